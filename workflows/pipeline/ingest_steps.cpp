@@ -16,6 +16,15 @@ Needs needs_of(const std::function<IngestEstimate(int threads)>& estimate, const
           threads > 0 ? fmt::format("resources.threads: {}", threads) : ""};
 }
 
+/// The store's codec is quick, and so packs less tightly than the best that a file may use: up to half as
+/// much again of a noisy image, and a fortieth of the voxels' bytes of a blank one.
+Index most_stored_bytes(const OpenedVolume& volume) {
+  Index bytes = 0;
+  for (const fs::path& file : volume.files) bytes += static_cast<Index>(fs::file_size(file));
+  const VolumeInfo& info = volume.source->info();
+  return bytes * 3 / 2 + voxel_count(info.shape) * voxel_bytes(info.type) / 40;
+}
+
 /// `check` throws if the volume does not suit its purpose, and returns the voxel size to store.
 Step volume_step(Graph& graph, const std::string& name, const std::string& key, const VolumeRequest& request,
                  const fs::path& file, const IngestOptions& options,
@@ -26,12 +35,15 @@ Step volume_step(Graph& graph, const std::string& name, const std::string& key, 
             .resumes_from = fs::path(file).replace_extension(".shards")};
   step.verify = [file] { const VolumeReader opens(file); };
   step.foresee = [&graph, request, check] {
-    const VolumeSource& source = *graph.headers.volume(request).source;
+    const OpenedVolume& volume = graph.headers.volume(request);
+    const VolumeSource& source = *volume.source;
     VolumeInfo info = source.info();
     info.voxel_size_um = check(info);
-    return needs_of(
+    Needs needs = needs_of(
         [&](int threads) { return estimate_ingest(info, source.bytes_per_open_plane(), threads); },
         graph.context);
+    needs.disk_bytes = std::min(needs.disk_bytes, most_stored_bytes(volume));
+    return needs;
   };
   step.run = [&graph, request, file, options, check](const Provenance& provenance) {
     // Opened anew, so that the reader's remarks reach the log.
