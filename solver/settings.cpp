@@ -1,5 +1,8 @@
 #include "solver/settings.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 namespace pellucid {
 
 AlignSettings AlignSettings::of(Preset preset) {
@@ -9,7 +12,7 @@ AlignSettings AlignSettings::of(Preset preset) {
   settings.correct_shading = false;
   settings.destripe = false;
   settings.label_features = false;
-  settings.log_offset = 2;
+  settings.log_offset = preset == Preset::kMri ? 1 : 2;
   if (preset == Preset::kClaire) {
     settings.grid_size = 256;
     settings.affine = false;
@@ -33,14 +36,23 @@ RegisterSettings RegisterSettings::of(Preset preset) {
   }
   settings.preset_name = preset == Preset::kMri ? "mri" : "cleared";
   settings.transport = {.time_steps = 2, .derivative_order = 2, .store_gradient = true};
-  if (preset == Preset::kMri) settings.transport.time_steps = 4;
-  settings.max_newton_steps = preset == Preset::kMri ? 15 : 12;
+  settings.max_newton_steps = preset == Preset::kMri ? 12 : 20;
   settings.max_krylov_steps = preset == Preset::kMri ? 6 : 8;
+  settings.hessian = Hessian::kLumped;
   settings.max_forcing = 0.01;
-  settings.beta = preset == Preset::kMri ? 0.06 : 0.03;
+  settings.displacement_tolerance = preset == Preset::kMri ? 0.02 : 0.03;
+  settings.beta = preset == Preset::kMri ? 0.02 : 0.03;
   settings.velocity_spacing_um = preset == Preset::kMri ? 500 : 400;
-  settings.window_um = preset == Preset::kMri ? 150 : 350;
+  settings.window_um = preset == Preset::kMri ? 250 : 400;
   return settings;
+}
+
+double RegisterSettings::folding(double scale) { return std::sqrt(scale); }
+
+double RegisterSettings::velocity_spacing_at(double voxel_um, double scale, bool label_features) const {
+  // Images much finer than the velocity can place it more finely too. Unlike images take more voxels to.
+  const double widest_um = velocity_spacing_um * scale / folding(scale);
+  return std::clamp((label_features ? 4 : 2) * voxel_um, widest_um / 2, widest_um);
 }
 
 }  // namespace pellucid

@@ -30,7 +30,7 @@ struct AlignSettings {
 enum class Similarity { kLocalFit, kSquaredDifference };
 enum class Interpolation { kLinear, kCubic };
 enum class Preconditioner { kShiftedInvA, kInvA, kInvH0, kTwoLevelInvH0 };
-enum class Hessian { kGaussNewton, kZeroVelocity };
+enum class Hessian { kGaussNewton, kZeroVelocity, kLumped };
 
 /// How the transport equations are discretised.
 struct TransportScheme {
@@ -51,6 +51,11 @@ struct PreconditionerSettings {
 
 struct RegisterSettings {
   static RegisterSettings of(Preset preset);
+
+  /// A larger brain is more folded and varies more, so its map needs more freedom than its `scale` suggests.
+  static double folding(double scale);
+  /// The velocity's spacing on a level with these voxels, in a brain `scale` times as long as a mouse's.
+  double velocity_spacing_at(double voxel_um, double scale, bool label_features) const;
 
   std::string preset_name;
   Similarity similarity = Similarity::kLocalFit;

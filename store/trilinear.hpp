@@ -55,6 +55,14 @@ void for_each_voxel(const Box& box, Visit&& visit) {
   }
 }
 
+/// The 8 voxels, in C order, of the cell that starts at `near` in an array of that shape.
+template <class T>
+[[gnu::always_inline]] inline std::array<T, 8> corners_at(const T* near, const Index3& shape) {
+  const Index row = shape[2];
+  const T* far = near + row * shape[1];
+  return {near[0], near[1], near[row], near[row + 1], far[0], far[1], far[row], far[row + 1]};
+}
+
 /// A copy of a box of a volume, indexed like the volume.
 template <class T>
 struct Window {
@@ -62,18 +70,12 @@ struct Window {
   std::vector<T> values;
 
   const T& at(const Index3& i) const { return values[box.offset(i)]; }
-  /// A cell's 8 voxels, in C order.
-  std::array<T, 8> corners(const Index3& first) const {
-    const Index row = box.end[2] - box.begin[2];
-    const T* near = &at(first);
-    const T* far = near + row * (box.end[1] - box.begin[1]);
-    return {near[0], near[1], near[row], near[row + 1], far[0], far[1], far[row], far[row + 1]};
-  }
+  std::array<T, 8> corners(const Index3& first) const { return corners_at(&at(first), box.shape()); }
 };
 
 /// Interpolates a cell's 8 values, which are floats or vectors of them.
 template <class T>
-[[gnu::always_inline]] inline T trilinear(const std::array<T, 8>& corners, const Real3& fraction) {
+[[gnu::always_inline]] inline T trilinear(const std::array<T, 8>& corners, const auto& fraction) {
   const auto blend = [&](const T& a, const T& b, int axis) {
     return a + static_cast<float>(fraction[axis]) * (b - a);
   };

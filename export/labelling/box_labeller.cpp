@@ -11,10 +11,15 @@ namespace {
 
 /// The most field nodes or atlas voxels that are copied at once. They then stay in the processor's cache.
 constexpr Index kWindowLimit = Index{1} << 16;
+constexpr Index kSmallWindow = 4096;
+constexpr Index kCopiesPerVoxel = 4;
 /// Bounding a box of this many voxels again would cost more than it saves.
 constexpr Index kFewVoxels = 96;
+/// The same where the nearest voxel decides, which is quicker.
+constexpr Index kFewNearestVoxels = 400;
 /// Widens every bound, in nodes or atlas voxels, by far more than rounding moves a position.
 constexpr double kSlack = 2e-3;
+constexpr float kNearlyMidway = kSlack;
 
 /// Four floats in one register.
 using Floats = float __attribute__((vector_size(16)));
@@ -82,6 +87,10 @@ class BlockMap {
     for (int i = 0; i < 3; ++i) {
       for (int a = 0; a < 3; ++a) field_speeds_[i][a] = std::abs(field_from_voxel_.linear[i][a]);
       voxels_per_um_[i] = volume.index_from_um({1, 1, 1})[i] - volume.index_from_um({})[i];
+      for (int a = 0; a < 3; ++a) {
+        affine_steps_[a][i] = static_cast<float>(field_from_voxel_.linear[i][a] * transform.field_grid().spacing_um[i] * voxels_per_um_[i]);
+        affine_speeds_[i][a] = std::abs(affine_steps_[a][i]);
+      }
     }
   }
 
@@ -91,7 +100,9 @@ class BlockMap {
   /// Fetches what a block needs, unless that is too much. The calls below are for parts of that block.
   bool load(const Box& block) {
     const Box nodes = field_nodes(block);
-    if (nodes.count() > kWindowLimit) return false;
+    // An oblique slice, or a coarse grid, needs few of the values in the box around it.
+    const Index limit = std::clamp(kCopiesPerVoxel * block.count(), kSmallWindow, kWindowLimit);
+    if (nodes.count() > limit || Reach(block, {}, affine_speeds_).nodes.count() > limit) return false;
     nodes_.read(nodes, field_);
     bound_speeds();
     const Box voxels = Reach(block, atlas_position(centre_of(block)), atlas_speeds_).nodes;
@@ -174,6 +185,35 @@ class BlockMap {
 
   Label label_at(const Real3& atlas_position) const { return vote(atlas_position, labels_, smooth()); }
   bool smooth() const { return volume_.smooth; }
+
+  /// Calls visit(x, label) along a row, where the nearest voxel decides. Single precision serves, but for
+  /// positions that lie about midway between two voxels.
+  void nearest_labels(Index z, Index y, const Range& columns, const auto& visit) const {
+    using Wholes = std::int32_t __attribute__((vector_size(16)));
+    const Real3 first = to_real({z, y, columns.begin}), among_nodes = field_from_voxel_(first);
+    const Real3 undisplaced = volume_.index_from_um(transform_.field_grid().um_from_index()(among_nodes));
+    Floats node_start{}, node_step{}, atlas_start{0, 0, 0, 0.5F}, per_um{};
+    for (int i = 0; i < 3; ++i) {
+      node_start[i] = static_cast<float>(among_nodes[i] - static_cast<double>(field_.box.begin[i]));
+      node_step[i] = static_cast<float>(field_from_voxel_.linear[i][2]);
+      atlas_start[i] = static_cast<float>(undisplaced[i] - static_cast<double>(labels_.box.begin[i]) + 0.5);
+      per_um[i] = static_cast<float>(voxels_per_um_[i]);
+    }
+    const Index3 nodes = field_.box.shape(), voxels = labels_.box.shape();
+    for (Index x = columns.begin; x < columns.end; ++x) {
+      const auto steps = static_cast<float>(x - columns.begin);
+      const Floats at = node_start + steps * node_step;
+      const Wholes node = __builtin_convertvector(at, Wholes);
+      const FieldNode u = trilinear(corners_at(&field_.values[(node[0] * nodes[1] + node[1]) * nodes[2] + node[2]], nodes),
+                                    at - __builtin_convertvector(node, Floats));
+      const Floats position = atlas_start + steps * affine_steps_[2] + per_um * std::bit_cast<Floats>(u);
+      const Wholes voxel = __builtin_convertvector(position - kNearlyMidway, Wholes);
+      const auto differ = std::bit_cast<std::array<Index, 2>>(voxel ^ __builtin_convertvector(position + kNearlyMidway, Wholes));
+      visit(x, (differ[0] | differ[1]) == 0
+                   ? labels_.values[(voxel[0] * voxels[1] + voxel[1]) * voxels[2] + voxel[2]]
+                   : label_at(atlas_position(to_real({z, y, x}))));
+    }
+  }
 
   Patch patch(const Box& box, const Box& field_nodes, const Box& atlas_voxels) const {
     Patch patch;
@@ -258,6 +298,8 @@ class BlockMap {
   Affine field_from_voxel_;
   Real3 voxels_per_um_{};
   Matrix3 field_speeds_{};
+  std::array<Floats, 3> affine_steps_{};  // in atlas voxels, for a step along each of the grid's axes
+  Matrix3 affine_speeds_{};
   Matrix3 atlas_speeds_{};
   Window<FieldNode> field_;
   Window<Label> labels_;
@@ -287,6 +329,7 @@ class BoxLabeller {
       const Box field_nodes = map_.field_nodes(box);
       if (fits_patch(field_nodes)) return label_patch(box, map_.patch(box, field_nodes, atlas_voxels));
     }
+    if (!map_.smooth() && box.count() <= kFewNearestVoxels) return label_nearest(box);
     if (box.count() <= kFewVoxels) return label_each(box);
     for (const Box& half : halves(box, map_.atlas_speeds())) label_loaded(half);
   }
@@ -300,6 +343,15 @@ class BoxLabeller {
     next = positions.data();
     for_each_voxel(box,
                    [&](const Index3& i) { rows_.set(rows_.row(i[0], i[1]), i[2], map_.label_at(*next++)); });
+  }
+
+  [[gnu::flatten]] void label_nearest(const Box& box) {
+    for (Index z = box.begin[0]; z < box.end[0]; ++z) {
+      for (Index y = box.begin[1]; y < box.end[1]; ++y) {
+        const Index row = rows_.row(z, y);
+        map_.nearest_labels(z, y, box.along(2), [&](Index x, Label label) { rows_.set(row, x, label); });
+      }
+    }
   }
 
   void label_patch(const Box& box, const Patch& patch) {

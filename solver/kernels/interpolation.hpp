@@ -43,11 +43,12 @@ struct Interpolant {
   Out<kMostInterpolated> out;
   int fields;
 
-  /// The weight of a node at distance s, where s is at most (Degree + 1) / 2.
-  PELLUCID_KERNEL static float weight(float s) {
+  /// The weight of a node within (Degree + 1) / 2 of a position.
+  PELLUCID_KERNEL static float weight(float position, float node) {
     if constexpr (Degree == 1) {
-      return 1 - s;
+      return least(1 - (position - node), position - (node - 1));
     } else {
+      const float s = std::fabs(position - node);
       return (1 - s) * (2 - s) * (s < 1 ? (1 + s) * 0.5F : (3 - s) * (1.0F / 6));
     }
   }
@@ -60,7 +61,7 @@ struct Interpolant {
       const float node = std::floor(p.displacement[a]) - kBelow;
       first[a] = p.voxel[a] + static_cast<Index>(node);
       for (int k = 0; k <= Degree; ++k)
-        w[a][k] = weight(std::fabs(p.displacement[a] - (node + static_cast<float>(k))));
+        w[a][k] = weight(p.displacement[a], node + static_cast<float>(k));
     }
     if (!in[0].holds(first[0], first[0] + Degree + 1)) return;
     Index row_start[Degree + 1], column[Degree + 1];
@@ -70,16 +71,18 @@ struct Interpolant {
     }
     for (int field = 0; field < kMostInterpolated; ++field) {
       if (field >= fields) break;
+      const float* planes[Degree + 1];
+      for (int kz = 0; kz <= Degree; ++kz) planes[kz] = in[field].plane(first[0] + kz);
+      // The CPU's vectorised twins add in this order too, so that the choice among them changes no bit.
       float value = 0;
-      for (int kz = 0; kz <= Degree; ++kz) {
-        const float* plane = in[field].plane(first[0] + kz);
-        float in_plane = 0;
-        for (int ky = 0; ky <= Degree; ++ky) {
-          float in_row = 0;
-          for (int kx = 0; kx <= Degree; ++kx) in_row += w[2][kx] * plane[row_start[ky] + column[kx]];
-          in_plane += w[1][ky] * in_row;
+      for (int kx = 0; kx <= Degree; ++kx) {
+        float in_column = 0;
+        for (int kz = 0; kz <= Degree; ++kz) {
+          float in_plane = 0;
+          for (int ky = 0; ky <= Degree; ++ky) in_plane += w[1][ky] * planes[kz][row_start[ky] + column[kx]];
+          in_column += w[0][kz] * in_plane;
         }
-        value += w[0][kz] * in_plane;
+        value += w[2][kx] * in_column;
       }
       out[field][i] = value;
     }

@@ -22,6 +22,7 @@
 ///     row.each(begin, end, f)    the same for the columns begin <= x < end alone
 ///     row.each_in_turn(f)        f(i), where f may call row.add
 ///     row.sum(k, f)              adds every f(i) to total k of the plane
+///     row.total(f, use)          use(sum) with the sum of every f(i), where `use` may call row.add
 ///     row.add(k, value)          adds one value to total k of the plane
 ///     row.max(k, f)              raises total k of the plane to the largest f(i)
 ///

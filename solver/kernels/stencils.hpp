@@ -15,41 +15,62 @@ struct Differentiate {
   Float3 constant;
   bool summed;
 
-  /// Σ c_k (value(k) - value(-k))
+  /// Σ c_k (value(k) - value(-k)) over First <= k <= Last
+  template <int First = 1, int Last = Radius>
   PELLUCID_KERNEL static float difference(const auto& value) {
-    if constexpr (Radius == 1) {
-      return 0.5F * (value(1) - value(-1));
+    static_assert(Radius == 1 || Radius == 4);
+    constexpr std::array kWeights{Radius == 1 ? 0.5F : 0.8F, -0.2F, 4.0F / 105, -1.0F / 280};
+    const float term = kWeights[First - 1] * (value(First) - value(-First));
+    if constexpr (First == Last) {
+      return term;
     } else {
-      static_assert(Radius == 4);
-      return 0.8F * (value(1) - value(-1)) - 0.2F * (value(2) - value(-2)) +
-             (4.0F / 105) * (value(3) - value(-3)) - (1.0F / 280) * (value(4) - value(-4));
+      return term + difference<First + 1, Last>(value);
     }
   }
 
   PELLUCID_KERNEL void operator()(const auto& row) const {
     const Index z = in[0].owned.begin + row.z, columns = in[0].shape[2];
-    const auto write = [&](int axis, Index begin, Index end, const auto& value) {
-      const auto slope = [&](Index i) {
-        return constant[axis] + per_step[axis] * difference([&](int k) { return value(i - row.start, k); });
-      };
-      if (summed && axis > 0) {
-        row.each(begin, end, [&](Index i) { out[0][i] += slope(i); });
-      } else {
-        row.each(begin, end, [&](Index i) { out[axis][i] = slope(i); });
-      }
+    In<2 * Radius + 1> planes, rows;
+    for (int k = -Radius; k <= Radius; ++k) {
+      planes[k + Radius] = in[0].row(z + k, row.y);
+      rows[k + Radius] = in[1].row(z, row.y + k);
+    }
+    const auto across = [&](const auto& lines, Index i) {
+      return [&lines, x = i - row.start](int k) { return lines[k + Radius][x]; };
     };
-    In<2 * Radius + 1> rows;
-    for (int k = -Radius; k <= Radius; ++k) rows[k + Radius] = in[0].row(z + k, row.y);
-    write(0, 0, columns, [&](Index x, int k) { return rows[k + Radius][x]; });
-    for (int k = -Radius; k <= Radius; ++k) rows[k + Radius] = in[1].row(z, row.y + k);
-    write(1, 0, columns, [&](Index x, int k) { return rows[k + Radius][x]; });
+    // Planes often lie a power of two apart, and then compete for one set of the cache. So the far ones
+    // have a pass of their own.
+    constexpr int kNear = (Radius + 1) / 2;
+    if constexpr (kNear < Radius)
+      row.each([&](Index i) { out[0][i] = difference<kNear + 1, Radius>(across(planes, i)); });
+    row.each([&](Index i) {
+      const float far = kNear < Radius ? out[0][i] : 0;
+      out[0][i] = constant[0] + per_step[0] * (difference<1, kNear>(across(planes, i)) + far);
+    });
+
+    const auto along_y = [&](Index i) { return constant[1] + per_step[1] * difference(across(rows, i)); };
+    if (summed) {
+      row.each([&](Index i) { out[0][i] += along_y(i); });
+    } else {
+      row.each([&](Index i) { out[1][i] = along_y(i); });
+    }
 
     const float* line = in[2].row(z, row.y);
-    const auto wrapped = [&](Index x, int k) { return line[wrap(x + k, columns)]; };
+    const auto write = [&](Index begin, Index end, const auto& column) {
+      const auto along_x = [&](Index i) {
+        return constant[2] + per_step[2] * difference([&](int k) { return line[column(i - row.start + k)]; });
+      };
+      if (summed) {
+        row.each(begin, end, [&](Index i) { out[0][i] += along_x(i); });
+      } else {
+        row.each(begin, end, [&](Index i) { out[2][i] = along_x(i); });
+      }
+    };
+    const auto wrapped = [&](Index x) { return wrap(x, columns); };
     const Index inner_end = std::max<Index>(columns - Radius, Radius);
-    write(2, 0, Radius, wrapped);
-    write(2, Radius, inner_end, [&](Index x, int k) { return line[x + k]; });
-    write(2, inner_end, columns, wrapped);
+    write(0, Radius, wrapped);
+    write(Radius, inner_end, [](Index x) { return x; });
+    write(inner_end, columns, wrapped);
   }
 };
 
@@ -111,17 +132,24 @@ struct FilterAlongRows {
 
   PELLUCID_KERNEL void operator()(const auto& row) const {
     const float* line = in + (row.z * rows + row.y) * inputs;
-    row.each([&](Index i) { out[i] = 0; });
-    for (Index k = 0; k < taps.count; ++k) {
-      if (stride == 1) {
-        add_regular<1>(row, line, k);
-      } else if (stride == 2) {
-        add_regular<2>(row, line, k);
-      } else {
-        const Index tap = k * taps.outputs - row.start;
-        row.each([&](Index i) { out[i] += taps.weight[tap + i] * line[column[tap + i]]; });
-      }
+    if (stride != 0) {
+      row.each([&](Index i) { out[i] = 0; });
+      for (Index k = 0; k < taps.count; ++k) stride == 1 ? add_regular<1>(row, line, k) : add_regular<2>(row, line, k);
+      return;
     }
+    const auto term = [&](Index k, Index i) {
+      const Index tap = k * taps.outputs + i - row.start;
+      return taps.weight[tap] * line[column[tap]];
+    };
+    if (taps.count == 2) {
+      row.each([&](Index i) { out[i] = term(0, i) + term(1, i); });
+      return;
+    }
+    row.each_in_turn([&](Index i) {
+      float sum = 0;
+      for (Index k = 0; k < taps.count; ++k) sum += term(k, i);
+      out[i] = sum;
+    });
   }
 };
 

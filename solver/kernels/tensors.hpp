@@ -166,20 +166,31 @@ struct AffineMoments {
   PELLUCID_KERNEL void operator()(const auto& row) const {
     const std::array<float, 4> across{static_cast<float>(first_plane + row.z) - centre[0],
                                       static_cast<float>(row.y) - centre[1], 1, 1};
-    // Per row, only the powers of x need a pass.
-    const auto add = [&](const float* field, Index total, int j, int k) {
-      const float factor = across[j] * across[k], once = j == 2 || k == 2 ? 1 : 0,
-                  twice = j == 2 && k == 2 ? 1 : 0;
-      row.sum(total, [&](Index i) {
-        const float x = static_cast<float>(static_cast<int>(i - row.start)) - centre[2];
-        return factor * field[i] * (once * x + (1 - once)) * (twice * x + (1 - twice));
-      });
-    };
-    for (int j = 0; j < 4; ++j) {
-      for (int a = 0; a < 3; ++a) add(g[a], 4 * a + j, j, 3);
-      for (int k = j; k < 4; ++k) {
-        for (int e = 0; e < 6; ++e) add(h[e], 12 + 16 * e + 4 * j + k, j, k);
-      }
+    const auto x = [&](Index i) { return static_cast<float>(static_cast<int>(i - row.start)) - centre[2]; };
+    // Within a row only x varies, so a field needs one pass for each power of x.
+    constexpr std::array kOthers{0, 1, 3};
+    for (int a = 0; a < 3; ++a) {
+      row.total([&](Index i) { return g[a][i]; },
+                [&](float sum) {
+                  for (const int j : kOthers) row.add(4 * a + j, across[j] * sum);
+                });
+      row.sum(4 * a + 2, [&](Index i) { return g[a][i] * x(i); });
+    }
+    for (int e = 0; e < 6; ++e) {
+      const auto entry = [&](int j, int k) { return 12 + 16 * e + (j < k ? 4 * j + k : 4 * k + j); };
+      row.total([&](Index i) { return h[e][i]; },
+                [&](float sum) {
+                  for (const int j : kOthers) {
+                    for (const int k : kOthers) {
+                      if (j <= k) row.add(entry(j, k), across[j] * across[k] * sum);
+                    }
+                  }
+                });
+      row.total([&](Index i) { return h[e][i] * x(i); },
+                [&](float sum) {
+                  for (const int j : kOthers) row.add(entry(j, 2), across[j] * sum);
+                });
+      row.sum(entry(2, 2), [&](Index i) { return h[e][i] * x(i) * x(i); });
     }
   }
 };

@@ -9,9 +9,8 @@ namespace {
 constexpr Index kMostInnerIterations = 100;
 
 /// Half as many nodes, the first of them in the same place, as spectral restriction has it.
-Grid half_grid(const Grid& grid) {
-  Grid half =
-      with_shape(grid, {ceil_div(grid.shape[0], 2), ceil_div(grid.shape[1], 2), ceil_div(grid.shape[2], 2)});
+Grid spectrally_halved(const Grid& grid) {
+  Grid half = halved(grid);
   half.origin_um = grid.origin_um;
   return half;
 }
@@ -22,7 +21,7 @@ NewtonSystem::NewtonSystem(const VelocitySpace& space, Hessian hessian,
                            const PreconditionerSettings& settings)
     : space_(space), hessian_(hessian), settings_(settings) {
   if (settings.kind == Preconditioner::kTwoLevelInvH0)
-    coarse_.emplace(space.engine, half_grid(space.grid), space.unit_um);
+    coarse_.emplace(space.engine, spectrally_halved(space.grid), space.unit_um);
 }
 
 KrylovSystem NewtonSystem::at(Objective& objective, double tolerance, Index max_iterations) {
@@ -34,7 +33,8 @@ KrylovSystem NewtonSystem::at(Objective& objective, double tolerance, Index max_
   const bool exact = hessian_ == Hessian::kGaussNewton;
 
   tensor_.clear();
-  if (!exact || kind != Preconditioner::kInvA) tensor_ = objective.zero_velocity_tensor();
+  if (!exact || kind != Preconditioner::kInvA)
+    tensor_ = hessian_ == Hessian::kLumped ? objective.lumped_tensor() : objective.zero_velocity_tensor();
   LinearMap precondition = preconditioner(regulariser, kind, tolerance * settings_.inner_tolerance);
   if (exact && kind != Preconditioner::kInvH0) tensor_.clear();
 

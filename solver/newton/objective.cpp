@@ -50,14 +50,7 @@ double Objective::misfit() {
   return *misfit_value_;
 }
 
-double Objective::least_jacobian() const {
-  return extremes(Derivatives{space_.step, 2}.jacobian_determinant(transport_->end())).low;
-}
-
-void Objective::bar_folds(double floor) { jacobian_floor_ = std::min(floor, least_jacobian()); }
-
 double Objective::value() {
-  if (jacobian_floor_ && !(least_jacobian() >= *jacobian_floor_)) return 1e30;
   return misfit() + space_.fourier.dot(regulariser_.apply(space_, *v_), *v_) / 2;
 }
 
@@ -79,22 +72,11 @@ Spectrum Objective::hessian_product(const Spectrum& v_tilde) {
   return product;
 }
 
-Fields Objective::zero_velocity_tensor() const {
-  const Fields gradient = transport_->end_gradient();
-  Fields tensor(6);
-  if (image_ == nullptr) {
-    for (Field& entry : tensor) entry = gradient[0].like();
-    space_.engine.run(kernels::PullBack{inputs<9>(gradient), inputs<6>(misfit_.weight), outputs<6>(tensor)},
-                      gradient[0].rows());
-    return tensor;
-  }
-  for (int a = 0; a < 3; ++a) {
-    for (int b = a; b < 3; ++b) {
-      tensor[kernels::symmetric_entry(a, b)] =
-          std::move(misfit_.weighted(only(product(gradient[a], gradient[b])))[0]);
-    }
-  }
-  return tensor;
+Fields Objective::zero_velocity_tensor() const { return pulled_back(transport_->end_gradient(), misfit_.weight); }
+
+Fields Objective::lumped_tensor() {
+  return transport_->lumped(misfit_.weight.empty() ? only(Field(space_.engine, space_.grid.shape, 1))
+                                                   : copy(misfit_.weight));
 }
 
 Spectrum zero_velocity_product(const VelocitySpace& space, const Regulariser& regulariser,

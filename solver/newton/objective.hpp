@@ -27,8 +27,6 @@ class Objective {
   Objective(const VelocitySpace& space, const TransportScheme& scheme, const Field* image);
 
   void set_misfit(Misfit misfit);
-  /// Keeps the map's Jacobian above `floor`, or above its present least value if that is lower.
-  void bar_folds(double floor);
   void set_regulariser(const Regulariser& regulariser);
   /// Solves the state equation, unless `v` is the velocity already.
   void move_to(const SharedSpectrum& v);
@@ -39,7 +37,6 @@ class Objective {
   const Transport& transport() const { return *transport_; }
 
   double misfit();
-  /// For a map, a velocity that `bar_folds` rules out has a huge value, and the line search backs off.
   double value();
   /// Rv + ∫ λ ∇m dt, with λ(1) = W (f - m(1))
   SharedSpectrum gradient();
@@ -47,10 +44,10 @@ class Objective {
   Spectrum hessian_product(const Spectrum& v_tilde);
   /// ∇m(1)ᵀ W ∇m(1): the misfit's Hessian if the deformed state were the initial one and v were zero.
   Fields zero_velocity_tensor() const;
+  /// See Transport::lumped.
+  Fields lumped_tensor();
 
  private:
-  double least_jacobian() const;
-
   const VelocitySpace& space_;
   TransportScheme scheme_;
   const Field* image_;
@@ -60,7 +57,6 @@ class Objective {
   std::optional<Transport> transport_;
   std::optional<double> misfit_value_;
   SharedSpectrum gradient_;
-  std::optional<double> jacobian_floor_;
 };
 
 /// H0 s = R s + T s, for a zero-velocity tensor T.

@@ -10,6 +10,23 @@ Interpolator departure_points(const Fields& v, double dt, const Real3& step, int
   return {std::move(shift), step, degree};
 }
 
+Fields pulled_back(const Fields& gradient, const Fields& weight) {
+  Fields tensor(6);
+  if (gradient.size() == 9) {
+    for (Field& entry : tensor) entry = gradient[0].like();
+    gradient[0].engine().run(kernels::PullBack{inputs<9>(gradient), inputs<6>(weight), outputs<6>(tensor)},
+                             gradient[0].rows());
+    return tensor;
+  }
+  for (int a = 0; a < 3; ++a) {
+    for (int b = a; b < 3; ++b) {
+      Field& entry = tensor[kernels::symmetric_entry(a, b)] = product(gradient[a], gradient[b]);
+      if (!weight.empty()) multiply(entry, weight[0]);
+    }
+  }
+  return tensor;
+}
+
 Transport::Transport(Fields v, const Real3& step, const TransportScheme& scheme, const Field* image)
     : scheme_(scheme),
       derivatives_{step, static_cast<int>(scheme.derivative_order)},
@@ -90,6 +107,17 @@ Fields Transport::adjoint(Fields lambda) {
                                       static_cast<float>(weight), last && c == 0},
                  growth_.rows());
     }
+  }
+  return integral;
+}
+
+Fields Transport::lumped(Fields weight) {
+  linearise();
+  Fields scratch, integral = scaled(pulled_back(gradient_at(scheme_.time_steps, scratch), weight), dt_ / 2);
+  for (Index j = scheme_.time_steps - 1; j >= 0; --j) {
+    weight = (*at_y_)(weight);
+    for (Field& entry : weight) multiply(entry, growth_);
+    add_to(integral, j == 0 ? dt_ / 2 : dt_, pulled_back(gradient_at(j, scratch), weight));
   }
   return integral;
 }

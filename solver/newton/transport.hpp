@@ -30,6 +30,9 @@ class Transport {
   Fields incremental(const Fields& v_tilde);
   /// ∫ λ ∇m dt, where -∂λ/∂t = ∇·(λ v) and λ(1) is given.
   Fields adjoint(Fields lambda);
+  /// ∫ ∇mᵀ W ∇m dt, where W is carried back like λ from the given W(1). This tensor is the Gauss-Newton
+  /// Hessian for a ṽ that is constant along each path. For any other it is larger, so its steps are safe.
+  Fields lumped(Fields weight);
 
  private:
   void linearise();
@@ -48,6 +51,9 @@ class Transport {
   Field growth_;
   std::vector<Fields> gradients_;
 };
+
+/// ∇mᵀ W ∇m, as a symmetric tensor. W is a symmetric tensor for a map; for an image, one field or none.
+Fields pulled_back(const Fields& gradient, const Fields& weight);
 
 /// Interpolation at the points from which the flow of v reaches each voxel in the time `dt`, by Heun's
 /// method: X = x - Δt/2 (v + v[x - Δt v]).

@@ -27,6 +27,7 @@ AxisFilter::AxisFilter(Engine& engine, int axis, Index inputs, std::vector<Index
   if (axis != 2) return;
   const Index outputs = std::ssize(first_);
   for (const Index stride : {1, 2}) {
+    if (outputs < 16 && taps_ > 1) break;  // too short to gain from a pass for each tap
     const auto irregular = [&](Index a, Index b) { return b - a != stride; };
     if (std::adjacent_find(first_.begin(), first_.end(), irregular) == first_.end()) regular_stride_ = stride;
   }
@@ -153,6 +154,11 @@ Grid with_shape(const Grid& grid, const Index3& shape) {
     other.origin_um[axis] = grid.origin_um[axis] + (other.spacing_um[axis] - grid.spacing_um[axis]) / 2;
   }
   return other;
+}
+
+Grid halved(const Grid& grid) {
+  return with_shape(grid,
+                    {ceil_div(grid.shape[0], 2), ceil_div(grid.shape[1], 2), ceil_div(grid.shape[2], 2)});
 }
 
 }  // namespace pellucid

@@ -60,5 +60,7 @@ Field resampled(const Field& in, const Grid& from, const Grid& to, Boundary boun
 Grid cells_of(const Grid& fine, Index factor);
 /// A grid of another shape over the same volume.
 Grid with_shape(const Grid& grid, const Index3& shape);
+/// That with half as many voxels along each axis.
+Grid halved(const Grid& grid);
 
 }  // namespace pellucid

@@ -108,10 +108,13 @@ void Interpolator::run(std::span<const Field> fields, std::span<Field> values) c
 
 void Interpolator::interpolate(std::span<const Field> fields, std::span<Field> values) const {
   const auto timed = fields[0].engine().section("interpolation");
-  if (degree_ == 1) {
-    run<1>(fields, values);
-  } else {
-    run<3>(fields, values);
+  for (std::size_t first = 0; first < fields.size(); first += kernels::kMostInterpolated) {
+    const std::size_t count = std::min<std::size_t>(fields.size() - first, kernels::kMostInterpolated);
+    if (degree_ == 1) {
+      run<1>(fields.subspan(first, count), values.subspan(first, count));
+    } else {
+      run<3>(fields.subspan(first, count), values.subspan(first, count));
+    }
   }
 }
 

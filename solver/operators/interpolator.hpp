@@ -18,7 +18,6 @@ class Interpolator {
                const Range* columns = nullptr);
 
   const Fields& displacement() const { return displacement_; }
-  /// At most three fields at a time.
   void interpolate(std::span<const Field> fields, std::span<Field> values) const;
   Fields operator()(std::span<const Field> fields) const;
   Field operator()(const Field& field) const { return std::move((*this)({&field, 1})[0]); }

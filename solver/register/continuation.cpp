@@ -77,6 +77,7 @@ class Continuation {
       if (gradient > 0)
         step = newton_step(objective(), system.at(objective(), forcing, settings_.max_krylov_steps),
                            settings_.max_line_search_steps, level_->refits());
+      level_->mend_step();
       if (!level_->refits()) gradient = level_->relative_gradient();
 
       const NewtonRecord& record = steps_.emplace_back(NewtonRecord{
@@ -87,6 +88,8 @@ class Continuation {
           "{:.3f} s",
           task, step_ + 1, record.objective, record.relative_mismatch, gradient, record.krylov_iterations,
           record.step_length, record.seconds);
+      if (!std::isfinite(record.objective))
+        throw Error("{}: the objective is not finite. Raise registration.beta.", task);
       const double distance = level_->distance_to_go(schedule_.last());
       finished = ++step_ >= settings_.max_newton_steps || step.length == 0 || distance <= 1;
 

@@ -22,8 +22,7 @@ void gather_evidence(ImagePyramid& pyramid, const Solution& solution, const Onto
   const AtlasImages& atlas = pyramid.atlas();
   const double scale = atlas.recipe.scale;
   // One scale for every resolution and preset, so that the scores compare. Noise matters little at it.
-  Index number = 0;
-  while (pyramid.at(number).atlas.grid.spacing_um[0] * 1.42 < 100 * scale) ++number;
+  const Index number = pyramid.level_near(100);
   pyramid.set_gains(pyramid.gains(), number);
   const ImagePyramid::Images& images = pyramid.at(number);
   const Grid& grid = images.atlas.grid;
@@ -37,13 +36,8 @@ void gather_evidence(ImagePyramid& pyramid, const Solution& solution, const Onto
   const Fields specimen = warped(images, solution);
   const Field brain = coarse(atlas.brain());
   const Field imaged = product(specimen[1], coarse(atlas.covered(record.alignment.coverage)));
-  // Dark tracts and ventricles are not holes: tissue is lost where it stays well below the template.
-  const double offset = atlas.recipe.log_offset;
-  const Field brightness = scaled(exponential(specimen[0].copy()), 1, -offset);
-  const Field expected = clamped(scaled(exponential(images.atlas.features[0].copy()), 1, -offset), 0, 1);
-  const Field present = product(
-      imaged,
-      above(blurred(combined(1, brightness, -0.3, expected), grid, 100 * scale, Boundary::kIgnored), -0.02));
+  const Field brightness = scaled(exponential(specimen[0].copy()), 1, -atlas.recipe.log_offset);
+  const Field present = product(imaged, pyramid.present(number, specimen[0]));
 
   // Any blob's outline fits the brain's, so the fit is judged by the inside.
   const AtlasLevel inside{grid,

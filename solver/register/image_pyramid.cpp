@@ -4,6 +4,19 @@
 #include "solver/operators/statistics.hpp"
 
 namespace pellucid {
+namespace {
+
+Field every_second(const Field& field) {
+  Field coarse;
+  for (int axis = 0; axis < 3; ++axis) {
+    const Index voxels = field.shape()[axis];
+    coarse = AxisFilter::gaussian(field.engine(), axis, {voxels, ceil_div(voxels, 2), 1, 2}, 0,
+                                  Boundary::kZero)(axis == 0 ? field : coarse);
+  }
+  return coarse;
+}
+
+}  // namespace
 
 ImagePyramid::ImagePyramid(Prepared& prepared, const Ontology& ontology, Coverage coverage)
     : atlas_(prepared.atlas), ontology_(ontology) {
@@ -19,34 +32,52 @@ ImagePyramid::Images& ImagePyramid::at(Index number) {
   while (std::ssize(levels_) <= number) {
     Images& finer = levels_.back();
     levels_.push_back({halved(finer.atlas), halved(finer.specimen, finer.atlas.grid)});
+    if (atlas_.recipe.label_features) levels_.back().codes = every_second(codes(std::ssize(levels_) - 2));
     finer.atlas.allowed = {};  // only halving needs it
   }
   return levels_[number];
 }
 
+Index ImagePyramid::level_near(double mouse_um) {
+  Index number = 0;
+  while (at(number).atlas.grid.spacing_um[0] * 1.42 < mouse_um * atlas_.recipe.scale) ++number;
+  return number;
+}
+
+Field ImagePyramid::present(Index number, const Field& warped) {
+  const AtlasLevel& level = at(number).atlas;
+  const auto brightness = [&](const Field& logarithm) {
+    return scaled(exponential(logarithm.copy()), 1, -atlas_.recipe.log_offset);
+  };
+  const Field excess = combined(1, brightness(warped), -0.3, clamped(brightness(level.features[0]), 0, 1));
+  return above(blurred(excess, level.grid, 100 * atlas_.recipe.scale, Boundary::kIgnored), -0.02);
+}
+
+Field ImagePyramid::intact(Index number, const Field& warped) {
+  const Index coarse = std::max(number, level_near(200));
+  const Grid &grid = at(number).atlas.grid, &coarse_grid = at(coarse).atlas.grid;
+  const Field share = blurred(present(coarse, resampled(warped, grid, coarse_grid, Boundary::kIgnored)), coarse_grid,
+                              200 * atlas_.recipe.scale, Boundary::kIgnored);
+  return resampled(ramp(share, 0.7, 0.95), coarse_grid, grid, Boundary::kIgnored);
+}
+
 void ImagePyramid::set_gains(std::vector<double> gains, Index number) {
   gains_ = std::move(gains);
   if (gains_.empty()) return;
-  const Field look = atlas_.by_code([&](Index structure, Hemisphere) {
+  const Index finer = std::max<Index>(number - 1, 0);
+  const Field look = looked_up(codes(finer), atlas_.code_table([&](Index structure, Hemisphere) {
     return structure < 0 ? 0.0F : static_cast<float>(gains_[structure]);
-  });
+  }));
   AtlasLevel& level = at(number).atlas;
-  level.features.back() =
-      number == 0 ? atlas_.softened(look) : resampled(look, atlas_.grid, level.grid, Boundary::kIgnored);
+  level.features.back() = number == 0 ? atlas_.softened(look)
+                                      : resampled(look, at(finer).atlas.grid, level.grid, Boundary::kIgnored);
 }
 
 void ImagePyramid::learn_gains(Index number, const Field& residual, const Field& weight) {
   const Grid& grid = at(number).atlas.grid;
-  Field codes;
-  for (int axis = 0; axis < 3 && number > 0; ++axis) {
-    const auto stride = static_cast<double>(Index{1} << number);
-    const AxisFilter::Sampling nearest{atlas_.grid.shape[axis], grid.shape[axis], stride / 2, stride};
-    codes = AxisFilter::gaussian(weight.engine(), axis, nearest, 0,
-                                 Boundary::kZero)(axis == 0 ? atlas_.codes : codes);
-  }
   const auto by_structure = [&](const Field& field) {
     const std::vector<double> totals =
-        tally(number == 0 ? atlas_.codes : codes, field, region_code(atlas_.structures, Hemisphere::kLeft));
+        tally(codes(number), field, region_code(atlas_.structures, Hemisphere::kLeft));
     std::vector<double> both(atlas_.structures);
     for (Index k = atlas_.structures - 1; k >= 0; --k) {
       both[k] += totals[region_code(k, Hemisphere::kLeft)] + totals[region_code(k, Hemisphere::kRight)];
@@ -58,12 +89,12 @@ void ImagePyramid::learn_gains(Index number, const Field& residual, const Field&
   const std::vector<double> excess = by_structure(product(residual, weight)), voxels = by_structure(weight);
 
   // A small structure takes after its parent: its own mean says more about misalignment than about its look.
-  const double enough = 1 * std::pow(1000 * atlas_.recipe.scale, 3) / grid.voxel_volume_um3();
+  const double enough = std::pow(1000 * atlas_.recipe.scale, 3) / grid.voxel_volume_um3();
   std::vector<double> change(atlas_.structures), gains = gains_;
   for (Index k = 0; k < atlas_.structures; ++k) {
     const Index parent = ontology_.index_of(ontology_.structures()[k].parent_id);
     change[k] = (excess[k] + enough * (parent >= 0 ? change[parent] : 0)) / (voxels[k] + enough);
-    gains[k] += 2 * change[k];
+    gains[k] += change[k];
   }
   set_gains(std::move(gains), number);
 }

@@ -15,6 +15,7 @@ class ImagePyramid {
   struct Images {
     AtlasLevel atlas;
     Fields specimen;  ///< its logarithm, and where it was seen
+    Field codes{};    ///< with label features, below the finest level: the regions at its voxels' centres
   };
 
   /// Takes the specimen's fields out of `prepared`, whose atlas must outlive this.
@@ -24,6 +25,15 @@ class ImagePyramid {
   /// The level that is `number` halvings coarser than the finest.
   Images& at(Index number);
 
+  /// The first level whose voxels are about this large, for a mouse.
+  Index level_near(double mouse_um);
+
+  /// 0 where the specimen, warped onto a level, has lost its tissue, and 1 elsewhere. Dark tracts and
+  /// ventricles are not holes: tissue is lost where it stays well below the template.
+  Field present(Index number, const Field& warped);
+  /// Falls to 0 in and around larger losses, whose torn edges would be taken for the brain's surface.
+  Field intact(Index number, const Field& warped);
+
   /// By structure; empty without label features.
   const std::vector<double>& gains() const { return gains_; }
   /// Rebuilds the learnt feature on one level.
@@ -32,6 +42,8 @@ class ImagePyramid {
   void learn_gains(Index number, const Field& residual, const Field& weight);
 
  private:
+  const Field& codes(Index number) { return number == 0 ? atlas_.codes : at(number).codes; }
+
   const AtlasImages& atlas_;
   const Ontology& ontology_;
   std::deque<Images> levels_;

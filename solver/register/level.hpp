@@ -20,6 +20,8 @@ class Level {
   virtual bool refits() const = 0;
   /// Sets the objective's misfit for its present velocity.
   virtual void refit() = 0;
+  /// May correct the velocity after a step.
+  virtual void mend_step() {}
   /// ‖m(1) - f‖² / ‖m(0) - f‖²; with refits, as of the last one.
   virtual double relative_mismatch() = 0;
   /// After a step, the stopping criterion over its tolerance. A solve that is not the `last` may stop sooner.

@@ -1,4 +1,5 @@
 #include "solver/field_io.hpp"
+#include "solver/newton/unfold.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
 #include "solver/register/image_pyramid.hpp"
@@ -8,19 +9,18 @@ namespace pellucid {
 namespace {
 
 /// The share of the last step that the next one starts with.
-constexpr double kMomentum = 0.7;
+constexpr double kMomentum = 0.8;
 /// A refit absorbs part of each shift, so the misfit is flatter than its model with the fit held fixed.
 constexpr double kCurvatureLeft = 0.5;
 /// How far the images' gradients are trusted, in voxels.
 constexpr double kReach = 2;
+constexpr double kLeastJacobian = 0.08;
 
 /// How many voxels of the images make one of the velocity, along each axis.
-Index velocity_cell(const Grid& grid, double spacing_um) {
+Index velocity_cell(const Grid& grid, double wanted_um) {
   const auto divides = [&](Index cell) {
     return std::ranges::all_of(grid.shape, [&](Index n) { return n % cell == 0; });
   };
-  // Images much finer than the velocity can place it more finely too.
-  const double wanted_um = std::clamp(2 * grid.spacing_um[0], spacing_um / 2, spacing_um);
   Index cell = 1;
   while (divides(2 * cell) && static_cast<double>(cell) * grid.spacing_um[0] * 1.42 < wanted_um) cell *= 2;
   return cell;
@@ -28,6 +28,13 @@ Index velocity_cell(const Grid& grid, double spacing_um) {
 
 /// The narrowest window, in voxels, that still pins down a fit to these features.
 double least_window(const AtlasLevel& atlas) { return atlas.features.size() > 1 ? 3 : 2; }
+
+/// The surface is the strongest edge, but a bright rim or the meninges shift it. At full weight, the cortex
+/// would slide to wherever it has the thickness that this suggests.
+Field trust_by_depth(const Field& brain) {
+  Field surface = product(brain, scaled(brain.copy(), -1, 1));
+  return quotient(Field(brain.engine(), brain.shape(), 1), scaled(std::move(surface), 11), 1);
+}
 
 /// Each refit turns the similarity into a target and a weight for the map, on the velocity's grid. The
 /// Newton step then never touches the images.
@@ -44,7 +51,7 @@ class LocalFitLevel final : public Level {
         engine_(images_.atlas.mask.engine()),
         scale_(pyramid.atlas().recipe.scale),
         unit_um_(1000 * scale_),
-        cell_(velocity_cell(grid_, settings.velocity_spacing_um * scale_ / folding())),
+        cell_(velocity_cell(grid_, settings.velocity_spacing_at(grid_.spacing_um[0], scale_, has_labels()))),
         space_(engine_, cells_of(grid_, cell_), {unit_um_, unit_um_, unit_um_}),
         objective_(space_, settings.transport, nullptr),
         fit_(images_.atlas,
@@ -54,6 +61,7 @@ class LocalFitLevel final : public Level {
         to_images_(engine_, space_.grid, grid_, {}, Boundary::kPeriodic),
         warped_(make_fields(engine_, grid_.shape, 2, 0)),
         mask_(resampled(images_.atlas.mask, grid_, space_.grid, Boundary::kPeriodic)) {
+    if (has_labels()) trust_ = trust_by_depth(images_.atlas.features[1]);
     pyramid.set_gains(pyramid.gains(), number);
     fit_.refit(images_.specimen[0], images_.specimen[1]);
     initial_mismatch_ = fit_.mean_squared_residual();
@@ -65,8 +73,8 @@ class LocalFitLevel final : public Level {
 
   Regulariser regulariser(double beta) const override {
     // A coarse voxel is one observation of a large volume, so the same prior weighs more against it.
-    const double stiffening = std::pow(coarseness(), 3.5) / folding();
-    return {beta * stiffening, static_cast<int>(settings_.regulariser_order), 0.25,
+    const double stiffening = std::pow(coarseness(), 3.5) / RegisterSettings::folding(scale_);
+    return {beta * stiffening, static_cast<int>(settings_.regulariser_order), 0.1,
             settings_.beta_divergence * stiffening};
   }
 
@@ -80,11 +88,16 @@ class LocalFitLevel final : public Level {
     const Fields ahead = combined(1 + momentum, u, -momentum, before_.empty() ? u : before_);
     before_ = copy(u);
     warp();
+    if (has_labels()) {
+      multiply(warped_[1], pyramid_.intact(number_, warped_[0]));
+      multiply(warped_[1], trust_);
+    }
     const bool first = fit_.model().coefficients.empty();
     for (int pass = 0; pass < (first ? 2 : 1); ++pass) fit_.refit(warped_[0], warped_[1]);
     Forces forces = fit_.forces(warped_[0]);
-    // Coarser levels would blame a structure's look for its misalignment.
-    if (!pyramid_.gains().empty() && (number_ == 0 || coarseness() < 1.42) && refits_++ % 3 == 0) {
+    // The coarse levels find the looks, whose edges then keep the cortex from sliding. The fine ones only
+    // adjust them.
+    if (has_labels() && (coarseness() > 1.42 || refits_++ % 3 == 0)) {
       pyramid_.learn_gains(number_, combined(1, warped_[0], -1, fit_.prediction()), fit_.weight());
       fit_.set_model({copy(fit_.model().coefficients), fit_.model().precision.copy()});
     }
@@ -104,8 +117,9 @@ class LocalFitLevel final : public Level {
                                         inputs<9>(jacobian), reach},
                 mask_.rows());
     objective_.set_misfit({std::move(forces.g), std::move(forces.h)});
-    objective_.bar_folds(0.06);
   }
+
+  void mend_step() override { unfold(objective_, kLeastJacobian); }
 
   double relative_mismatch() override { return fit_.mean_squared_residual() / (initial_mismatch_ + 1e-30); }
 
@@ -120,8 +134,8 @@ class LocalFitLevel final : public Level {
     for (const Field& change : combined(1, objective_.transport().end(), -1, before_))
       squares += dot(product(change, mask_), change);
     const double voxels = std::sqrt(squares / (sum(mask_) + 1e-30)) * unit_um_ / resolution_um();
-    // Below 100 µm a step costs much and adds little.
-    return voxels * std::min(1.0, std::pow(coarseness(), 2)) / settings_.displacement_tolerance;
+    // On finer levels a step costs more and adds less, so voxels count as at least 200 µm.
+    return voxels * std::min(1.0, coarseness() / 2) / settings_.displacement_tolerance;
   }
 
   Fields displacement() override { return copy(objective_.transport().end()); }
@@ -158,8 +172,7 @@ class LocalFitLevel final : public Level {
   }
 
  private:
-  /// A larger brain is more folded and varies more, so its map needs more freedom than its size suggests.
-  double folding() const { return std::sqrt(scale_); }
+  bool has_labels() const { return pyramid_.atlas().recipe.label_features; }
   /// The level's voxel, relative to 100 µm of a mouse.
   double coarseness() const { return resolution_um() / (100 * scale_); }
 
@@ -208,6 +221,7 @@ class LocalFitLevel final : public Level {
   LocalFit fit_;
   Resampler to_images_;
   Fields warped_;
+  Field trust_;
   Field mask_;     // on the velocity's grid
   Fields before_;  // the displacement at the last refit
   double initial_mismatch_ = 0, initial_gradient_ = 0;

@@ -23,13 +23,15 @@ Field behind_medulla(Engine& engine, const Grid& grid) {
 
 }  // namespace
 
-Field AtlasImages::by_code(const std::function<float(Index, Hemisphere)>& value) const {
+std::vector<float> AtlasImages::code_table(const ByRegion& value) const {
   std::vector<float> table;
   for (Index structure = -1; structure < structures; ++structure) {
     table.insert(table.end(), {value(structure, Hemisphere::kLeft), value(structure, Hemisphere::kRight)});
   }
-  return looked_up(codes, table);
+  return table;
 }
+
+Field AtlasImages::by_code(const ByRegion& value) const { return looked_up(codes, code_table(value)); }
 
 Field AtlasImages::brain() const {
   Field brain = above(codes, region_code(0, Hemisphere::kLeft) - 0.5);
@@ -45,7 +47,7 @@ Field AtlasImages::covered(Coverage coverage) const {
 }
 
 Field AtlasImages::softened(const Field& field) const {
-  return blurred(field, grid, 0.6 * grid.spacing_um[0], Boundary::kPeriodic);
+  return blurred(field, grid, 0.75 * grid.spacing_um[0], Boundary::kPeriodic);
 }
 
 AtlasLevel AtlasImages::level(const Ontology& ontology, Coverage coverage) const {
@@ -56,7 +58,9 @@ AtlasLevel AtlasImages::level(const Ontology& ontology, Coverage coverage) const
   const auto fine = [&](const Field& field) { return resampled(field, coarse, grid, Boundary::kIgnored); };
   const Field near =
       blurred(resampled(inside, grid, coarse, Boundary::kZero), coarse, 250 * recipe.scale, Boundary::kZero);
-  AtlasLevel level{grid, only(logarithm(brightness.copy(), recipe.log_offset)), fine(ramp(near, 0.03, 0.1)),
+  // The specimen has been resampled twice by the time that it is compared, and the template is blurred to match.
+  Field matched = blurred(brightness, grid, 0.5 * grid.spacing_um[0], Boundary::kPeriodic);
+  AtlasLevel level{grid, only(logarithm(std::move(matched), recipe.log_offset)), fine(ramp(near, 0.03, 0.1)),
                    covered(coverage)};
   if (recipe.cut_at_medulla)
     multiply(level.allowed, fine(scaled(behind_medulla(inside.engine(), coarse), -1, 1)));
@@ -65,19 +69,14 @@ AtlasLevel AtlasImages::level(const Ontology& ontology, Coverage coverage) const
 
   // A logarithm moves a blurred edge outward. Taking it here as well keeps the surface where the specimen's
   // is.
-  const double offset = recipe.log_offset;
-  level.features.push_back(scaled(logarithm(softened(inside), offset), 1 / std::log(1 + 1 / offset)));
+  const double offset = recipe.log_offset, range = std::log(1 + 1 / offset);
+  level.features.push_back(scaled(logarithm(softened(inside), offset), 1 / range, -std::log(offset) / range));
   for (const Label id : recipe.feature_structures) {
     level.features.push_back(softened(by_code([&](Index structure, Hemisphere) {
       return structure >= 0 && ontology.within(ontology.structures()[structure].id, id) ? 1.0F : 0.0F;
     })));
   }
   return level;
-}
-
-Grid halved(const Grid& grid) {
-  return with_shape(grid,
-                    {ceil_div(grid.shape[0], 2), ceil_div(grid.shape[1], 2), ceil_div(grid.shape[2], 2)});
 }
 
 Fields halved(const Fields& fields, const Grid& grid) {

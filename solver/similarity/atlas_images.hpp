@@ -38,17 +38,19 @@ struct AtlasImages {
   Field brain() const;
   /// 1 on the side that a specimen holds, or everywhere.
   Field covered(Coverage coverage) const;
-  /// The features, and the mask of what is compared.
+  /// The features, and the mask of what is compared. The first feature is the template. With label features,
+  /// the second rises from 0 to 1 across the brain's surface.
   AtlasLevel level(const Ontology& ontology, Coverage coverage) const;
 
-  /// A field with one value for each structure and side.
-  Field by_code(const std::function<float(Index structure, Hemisphere side)>& value) const;
+  using ByRegion = std::function<float(Index structure, Hemisphere side)>;
+  /// One value for each structure and side, in the order of their codes.
+  std::vector<float> code_table(const ByRegion& value) const;
+  /// The same as a field.
+  Field by_code(const ByRegion& value) const;
   /// Blurs the steps of such a field as a microscope would.
   Field softened(const Field& field) const;
 };
 
-/// The grid with half as many voxels along each axis, over the same volume.
-Grid halved(const Grid& grid);
 Fields halved(const Fields& fields, const Grid& grid);
 /// Its mask reaches further from the brain, as its voxels do.
 AtlasLevel halved(const AtlasLevel& level);

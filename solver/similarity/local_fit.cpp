@@ -159,7 +159,7 @@ void LocalFit::solve(Fields moments) {
   mean_squared_residual_ = sum(squares) / (sum(cell_weight_) + kTiny);
   explained_ = clamped(quotient(combined(1, variance, -1, squares), clamped(variance.copy(), 0), 1e-5), 0, 1);
   // The floor keeps a blank background from outweighing the tissue.
-  const double floor = mean_squared_residual_ * 0.6 + kTiny;
+  const double floor = mean_squared_residual_ * 0.8 + kTiny;
   model_.precision =
       quotient(Field(engine_, cells_.shape, 1), quotient(std::move(squares), cell_weight_, kTiny), floor);
 }

@@ -59,10 +59,11 @@ std::vector<Key> registration_keys(AlignSettings& align, RegisterSettings& regis
                "Order of the finite differences in the transport equations.");
   register_key("store_gradient", boolean(r.transport.store_gradient),
                "Keep the state's gradient in place of recomputing it: faster, but more memory.");
-  register_key(
-      "hessian",
-      choice(r.hessian, {{"gauss-newton", Hessian::kGaussNewton}, {"zero-velocity", Hessian::kZeroVelocity}}),
-      "`zero-velocity` leaves the transport equations out of CG's steps. The gradient stays exact.");
+  register_key("hessian",
+               choice(r.hessian, {{"gauss-newton", Hessian::kGaussNewton},
+                                  {"lumped", Hessian::kLumped},
+                                  {"zero-velocity", Hessian::kZeroVelocity}}),
+               "The last two leave the transport equations out of CG's steps. The gradient stays exact.");
   register_key("preconditioner",
                choice(r.preconditioner.kind, {{"ShiftedInvA", Preconditioner::kShiftedInvA},
                                               {"InvA", Preconditioner::kInvA},

@@ -25,8 +25,11 @@ struct Row {
   }
 
   void add(Index k, double value) const { totals[k] += value; }
+  void total(const auto& f, const auto& use) const {
+    use(fold(0.0F, f, [](float a, float b) { return a + b; }));
+  }
   void sum(Index k, const auto& f) const {
-    totals[k] += fold(0.0F, f, [](float a, float b) { return a + b; });
+    total(f, [&](float value) { add(k, value); });
   }
   void max(Index k, const auto& f) const {
     totals[k] = std::max<double>(totals[k], fold(-HUGE_VALF, f, kernels::greatest));

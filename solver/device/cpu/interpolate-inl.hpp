@@ -23,14 +23,16 @@ namespace hn = hwy::HWY_NAMESPACE;
 // Wider vectors would span more nodes along every axis, which costs more than they gain.
 using Tag = hn::CappedTag<float, 8>;
 using Vector = hn::Vec<Tag>;
+constexpr Index kLanes = hn::MaxLanes(Tag());
 
 template <int Degree>
 HWY_INLINE Vector node_weight(Vector displacement, float node) {
   const Tag d;
-  const Vector one = hn::Set(d, 1), two = hn::Set(d, 2), s = hn::Abs(displacement - hn::Set(d, node));
+  const Vector one = hn::Set(d, 1), beyond = displacement - hn::Set(d, node);
   if constexpr (Degree == 1) {
-    return hn::Max(one - s, hn::Zero(d));
+    return hn::Max(hn::Min(one - beyond, displacement - hn::Set(d, node - 1)), hn::Zero(d));
   } else {
+    const Vector two = hn::Set(d, 2), s = hn::Abs(beyond);
     const Vector third =
         hn::IfThenElse(s < one, (one + s) * hn::Set(d, 0.5F), (hn::Set(d, 3) - s) * hn::Set(d, 1.0F / 6));
     return hn::IfThenElseZero(s < two, (one - s) * (two - s) * third);
@@ -60,17 +62,18 @@ HWY_INLINE void blend_rows(const kernels::Interpolant<Degree>& kernel, const Vec
     }
   };
   for (int field = 0; field < kernel.fields; ++field) {
+    const float* planes[Nodes];
+    for (int kz = 0; kz < Nodes; ++kz) planes[kz] = kernel.in[field].plane(first[0] + kz);
     Vector value = hn::Zero(d);
-    for (int kz = 0; kz < Nodes; ++kz) {
-      const float* plane = kernel.in[field].plane(first[0] + kz);
-      Vector in_plane = hn::Zero(d);
-      for (int ky = 0; ky < Nodes; ++ky) {
-        Vector in_row = w[2][0] * load(plane + row_start[ky], 0);
-        for (int kx = 1; kx < Nodes; ++kx)
-          in_row = hn::MulAdd(w[2][kx], load(plane + row_start[ky], kx), in_row);
-        in_plane = hn::MulAdd(w[1][ky], in_row, in_plane);
+    for (int kx = 0; kx < Nodes; ++kx) {
+      Vector in_column = hn::Zero(d);
+      for (int kz = 0; kz < Nodes; ++kz) {
+        Vector in_plane = w[1][0] * load(planes[kz] + row_start[0], kx);
+        for (int ky = 1; ky < Nodes; ++ky)
+          in_plane = hn::MulAdd(w[1][ky], load(planes[kz] + row_start[ky], kx), in_plane);
+        in_column = hn::MulAdd(w[0][kz], in_plane, in_column);
       }
-      value = hn::MulAdd(w[0][kz], in_plane, value);
+      value = hn::MulAdd(w[2][kx], in_column, value);
     }
     hn::StoreU(value, d, kernel.out[field] + i);
   }
@@ -80,7 +83,7 @@ HWY_INLINE void blend_rows(const kernels::Interpolant<Degree>& kernel, const Vec
 template <int Degree, int Nodes>
 HWY_INLINE bool try_blend(const kernels::Interpolant<Degree>& kernel, const Vector (&displacement)[3],
                           const kernels::Float3& lowest, Index3 first, Index i) {
-  const Index columns = kernel.in[0].shape[2], width = static_cast<Index>(hn::Lanes(Tag())) + Nodes - 1;
+  const Index columns = kernel.in[0].shape[2], width = kLanes + Nodes - 1;
   if (!kernel.in[0].holds(first[0], first[0] + Nodes) || columns < width) return false;
   first[2] = kernels::wrap(first[2], columns);
   if (first[2] + width <= columns) {
@@ -112,24 +115,22 @@ HWY_INLINE bool try_vector(const kernels::Interpolate<Degree>& kernel, const Row
     return try_blend<Degree, Degree + 1>(kernel.interpolant, displacement, lowest, first, i);
   if (hn::AllTrue(d, spread < hn::Set(d, 2)))
     return try_blend<Degree, Degree + 2>(kernel.interpolant, displacement, lowest, first, i);
-  if constexpr (Degree == 1) {
-    if (hn::AllTrue(d, spread < hn::Set(d, 3)))
-      return try_blend<1, 4>(kernel.interpolant, displacement, lowest, first, i);
-  }
   return false;
+}
+
+/// Interpolates the vector of points that ends at `x + kLanes`, or else just its columns from `fresh` on.
+template <int Degree>
+HWY_NOINLINE void interpolate_vector(const kernels::Interpolate<Degree>& kernel, Row row, Index x, Index fresh) {
+  if (x >= row.columns.begin && try_vector(kernel, row, x)) return;
+  row.columns = intersect(row.columns, {fresh, x + kLanes});
+  kernel(row);
 }
 
 template <int Degree>
 HWY_INLINE void interpolate_row(const kernels::Interpolate<Degree>& kernel, const Row& row) {
-  const auto lanes = static_cast<Index>(hn::Lanes(Tag()));
-  for (Index next = row.columns.begin; next < row.columns.end; next += lanes) {
-    // The last vector overlaps the one before it.
-    const Index x = std::min(next, row.columns.end - lanes);
-    if (x >= row.columns.begin && try_vector(kernel, row, x)) continue;
-    Row rest = row;
-    rest.columns = intersect(row.columns, {next, next + lanes});
-    kernel(rest);
-  }
+  // The last vector overlaps the one before it.
+  for (Index x = row.columns.begin; x < row.columns.end; x += kLanes)
+    interpolate_vector(kernel, row, std::min(x, row.columns.end - kLanes), x);
 }
 
 }  // namespace pellucid::cpu::HWY_NAMESPACE

@@ -15,7 +15,7 @@
 // The line above must come first.
 #include <hwy/highway.h>
 
-#include "solver/device/cpu/interpolate-inl.hpp"
+#include "solver/device/cpu/trilinear-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace pellucid::cpu::HWY_NAMESPACE {
@@ -26,10 +26,8 @@ HWY_INLINE void run_row(const Kernel& kernel, const Row& row) {
 }
 
 #if HWY_TARGET != HWY_SCALAR && HWY_TARGET != HWY_EMU128
-template <int Degree>
-HWY_INLINE void run_row(const kernels::Interpolate<Degree>& kernel, const Row& row) {
-  interpolate_row(kernel, row);
-}
+HWY_INLINE void run_row(const kernels::Interpolate<1>& kernel, const Row& row) { trilinear_row(kernel, row); }
+HWY_INLINE void run_row(const kernels::Interpolate<3>& kernel, const Row& row) { interpolate_row(kernel, row); }
 #endif
 
 template <class Kernel>

@@ -35,9 +35,12 @@ struct WarpRow {
   __device__ void add(Index k, double value) const { atomicAdd(partials + k, value); }
 
   /// One thread makes all the additions to a partial sum, so their order is fixed.
+  __device__ void total(const auto& f, const auto& use) const {
+    const float value = fold(0.0F, f, [](float a, float b) { return a + b; });
+    if (lane == 0) use(value);
+  }
   __device__ void sum(Index k, const auto& f) const {
-    const float total = fold(0.0F, f, [](float a, float b) { return a + b; });
-    if (lane == 0) add(k, total);
+    total(f, [&](float value) { add(k, value); });
   }
 
   /// A maximum is the same in any order.
