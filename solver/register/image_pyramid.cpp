@@ -57,8 +57,8 @@ Field ImagePyramid::intact(Index number, const Field& warped) {
   const Index coarse = std::max(number, level_near(200));
   const Grid &grid = at(number).atlas.grid, &coarse_grid = at(coarse).atlas.grid;
   const Field share = blurred(present(coarse, resampled(warped, grid, coarse_grid, Boundary::kIgnored)), coarse_grid,
-                              200 * atlas_.recipe.scale, Boundary::kIgnored);
-  return resampled(ramp(share, 0.7, 0.95), coarse_grid, grid, Boundary::kIgnored);
+                              300 * atlas_.recipe.scale, Boundary::kIgnored);
+  return resampled(ramp(share, 0.8, 0.98), coarse_grid, grid, Boundary::kIgnored);
 }
 
 void ImagePyramid::set_gains(std::vector<double> gains, Index number) {
