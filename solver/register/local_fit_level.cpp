@@ -134,8 +134,8 @@ class LocalFitLevel final : public Level {
     for (const Field& change : combined(1, objective_.transport().end(), -1, before_))
       squares += dot(product(change, mask_), change);
     const double voxels = std::sqrt(squares / (sum(mask_) + 1e-30)) * unit_um_ / resolution_um();
-    // On finer levels a step costs more and adds less, so voxels count as at least 200 µm.
-    return voxels * std::min(1.0, coarseness() / 2) / settings_.displacement_tolerance;
+    // Below 200 µm a step costs ever more, and adds ever less.
+    return voxels * std::min(1.0, std::pow(coarseness() / 2, 2)) / settings_.displacement_tolerance;
   }
 
   Fields displacement() override { return copy(objective_.transport().end()); }

@@ -16,7 +16,7 @@ void judge(RegistrationRecord& record) {
   const bool whole = record.alignment.coverage != Coverage::kPartial;
 
   const double fit = percent("fit");
-  note(fit < 20, !(fit >= 10),
+  note(fit < 35, !(fit >= 10),
        fmt::format("Inside the brain, the atlas explains only {:.0f}% of the specimen's local contrast. "
                    "Check the orientation, the voxel size, and that the channel shows anatomy.",
                    fit));

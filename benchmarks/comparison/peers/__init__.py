@@ -1,6 +1,6 @@
 """The other registration tools, one module each."""
 
-from . import ants, elastix, greedy, niftyreg
+from . import ants, elastix, fireants, greedy, niftyreg
 from .common import Peer
 
 PEERS: dict[str, Peer] = {
@@ -9,4 +9,5 @@ PEERS: dict[str, Peer] = {
     "greedy": Peer(("cleared", "mri"), greedy.register),
     "ants": Peer(("cleared", "mri"), ants.register),
     "elastix": Peer(("cleared", "mri"), elastix.register),
+    "fireants": Peer(("cleared", "mri"), fireants.register),
 }
