@@ -62,7 +62,7 @@ def planned_runs(arguments: argparse.Namespace) -> list[Run]:
         for tool in arguments.tools:
             if tool == "pellucid":
                 runs.append(Run(f"{tool}-{arguments.tag}" if arguments.tag else tool, name, "raw"))
-            elif name in cases.GROUPS["partial"]:
+            elif name in cases.GROUPS["partial"] + cases.GROUPS["pair"]:
                 continue
             elif ("mri" if is_mri else "cleared") in PEERS[tool].presets:
                 runs += [

@@ -28,6 +28,7 @@ GROUPS = {
     "real": ["two-photon", "light-sheet", "clarity"],
     "mouse": ["fvb2", "fvb3", "fvb4"],
     "nirep": ["na02", "na03", "na10"],
+    "pair": ["clarity-pair"],
     "partial": [
         "hemisphere",
         *(f"{name}-{part}" for name in STANDARD for part in COVERAGE_OF_PART),
@@ -106,6 +107,8 @@ class Catalogue:
             return self.mri_pair(self.data / "mouse-mri", "fvb1", name, "labels")
         if name in GROUPS["nirep"]:
             return self.mri_pair(self.data / "nirep", "na01", name, "seg")
+        if name in GROUPS["pair"]:
+            return self.specimen_pair(name, self.case("clarity-2"), self.case("clarity-3"))
         if name in REAL:
             path, voxel_um, orientation = REAL[name]
             folder = self.data / "specimens"
@@ -151,6 +154,15 @@ class Catalogue:
             for stem in ("average_template", "annotation")
         )
         return Case(name, "cleared", specimen, template, annotation, allen / "structure_graph.json")
+
+    @staticmethod
+    def specimen_pair(name: str, specimen: Case, atlas: Case) -> Case:
+        """One simulated specimen, with its true labels, as the atlas of another."""
+        assert atlas.true_labels
+        labels = replace(atlas.specimen, path=atlas.true_labels)
+        return replace(
+            specimen, name=name, template=atlas.specimen, annotation=labels, simulation=None
+        )
 
     @staticmethod
     def mri_pair(folder: Path, specimen: str, atlas: str, labels: str) -> Case:

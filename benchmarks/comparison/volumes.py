@@ -56,6 +56,17 @@ def read_allen_nrrd(path: Path) -> np.ndarray:
     return np.ascontiguousarray(voxels.reshape(shape, order="F"))
 
 
+def write_allen_nrrd(path: Path, voxels: np.ndarray, voxel_um: int) -> None:
+    """Write unsigned shorts indexed [ap, dv, ml], with the header that Allen's files have."""
+    header = (
+        f"NRRD0004\ntype: unsigned short\ndimension: 3\nspace: left-posterior-superior\n"
+        f"sizes: {' '.join(map(str, voxels.shape))}\n"
+        f"space directions: ({voxel_um},0,0) (0,{voxel_um},0) (0,0,{voxel_um})\n"
+        "endian: little\nencoding: gzip\n\n"
+    )
+    path.write_bytes(header.encode() + gzip.compress(voxels.astype("<u2").tobytes("F"), 1))
+
+
 def is_nifti(path: Path) -> bool:
     return path.name.endswith((".nii", ".nii.gz"))
 

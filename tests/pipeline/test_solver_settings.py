@@ -95,6 +95,7 @@ def test_each_newton_step_is_logged(plain):
         ("preconditioner", "InvH0"),
         ("preconditioner", "2LInvH0"),
         ("hessian", "zero-velocity"),
+        ("hessian", "gauss-newton"),
     ],
 )
 def test_another_scheme_reaches_nearly_the_same_map(register, plain, key, value):

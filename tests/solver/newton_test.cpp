@@ -3,6 +3,7 @@
 #include "arrays.hpp"
 #include "solver/newton/flow.hpp"
 #include "solver/newton/newton_system.hpp"
+#include "solver/newton/unfold.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
 #include "solver/register/level.hpp"
@@ -106,6 +107,41 @@ TEST_CASE("The gradient matches finite differences, and the Hessian is symmetric
   CHECK(fine.curvature < coarse.curvature);
 }
 
+TEST_CASE("The lumped Hessian is the Gauss-Newton one for a shift, and above it for ripples", "[ranks][cpu]") {
+  const bool moves_image = GENERATE(true, false);
+  CAPTURE(moves_image);
+  Problem problem({31, 29, 37}, {4, Interpolation::kCubic}, moves_image, 1e-9);
+  Objective& objective = problem.objective;
+  const Fourier& fourier = problem.space.fourier;
+  const auto ratio = [&](const Spectrum& s) {
+    const Spectrum lumped = zero_velocity_product(problem.space, objective.regulariser(), objective.lumped_tensor(), s);
+    return fourier.dot(s, lumped) / fourier.dot(s, objective.hessian_product(s));
+  };
+  objective.move_to(shared(problem.spectrum([](const Real3& x) { return Real3{0.6, 0.2 * std::sin(x[1]), -0.5}; })));
+  CHECK(ratio(problem.spectrum([](const Real3&) { return Real3{1, 0, -2}; })) == Approx(1).margin(0.01));
+  // A path of length L averages a wave sin kx down by sin(kL/2) / (kL/2).
+  const Spectrum ripple = problem.spectrum([](const Real3& x) { return Real3{0, 0, std::sin(4 * x[0])}; });
+  CHECK(ratio(ripple) == Approx(std::pow(1.2 / std::sin(1.2), 2)).epsilon(0.08));
+}
+
+TEST_CASE("Unfolding lifts the Jacobian where the map folds, and leaves the rest alone", "[ranks][cpu]") {
+  Problem problem({41, 23, 25}, {.time_steps = 2, .derivative_order = 2}, false, 0.01);
+  Objective& objective = problem.objective;
+  const auto least_jacobian = [&] {
+    return extremes(Derivatives{problem.space.step, 2}.jacobian_determinant(objective.transport().end())).low;
+  };
+  objective.move_to(shared(problem.spectrum([](const Real3& x) {
+    const double squared = std::pow(x[0] - 1.5, 2) + std::pow(x[1] - 3, 2) + std::pow(x[2] - 3, 2);
+    return Real3{std::exp(-6 * squared), 0.3 * std::sin(x[2]), 0};
+  })));
+  const Array before = gathered(objective.transport().end()[1]);
+  REQUIRE(least_jacobian() < 0.1);
+  unfold(objective, 0.2);
+  CHECK(least_jacobian() >= 0.2);
+  const Array after = gathered(objective.transport().end()[1]);
+  for (Index x = 0; x < 25; ++x) CHECK(after({30, 0, x}) == Approx(before({30, 0, x})).margin(1e-5));
+}
+
 TEST_CASE("Storing the state's gradient changes no result", "[ranks]") {
   const bool moves_image = GENERATE(true, false);
   Problem stored({11, 7, 13}, {.store_gradient = true}, moves_image, 0.01),
@@ -191,7 +227,7 @@ TEST_CASE("Every preconditioner leads CG to the same solution, and those with H0
 
 TEST_CASE("Newton steps lower the objective until the gradient vanishes", "[ranks][cpu]") {
   const bool moves_image = GENERATE(true, false);
-  const Hessian hessian = GENERATE(Hessian::kGaussNewton, Hessian::kZeroVelocity);
+  const Hessian hessian = GENERATE(Hessian::kGaussNewton, Hessian::kLumped, Hessian::kZeroVelocity);
   CAPTURE(moves_image, hessian);
   Problem problem({17, 13, 19}, {.time_steps = 2, .interpolation = Interpolation::kCubic}, moves_image, 0.02);
   Objective& objective = problem.objective;
@@ -200,11 +236,11 @@ TEST_CASE("Newton steps lower the objective until the gradient vanishes", "[rank
   for (int number = 0; number < 3; ++number) {
     const double before = objective.value();
     const NewtonStep step = newton_step(objective, system.at(objective, 0.1, 20), 10, false);
-    CHECK(step.length >= (hessian == Hessian::kGaussNewton ? 1 : 0.25));
+    CHECK(step.length >= (hessian == Hessian::kZeroVelocity ? 0.25 : 1));
     CHECK(step.krylov_iterations > 0);
     CHECK(objective.value() < before);
   }
-  // The zero-velocity Hessian is only close to the true one, so it converges more slowly.
+  // The other two are only close to the true Hessian, so they converge more slowly.
   CHECK(gradient_norm(objective) < (hessian == Hessian::kGaussNewton ? 0.03 : 0.2) * first_gradient);
 }
 
