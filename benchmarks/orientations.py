@@ -42,7 +42,9 @@ def detected(pellucid: Path, case: Case, volume: Volume) -> str:
         image, config = Path(folder, "brain.tif"), Path(folder, "brain.yaml")
         tifffile.imwrite(image, volume.voxels, photometric="minisblack")
         specimen = Source(image, tuple(volume.voxel_um.tolist()), "auto")
-        config.write_text(yaml.safe_dump(pellucid_configuration(replace(case, specimen=specimen), 2)))
+        config.write_text(
+            yaml.safe_dump(pellucid_configuration(replace(case, specimen=specimen), 2))
+        )
         command = [str(pellucid), "run", str(config), "--until", "align"]
         log = subprocess.run(command, capture_output=True, text=True, check=False).stderr
     found = re.search(r"Found the orientation '(\w+)'", log)
@@ -65,7 +67,9 @@ def main() -> None:
             found = detected(options.pellucid, case, volume.oriented(stored))
             right = found.replace("r", "l") == stored.replace("r", "l")
             wrong += not right
-            print(f"{case.name}: stored {stored}, found {found}", "" if right else "WRONG", flush=True)
+            print(
+                f"{case.name}: stored {stored}, found {found}", "" if right else "WRONG", flush=True
+            )
     sys.exit(f"{wrong} are wrong." if wrong else 0)
 
 

@@ -47,7 +47,9 @@ def main() -> None:
     parser.add_argument("--pellucid", type=Path, default=REPOSITORY / "build" / "pellucid")
     options = parser.parse_args()
     work = options.work.resolve()
-    coarse, fine = (Catalogue(options.data.resolve(), work, um).case("two-photon") for um in (50, 25))
+    coarse, fine = (
+        Catalogue(options.data.resolve(), work, um).case("two-photon") for um in (50, 25)
+    )
 
     costs = {}
     for um, case in ((50, coarse), (25, upsampled(coarse, fine, work))):

@@ -28,7 +28,8 @@ SolverNeeds needs_at(double resolution_um, const Grid& specimen, const Grid& atl
                             : 0.8 * voxels_of(atlas) * atlas.voxel_volume_um3() / grid.voxel_volume_um3();
   const auto share_at = [&](double spacing_um) { return std::min(1.0, std::pow(voxel_um / spacing_um, 3)); };
   const bool local = settings.similarity == Similarity::kLocalFit;
-  const double velocity_share = local ? share_at(settings.velocity_spacing_at(voxel_um, scale, align.label_features)) : 1;
+  const double velocity_share =
+      local ? share_at(settings.velocity_spacing_at(voxel_um, scale, align.label_features)) : 1;
   const double evidence_share = align.label_features ? share_at(100 * scale) : 1;
   const double image_fields = (align.label_features ? 21 : 10) + 19 * evidence_share;
 

@@ -33,7 +33,10 @@ def pellucid_configuration(case: Case, threads: int) -> dict[str, Any]:
     if case.specimen.voxel_um:
         specimen["voxel_size_um"] = list(case.specimen.voxel_um)
         specimen["orientation"] = case.specimen.orientation
-    atlas: dict[str, Any] = {"template": str(case.template.path), "annotation": str(case.annotation.path)}
+    atlas: dict[str, Any] = {
+        "template": str(case.template.path),
+        "annotation": str(case.annotation.path),
+    }
     if case.template.voxel_um and case.template.path.is_dir():
         atlas["voxel_size_um"] = list(case.template.voxel_um)
         atlas["orientation"] = case.template.orientation

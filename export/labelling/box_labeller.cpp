@@ -88,7 +88,8 @@ class BlockMap {
       for (int a = 0; a < 3; ++a) field_speeds_[i][a] = std::abs(field_from_voxel_.linear[i][a]);
       voxels_per_um_[i] = volume.index_from_um({1, 1, 1})[i] - volume.index_from_um({})[i];
       for (int a = 0; a < 3; ++a) {
-        affine_steps_[a][i] = static_cast<float>(field_from_voxel_.linear[i][a] * transform.field_grid().spacing_um[i] * voxels_per_um_[i]);
+        affine_steps_[a][i] = static_cast<float>(field_from_voxel_.linear[i][a] *
+                                                 transform.field_grid().spacing_um[i] * voxels_per_um_[i]);
         affine_speeds_[i][a] = std::abs(affine_steps_[a][i]);
       }
     }
@@ -204,11 +205,13 @@ class BlockMap {
       const auto steps = static_cast<float>(x - columns.begin);
       const Floats at = node_start + steps * node_step;
       const Wholes node = __builtin_convertvector(at, Wholes);
-      const FieldNode u = trilinear(corners_at(&field_.values[(node[0] * nodes[1] + node[1]) * nodes[2] + node[2]], nodes),
-                                    at - __builtin_convertvector(node, Floats));
+      const FieldNode u =
+          trilinear(corners_at(&field_.values[(node[0] * nodes[1] + node[1]) * nodes[2] + node[2]], nodes),
+                    at - __builtin_convertvector(node, Floats));
       const Floats position = atlas_start + steps * affine_steps_[2] + per_um * std::bit_cast<Floats>(u);
       const Wholes voxel = __builtin_convertvector(position - kNearlyMidway, Wholes);
-      const auto differ = std::bit_cast<std::array<Index, 2>>(voxel ^ __builtin_convertvector(position + kNearlyMidway, Wholes));
+      const auto differ = std::bit_cast<std::array<Index, 2>>(
+          voxel ^ __builtin_convertvector(position + kNearlyMidway, Wholes));
       visit(x, (differ[0] | differ[1]) == 0
                    ? labels_.values[(voxel[0] * voxels[1] + voxel[1]) * voxels[2] + voxel[2]]
                    : label_at(atlas_position(to_real({z, y, x}))));

@@ -60,8 +60,7 @@ struct Interpolant {
     for (int a = 0; a < 3; ++a) {
       const float node = std::floor(p.displacement[a]) - kBelow;
       first[a] = p.voxel[a] + static_cast<Index>(node);
-      for (int k = 0; k <= Degree; ++k)
-        w[a][k] = weight(p.displacement[a], node + static_cast<float>(k));
+      for (int k = 0; k <= Degree; ++k) w[a][k] = weight(p.displacement[a], node + static_cast<float>(k));
     }
     if (!in[0].holds(first[0], first[0] + Degree + 1)) return;
     Index row_start[Degree + 1], column[Degree + 1];

@@ -134,7 +134,8 @@ struct FilterAlongRows {
     const float* line = in + (row.z * rows + row.y) * inputs;
     if (stride != 0) {
       row.each([&](Index i) { out[i] = 0; });
-      for (Index k = 0; k < taps.count; ++k) stride == 1 ? add_regular<1>(row, line, k) : add_regular<2>(row, line, k);
+      for (Index k = 0; k < taps.count; ++k)
+        stride == 1 ? add_regular<1>(row, line, k) : add_regular<2>(row, line, k);
       return;
     }
     const auto term = [&](Index k, Index i) {

@@ -50,9 +50,7 @@ double Objective::misfit() {
   return *misfit_value_;
 }
 
-double Objective::value() {
-  return misfit() + space_.fourier.dot(regulariser_.apply(space_, *v_), *v_) / 2;
-}
+double Objective::value() { return misfit() + space_.fourier.dot(regulariser_.apply(space_, *v_), *v_) / 2; }
 
 SharedSpectrum Objective::gradient() {
   if (!gradient_) {
@@ -72,7 +70,9 @@ Spectrum Objective::hessian_product(const Spectrum& v_tilde) {
   return product;
 }
 
-Fields Objective::zero_velocity_tensor() const { return pulled_back(transport_->end_gradient(), misfit_.weight); }
+Fields Objective::zero_velocity_tensor() const {
+  return pulled_back(transport_->end_gradient(), misfit_.weight);
+}
 
 Fields Objective::lumped_tensor() {
   return transport_->lumped(misfit_.weight.empty() ? only(Field(space_.engine, space_.grid.shape, 1))

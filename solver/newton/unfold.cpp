@@ -18,10 +18,12 @@ void unfold(Objective& objective, double floor) {
     // A node's Jacobian comes from the velocity all along its path.
     const Field squeezed = ramp(jacobian, 1.3 * floor, floor);
     Field paths = squeezed.copy();
-    for (const double time : {0.5, 1.0}) add_to(paths, 1, Interpolator(scaled(copy(u), -time), space.step, 1)(squeezed));
+    for (const double time : {0.5, 1.0})
+      add_to(paths, 1, Interpolator(scaled(copy(u), -time), space.step, 1)(squeezed));
     // What resists is smoothed more widely.
     const double width_um = node_um * (1 + 0.15 * pass);
-    const Field share = clamped(scaled(blurred(paths, space.grid, 1.2 * width_um, Boundary::kPeriodic), 6.0 * (1 + pass)), 0, 1);
+    const Field share = clamped(
+        scaled(blurred(paths, space.grid, 1.2 * width_um, Boundary::kPeriodic), 6.0 * (1 + pass)), 0, 1);
     Fields v = space.fourier.inverse(*objective.velocity());
     for (Field& component : v) {
       add_product(component, 1, share,

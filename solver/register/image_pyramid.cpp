@@ -56,8 +56,8 @@ Field ImagePyramid::present(Index number, const Field& warped) {
 Field ImagePyramid::intact(Index number, const Field& warped) {
   const Index coarse = std::max(number, level_near(200));
   const Grid &grid = at(number).atlas.grid, &coarse_grid = at(coarse).atlas.grid;
-  const Field share = blurred(present(coarse, resampled(warped, grid, coarse_grid, Boundary::kIgnored)), coarse_grid,
-                              300 * atlas_.recipe.scale, Boundary::kIgnored);
+  const Field share = blurred(present(coarse, resampled(warped, grid, coarse_grid, Boundary::kIgnored)),
+                              coarse_grid, 300 * atlas_.recipe.scale, Boundary::kIgnored);
   return resampled(ramp(share, 0.8, 0.98), coarse_grid, grid, Boundary::kIgnored);
 }
 

@@ -58,7 +58,8 @@ AtlasLevel AtlasImages::level(const Ontology& ontology, Coverage coverage) const
   const auto fine = [&](const Field& field) { return resampled(field, coarse, grid, Boundary::kIgnored); };
   const Field near =
       blurred(resampled(inside, grid, coarse, Boundary::kZero), coarse, 250 * recipe.scale, Boundary::kZero);
-  // The specimen has been resampled twice by the time that it is compared, and the template is blurred to match.
+  // The specimen has been resampled twice by the time that it is compared, and the template is blurred to
+  // match.
   Field matched = blurred(brightness, grid, 0.5 * grid.spacing_um[0], Boundary::kPeriodic);
   AtlasLevel level{grid, only(logarithm(std::move(matched), recipe.log_offset)), fine(ramp(near, 0.03, 0.1)),
                    covered(coverage)};

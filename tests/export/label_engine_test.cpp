@@ -134,6 +134,11 @@ TEST_CASE("every voxel gets exactly its point's site, at any resolution") {
   Scene scene{.orientation = Orientation(GENERATE("asl", "irp")), .annotation = patchwork};
   SECTION("in a gentle field") {}
   SECTION("in a field that nearly folds") { scene.bend_um = 250; }
+  SECTION("where the nearest voxel decides, in a field that nearly folds") {
+    scene.specimen_shape = {31, 27, 31};
+    scene.specimen_spacing_um = {48, 40, 41};
+    scene.bend_um = 250;
+  }
   SECTION("in a field finer than the voxels") { scene.field_spacing_um = {19, 300, 7}; }
   const Fixture fixture(scene);
   std::mt19937 random(2);

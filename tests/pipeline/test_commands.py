@@ -178,3 +178,15 @@ def test_the_slurm_jobs_run_the_stages_in_turn(pellucid, repository, demo_copy, 
     )
     assert (tmp_path / "options").read_text().count("--dependency=afterok:7") == 2
     assert stage_states(pellucid, folder / "demo.yaml") == ["finished"] * 4
+
+
+def test_the_disk_estimate_follows_compressed_planes(pellucid, demo_copy):
+    """These planes hold 4 GB of voxels in a few megabytes, and their store is small too."""
+    plane = demo_copy / "large" / "0.tif"
+    plane.parent.mkdir()
+    tifffile.imwrite(plane, np.zeros((2000, 2000), np.uint16), compression="zlib")
+    for number in range(1, 500):
+        plane.with_stem(str(number)).hardlink_to(plane)
+    settings = ["--set", "specimen.path=large", "--set", "specimen.voxel_size_um=20,7,7"]
+    table = pellucid("check", "demo.yaml", *settings, cwd=demo_copy).stdout
+    assert 50 < float(re.search(r"ingest .* ([\d.]+) MB\n", table)[1]) < 200

@@ -14,7 +14,7 @@ from scipy import ndimage
 # Coarse and short, for speed. One level and one beta, so that the options alone add more.
 COMMON = {"levels": 1, "beta_start": "none", "max_newton_steps": 4, "interpolation": "linear"}
 COMMON |= {"preconditioner": "InvA", "derivative_order": 2, "store_gradient": "true"}
-COMMON |= {"affine": "false"}
+COMMON |= {"affine": "false", "hessian": "gauss-newton"}
 PRESETS = {
     "cleared": {"resolution_um": 320, "beta": 0.1},
     "mri": {"resolution_um": 320, "beta": 0.1},
@@ -95,7 +95,7 @@ def test_each_newton_step_is_logged(plain):
         ("preconditioner", "InvH0"),
         ("preconditioner", "2LInvH0"),
         ("hessian", "zero-velocity"),
-        ("hessian", "gauss-newton"),
+        ("hessian", "lumped"),
     ],
 )
 def test_another_scheme_reaches_nearly_the_same_map(register, plain, key, value):

@@ -107,17 +107,21 @@ TEST_CASE("The gradient matches finite differences, and the Hessian is symmetric
   CHECK(fine.curvature < coarse.curvature);
 }
 
-TEST_CASE("The lumped Hessian is the Gauss-Newton one for a shift, and above it for ripples", "[ranks][cpu]") {
+TEST_CASE("The lumped Hessian is the Gauss-Newton one for a shift, and above it for ripples",
+          "[ranks][cpu]") {
   const bool moves_image = GENERATE(true, false);
   CAPTURE(moves_image);
   Problem problem({31, 29, 37}, {4, Interpolation::kCubic}, moves_image, 1e-9);
   Objective& objective = problem.objective;
   const Fourier& fourier = problem.space.fourier;
   const auto ratio = [&](const Spectrum& s) {
-    const Spectrum lumped = zero_velocity_product(problem.space, objective.regulariser(), objective.lumped_tensor(), s);
+    const Spectrum lumped =
+        zero_velocity_product(problem.space, objective.regulariser(), objective.lumped_tensor(), s);
     return fourier.dot(s, lumped) / fourier.dot(s, objective.hessian_product(s));
   };
-  objective.move_to(shared(problem.spectrum([](const Real3& x) { return Real3{0.6, 0.2 * std::sin(x[1]), -0.5}; })));
+  objective.move_to(shared(problem.spectrum([](const Real3& x) {
+    return Real3{0.6, 0.2 * std::sin(x[1]), -0.5};
+  })));
   CHECK(ratio(problem.spectrum([](const Real3&) { return Real3{1, 0, -2}; })) == Approx(1).margin(0.01));
   // A path of length L averages a wave sin kx down by sin(kL/2) / (kL/2).
   const Spectrum ripple = problem.spectrum([](const Real3& x) { return Real3{0, 0, std::sin(4 * x[0])}; });

@@ -63,18 +63,19 @@ TEST_CASE("Interpolation follows Lagrange's formula, however far the points lie"
 
 TEST_CASE("Every instruction set interpolates along smooth displacements", "[ranks][cpu]") {
   Engine engine = test_engine();
-  const Index3 shape{7, 3, 43};
+  // In the first, most cells lie at a face. The second has rows of more than one run of vectors.
+  const auto [shape, drift] = GENERATE(table<Index3, double>({{{7, 3, 43}, 9}, {{9, 11, 301}, 0.3}}));
   const int degree = GENERATE(1, 3);
   // The steeper the displacement, the more nodes one vector of points spans.
   const double amplitude = GENERATE(0.2, 1.5, 4.0);
   const Array source = noise(shape, 3);
-  const Interpolator at(vector_on_cube(engine, shape,
-                                       [&](const Real3& x) {
-                                         return Real3{amplitude * std::sin(x[2] + x[1]) - 1.3,
-                                                      amplitude * std::cos(x[2]),
-                                                      amplitude * std::sin(x[2] + x[0]) + 9 * x[1] - 20};
-                                       }),
-                        {1, 1, 1}, degree);
+  const Interpolator at(
+      vector_on_cube(engine, shape,
+                     [&, drift = drift](const Real3& x) {
+                       return Real3{amplitude * std::sin(x[2] + x[1]) - 1.3, amplitude * std::cos(x[2]),
+                                    amplitude * std::sin(x[2] + x[0]) + drift * (x[1] - 2.2)};
+                     }),
+      {1, 1, 1}, degree);
   const Array expected = interpolated(source, at.displacement(), {1, 1, 1}, degree);
   for_each_instruction_set([&] {
     CAPTURE(engine.device().description(), degree, amplitude);

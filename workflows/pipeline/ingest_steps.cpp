@@ -39,9 +39,9 @@ Step volume_step(Graph& graph, const std::string& name, const std::string& key, 
     const VolumeSource& source = *volume.source;
     VolumeInfo info = source.info();
     info.voxel_size_um = check(info);
-    Needs needs = needs_of(
-        [&](int threads) { return estimate_ingest(info, source.bytes_per_open_plane(), threads); },
-        graph.context);
+    Needs needs =
+        needs_of([&](int threads) { return estimate_ingest(info, source.bytes_per_open_plane(), threads); },
+                 graph.context);
     needs.disk_bytes = std::min(needs.disk_bytes, most_stored_bytes(volume));
     return needs;
   };

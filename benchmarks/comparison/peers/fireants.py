@@ -15,7 +15,9 @@ def register(task: Task) -> None:
 
     torch.set_num_threads(task.threads)
     task.write_images()
-    fixed, moving = (BatchedImages([Image.load_file(name, device="cpu")]) for name in (FIXED, MOVING))
+    fixed, moving = (
+        BatchedImages([Image.load_file(name, device="cpu")]) for name in (FIXED, MOVING)
+    )
     # Large images stop at half resolution, as with greedy and ANTs.
     scales = [8, 4, 2] if task.is_large else [4, 2, 1]
     shared = {"cc_kernel_size": CORRELATION_WIDTH, "progress_bar": False}
@@ -24,6 +26,8 @@ def register(task: Task) -> None:
     )
     affine.optimize()
     start = affine.get_affine_matrix().detach()
-    greedy = GreedyRegistration(scales, DEFORMABLE_STEPS, fixed, moving, init_affine=start, **shared)
+    greedy = GreedyRegistration(
+        scales, DEFORMABLE_STEPS, fixed, moving, init_affine=start, **shared
+    )
     greedy.optimize()
     greedy.save_as_ants_transforms(FIELD)

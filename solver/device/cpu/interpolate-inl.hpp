@@ -120,7 +120,8 @@ HWY_INLINE bool try_vector(const kernels::Interpolate<Degree>& kernel, const Row
 
 /// Interpolates the vector of points that ends at `x + kLanes`, or else just its columns from `fresh` on.
 template <int Degree>
-HWY_NOINLINE void interpolate_vector(const kernels::Interpolate<Degree>& kernel, Row row, Index x, Index fresh) {
+HWY_NOINLINE void interpolate_vector(const kernels::Interpolate<Degree>& kernel, Row row, Index x,
+                                     Index fresh) {
   if (x >= row.columns.begin && try_vector(kernel, row, x)) return;
   row.columns = intersect(row.columns, {fresh, x + kLanes});
   kernel(row);

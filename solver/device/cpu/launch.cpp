@@ -27,7 +27,9 @@ HWY_INLINE void run_row(const Kernel& kernel, const Row& row) {
 
 #if HWY_TARGET != HWY_SCALAR && HWY_TARGET != HWY_EMU128
 HWY_INLINE void run_row(const kernels::Interpolate<1>& kernel, const Row& row) { trilinear_row(kernel, row); }
-HWY_INLINE void run_row(const kernels::Interpolate<3>& kernel, const Row& row) { interpolate_row(kernel, row); }
+HWY_INLINE void run_row(const kernels::Interpolate<3>& kernel, const Row& row) {
+  interpolate_row(kernel, row);
+}
 #endif
 
 template <class Kernel>

@@ -80,7 +80,9 @@ struct Cells {
     return {hn::InterleaveLower(d, even, odd), hn::InterleaveUpper(d, even, odd)};
   }
 
-  HWY_INLINE Vector along(const Columns& columns) const { return blend(fraction[2], columns.first, columns.second); }
+  HWY_INLINE Vector along(const Columns& columns) const {
+    return blend(fraction[2], columns.first, columns.second);
+  }
 };
 
 /// For cells at a face of the slab. False if a node lies in a halo, or more than a period away.
@@ -109,7 +111,8 @@ HWY_NOINLINE bool try_wrapped(const kernels::Interpolate<1>& kernel, const Row& 
   for (int kz = 0; kz < 2; ++kz) {
     for (int ky = 0; ky < 2; ++ky) {
       const Wholes line = (at[0][kz] * size[1] + at[1][ky]) * size[2];
-      for (int kx = 0; kx < 2; ++kx) hn::StoreU(line + at[2][kx] - whole(kx), WholeTag(), offsets[kx][kz][ky]);
+      for (int kx = 0; kx < 2; ++kx)
+        hn::StoreU(line + at[2][kx] - whole(kx), WholeTag(), offsets[kx][kz][ky]);
     }
   }
   for (int field = 0; field < fields.fields; ++field) {
