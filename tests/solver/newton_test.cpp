@@ -123,9 +123,9 @@ TEST_CASE("The lumped Hessian is the Gauss-Newton one for a shift, and above it 
     return Real3{0.6, 0.2 * std::sin(x[1]), -0.5};
   })));
   CHECK(ratio(problem.spectrum([](const Real3&) { return Real3{1, 0, -2}; })) == Approx(1).margin(0.01));
-  // A path of length L averages a wave sin kx down by sin(kL/2) / (kL/2).
+  // The trapezoidal rule averages the wave over four steps of a path, each 0.6 radians of it long.
   const Spectrum ripple = problem.spectrum([](const Real3& x) { return Real3{0, 0, std::sin(4 * x[0])}; });
-  CHECK(ratio(ripple) == Approx(std::pow(1.2 / std::sin(1.2), 2)).epsilon(0.08));
+  CHECK(ratio(ripple) == Approx(std::pow(4 / (1 + 2 * std::cos(0.6) + std::cos(1.2)), 2)).epsilon(0.05));
 }
 
 TEST_CASE("Unfolding lifts the Jacobian where the map folds, and leaves the rest alone", "[ranks][cpu]") {
@@ -136,7 +136,7 @@ TEST_CASE("Unfolding lifts the Jacobian where the map folds, and leaves the rest
   };
   objective.move_to(shared(problem.spectrum([](const Real3& x) {
     const double squared = std::pow(x[0] - 1.5, 2) + std::pow(x[1] - 3, 2) + std::pow(x[2] - 3, 2);
-    return Real3{std::exp(-6 * squared), 0.3 * std::sin(x[2]), 0};
+    return Real3{2.5 * std::exp(-8 * squared), 0.3 * std::sin(x[2]), 0};
   })));
   const Array before = gathered(objective.transport().end()[1]);
   REQUIRE(least_jacobian() < 0.1);
