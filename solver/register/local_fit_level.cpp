@@ -134,8 +134,9 @@ class LocalFitLevel final : public Level {
     for (const Field& change : combined(1, objective_.transport().end(), -1, before_))
       squares += dot(product(change, mask_), change);
     const double voxels = std::sqrt(squares / (sum(mask_) + 1e-30)) * unit_um_ / resolution_um();
-    // Below 200 µm a step costs ever more, and adds ever less.
-    return voxels * std::min(1.0, std::pow(coarseness() / 2, 2)) / settings_.displacement_tolerance;
+    // Steps get dearer, so the tolerance doubles in µm from 200 to 100 µm. Below that it stays as it is.
+    return voxels * std::min(1.0, coarseness() * std::max(coarseness(), 1.0) / 4) /
+           settings_.displacement_tolerance;
   }
 
   Fields displacement() override { return copy(objective_.transport().end()); }

@@ -90,10 +90,12 @@ std::vector<Key> registration_keys(AlignSettings& align, RegisterSettings& regis
   register_key("continuation_tolerance", number(r.continuation_tolerance, 1e-9, 1),
                "The same for the solves before the last.");
   register_key("displacement_tolerance", number(r.displacement_tolerance, 1e-9, 10, "voxels"),
-               "With `local-fit`: end a level when a step moves the brain by less than this.");
+               "With `local-fit`: end a level when a step moves the brain by less than this. At 100 µm and "
+               "finer, the unit is 400 µm (mouse) in place of a voxel.");
   register_key(
       "velocity_spacing_um", number(r.velocity_spacing_um, 1, 10000, "µm"),
-      "With `local-fit`: the spacing of the velocity's grid, for a mouse; it scales with the atlas's brain.");
+      "With `local-fit`: the spacing of the velocity's grid, for a mouse; it scales with the atlas's brain. "
+      "Much finer images halve it.");
   register_key(
       "window_um", number(r.window_um, 1, 10000, "µm"),
       "With `local-fit`: the width of a neighbourhood, for a mouse; it scales with the atlas's brain.");
