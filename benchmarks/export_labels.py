@@ -17,23 +17,30 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import tifffile
 import yaml
 
 from comparison.cases import REAL
 from comparison.costs import cost_of
+from comparison.volumes import read_voxels
 
 REPOSITORY = Path(__file__).resolve().parent.parent
+NARROWING = 4
 SLAB_VOXELS = 40e6
 LEAST_SPEEDUP = 20
 LEAST_AGREEMENT = 0.99
 
 
 def write_config(file: Path, data: Path, resolution_um: float, threads: int) -> None:
-    path, voxel_um, orientation = REAL["two-photon"]
+    path, (page_um, row_um, column_um), orientation = REAL["two-photon"]
+    file.parent.mkdir(parents=True, exist_ok=True)
+    # Labels come from a vote only where the raw voxels are much finer than the atlas's.
+    voxels = np.repeat(read_voxels(data / "specimens" / path), NARROWING, axis=2)
+    tifffile.imwrite(file.with_suffix(".tif"), voxels)
     config = {
         "specimen": {
-            "path": str(data / "specimens" / path),
-            "voxel_size_um": list(voxel_um),
+            "path": file.with_suffix(".tif").name,
+            "voxel_size_um": [page_um, row_um, column_um / NARROWING],
             "orientation": orientation,
         },
         "atlas": {
@@ -46,7 +53,6 @@ def write_config(file: Path, data: Path, resolution_um: float, threads: int) -> 
         "export": {"labels": ["hdf5"], "resolution_um": resolution_um, "ants": True},
         "resources": {"threads": threads},
     }
-    file.parent.mkdir(parents=True, exist_ok=True)
     file.write_text(yaml.safe_dump(config))
 
 

@@ -21,9 +21,7 @@ def register(task: Task) -> None:
     # Large images stop at half resolution, as with greedy and ANTs.
     scales = [8, 4, 2] if task.is_large else [4, 2, 1]
     shared = {"cc_kernel_size": CORRELATION_WIDTH, "progress_bar": False}
-    affine = AffineRegistration(
-        scales, AFFINE_STEPS, fixed, moving, optimizer_lr=3e-3, init_rigid="cof", **shared
-    )
+    affine = AffineRegistration(scales, AFFINE_STEPS, fixed, moving, init_rigid="cof", **shared)
     affine.optimize()
     start = affine.get_affine_matrix().detach()
     greedy = GreedyRegistration(
