@@ -1,6 +1,6 @@
 // The hand-vectorised twin of kernels::Interpolate<1>. Highway includes it once per instruction set.
 //
-// A cell's nodes are four pairs of neighbouring columns. Loading each pair as one word is twice as fast as a
+// A cell's nodes are four pairs of neighbouring columns. Loading each pair as one word needs no slow
 // gather instruction. Cells are located for a run of points first, so that their loads need not wait.
 
 #if defined(PELLUCID_TRILINEAR_INL) == defined(HWY_TARGET_TOGGLE)
