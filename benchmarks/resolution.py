@@ -54,7 +54,8 @@ def main() -> None:
     costs = {}
     for um, case in ((50, coarse), (25, upsampled(coarse, fine, work))):
         config, results = work / f"{um}.yaml", work / f"results-{um}"
-        settings = pellucid_configuration(case, threads=2) | {"output": str(results)}
+        settings = pellucid_configuration(case, threads=2)
+        settings["output"] = str(results)
         settings["registration"]["resolution_um"] = um
         config.write_text(yaml.safe_dump(settings))
         costs[f"{um} µm"] = cost_of(options.pellucid, "run", config, "--from", "ingest")
