@@ -4,17 +4,13 @@
 
 namespace pellucid {
 
-void write_prepared(const Prepared& prepared, const std::filesystem::path& path,
-                    const Provenance& provenance) {
-  FieldWriter file(path, "prepared", provenance, prepared.seen.engine().ranks());
-  const AtlasImages& atlas = prepared.atlas;
-  write_fields(file, "specimen", {&prepared.specimen, 1}, atlas.grid, "typical tissue");
-  write_fields(file, "seen", {&prepared.seen, 1}, atlas.grid, "1");
-  write_fields(file, "template", {&atlas.brightness, 1}, atlas.grid, "typical tissue");
-  write_fields(file, "region_codes", {&atlas.codes, 1}, atlas.grid, "1");
-
+PreparedWriter::PreparedWriter(const AtlasImages& atlas, const std::filesystem::path& path,
+                               const Provenance& provenance)
+    : file_(path, "prepared", provenance, atlas.codes.engine().ranks()) {
+  write_fields(file_, "template", {&atlas.brightness, 1}, atlas.grid, "typical tissue");
+  write_fields(file_, "region_codes", {&atlas.codes, 1}, atlas.grid, "1");
   const auto write = [&](const char* name, auto value) {
-    file.write_numbers(name, std::array{static_cast<double>(value)});
+    file_.write_numbers(name, std::array{static_cast<double>(value)});
   };
   write("structures", atlas.structures);
   write("scale", atlas.recipe.scale);
@@ -23,14 +19,19 @@ void write_prepared(const Prepared& prepared, const std::filesystem::path& path,
   write("label_features", atlas.recipe.label_features);
   write("log_offset", atlas.recipe.log_offset);
   const std::vector<Label>& ids = atlas.recipe.feature_structures;
-  file.write_numbers("feature_structures", std::vector<double>(ids.begin(), ids.end()));
+  file_.write_numbers("feature_structures", std::vector<double>(ids.begin(), ids.end()));
+}
+
+void PreparedWriter::publish(const Prepared& prepared) {
+  write_fields(file_, "specimen", {&prepared.specimen, 1}, prepared.atlas.grid, "typical tissue");
+  write_fields(file_, "seen", {&prepared.seen, 1}, prepared.atlas.grid, "1");
   std::vector<double> landmarks;
   for (const LandmarkPair& pair : prepared.landmarks) {
     for (const Real3& point : {pair.atlas_um, pair.specimen_um})
       landmarks.insert(landmarks.end(), point.begin(), point.end());
   }
-  file.write_numbers("landmarks_um", landmarks);
-  file.publish();
+  file_.write_numbers("landmarks_um", landmarks);
+  file_.publish();
 }
 
 Prepared read_prepared(const std::filesystem::path& path, Engine& engine) {

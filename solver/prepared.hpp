@@ -1,7 +1,7 @@
 #pragma once
 
 #include "solver/similarity/atlas_images.hpp"
-#include "store/provenance.hpp"
+#include "store/field_file.hpp"
 #include "store/registration_record.hpp"
 
 /// What `align` hands to `register`.
@@ -21,8 +21,17 @@ struct Prepared {
   std::vector<LandmarkPair> landmarks;
 };
 
-void write_prepared(const Prepared& prepared, const std::filesystem::path& path,
-                    const Provenance& provenance);
+/// Takes the atlas as soon as it is ready, so that the disk saves it during the affine search.
+class PreparedWriter {
+ public:
+  PreparedWriter(const AtlasImages& atlas, const std::filesystem::path& path, const Provenance& provenance);
+  /// Adds all but the atlas.
+  void publish(const Prepared& prepared);
+
+ private:
+  FieldWriter file_;
+};
+
 Prepared read_prepared(const std::filesystem::path& path, Engine& engine);
 
 void write_alignment(const Alignment& alignment, const std::filesystem::path& path,

@@ -89,6 +89,7 @@ void FieldWriter::write(const std::string& name, Index component, const Box& box
   file.check(H5Dwrite(field, H5T_NATIVE_FLOAT, block.in_memory, block.in_file,
                       transfer_list(file, state_->ranks), values.empty() ? &nothing : values.data()));
   file.check(field.close());
+  if (state_->ranks.size() == 1) file.start_saving();
 }
 
 void FieldWriter::write_numbers(const std::string& name, std::span<const double> values) {

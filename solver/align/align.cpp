@@ -78,6 +78,7 @@ void align(const AlignJob& job, const Context& context) {
   engine.pool().trim();
   Prepared prepared{survey.images_on(grid), {}, {}, {}};
   engine.pool().trim();
+  PreparedWriter output(prepared.atlas, job.prepared_output, job.provenance);
   std::vector<Correspondence> landmarks;
   for (const Landmark& landmark : job.landmarks)
     landmarks.push_back({landmark.atlas_um, raw.um_from_index()(landmark.specimen_index)});
@@ -115,7 +116,7 @@ void align(const AlignJob& job, const Context& context) {
   if (job.ignore_mask) multiply(prepared.seen, usable_on(engine, job, raw, grid, map, context.threads));
   for (const Correspondence& pair : landmarks)
     prepared.landmarks.push_back({pair.atlas, map.inverse()(pair.specimen)});
-  write_prepared(prepared, job.prepared_output, job.provenance);
+  output.publish(prepared);
   write_alignment(alignment, job.affine_output, job.provenance, context.ranks);
   for (const auto& [work, seconds] : engine.profile().seconds())
     context.log.detail("align: {:.3f} s in {}", seconds, work);

@@ -17,16 +17,12 @@ Index level_count(const Prepared& prepared, const RegisterSettings& settings) {
   return levels;
 }
 
-void write_transform(const Solution& solution, const RegistrationRecord& record, const RegisterJob& job,
-                     const Ranks& ranks) {
+void write_solution(FieldWriter& file, const Solution& solution) {
   namespace format = transform_format;
-  FieldWriter file(job.transform_output, format::kKind, job.provenance, ranks);
   write_fields(file, format::kVelocity, solution.velocity, solution.grid, "um");
   write_fields(file, format::kToSpecimen, solution.to_specimen, solution.grid, "um");
   write_fields(file, format::kToAtlas, solution.to_atlas, solution.grid, "um");
   write_fields(file, format::kJacobian, {&solution.jacobian, 1}, solution.grid, "1");
-  file.write_text(format::kRecord, ranks.broadcast(to_text(record)));
-  file.publish();
 }
 
 }  // namespace
@@ -50,6 +46,9 @@ void register_images(const RegisterJob& job, const Context& context) {
                                     : squared_difference_levels(prepared, settings);
   const Solution solution = solve_levels(make_level, level_count(prepared, settings), job, context);
   engine.pool().trim();
+  // The disk saves these while the fit is judged.
+  FieldWriter file(job.transform_output, transform_format::kKind, job.provenance, context.ranks);
+  write_solution(file, solution);
 
   const Interval jacobian = extremes(solution.jacobian);
   record.jacobian_min = jacobian.low;
@@ -69,7 +68,8 @@ void register_images(const RegisterJob& job, const Context& context) {
     record.measures["bytes_sent_in_" + work] = static_cast<double>(bytes);
   for (const auto& [work, seconds] : record.seconds)
     context.log.detail("register: {:.3f} s in {}", seconds, work);
-  write_transform(solution, record, job, context.ranks);
+  file.write_text(transform_format::kRecord, context.ranks.broadcast(to_text(record)));
+  file.publish();
   if (context.ranks.is_root()) std::filesystem::remove(job.checkpoint);
 }
 
