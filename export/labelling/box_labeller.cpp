@@ -107,7 +107,7 @@ class BlockMap {
     nodes_.read(nodes, field_);
     bound_speeds();
     const Box voxels = Reach(block, atlas_position(centre_of(block)), atlas_speeds_).nodes;
-    if (voxels.count() > kWindowLimit) return false;
+    if (voxels.count() > std::min(2 * limit, kWindowLimit)) return false;
     volume_.tiles.read(voxels, labels_);
     return true;
   }

@@ -16,6 +16,7 @@ using Bytes = std::vector<std::byte>;
 /// As many as the store's chunks have, so that a strip of raw voxels decodes each of them once.
 constexpr Index kStripRows = 64;
 constexpr Index kMostStripBytes = Index{16} << 20;
+constexpr Index kSmallRoundBytes = Index{4} << 20;
 /// Runs, and their streams, take less than this share of their voxels' memory wherever a plane is large.
 constexpr Index kRunsSaving = 32;
 constexpr Index3 kRunsChunk{16, 128, 256};
@@ -174,25 +175,35 @@ void stream_strips(const OutputVolume& volume, Framing framing, const std::strin
   // Thick slabs are computed faster, but must be held whole. A plane that is too large goes in rounds.
   Index depth = kSlabPlanes;
   while (depth > 1 && depth * strips > strips_held) depth /= 2;
+  // Small slabs go several to a round, or threads would often wait for the last of a few strips.
+  const Index slabs_at_once =
+      std::max<Index>(std::min(strips_held, kSmallRoundBytes / strip_bytes) / (depth * strips), 1);
 
-  Progress progress(context.log, "Writing " + name, static_cast<double>(shape[0] * strips));
   const Tiling bands{Box::of(shape), {depth, rows, shape[2]}};
-  for (Index slab = 0; slab < bands.tiles()[0]; ++slab) {
-    const Index planes = std::min(depth, shape[0] - slab * depth);
-    for (Index first = 0; first < strips; first += strips_held) {
-      stop_if_asked(context);
-      const Index count = std::min(strips_held, strips - first);
-      const Range mine = ranks.share(count);
-      std::vector<Bytes> pieces(mine.size() * planes);
-      parallel_for(mine.size(), context.threads, [&](Index item, int) {
-        const Box band = bands.tile(slab * strips + first + mine.begin + item);
-        std::ranges::move(compress_band(volume, band, framing), pieces.begin() + item * planes);
-      });
-      gather_on_root(pieces, ranks);
-      for (Index z = 0; z < planes && ranks.is_root(); ++z) {
-        for (Index i = 0; i < count; ++i) take(slab * depth + z, first + i, pieces[i * planes + z]);
+  Progress progress(context.log, "Writing " + name, static_cast<double>(bands.count()));
+  const auto write_round = [&](const Range& slabs, const Range& across) {
+    stop_if_asked(context);
+    const Range mine = ranks.share(slabs.size() * across.size());
+    std::vector<Bytes> pieces(mine.size() * depth);
+    parallel_for(mine.size(), context.threads, [&](Index item, int) {
+      const Index slab = slabs.begin + (mine.begin + item) / across.size();
+      const Box band = bands.tile(slab * strips + across.begin + (mine.begin + item) % across.size());
+      std::ranges::move(compress_band(volume, band, framing), pieces.begin() + item * depth);
+    });
+    gather_on_root(pieces, ranks);
+    const Index planes = std::min(slabs.size() * depth, shape[0] - slabs.begin * depth);
+    for (Index z = 0; z < planes && ranks.is_root(); ++z) {
+      for (Index i = 0; i < across.size(); ++i) {
+        take(slabs.begin * depth + z, across.begin + i,
+             pieces[(z / depth * across.size() + i) * depth + z % depth]);
       }
-      progress.advance(static_cast<double>(count * planes));
+    }
+    progress.advance(static_cast<double>(slabs.size() * across.size()));
+  };
+  for (Index slab = 0; slab < bands.tiles()[0]; slab += slabs_at_once) {
+    for (Index first = 0; first < strips; first += strips_held) {
+      write_round({slab, std::min(slab + slabs_at_once, bands.tiles()[0])},
+                  {first, std::min(first + strips_held, strips)});
     }
   }
 }
