@@ -23,6 +23,8 @@ constexpr float kNearlyMidway = kSlack;
 
 /// Four floats in one register.
 using Floats = float __attribute__((vector_size(16)));
+Floats lesser(Floats a, Floats b) { return a < b ? a : b; }
+Floats greater(Floats a, Floats b) { return a > b ? a : b; }
 
 Real3 centre_of(const Box& box) {
   Real3 centre{};
@@ -266,19 +268,28 @@ class BlockMap {
     Matrix3 middle{};
     Matrix3 spread{};
     for (int j = 0; j < 3; ++j) {
-      Box pairs = Box::of(shape);
-      --pairs.end[j];
-      const auto step_from = [&](const Index3& i) {
-        const FieldNode* node = &field_.values[i[0] * strides[0] + i[1] * strides[1] + i[2]];
-        return std::bit_cast<Floats>(node[strides[j]]) - std::bit_cast<Floats>(node[0]);
+      Index3 pairs = shape;
+      --pairs[j];
+      const auto step_from = [&](Index node) {
+        return std::bit_cast<Floats>(field_.values[node + strides[j]]) -
+               std::bit_cast<Floats>(field_.values[node]);
       };
-      Floats least = step_from({});
+      Floats least = step_from(0);
       Floats greatest = least;
-      for_each_voxel(pairs, [&](const Index3& i) {
-        const Floats step = step_from(i);
-        least = step < least ? step : least;
-        greatest = step > greatest ? step : greatest;
-      });
+      for (Index z = 0; z < pairs[0]; ++z) {
+        for (Index y = 0; y < pairs[1]; ++y) {
+          // Each row has extremes of its own, so that it need not wait for the row before.
+          const Index first = z * strides[0] + y * strides[1];
+          Floats low = step_from(first);
+          Floats high = low;
+          for (Index x = 1; x < pairs[2]; ++x) {
+            low = lesser(low, step_from(first + x));
+            high = greater(high, step_from(first + x));
+          }
+          least = lesser(least, low);
+          greatest = greater(greatest, high);
+        }
+      }
       for (int i = 0; i < 3; ++i) {
         middle[i][j] = (greatest[i] + least[i]) / 2 + (i == j ? transform_.field_grid().spacing_um[i] : 0);
         spread[i][j] = (greatest[i] - least[i]) / 2;
