@@ -3,11 +3,13 @@ project(Pellucid VERSION 0.1.0 DESCRIPTION "Registers cleared brains to an atlas
 
 option(PELLUCID_TESTS "Build the tests and benchmarks" ON)
 option(PELLUCID_WARNINGS_AS_ERRORS "Treat compiler warnings as errors" OFF)
+option(CMAKE_UNITY_BUILD "Compile each library as one unit: a fresh build is quicker, and a rebuild slower" ON)
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)

@@ -2,6 +2,8 @@
 function(pellucid_warnings target)
   target_compile_options(${target} PRIVATE
     "$<$<COMPILE_LANGUAGE:CXX>:-Wall;-Wextra;$<$<BOOL:${PELLUCID_WARNINGS_AS_ERRORS}>:-Werror>>")
+  # GCC takes the sources of a joined unit for headers, which should hold no private types.
+  target_compile_options(${target} PRIVATE $<$<COMPILE_LANG_AND_ID:CXX,GNU>:-Wno-subobject-linkage>)
 endfunction()
 
 # pellucid_library_files(VARIABLE ITEM): appends what the linker needs for an imported target or a library.

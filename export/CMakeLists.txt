@@ -12,6 +12,8 @@ target_link_libraries(pellucid_export PRIVATE TIFF::TIFF PkgConfig::HIGHWAY ${NI
 # Most loops here run over three axes, and are several times faster when unrolled.
 set_source_files_properties(labelling/box_labeller.cpp volumes/resample.cpp PROPERTIES
   COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+# Highway has it include itself once for each instruction set.
+set_source_files_properties(labelling/patch_vote.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # Tables and the report
 find_package(EXPAT REQUIRED)

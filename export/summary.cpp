@@ -10,11 +10,11 @@
 namespace pellucid {
 namespace {
 
-using Json = nlohmann::ordered_json;
+using OrderedJson = nlohmann::ordered_json;
 
 constexpr int kFormatVersion = 1;
 
-Json describe_specimen(const Alignment& alignment, const RunFacts& run) {
+OrderedJson describe_specimen(const Alignment& alignment, const RunFacts& run) {
   constexpr std::array kCoverages{"whole", "left", "right", "partial"};
   return {{"name", run.specimen_name},
           {"shape", alignment.specimen_grid.shape},
@@ -26,9 +26,9 @@ Json describe_specimen(const Alignment& alignment, const RunFacts& run) {
           {"tissue_mm3", alignment.tissue_mm3}};
 }
 
-Json describe_affine(const Alignment& alignment) {
+OrderedJson describe_affine(const Alignment& alignment) {
   const Affine& affine = alignment.specimen_from_atlas;
-  Json rows = Json::array();
+  OrderedJson rows = OrderedJson::array();
   for (int row = 0; row < 3; ++row) {
     const Real3& linear = affine.linear[row];
     rows.push_back(std::array{linear[0], linear[1], linear[2], affine.offset[row]});
@@ -45,13 +45,13 @@ std::string summary_text(const Registration& registration, const RunFacts& run) 
   const Atlas& atlas = registration.atlas;
   Index krylov_iterations = 0;
   for (const NewtonRecord& step : record.newton_steps) krylov_iterations += step.krylov_iterations;
-  Json seconds = Json::object();
-  Json memory = Json::object();
+  OrderedJson seconds = OrderedJson::object();
+  OrderedJson memory = OrderedJson::object();
   for (const StageCost& cost : run.stages) {
     seconds[cost.stage] = cost.seconds;
     if (cost.peak_memory_bytes > 0) memory[cost.stage] = cost.peak_memory_bytes;
   }
-  const Json summary{
+  const OrderedJson summary{
       {"format_version", kFormatVersion},
       {"program_version", run.program_version},
       {"verdict", verdict_name(record.verdict)},
@@ -72,9 +72,9 @@ std::string summary_text(const Registration& registration, const RunFacts& run) 
       {"affine", describe_affine(record.alignment)},
       {"measures", record.measures},
       {"solver_seconds", record.seconds},
-      {"newton_steps", Json::parse(to_text(record.newton_steps))}};
+      {"newton_steps", OrderedJson::parse(to_text(record.newton_steps))}};
   // A name that comes from a path need not be UTF-8.
-  return summary.dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
+  return summary.dump(2, ' ', false, OrderedJson::error_handler_t::replace) + '\n';
 }
 
 void write_summary(const Registration& registration, const RunFacts& run,
@@ -83,7 +83,7 @@ void write_summary(const Registration& registration, const RunFacts& run,
 }
 
 std::string read_verdict(const std::filesystem::path& summary) {
-  const Json json = Json::parse(read_text_file(summary), nullptr, false);
+  const OrderedJson json = OrderedJson::parse(read_text_file(summary), nullptr, false);
   if (!json.contains("verdict") || !json["verdict"].is_string()) {
     throw InputError("'{}' has no verdict. Run `pellucid export` for this specimen again.", summary.string());
   }

@@ -17,6 +17,9 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     --param=inline-unit-growth=10000 --param=large-function-growth=10000 --param=large-stack-frame-growth=100000)
 endif()
 
+# The tests link another open_gpu in place of this one.
+set_source_files_properties(device/no_cuda.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
 if(PELLUCID_CUDA)
   file(GLOB gpu_sources CONFIGURE_DEPENDS device/cuda/*.cu)
   file(GLOB host_sources CONFIGURE_DEPENDS device/cuda/*.cpp)

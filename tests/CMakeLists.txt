@@ -4,6 +4,7 @@ add_library(pellucid_test_support STATIC support/main.cpp support/support.cpp)
 target_include_directories(pellucid_test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(pellucid_test_support PUBLIC Catch2::Catch2 Pellucid::core)
 target_compile_options(pellucid_test_support PUBLIC -O0)
+set_source_files_properties(support/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 pellucid_warnings(pellucid_test_support)
 
 # Tests may start more ranks than there are cores, and may run as root in a container.

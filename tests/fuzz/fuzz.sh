@@ -1,20 +1,20 @@
 #!/usr/bin/env bash
 # tests/fuzz/fuzz.sh [SECONDS [LIBFUZZER OPTION...]]: fuzzes the readers under the address and
-# undefined-behaviour sanitizers. Needs clang, libclang-rt-dev and a finished build/.
+# undefined-behaviour sanitizers. Needs clang, libclang-rt-dev, libomp-dev and a finished build/.
 # An input that breaks a reader is left in build/fuzz; once fixed, it belongs in tests/fuzz/findings.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 work=build/fuzz
 mkdir -p $work/corpus
 
-# The parsers are compiled anew with the sanitizers, joined to save time. The rest is the ordinary build's.
-cat ingest/*/*.cpp ingest/{open_,found_,header_,image_}*.cpp tests/fuzz/{read_input,entry_points}.cpp > $work/readers.cpp
-cat core/{text,csv}.cpp > $work/text.cpp
+# The parsers are compiled anew with the sanitizers, joined to save time. The store is the ordinary build's.
+cat ingest/*/*.cpp ingest/*.cpp tests/fuzz/{read_input,entry_points}.cpp > $work/readers.cpp
+cat core/*.cpp > $work/core.cpp
 read -ra includes < <(pkg-config --cflags mpi-cxx)
 read -ra libraries < <(pkg-config --libs mpi-c hdf5-mpi fmt libisal libzstd blosc libcurl libpng libtiff-4 pugixml)
 clang++ -std=c++20 -O1 -gline-tables-only -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=undefined \
   -D_GLIBCXX_ASSERTIONS -DOMPI_SKIP_MPICXX -I. -Itests/fuzz -isystem /usr/include/nifti "${includes[@]}" \
-  $work/{readers,text}.cpp build/{ingest/libpellucid_ingest,store/libpellucid_store,core/libpellucid_core}.a \
+  $work/{readers,core}.cpp build/store/libpellucid_store.a \
   "${libraries[@]}" -lbz2 -lnifti2 -lz -l:libgomp.so.1 -o $work/fuzz
 
 /usr/bin/python3 tests/fuzz/make_seeds.py $work/corpus

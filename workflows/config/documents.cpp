@@ -8,7 +8,7 @@
 namespace pellucid {
 namespace {
 
-using Json = nlohmann::ordered_json;
+using OrderedJson = nlohmann::ordered_json;
 
 constexpr std::size_t kCommentWidth = 100;
 
@@ -62,8 +62,9 @@ Settings defaults_in_words() {
   return words;
 }
 
-Json closed_object() {
-  return {{"type", {"object", "null"}}, {"additionalProperties", false}, {"properties", Json::object()}};
+OrderedJson closed_object() {
+  return {
+      {"type", {"object", "null"}}, {"additionalProperties", false}, {"properties", OrderedJson::object()}};
 }
 
 }  // namespace
@@ -119,19 +120,20 @@ For completion and checks in an editor, point its YAML extension at
 }
 
 std::string json_schema() {
-  Json schema = {{"$schema", "http://json-schema.org/draft-07/schema#"}, {"title", "Pellucid configuration"}};
+  OrderedJson schema = {{"$schema", "http://json-schema.org/draft-07/schema#"},
+                        {"title", "Pellucid configuration"}};
   schema.update(closed_object());
-  Json entry = closed_object();
+  OrderedJson entry = closed_object();
   Config config;
   const Settings usual = defaults_in_words();
   for (const Key& key : keys_of(config)) {
     const std::string section = section_of(key);
     const std::string& fallback = usual.at(key.name);
-    Json& parent = section.empty() ? schema : schema["properties"][section];
+    OrderedJson& parent = section.empty() ? schema : schema["properties"][section];
     if (parent.is_null()) parent = closed_object();
     parent["properties"][short_name(key)] = {
         {"description", fallback.empty() ? key.help : key.help + " Default: " + fallback + "."},
-        {"anyOf", {Json::parse(key.binding.schema), {{"type", "null"}}}}};
+        {"anyOf", {OrderedJson::parse(key.binding.schema), {{"type", "null"}}}}};
 
     const std::string top = section.empty() ? key.name : section;
     if (top != "atlas" && top != "output") entry["properties"][top] = {{"$ref", "#/properties/" + top}};
