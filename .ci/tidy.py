@@ -1,7 +1,7 @@
 """Runs clang-tidy on the given sources, several at a time.
 
-clang-tidy spends most of its time on the libraries' headers. So a target's sources are joined into one
-unit, as in the build, which walks those headers once.
+clang-tidy spends most of its time on the libraries' headers. So a target's sources are joined
+into one unit, as in the build, which walks those headers once.
 """
 
 import json
