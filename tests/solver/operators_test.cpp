@@ -120,7 +120,8 @@ TEST_CASE("Affine sampling reproduces a linear field and marks what lies outside
 
 TEST_CASE("Derivatives follow their stencils", "[ranks]") {
   Engine engine = test_engine();
-  const Index3 shape = GENERATE(from_range(kAwkwardShapes));
+  // The CPU cuts the last shape's planes into bands.
+  const Index3 shape = GENERATE(from_range(kAwkwardShapes), Index3{3, 37, 300});
   const int order = GENERATE(2, 8);
   const Derivatives derivatives{{2, 0.5, 1}, order};
   const std::vector<double> stencil =

@@ -47,6 +47,16 @@ HWY_FLATTEN HWY_NOINLINE void run_box(const Kernel& shared, const Launch& launch
   }
 }
 
+/// The wide stencil reads each row for nine planes. A band of rows stays in the cache for that long.
+void run_box(const kernels::Differentiate<4>& kernel, const Launch& launch, const Box& box) {
+  constexpr Index kBandVoxels = 8192, kFewestRows = 16;
+  const Index rows = std::max(kBandVoxels / launch.extent[2], kFewestRows);
+  for (Box band = box; band.begin[1] < box.end[1]; band.begin[1] += rows) {
+    band.end[1] = std::min(band.begin[1] + rows, box.end[1]);
+    run_box<kernels::Differentiate<4>>(kernel, launch, band);
+  }
+}
+
 void run_any(const kernels::AnyKernel& kernel, const Launch& launch, const Box& box) {
   std::visit([&](const auto* chosen) { run_box(*chosen, launch, box); }, kernel);
 }
