@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from .cases import GROUPS
 from .peers import PEERS
@@ -36,11 +36,11 @@ def draw(results: list[Result], path: Path) -> None:
     time, time_label = ("cpu_s", "CPU seconds") if disturbed else ("wall_s", "Wall seconds")
     tools = [*PEERS, *sorted({result["tool"] for result in finished} - {*PEERS, "pellucid"})]
     colours = {tool: f"C{number}" for number, tool in enumerate(tools)} | {"pellucid": "black"}
-    figure = Figure(figsize=(4 * len(groups) + 2, 4), layout="constrained")
+    rows, columns = (len(groups) + 1) // 2, min(len(groups), 2)
+    figure = Figure(figsize=(4 * columns + 2, 3 * rows), layout="constrained")
     legend = {}
-    for panel, (name, members) in zip(
-        figure.subplots(1, len(groups), squeeze=False)[0], groups.items(), strict=True
-    ):
+    for place, (name, members) in enumerate(groups.items(), start=1):
+        panel = figure.add_subplot(rows, columns, place)
         for result in members:
             label = result["tool"] + (", corrected" if result["input"] == "corrected" else "")
             legend[label] = panel.scatter(
@@ -51,8 +51,9 @@ def draw(results: list[Result], path: Path) -> None:
             )
         title, measure = PANELS[name]
         panel.set(title=title, xlabel=time_label, ylabel=measure, xscale="log")
-        panel.xaxis.set_major_formatter(LogFormatter())
-        panel.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
+        panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.xaxis.set_minor_formatter(NullFormatter())
         panel.grid(alpha=0.3)
     figure.legend(legend.values(), legend.keys(), loc="outside right center", frameon=False)
     figure.savefig(path, dpi=120)
