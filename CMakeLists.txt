@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(Pellucid VERSION 0.1.0 DESCRIPTION "Registers cleared brains to an atlas" LANGUAGES C CXX)
+project(Pellucid VERSION 0.2.0 DESCRIPTION "Registers cleared brains to an atlas" LANGUAGES C CXX)
 
 option(PELLUCID_TESTS "Build the tests and benchmarks" ON)
 option(PELLUCID_WARNINGS_AS_ERRORS "Treat compiler warnings as errors" OFF)

@@ -4,9 +4,28 @@ include(CMakePackageConfigHelpers)
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/Pellucid)
 install(EXPORT PellucidTargets NAMESPACE Pellucid:: DESTINATION ${package_folder} COMPONENT development)
-write_basic_package_version_file(PellucidConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+write_basic_package_version_file(PellucidConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/PellucidConfig.cmake ${PROJECT_BINARY_DIR}/PellucidConfigVersion.cmake
   DESTINATION ${package_folder} COMPONENT development)
+
+function(pellucid_install_header file path)
+  get_filename_component(folder ${path} DIRECTORY)
+  install(FILES ${file} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/pellucid/${folder} COMPONENT development)
+endfunction()
+
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS cmake/installed_headers.txt)
+file(STRINGS cmake/installed_headers.txt headers REGEX "^[^#]")
+foreach(paths ${headers})
+  separate_arguments(paths)
+  list(GET paths 0 offered)
+  list(GET paths -1 present)
+  pellucid_install_header(${present} ${present})
+  if(NOT offered STREQUAL present)
+    set(forwarder ${PROJECT_BINARY_DIR}/forwarders/${offered})
+    file(CONFIGURE OUTPUT ${forwarder} CONTENT "#pragma once\n\n#include \"${present}\"\n")
+    pellucid_install_header(${forwarder} ${offered})
+  endif()
+endforeach()
 
 install(DIRECTORY configs workflows/slurm USE_SOURCE_PERMISSIONS
   DESTINATION ${CMAKE_INSTALL_DATADIR}/pellucid COMPONENT program)

@@ -59,8 +59,6 @@ function(pellucid_library)
 
   set_target_properties(pellucid_${folder} PROPERTIES EXPORT_NAME ${folder})
   install(TARGETS pellucid_${folder} EXPORT PellucidTargets COMPONENT development)
-  install(DIRECTORY ./ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/pellucid/${folder} COMPONENT development
-    FILES_MATCHING PATTERN *.hpp PATTERN slurm EXCLUDE)
   # At the end of the folder, when its links are all known.
   cmake_language(EVAL CODE "cmake_language(DEFER CALL pellucid_export_links_as_files pellucid_${folder})")
 endfunction()

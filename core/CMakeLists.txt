@@ -1,3 +1,3 @@
-file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 pellucid_library(${sources})
 target_link_libraries(pellucid_core PUBLIC MPI::MPI_CXX OpenMP::OpenMP_CXX fmt::fmt)

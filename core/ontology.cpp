@@ -1,6 +1,6 @@
 #include "core/ontology.hpp"
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 
 namespace pellucid {
 

@@ -4,7 +4,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "core/box.hpp"
+#include "core/geometry/box.hpp"
 
 namespace pellucid {
 
@@ -16,6 +16,11 @@ enum class Hemisphere : std::uint8_t { kNone = 0, kLeft = 1, kRight = 2 };
 
 /// How much of the brain a specimen holds.
 enum class Coverage { kWhole, kLeft, kRight, kPartial };
+/// As configurations, records and summaries spell them, in the order of the enum.
+inline constexpr std::array<std::string_view, 4> kCoverageNames{"whole", "left", "right", "partial"};
+constexpr std::string_view coverage_name(Coverage coverage) {
+  return kCoverageNames[static_cast<std::size_t>(coverage)];
+}
 
 struct Structure {
   Label id = 0;

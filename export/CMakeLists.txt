@@ -10,7 +10,7 @@ find_library(NIFTI_LIBRARY nifti2 REQUIRED)
 target_include_directories(pellucid_export SYSTEM PRIVATE ${NIFTI_INCLUDE_DIR})
 target_link_libraries(pellucid_export PRIVATE TIFF::TIFF PkgConfig::HIGHWAY ${NIFTI_LIBRARY})
 # Most loops here run over three axes, and are several times faster when unrolled.
-set_source_files_properties(labelling/box_labeller.cpp volumes/resample.cpp PROPERTIES
+set_source_files_properties(labelling/box_labeller.cpp volumes/pyramid_sampler.cpp PROPERTIES
   COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 # Highway has it include itself once for each instruction set.
 set_source_files_properties(labelling/patch_vote.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -16,13 +16,10 @@ Registration::Registration(const RegistrationFiles& files, const Context& contex
 
 Grid grid_at_resolution(const Grid& grid, double resolution_um) {
   if (resolution_um == 0) return grid;
-  Grid result;
-  for (int axis = 0; axis < 3; ++axis) {
-    result.shape[axis] = std::max<Index>(std::llround(grid.extent_um()[axis] / resolution_um), 1);
-    result.spacing_um[axis] = resolution_um;
-    result.origin_um[axis] = grid.origin_um[axis] + (resolution_um - grid.spacing_um[axis]) / 2;
-  }
-  return result;
+  Index3 shape{};
+  for (int axis = 0; axis < 3; ++axis)
+    shape[axis] = std::max<Index>(std::llround(grid.extent_um()[axis] / resolution_um), 1);
+  return regridded(grid, shape, {resolution_um, resolution_um, resolution_um});
 }
 
 }  // namespace pellucid

@@ -2,8 +2,8 @@
 
 #include <filesystem>
 
-#include "core/context.hpp"
-#include "export/label_engine.hpp"
+#include "core/runtime/context.hpp"
+#include "export/labelling/label_engine.hpp"
 
 namespace pellucid {
 

@@ -6,12 +6,12 @@
 #include <map>
 #include <mutex>
 
-#include "core/error.hpp"
-#include "core/grid.hpp"
+#include "core/geometry/grid.hpp"
+#include "core/runtime/error.hpp"
 #include "ingest/atlas/colour.hpp"
-#include "ingest/pyramid_builder.hpp"
-#include "ingest/sole_value.hpp"
-#include "store/atlas_record.hpp"
+#include "ingest/pyramid/pyramid_builder.hpp"
+#include "ingest/pyramid/sole_value.hpp"
+#include "store/atlas/atlas_record.hpp"
 
 namespace pellucid {
 namespace {

@@ -1,10 +1,10 @@
 #include "ingest/ingest_volume.hpp"
 
-#include "core/error.hpp"
-#include "ingest/pyramid_builder.hpp"
-#include "ingest/sole_value.hpp"
-#include "store/shards.hpp"
-#include "store/viewer_xml.hpp"
+#include "core/runtime/error.hpp"
+#include "ingest/pyramid/pyramid_builder.hpp"
+#include "ingest/pyramid/sole_value.hpp"
+#include "store/pyramid/shards.hpp"
+#include "store/pyramid/viewer_xml.hpp"
 
 namespace pellucid {
 namespace {

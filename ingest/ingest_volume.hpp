@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "core/context.hpp"
+#include "core/runtime/context.hpp"
 #include "ingest/volume_source.hpp"
 #include "store/provenance.hpp"
 

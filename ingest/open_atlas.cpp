@@ -1,12 +1,12 @@
 #include "ingest/open_atlas.hpp"
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "ingest/atlas/allen.hpp"
 #include "ingest/atlas/allen_grid.hpp"
 #include "ingest/atlas/brainglobe.hpp"
 #include "ingest/atlas/ontology_file.hpp"
 #include "ingest/bytes/input_file.hpp"
-#include "ingest/readers.hpp"
+#include "ingest/reader/readers.hpp"
 
 namespace pellucid {
 namespace {

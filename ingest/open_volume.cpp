@@ -3,12 +3,12 @@
 #include <cmath>
 #include <set>
 
-#include "core/error.hpp"
-#include "core/text.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
 #include "ingest/bytes/input_file.hpp"
 #include "ingest/folder/listing.hpp"
 #include "ingest/folder/png.hpp"
-#include "ingest/readers.hpp"
+#include "ingest/reader/readers.hpp"
 
 namespace pellucid {
 namespace {

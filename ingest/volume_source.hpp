@@ -3,7 +3,7 @@
 #include <memory>
 #include <span>
 
-#include "core/volume_info.hpp"
+#include "core/geometry/volume_info.hpp"
 
 namespace pellucid {
 

@@ -1,4 +1,4 @@
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "solver/align/atlas_survey.hpp"
 #include "solver/stages.hpp"
 

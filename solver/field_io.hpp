@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "solver/operators/field.hpp"
-#include "store/field_file.hpp"
+#include "store/hdf5/field_file.hpp"
 
 /// Each rank moves its own slab between the device and the store, a few planes at a time. Collective.
 namespace pellucid {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "solver/similarity/atlas_images.hpp"
-#include "store/field_file.hpp"
-#include "store/registration_record.hpp"
+#include "store/hdf5/field_file.hpp"
+#include "store/transform/registration_record.hpp"
 
 /// What `align` hands to `register`.
 namespace pellucid {

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "core/context.hpp"
+#include "core/runtime/context.hpp"
 #include "solver/device/device.hpp"
 
 namespace pellucid {

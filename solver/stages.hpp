@@ -3,10 +3,10 @@
 #include <filesystem>
 #include <optional>
 
-#include "core/context.hpp"
-#include "core/grid.hpp"
+#include "core/geometry/grid.hpp"
+#include "core/geometry/orientation.hpp"
 #include "core/ontology.hpp"
-#include "core/orientation.hpp"
+#include "core/runtime/context.hpp"
 #include "solver/settings.hpp"
 #include "store/provenance.hpp"
 

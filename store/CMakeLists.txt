@@ -15,7 +15,7 @@ else()
 endif()
 pkg_check_modules(ISAL REQUIRED libisal)
 
-file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 pellucid_library(${sources})
 target_include_directories(pellucid_store SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS} ${ISAL_INCLUDE_DIRS})
 target_link_libraries(pellucid_store

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "core/error.hpp"
-#include "store/atlas_record.hpp"
-#include "store/registration_record.hpp"
+#include "core/runtime/error.hpp"
+#include "store/atlas/atlas_record.hpp"
+#include "store/transform/registration_record.hpp"
 
 namespace pellucid {
 
@@ -15,7 +15,6 @@ using Json = nlohmann::json;
 namespace {
 
 constexpr std::array kVerdictNames{"good", "doubtful", "failed"};
-constexpr std::array kCoverageNames{"whole", "left", "right", "partial"};
 
 template <class Enum, class Names>
 Enum named(const Names& names, const Json& name) {
@@ -49,7 +48,7 @@ Record parse(const std::string& text) {
 
 void to_json(Json& json, Verdict verdict) { json = verdict_name(verdict); }
 void from_json(const Json& json, Verdict& verdict) { verdict = named<Verdict>(kVerdictNames, json); }
-void to_json(Json& json, Coverage coverage) { json = kCoverageNames[static_cast<std::size_t>(coverage)]; }
+void to_json(Json& json, Coverage coverage) { json = coverage_name(coverage); }
 void from_json(const Json& json, Coverage& coverage) { coverage = named<Coverage>(kCoverageNames, json); }
 void to_json(Json& json, const Orientation& orientation) { json = orientation.code(); }
 void from_json(const Json& json, Orientation& orientation) {

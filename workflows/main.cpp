@@ -4,7 +4,7 @@
 #include <cstdlib>
 
 #include "workflows/commands/command.hpp"
-#include "workflows/pipeline/failure.hpp"
+#include "workflows/pipeline/running/failure.hpp"
 
 namespace {
 

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "export/labelling/runs.hpp"
 #include "export/labelling/vote.hpp"
-#include "export/runs.hpp"
-#include "store/transform.hpp"
+#include "store/transform/transform.hpp"
 
 /// The vote at every voxel of a box of a specimen-space grid, without visiting most of them.
 ///

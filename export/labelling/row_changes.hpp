@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "export/runs.hpp"
+#include "export/labelling/runs.hpp"
 
 namespace pellucid {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/ontology.hpp"
-#include "store/tile_cache.hpp"
+#include "store/transform/tile_cache.hpp"
 
 namespace pellucid {
 

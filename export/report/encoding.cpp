@@ -4,7 +4,7 @@
 #include <cstdlib>
 #include <memory>
 
-#include "store/compression.hpp"
+#include "store/pyramid/compression.hpp"
 
 // It needs <cstdio> first.
 #include <jpeglib.h>

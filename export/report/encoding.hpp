@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "core/box.hpp"
+#include "core/geometry/box.hpp"
 
 namespace pellucid::report {
 

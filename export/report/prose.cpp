@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "core/text.hpp"
-#include "export/stack_sides.hpp"
+#include "core/text/text.hpp"
+#include "export/report/stack_sides.hpp"
 
 namespace pellucid::report {
 namespace {

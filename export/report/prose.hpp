@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "export/summary.hpp"
+#include "export/tables/summary.hpp"
 
 /// The report's sentences, as HTML. They are in the page itself, so that they show without scripts.
 namespace pellucid::report {

@@ -2,11 +2,11 @@
 
 #include <cmath>
 
-#include "core/parallel.hpp"
-#include "export/region_sums.hpp"
+#include "core/runtime/parallel.hpp"
 #include "export/report/encoding.hpp"
-#include "export/stack_sides.hpp"
-#include "store/trilinear.hpp"
+#include "export/report/stack_sides.hpp"
+#include "export/tables/region_sums.hpp"
+#include "store/transform/trilinear.hpp"
 
 namespace pellucid::report {
 namespace {

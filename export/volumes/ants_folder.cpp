@@ -1,7 +1,7 @@
-#include "core/atomic_file.hpp"
+#include "core/files/atomic_file.hpp"
+#include "export/formats/writers.hpp"
 #include "export/volumes/exports.hpp"
 #include "export/volumes/sources.hpp"
-#include "export/volumes/writers.hpp"
 
 // In ANTs' terms the atlas is fixed and the specimen is moving. Its A(p + u(p)) is then our map to the
 // specimen, and only the axes and units differ.
@@ -96,9 +96,7 @@ OutputVolume template_of(const Atlas& atlas) {
       image.grid(0), image.info().orientation.value_or(Orientation{}), image.info().type,
       [&image](const Grid&, const Box& box, std::span<std::byte> bytes) { image.read(0, box, bytes); }};
   OutputVolume volume = turned(stored, {});
-  for (int axis = 0; axis < 3; ++axis) {
-    volume.grid.origin_um[axis] = (volume.grid.spacing_um[axis] - atlas.grid().spacing_um[axis]) / 2;
-  }
+  volume.grid = regridded(atlas.grid(), volume.grid.shape, volume.grid.spacing_um);
   return volume;
 }
 

@@ -1,13 +1,13 @@
 #include <mutex>
 #include <nlohmann/json.hpp>
 
-#include "core/atomic_file.hpp"
-#include "core/csv.hpp"
-#include "core/parallel.hpp"
+#include "core/files/atomic_file.hpp"
+#include "core/runtime/parallel.hpp"
+#include "core/text/csv.hpp"
+#include "export/formats/pieces.hpp"
+#include "export/formats/writers.hpp"
 #include "export/volumes/exports.hpp"
-#include "export/volumes/pieces.hpp"
 #include "export/volumes/sources.hpp"
-#include "export/volumes/writers.hpp"
 
 namespace pellucid {
 namespace {

@@ -1,7 +1,7 @@
 #include <cmath>
 
+#include "export/formats/pieces.hpp"
 #include "export/volumes/exports.hpp"
-#include "export/volumes/pieces.hpp"
 
 namespace pellucid {
 namespace {

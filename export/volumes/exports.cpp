@@ -2,9 +2,9 @@
 
 #include <limits>
 
-#include "core/atomic_file.hpp"
+#include "core/files/atomic_file.hpp"
+#include "export/formats/writers.hpp"
 #include "export/volumes/sources.hpp"
-#include "export/volumes/writers.hpp"
 
 namespace pellucid {
 namespace {

@@ -1,7 +1,7 @@
 #include "export/volumes/output_volume.hpp"
 
-#include "core/error.hpp"
-#include "export/volumes/writers.hpp"
+#include "core/runtime/error.hpp"
+#include "export/formats/writers.hpp"
 
 namespace pellucid {
 

@@ -4,10 +4,10 @@
 #include <functional>
 #include <span>
 
-#include "core/context.hpp"
-#include "core/grid.hpp"
-#include "core/volume_info.hpp"
-#include "export/runs.hpp"
+#include "core/geometry/grid.hpp"
+#include "core/geometry/volume_info.hpp"
+#include "core/runtime/context.hpp"
+#include "export/labelling/runs.hpp"
 #include "store/provenance.hpp"
 
 namespace pellucid {

@@ -1,7 +1,7 @@
 #include "export/volumes/sources.hpp"
 
-#include "export/volumes/pieces.hpp"
-#include "export/volumes/resample.hpp"
+#include "export/formats/pieces.hpp"
+#include "export/volumes/pyramid_sampler.hpp"
 
 namespace pellucid {
 
@@ -46,7 +46,7 @@ OutputVolume hemisphere_volume(const Registration& registration, const Grid& gri
 
 OutputVolume image_in_specimen_space(const Registration& registration, const VolumeReader& channel,
                                      const Grid& grid) {
-  const Resampler resampler(channel, registration.specimen_grid(), nullptr);
+  const PyramidSampler resampler(channel, registration.specimen_grid(), nullptr);
   return {grid, registration.alignment().orientation, channel.info().type, resampler};
 }
 
@@ -55,7 +55,7 @@ OutputVolume image_in_atlas_space(const Registration& registration, const Volume
   return {grid,
           {},
           channel.info().type,
-          Resampler(channel, registration.specimen_grid(), &registration.transform)};
+          PyramidSampler(channel, registration.specimen_grid(), &registration.transform)};
 }
 
 OutputVolume pointwise_volume(const Grid& grid, const Orientation& orientation,

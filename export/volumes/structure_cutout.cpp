@@ -1,12 +1,12 @@
 #include <mutex>
 #include <unordered_set>
 
-#include "core/atomic_file.hpp"
-#include "core/error.hpp"
-#include "core/parallel.hpp"
-#include "core/text.hpp"
+#include "core/files/atomic_file.hpp"
+#include "core/runtime/error.hpp"
+#include "core/runtime/parallel.hpp"
+#include "core/text/text.hpp"
+#include "export/formats/pieces.hpp"
 #include "export/volumes/exports.hpp"
-#include "export/volumes/pieces.hpp"
 #include "export/volumes/sources.hpp"
 
 namespace pellucid {

@@ -4,10 +4,10 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "ingest/atlas/download.hpp"
 #include "ingest/atlas/ontology_file.hpp"
-#include "ingest/readers.hpp"
+#include "ingest/reader/readers.hpp"
 
 namespace pellucid {
 namespace {

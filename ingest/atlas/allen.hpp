@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/log.hpp"
+#include "core/runtime/log.hpp"
 #include "ingest/atlas/atlas_files.hpp"
 
 namespace pellucid {

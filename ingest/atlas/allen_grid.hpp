@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "core/box.hpp"
+#include "core/geometry/box.hpp"
 
 namespace pellucid {
 

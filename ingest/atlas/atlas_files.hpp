@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <optional>
 
-#include "core/orientation.hpp"
+#include "core/geometry/orientation.hpp"
 
 namespace pellucid {
 

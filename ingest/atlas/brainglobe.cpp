@@ -1,7 +1,7 @@
 #include "ingest/atlas/brainglobe.hpp"
 
 #include "ingest/folder/listing.hpp"
-#include "ingest/json_file.hpp"
+#include "ingest/reader/json_file.hpp"
 
 namespace pellucid {
 namespace {

@@ -6,10 +6,10 @@
 #include <thread>
 #include <utility>
 
-#include "core/atomic_file.hpp"
-#include "core/error.hpp"
-#include "core/progress.hpp"
-#include "ingest/limits.hpp"
+#include "core/files/atomic_file.hpp"
+#include "core/runtime/error.hpp"
+#include "core/runtime/progress.hpp"
+#include "ingest/reader/limits.hpp"
 
 namespace pellucid {
 namespace {

@@ -3,7 +3,7 @@
 #include <filesystem>
 #include <functional>
 
-#include "core/log.hpp"
+#include "core/runtime/log.hpp"
 
 namespace pellucid {
 

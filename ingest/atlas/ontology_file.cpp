@@ -4,9 +4,9 @@
 #include <cmath>
 #include <functional>
 
-#include "core/csv.hpp"
+#include "core/text/csv.hpp"
 #include "ingest/atlas/colour.hpp"
-#include "ingest/json_file.hpp"
+#include "ingest/reader/json_file.hpp"
 
 namespace pellucid {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <filesystem>
 
-#include "core/log.hpp"
 #include "core/ontology.hpp"
+#include "core/runtime/log.hpp"
 
 namespace pellucid {
 

@@ -4,7 +4,7 @@
 #include <span>
 #include <string>
 
-#include "core/box.hpp"
+#include "core/geometry/box.hpp"
 
 namespace pellucid {
 

@@ -3,7 +3,7 @@
 #include <isa-l/igzip_lib.h>
 #include <zstd.h>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "ingest/bytes/codecs.hpp"
 
 namespace pellucid {

@@ -6,7 +6,7 @@
 #include <limits>
 #include <utility>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 
 namespace pellucid {
 namespace {

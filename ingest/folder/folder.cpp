@@ -1,10 +1,10 @@
-#include "core/error.hpp"
-#include "core/text.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
 #include "ingest/folder/listing.hpp"
 #include "ingest/folder/plane_files.hpp"
 #include "ingest/folder/plane_names.hpp"
 #include "ingest/folder/sidecars.hpp"
-#include "ingest/readers.hpp"
+#include "ingest/reader/readers.hpp"
 
 namespace pellucid {
 namespace {

@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "core/error.hpp"
-#include "core/text.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
 
 namespace pellucid {
 

@@ -1,7 +1,7 @@
 #include "ingest/folder/plane_files.hpp"
 
-#include "core/error.hpp"
-#include "core/parallel.hpp"
+#include "core/runtime/error.hpp"
+#include "core/runtime/parallel.hpp"
 #include "ingest/bytes/input_file.hpp"
 #include "ingest/folder/png.hpp"
 #include "ingest/tiff/ome.hpp"

@@ -4,9 +4,9 @@
 #include <map>
 #include <set>
 
-#include "core/box.hpp"
-#include "core/error.hpp"
-#include "core/text.hpp"
+#include "core/geometry/box.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
 #include "ingest/folder/listing.hpp"
 
 namespace pellucid {

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "core/log.hpp"
+#include "core/runtime/log.hpp"
 
 namespace pellucid {
 

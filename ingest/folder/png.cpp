@@ -2,11 +2,11 @@
 
 #include <png.h>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "ingest/bytes/input_file.hpp"
 #include "ingest/bytes/samples.hpp"
-#include "ingest/limits.hpp"
-#include "ingest/readers.hpp"
+#include "ingest/reader/limits.hpp"
+#include "ingest/reader/readers.hpp"
 
 namespace pellucid {
 namespace {

@@ -1,10 +1,10 @@
 #include "ingest/folder/sidecars.hpp"
 
-#include "core/text.hpp"
+#include "core/text/text.hpp"
 #include "ingest/folder/listing.hpp"
-#include "ingest/json_file.hpp"
 #include "ingest/raw/raw_planes.hpp"
-#include "ingest/readers.hpp"
+#include "ingest/reader/json_file.hpp"
+#include "ingest/reader/readers.hpp"
 
 namespace pellucid {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "ingest/found_volume.hpp"
+#include "ingest/reader/found_volume.hpp"
 
 namespace pellucid {
 

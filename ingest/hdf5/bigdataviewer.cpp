@@ -1,11 +1,11 @@
 #include <pugixml.hpp>
 
-#include "core/error.hpp"
-#include "core/text.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
 #include "ingest/bytes/input_file.hpp"
 #include "ingest/hdf5/hdf5_volume.hpp"
-#include "ingest/header_values.hpp"
-#include "ingest/readers.hpp"
+#include "ingest/reader/header_values.hpp"
+#include "ingest/reader/readers.hpp"
 
 namespace pellucid {
 namespace {

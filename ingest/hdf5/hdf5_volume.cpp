@@ -2,13 +2,13 @@
 
 #include <cmath>
 
-#include "core/error.hpp"
-#include "core/text.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
 #include "ingest/bytes/input_file.hpp"
 #include "ingest/folder/listing.hpp"
-#include "ingest/header_values.hpp"
-#include "ingest/readers.hpp"
-#include "store/pyramid_layout.hpp"
+#include "ingest/reader/header_values.hpp"
+#include "ingest/reader/readers.hpp"
+#include "store/pyramid/pyramid_layout.hpp"
 
 namespace pellucid {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "ingest/found_volume.hpp"
-#include "store/foreign_hdf5.hpp"
+#include "ingest/reader/found_volume.hpp"
+#include "store/hdf5/foreign_hdf5.hpp"
 
 namespace pellucid {
 

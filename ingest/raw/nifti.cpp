@@ -3,11 +3,11 @@
 #include <cmath>
 #include <cstring>
 
-#include "core/error.hpp"
-#include "core/text.hpp"
-#include "ingest/header_values.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
 #include "ingest/raw/raw_planes.hpp"
-#include "ingest/readers.hpp"
+#include "ingest/reader/header_values.hpp"
+#include "ingest/reader/readers.hpp"
 
 namespace pellucid {
 namespace {

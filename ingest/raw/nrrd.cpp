@@ -1,13 +1,13 @@
 #include <cmath>
 #include <utility>
 
-#include "core/error.hpp"
-#include "core/text.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
 #include "ingest/atlas/allen_grid.hpp"
 #include "ingest/raw/nrrd_header.hpp"
 #include "ingest/raw/raw_planes.hpp"
 #include "ingest/raw/text_decoders.hpp"
-#include "ingest/readers.hpp"
+#include "ingest/reader/readers.hpp"
 
 namespace pellucid {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <cmath>
 
-#include "core/error.hpp"
-#include "core/text.hpp"
-#include "ingest/limits.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
+#include "ingest/reader/limits.hpp"
 
 namespace pellucid {
 namespace {

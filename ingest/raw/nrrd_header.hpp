@@ -2,7 +2,7 @@
 
 #include "ingest/bytes/input_file.hpp"
 #include "ingest/bytes/samples.hpp"
-#include "ingest/header_values.hpp"
+#include "ingest/reader/header_values.hpp"
 
 namespace pellucid {
 

@@ -4,8 +4,8 @@
 #include <map>
 #include <mutex>
 
-#include "core/error.hpp"
-#include "ingest/limits.hpp"
+#include "core/runtime/error.hpp"
+#include "ingest/reader/limits.hpp"
 
 namespace pellucid {
 namespace {

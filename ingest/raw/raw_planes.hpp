@@ -2,7 +2,7 @@
 
 #include "ingest/bytes/decoder.hpp"
 #include "ingest/bytes/samples.hpp"
-#include "ingest/found_volume.hpp"
+#include "ingest/reader/found_volume.hpp"
 
 namespace pellucid {
 

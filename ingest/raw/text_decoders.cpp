@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstring>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "ingest/bytes/codecs.hpp"
 
 namespace pellucid {

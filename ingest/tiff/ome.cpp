@@ -2,10 +2,10 @@
 
 #include <map>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "ingest/bytes/input_file.hpp"
-#include "ingest/header_values.hpp"
-#include "ingest/readers.hpp"
+#include "ingest/reader/header_values.hpp"
+#include "ingest/reader/readers.hpp"
 #include "ingest/tiff/page_order.hpp"
 
 namespace pellucid {

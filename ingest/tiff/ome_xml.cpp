@@ -1,10 +1,10 @@
 #include <pugixml.hpp>
 #include <set>
 
-#include "core/error.hpp"
-#include "core/text.hpp"
-#include "ingest/header_values.hpp"
-#include "ingest/limits.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
+#include "ingest/reader/header_values.hpp"
+#include "ingest/reader/limits.hpp"
 #include "ingest/tiff/ome.hpp"
 #include "ingest/tiff/tiff_file.hpp"
 

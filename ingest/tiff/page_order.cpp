@@ -1,8 +1,8 @@
 #include "ingest/tiff/page_order.hpp"
 
-#include "core/text.hpp"
+#include "core/text/text.hpp"
 #include "ingest/bytes/input_file.hpp"
-#include "ingest/json_file.hpp"
+#include "ingest/reader/json_file.hpp"
 
 namespace pellucid {
 namespace {

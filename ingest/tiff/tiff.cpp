@@ -1,7 +1,7 @@
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "ingest/bytes/input_file.hpp"
 #include "ingest/folder/sidecars.hpp"
-#include "ingest/readers.hpp"
+#include "ingest/reader/readers.hpp"
 #include "ingest/tiff/ome.hpp"
 #include "ingest/tiff/page_order.hpp"
 

@@ -1,7 +1,7 @@
 #include "ingest/tiff/tiff_contents.hpp"
 
-#include "core/error.hpp"
-#include "ingest/limits.hpp"
+#include "core/runtime/error.hpp"
+#include "ingest/reader/limits.hpp"
 #include "ingest/tiff/tiff_plane.hpp"
 
 namespace pellucid {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "ingest/image_plane.hpp"
+#include "ingest/reader/image_plane.hpp"
 
 namespace pellucid {
 

@@ -2,9 +2,9 @@
 
 #include <tiffio.h>
 
-#include "core/error.hpp"
-#include "ingest/found_volume.hpp"
-#include "ingest/limits.hpp"
+#include "core/runtime/error.hpp"
+#include "ingest/reader/found_volume.hpp"
+#include "ingest/reader/limits.hpp"
 
 namespace pellucid {
 namespace {

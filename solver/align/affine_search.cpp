@@ -1,7 +1,7 @@
 #include "solver/align/affine_search.hpp"
 
-#include "core/error.hpp"
-#include "core/progress.hpp"
+#include "core/runtime/error.hpp"
+#include "core/runtime/progress.hpp"
 #include "solver/operators/arithmetic.hpp"
 
 namespace pellucid {
@@ -21,14 +21,6 @@ Spread spread_um(const Field& mask, const Grid& grid, const Affine& space_from_g
 
 Matrix3 axes_of(const Orientation& orientation) {
   return orientation.stack_from_anatomical({1, 1, 1}).linear;
-}
-
-/// The code whose axes are closest to a map's.
-Orientation nearest_orientation(const Affine& map) {
-  return std::ranges::max(Orientation::all(), {}, [&](const Orientation& orientation) {
-    const Matrix3 agreement = multiply(transpose(axes_of(orientation)), map.linear);
-    return agreement[0][0] + agreement[1][1] + agreement[2][2];
-  });
 }
 
 /// Maps that put the atlas's brain about where the tissue is.
@@ -113,7 +105,7 @@ std::vector<Candidate> rival_starts(const Starts& starts, const std::optional<Or
 
 void compare_with_rival(const Candidate& rival, const Orientation& given, Coverage coverage,
                         AffineResult& result) {
-  Orientation better = nearest_orientation(rival.map);
+  Orientation better = Orientation::nearest(rival.map.linear);
   if (coverage != Coverage::kLeft && coverage != Coverage::kRight) {
     // The image fits either way round, so keep the side that the user named.
     if ((better.code().find('l') == std::string::npos) != (given.code().find('l') == std::string::npos))
@@ -164,18 +156,18 @@ AffineResult search_affine(const Volume& specimen, const Field& usable, const At
   AffineResult result;
   std::vector<Candidate> candidates;
   if (job.initial_affine) {
-    result.orientation = job.orientation.value_or(nearest_orientation(*job.initial_affine));
+    result.orientation = job.orientation.value_or(Orientation::nearest(job.initial_affine->linear));
     candidates = {{*job.initial_affine}};
   } else {
-    result.orientation = job.orientation ? *job.orientation : nearest_orientation(rival->map);
+    result.orientation = job.orientation ? *job.orientation : Orientation::nearest(rival->map.linear);
     candidates = starts.all(result.orientation);
     if (!job.orientation) candidates.push_back(*rival);
   }
   const Candidate best = best_of(candidates, coarse, progress);
   result.score = best.score;
-  log.detail(
-      "Affine score {:.3f}; the best other start: {}", best.score,
-      rival ? fmt::format("{:.3f} ({})", rival->score, nearest_orientation(rival->map).code()) : "none");
+  log.detail("Affine score {:.3f}; the best other start: {}", best.score,
+             rival ? fmt::format("{:.3f} ({})", rival->score, Orientation::nearest(rival->map.linear).code())
+                   : "none");
   if (rival && job.orientation) compare_with_rival(*rival, *job.orientation, job.coverage, result);
   result.specimen_from_atlas = fine.refined(best.map, 6);
   return result;

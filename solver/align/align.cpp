@@ -1,4 +1,4 @@
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "solver/align/affine_search.hpp"
 #include "solver/align/artefacts.hpp"
 #include "solver/align/atlas_survey.hpp"

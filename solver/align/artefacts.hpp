@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/grid.hpp"
+#include "core/geometry/grid.hpp"
 #include "solver/operators/field.hpp"
 
 /// Removes from a normalised specimen, on its own grid, what no atlas can explain.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/context.hpp"
+#include "core/runtime/context.hpp"
 #include "solver/align/shading.hpp"
 #include "solver/similarity/atlas_images.hpp"
 

@@ -1,6 +1,6 @@
 #include "solver/align/shading.hpp"
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
 #include "solver/similarity/atlas_images.hpp"

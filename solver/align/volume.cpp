@@ -1,6 +1,6 @@
 #include "solver/align/volume.hpp"
 
-#include "core/parallel.hpp"
+#include "core/runtime/parallel.hpp"
 #include "solver/field_io.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/similarity/atlas_images.hpp"

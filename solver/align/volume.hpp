@@ -1,7 +1,7 @@
 #pragma once
 
 #include "solver/operators/interpolator.hpp"
-#include "store/atlas.hpp"
+#include "store/atlas/atlas.hpp"
 
 namespace pellucid {
 

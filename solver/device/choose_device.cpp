@@ -1,6 +1,6 @@
 #include "solver/device/choose_device.hpp"
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "solver/device/cpu/cpu_device.hpp"
 #include "solver/device/open_gpu.hpp"
 

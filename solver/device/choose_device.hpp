@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/context.hpp"
+#include "core/runtime/context.hpp"
 #include "solver/device/device.hpp"
 #include "solver/stages.hpp"
 

@@ -1,6 +1,6 @@
 #ifndef PELLUCID_CUDA
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "solver/device/open_gpu.hpp"
 
 namespace pellucid {

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "core/box.hpp"
+#include "core/geometry/box.hpp"
 
 #ifdef __CUDACC__
 #define PELLUCID_KERNEL __host__ __device__

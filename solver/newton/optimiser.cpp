@@ -2,7 +2,7 @@
 
 #include <petsctao.h>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "solver/newton/petsc_vector.hpp"
 
 namespace pellucid {

@@ -2,7 +2,7 @@
 
 #include <petsc/private/vecimpl.h>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "solver/operators/arithmetic.hpp"
 
 namespace pellucid::petsc {

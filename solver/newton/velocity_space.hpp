@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/grid.hpp"
+#include "core/geometry/grid.hpp"
 #include "solver/operators/fourier.hpp"
 
 namespace pellucid {

@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "core/ranks.hpp"
+#include "core/runtime/ranks.hpp"
 #include "solver/device/pool.hpp"
 #include "solver/operators/profile.hpp"
 

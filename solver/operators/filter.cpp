@@ -135,25 +135,13 @@ Field resampled(const Field& in, const Grid& from, const Grid& to, Boundary boun
   return Resampler(in.engine(), from, to, sigma_um, boundary)(in);
 }
 
-Grid cells_of(const Grid& fine, Index factor) {
-  Grid cells;
-  const auto size = static_cast<double>(factor);
-  for (int axis = 0; axis < 3; ++axis) {
-    cells.shape[axis] = ceil_div(fine.shape[axis], factor);
-    cells.spacing_um[axis] = fine.spacing_um[axis] * size;
-    cells.origin_um[axis] = fine.origin_um[axis] + fine.spacing_um[axis] * (size - 1) / 2;
-  }
-  return cells;
-}
+Grid cells_of(const Grid& fine, Index factor) { return coarsened(fine, {factor, factor, factor}); }
 
 Grid with_shape(const Grid& grid, const Index3& shape) {
-  Grid other{shape};
-  for (int axis = 0; axis < 3; ++axis) {
-    other.spacing_um[axis] =
-        grid.spacing_um[axis] * (static_cast<double>(grid.shape[axis]) / static_cast<double>(shape[axis]));
-    other.origin_um[axis] = grid.origin_um[axis] + (other.spacing_um[axis] - grid.spacing_um[axis]) / 2;
-  }
-  return other;
+  Real3 spacing_um = grid.spacing_um;
+  for (int axis = 0; axis < 3; ++axis)
+    spacing_um[axis] *= static_cast<double>(grid.shape[axis]) / static_cast<double>(shape[axis]);
+  return regridded(grid, shape, spacing_um);
 }
 
 Grid halved(const Grid& grid) {

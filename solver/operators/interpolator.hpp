@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/affine.hpp"
+#include "core/geometry/affine.hpp"
 #include "solver/operators/field.hpp"
 
 namespace pellucid {

@@ -5,7 +5,7 @@
 #include <string>
 #include <utility>
 
-#include "core/progress.hpp"
+#include "core/runtime/progress.hpp"
 #include "solver/device/device.hpp"
 
 namespace pellucid {

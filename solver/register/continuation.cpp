@@ -1,6 +1,6 @@
 #include "solver/register/continuation.hpp"
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "solver/field_io.hpp"
 #include "solver/newton/flow.hpp"
 #include "solver/newton/newton_system.hpp"

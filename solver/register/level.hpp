@@ -2,7 +2,7 @@
 
 #include "solver/newton/objective.hpp"
 #include "solver/prepared.hpp"
-#include "store/field_file.hpp"
+#include "store/hdf5/field_file.hpp"
 
 namespace pellucid {
 

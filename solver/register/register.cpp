@@ -3,7 +3,7 @@
 #include "solver/field_io.hpp"
 #include "solver/operators/statistics.hpp"
 #include "solver/register/evidence.hpp"
-#include "store/transform_format.hpp"
+#include "store/transform/transform_format.hpp"
 
 namespace pellucid {
 namespace {

@@ -2,9 +2,9 @@
 #include <random>
 #include <set>
 
-#include "core/error.hpp"
+#include "core/geometry/orientation.hpp"
 #include "core/ontology.hpp"
-#include "core/orientation.hpp"
+#include "core/runtime/error.hpp"
 
 namespace pellucid {
 

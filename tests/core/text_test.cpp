@@ -1,11 +1,11 @@
-#include "core/text.hpp"
+#include "core/text/text.hpp"
 
 #include <catch2/catch.hpp>
 #include <cmath>
 #include <random>
 
-#include "core/atomic_file.hpp"
-#include "core/csv.hpp"
+#include "core/files/atomic_file.hpp"
+#include "core/text/csv.hpp"
 #include "support/support.hpp"
 
 namespace pellucid {

@@ -3,8 +3,8 @@
 #include <cmath>
 
 #include "ingest/ingest_atlas.hpp"
-#include "store/field_file.hpp"
-#include "store/transform_format.hpp"
+#include "store/hdf5/field_file.hpp"
+#include "store/transform/transform_format.hpp"
 #include "support/memory_source.hpp"
 
 namespace pellucid::testing {

@@ -2,12 +2,12 @@
 #include <map>
 #include <random>
 
-#include "core/csv.hpp"
-#include "export/exact_sum.hpp"
-#include "export/region_columns.hpp"
-#include "export/regions.hpp"
-#include "export/report.hpp"
-#include "export/stack_sides.hpp"
+#include "core/text/csv.hpp"
+#include "export/report/report.hpp"
+#include "export/report/stack_sides.hpp"
+#include "export/tables/exact_sum.hpp"
+#include "export/tables/region_columns.hpp"
+#include "export/tables/regions.hpp"
 #include "fixture.hpp"
 #include "ingest/ingest_volume.hpp"
 #include "support/memory_source.hpp"

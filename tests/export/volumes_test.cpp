@@ -3,11 +3,11 @@
 #include <random>
 #include <set>
 
-#include "core/error.hpp"
-#include "core/text.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
+#include "export/formats/pieces.hpp"
+#include "export/formats/run_deflater.hpp"
 #include "export/volumes/exports.hpp"
-#include "export/volumes/pieces.hpp"
-#include "export/volumes/run_deflater.hpp"
 #include "export/volumes/sources.hpp"
 #include "fixture.hpp"
 #include "ingest/open_volume.hpp"

@@ -2,7 +2,7 @@
 
 #include <fstream>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "ingest/atlas/ontology_file.hpp"
 #include "ingest/open_atlas.hpp"
 #include "ingest/open_volume.hpp"

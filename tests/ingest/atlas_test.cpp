@@ -2,9 +2,9 @@
 #include <catch2/catch.hpp>
 #include <fstream>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "ingest/open_atlas.hpp"
-#include "store/atlas.hpp"
+#include "store/atlas/atlas.hpp"
 #include "support/support.hpp"
 
 namespace pellucid {

@@ -2,10 +2,10 @@
 #include <fstream>
 #include <random>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "ingest/atlas/ontology_file.hpp"
 #include "ingest/folder/plane_names.hpp"
-#include "ingest/header_values.hpp"
+#include "ingest/reader/header_values.hpp"
 #include "support/support.hpp"
 
 namespace pellucid {

@@ -7,7 +7,7 @@
 #include <fstream>
 #include <random>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "ingest/open_volume.hpp"
 #include "support/support.hpp"
 

@@ -5,16 +5,16 @@
 #include <csignal>
 #include <numeric>
 
-#include "core/error.hpp"
-#include "core/parallel.hpp"
+#include "core/runtime/error.hpp"
+#include "core/runtime/parallel.hpp"
 #include "ingest/ingest_volume.hpp"
-#include "store/atlas.hpp"
-#include "store/compression.hpp"
-#include "store/field_file.hpp"
-#include "store/foreign_hdf5.hpp"
-#include "store/pyramid_writer.hpp"
-#include "store/registration_record.hpp"
-#include "store/volume_reader.hpp"
+#include "store/atlas/atlas.hpp"
+#include "store/hdf5/field_file.hpp"
+#include "store/hdf5/foreign_hdf5.hpp"
+#include "store/pyramid/compression.hpp"
+#include "store/pyramid/pyramid_writer.hpp"
+#include "store/pyramid/volume_reader.hpp"
+#include "store/transform/registration_record.hpp"
 #include "support/support.hpp"
 #include "volumes.hpp"
 

@@ -2,11 +2,11 @@
 #include <cmath>
 #include <functional>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "ingest/ingest_atlas.hpp"
 #include "ingest/open_volume.hpp"
-#include "store/atlas.hpp"
-#include "store/shards.hpp"
+#include "store/atlas/atlas.hpp"
+#include "store/pyramid/shards.hpp"
 #include "support/support.hpp"
 #include "volumes.hpp"
 

@@ -1,7 +1,7 @@
 #define CATCH_CONFIG_RUNNER
 #include <catch2/catch.hpp>
 
-#include "core/ranks.hpp"
+#include "core/runtime/ranks.hpp"
 
 int main(int argc, char** argv) {
   const pellucid::MpiSession session;

@@ -2,7 +2,7 @@
 
 #include <cstdlib>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 
 namespace pellucid::testing {
 

@@ -1,7 +1,7 @@
 #include <catch2/catch.hpp>
 #include <random>
 
-#include "core/atomic_file.hpp"
+#include "core/files/atomic_file.hpp"
 #include "support/support.hpp"
 #include "workflows/config/documents.hpp"
 #include "workflows/config/keys.hpp"

@@ -1,12 +1,12 @@
 #include <catch2/catch.hpp>
 
-#include "core/atomic_file.hpp"
-#include "core/error.hpp"
+#include "core/files/atomic_file.hpp"
+#include "core/runtime/error.hpp"
 #include "support/support.hpp"
-#include "workflows/pipeline/failure.hpp"
-#include "workflows/pipeline/headers.hpp"
-#include "workflows/pipeline/resources.hpp"
-#include "workflows/pipeline/survey.hpp"
+#include "workflows/pipeline/records/survey.hpp"
+#include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/resources.hpp"
+#include "workflows/pipeline/steps/headers.hpp"
 
 namespace pellucid {
 namespace {

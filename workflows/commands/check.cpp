@@ -1,11 +1,11 @@
 #include <fmt/format.h>
 
-#include "core/progress.hpp"
+#include "core/runtime/progress.hpp"
 #include "workflows/commands/shared.hpp"
-#include "workflows/pipeline/failure.hpp"
-#include "workflows/pipeline/preflight.hpp"
-#include "workflows/pipeline/resources.hpp"
-#include "workflows/pipeline/runner.hpp"
+#include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/preflight.hpp"
+#include "workflows/pipeline/running/resources.hpp"
+#include "workflows/pipeline/running/runner.hpp"
 
 namespace pellucid {
 namespace {

@@ -1,9 +1,9 @@
-#include "export/collect.hpp"
+#include "export/tables/collect.hpp"
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "workflows/commands/shared.hpp"
-#include "workflows/pipeline/failure.hpp"
-#include "workflows/pipeline/runner.hpp"
+#include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/runner.hpp"
 
 namespace pellucid {
 namespace {

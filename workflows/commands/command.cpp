@@ -2,9 +2,9 @@
 
 #include <CLI/CLI.hpp>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "workflows/config/keys.hpp"
-#include "workflows/pipeline/failure.hpp"
+#include "workflows/pipeline/running/failure.hpp"
 #include "workflows/version.hpp"
 
 namespace pellucid {

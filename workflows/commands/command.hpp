@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "core/context.hpp"
+#include "core/runtime/context.hpp"
 
 namespace pellucid {
 

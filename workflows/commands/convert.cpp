@@ -1,10 +1,10 @@
 #include <fmt/format.h>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "workflows/commands/shared.hpp"
-#include "workflows/pipeline/failure.hpp"
-#include "workflows/pipeline/record.hpp"
-#include "workflows/pipeline/resources.hpp"
+#include "workflows/pipeline/records/record.hpp"
+#include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/resources.hpp"
 #include "workflows/version.hpp"
 
 namespace pellucid {

@@ -1,8 +1,8 @@
 #include "workflows/commands/shared.hpp"
 #include "workflows/demo/demo_files.hpp"
-#include "workflows/pipeline/failure.hpp"
-#include "workflows/pipeline/resources.hpp"
-#include "workflows/pipeline/runner.hpp"
+#include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/resources.hpp"
+#include "workflows/pipeline/running/runner.hpp"
 
 namespace pellucid {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <nlohmann/json.hpp>
 
-#include "core/progress.hpp"
+#include "core/runtime/progress.hpp"
 #include "workflows/commands/shared.hpp"
-#include "workflows/pipeline/failure.hpp"
+#include "workflows/pipeline/running/failure.hpp"
 
 namespace pellucid {
 namespace {

@@ -3,7 +3,7 @@
 #include "workflows/commands/shared.hpp"
 #include "workflows/config/documents.hpp"
 #include "workflows/config/value.hpp"
-#include "workflows/pipeline/failure.hpp"
+#include "workflows/pipeline/running/failure.hpp"
 
 namespace pellucid {
 namespace {

@@ -1,6 +1,6 @@
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "workflows/commands/shared.hpp"
-#include "workflows/pipeline/runner.hpp"
+#include "workflows/pipeline/running/runner.hpp"
 
 namespace pellucid {
 namespace {

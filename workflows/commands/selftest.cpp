@@ -1,10 +1,10 @@
 #include "solver/selftest.hpp"
 
-#include "core/error.hpp"
-#include "core/text.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
 #include "solver/device/choose_device.hpp"
 #include "workflows/commands/command.hpp"
-#include "workflows/pipeline/resources.hpp"
+#include "workflows/pipeline/running/resources.hpp"
 
 namespace pellucid {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <fmt/format.h>
 
-#include "core/error.hpp"
-#include "core/text.hpp"
-#include "workflows/pipeline/failure.hpp"
-#include "workflows/pipeline/resources.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
+#include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/resources.hpp"
 
 namespace pellucid {
 

@@ -2,7 +2,7 @@
 
 #include "ingest/open_volume.hpp"
 #include "workflows/commands/command.hpp"
-#include "workflows/pipeline/graph.hpp"
+#include "workflows/pipeline/steps/graph.hpp"
 
 /// What several commands have in common.
 namespace pellucid {

@@ -1,6 +1,6 @@
 #include "workflows/commands/shared.hpp"
-#include "workflows/pipeline/failure.hpp"
-#include "workflows/pipeline/runner.hpp"
+#include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/runner.hpp"
 
 namespace pellucid {
 namespace {

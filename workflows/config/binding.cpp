@@ -5,7 +5,7 @@
 #include <cmath>
 #include <cstdlib>
 
-#include "core/text.hpp"
+#include "core/text/text.hpp"
 
 namespace pellucid::bindings {
 namespace {

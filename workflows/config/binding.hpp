@@ -4,7 +4,7 @@
 #include <map>
 #include <optional>
 
-#include "core/box.hpp"
+#include "core/geometry/box.hpp"
 #include "workflows/config/value.hpp"
 
 namespace pellucid {

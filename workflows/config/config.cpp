@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "core/text.hpp"
+#include "core/text/text.hpp"
 #include "workflows/config/keys.hpp"
 
 namespace pellucid {

@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "core/text.hpp"
+#include "core/text/text.hpp"
 
 namespace pellucid {
 namespace {
@@ -63,12 +63,15 @@ Binding channel(ChannelConfig& variable) {
           read, show};
 }
 
-Binding volume_format(VolumeFormat& variable) {
+/// `names` are in the order of the enum.
+template <class Enum, class Names>
+Binding enumerator(Enum& variable, const Names& names) {
   return word(
-      {kVolumeFormatNames.begin(), kVolumeFormatNames.end()},
-      [&variable] { return static_cast<std::size_t>(variable); },
-      [&variable](std::size_t index) { variable = static_cast<VolumeFormat>(index); });
+      {names.begin(), names.end()}, [&variable] { return static_cast<std::size_t>(variable); },
+      [&variable](std::size_t index) { variable = static_cast<Enum>(index); });
 }
+
+Binding volume_format(VolumeFormat& variable) { return enumerator(variable, kVolumeFormatNames); }
 
 Binding resolution(const std::string& word_for_zero, double& variable) {
   return or_word(word_for_zero, variable, number(variable, 0.01, 100000, "µm"));
@@ -103,11 +106,7 @@ std::vector<Key> specimen_keys(SpecimenConfig& specimen) {
        "posterior, superior or inferior, left or right. `auto` finds the axes but must assume which side is "
        "left. Required unless the header has it.",
        Redoes::kAlign},
-      {"specimen.coverage",
-       choice(specimen.coverage, {{"whole", Coverage::kWhole},
-                                  {"left", Coverage::kLeft},
-                                  {"right", Coverage::kRight},
-                                  {"partial", Coverage::kPartial}}),
+      {"specimen.coverage", enumerator(specimen.coverage, kCoverageNames),
        "How much of the brain was imaged.", Redoes::kAlign},
       {"specimen.check_orientation", boolean(specimen.check_orientation),
        "Stop if another orientation fits clearly better than the one given.", Redoes::kAlign},

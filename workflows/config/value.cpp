@@ -7,7 +7,7 @@
 #include <optional>
 #include <sstream>
 
-#include "core/text.hpp"
+#include "core/text/text.hpp"
 
 namespace pellucid {
 namespace {

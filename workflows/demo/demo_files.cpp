@@ -3,10 +3,10 @@
 #include <cmath>
 #include <cstring>
 
-#include "core/atomic_file.hpp"
-#include "core/csv.hpp"
+#include "core/files/atomic_file.hpp"
+#include "core/text/csv.hpp"
 #include "export/volumes/output_volume.hpp"
-#include "store/transform.hpp"
+#include "store/transform/transform.hpp"
 #include "workflows/demo/phantom.hpp"
 
 namespace pellucid {

@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "core/context.hpp"
+#include "core/runtime/context.hpp"
 
 namespace pellucid {
 

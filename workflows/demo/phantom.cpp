@@ -3,8 +3,8 @@
 #include <cmath>
 #include <random>
 
-#include "core/orientation.hpp"
-#include "core/parallel.hpp"
+#include "core/geometry/orientation.hpp"
+#include "core/runtime/parallel.hpp"
 #include "workflows/demo/anatomy.hpp"
 
 namespace pellucid::phantom {

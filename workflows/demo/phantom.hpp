@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "core/grid.hpp"
+#include "core/geometry/grid.hpp"
 #include "core/ontology.hpp"
 
 /// An invented brain of a mouse's size, and a specimen of it whose true map is known.

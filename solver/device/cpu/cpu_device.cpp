@@ -6,8 +6,8 @@
 #include <numeric>
 #include <unordered_map>
 
-#include "core/error.hpp"
-#include "core/progress.hpp"
+#include "core/runtime/error.hpp"
+#include "core/runtime/progress.hpp"
 #include "solver/device/cpu/fftw.hpp"
 #include "solver/device/cpu/launch.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <cstdlib>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "solver/device/cuda/launch.hpp"
 #include "solver/device/cuda/owners.hpp"
 #include "solver/device/cuda/slab_fft.hpp"

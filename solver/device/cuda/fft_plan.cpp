@@ -2,7 +2,7 @@
 
 #include <dlfcn.h>
 
-#include "core/error.hpp"
+#include "core/runtime/error.hpp"
 #include "solver/device/cuda/status.hpp"
 
 namespace pellucid::cuda {

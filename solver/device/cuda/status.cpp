@@ -2,8 +2,8 @@
 
 #include <cstdio>
 
-#include "core/error.hpp"
-#include "core/progress.hpp"
+#include "core/runtime/error.hpp"
+#include "core/runtime/progress.hpp"
 
 namespace pellucid::cuda {
 

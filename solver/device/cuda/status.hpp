@@ -2,7 +2,7 @@
 
 #include <cuda_runtime_api.h>
 
-#include "core/box.hpp"
+#include "core/geometry/box.hpp"
 
 namespace pellucid::cuda {
 

@@ -1,0 +1,158 @@
+#include "export/labelling/label_engine.hpp"
+
+#include "export/labelling/box_labeller.hpp"
+
+namespace pellucid {
+namespace {
+
+constexpr Index kTileEdge = 64;
+
+/// The only hemisphere that the specimen has, or kNone.
+Hemisphere only_side(Coverage coverage) {
+  if (coverage == Coverage::kLeft) return Hemisphere::kLeft;
+  return coverage == Coverage::kRight ? Hemisphere::kRight : Hemisphere::kNone;
+}
+
+/// The annotation within a border of zeros, which the cache continues for ever. The border in front is a
+/// whole tile, so that tiles stay aligned with the stored chunks.
+LabelVolume annotation_of(const Atlas& atlas, Hemisphere only, bool smooth, Index cache_bytes) {
+  Grid padded = atlas.grid();
+  for (int axis = 0; axis < 3; ++axis) {
+    padded.shape[axis] += kTileEdge + 1;
+    padded.origin_um[axis] -= kTileEdge * padded.spacing_um[axis];
+  }
+  const auto load = [atlas, only](Box tile, std::span<Label> values) {
+    for (Index& begin : tile.begin) begin -= kTileEdge;
+    for (Index& end : tile.end) end -= kTileEdge;
+    std::ranges::fill(values, 0);
+    const Box inside = intersect(tile, Box::of(atlas.grid().shape));
+    if (inside.empty()) return;
+    std::vector<Label> labels(inside.count());
+    atlas.read_labels(inside, labels);
+    if (only != Hemisphere::kNone) {
+      std::vector<Hemisphere> sides(labels.size());
+      atlas.read_hemispheres(inside, sides);
+      for (std::size_t i = 0; i < labels.size(); ++i) labels[i] = sides[i] == only ? labels[i] : 0;
+    }
+    Box row_starts = inside;
+    row_starts.end[2] = inside.begin[2] + 1;
+    for_each_voxel(row_starts, [&](const Index3& i) {
+      std::copy_n(&labels[inside.offset(i)], inside.along(2).size(), &values[tile.offset(i)]);
+    });
+  };
+  return {GridLookup(padded), {padded.shape, kTileEdge, cache_bytes, load}, smooth};
+}
+
+LabelVolume hemispheres_of(const Atlas& atlas, bool smooth, Index cache_bytes) {
+  const auto load = [atlas](const Box& tile, std::span<Label> values) {
+    std::vector<Hemisphere> sides(values.size());
+    atlas.read_hemispheres(tile, sides);
+    std::ranges::transform(sides, values.begin(), [](Hemisphere side) { return static_cast<Label>(side); });
+  };
+  return {GridLookup(atlas.grid()), {atlas.grid().shape, kTileEdge, cache_bytes, load}, smooth};
+}
+
+/// A vote smooths the steps that raw voxels finer than the atlas's would show, and suits the thick
+/// structures of a scan. Otherwise it would only wear away an atlas's thin layers.
+bool votes(const Transform& transform, const Atlas& atlas) {
+  const std::string& preset = transform.record().preset;
+  const double raw_um = std::ranges::min(transform.alignment().specimen_grid.spacing_um);
+  return 2 * raw_um <= std::ranges::min(atlas.grid().spacing_um) || preset == "mri" || preset == "claire";
+}
+
+Site site_of(Label label, Label side) {
+  return {label, label == 0 ? Hemisphere::kNone : static_cast<Hemisphere>(side)};
+}
+
+}  // namespace
+
+struct LabelEngine::State {
+  State(const Transform& transform, const Atlas& atlas, Index cache_bytes)
+      : transform(transform),
+        only(only_side(transform.alignment().coverage)),
+        labels(annotation_of(atlas, only, votes(transform, atlas), cache_bytes / 4 * 3)),
+        sides(hemispheres_of(atlas, labels.smooth, cache_bytes / 4)) {}
+
+  std::vector<SiteRun> site_runs(const TileCache<FieldNode>& nodes, const Grid& grid, const Box& box) const;
+
+  Transform transform;
+  Hemisphere only;
+  LabelVolume labels;
+  LabelVolume sides;
+  TileCache<FieldNode> zero_field{
+      {1, 1, 1}, 1, 0, [](const Box&, std::span<FieldNode> node) { node[0] = {}; }};
+};
+
+LabelEngine::LabelEngine(const Transform& transform, const Atlas& atlas, Index cache_bytes)
+    : state_(std::make_shared<State>(transform, atlas, cache_bytes)) {}
+
+void LabelEngine::sites_at(std::span<const Real3> atlas_um, std::span<Site> sites) const {
+  const State& state = *state_;
+  TileCache<Label>::Cursor labels(state.labels.tiles);
+  TileCache<Label>::Cursor sides(state.sides.tiles);
+  for (const Index i : state.labels.tiles.order_by_tile(atlas_um, state.labels.index_from_um)) {
+    const Label label = is_finite(atlas_um[i])
+                            ? vote(state.labels.index_from_um(atlas_um[i]), labels, state.labels.smooth)
+                            : 0;
+    const bool either_side = label != 0 && state.only == Hemisphere::kNone;
+    sites[i] =
+        site_of(label, either_side ? vote(state.sides.index_from_um(atlas_um[i]), sides, state.sides.smooth)
+                                   : static_cast<Label>(state.only));
+  }
+}
+
+Site LabelEngine::site_at(const Real3& atlas_um) const {
+  Site site;
+  sites_at(std::span(&atlas_um, 1), std::span(&site, 1));
+  return site;
+}
+
+Runs LabelEngine::label_runs(const Grid& grid, const Box& box) const {
+  return label_box(state_->transform, state_->transform.to_atlas_nodes(), state_->labels, grid, box);
+}
+
+std::vector<SiteRun> LabelEngine::State::site_runs(const TileCache<FieldNode>& nodes, const Grid& grid,
+                                                   const Box& box) const {
+  const Runs ids = label_box(transform, nodes, labels, grid, box);
+  const bool either_side = only == Hemisphere::kNone && ids != Runs{{box.count(), 0}};
+  Runs halves = either_side ? label_box(transform, nodes, sides, grid, box)
+                            : Runs{{box.count(), static_cast<Label>(only)}};
+  std::vector<SiteRun> sites;
+  sites.reserve(ids.size());
+  auto side = halves.begin();
+  for (Run label : ids) {
+    while (label.length > 0) {
+      const SiteRun run{std::min(label.length, side->length), site_of(label.value, side->value)};
+      if (!sites.empty() && sites.back().site == run.site) {
+        sites.back().length += run.length;
+      } else {
+        sites.push_back(run);
+      }
+      label.length -= run.length;
+      side->length -= run.length;
+      if (side->length == 0) ++side;
+    }
+  }
+  return sites;
+}
+
+std::vector<SiteRun> LabelEngine::site_runs(const Grid& grid, const Box& box) const {
+  return state_->site_runs(state_->transform.to_atlas_nodes(), grid, box);
+}
+
+std::vector<SiteRun> LabelEngine::affine_site_runs(const Grid& grid, const Box& box) const {
+  return state_->site_runs(state_->zero_field, grid, box);
+}
+
+void LabelEngine::read(const Grid& grid, const Box& box, std::span<Label> labels,
+                       std::span<Hemisphere> sides) const {
+  if (sides.empty()) return expand(label_runs(grid, box), labels.data());
+  Index voxel = 0;
+  for (const SiteRun& run : site_runs(grid, box)) {
+    std::fill_n(&labels[voxel], run.length, run.site.label);
+    std::fill_n(&sides[voxel], run.length, run.site.side);
+    voxel += run.length;
+  }
+}
+
+}  // namespace pellucid

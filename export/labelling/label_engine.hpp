@@ -1,0 +1,58 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "export/labelling/runs.hpp"
+#include "store/atlas/atlas.hpp"
+#include "store/transform/transform.hpp"
+
+namespace pellucid {
+
+/// What the atlas says of one place. The hemisphere is kNone exactly where the label is zero.
+struct Site {
+  Label label = 0;
+  Hemisphere side = Hemisphere::kNone;
+  bool operator==(const Site&) const = default;
+};
+
+/// Consecutive voxels of a box, in C order, that share a site.
+struct SiteRun {
+  Index length = 0;
+  Site site;
+};
+
+/// Says which structure a place lies in. There is one rule, so that volumes, points and tables agree:
+/// the 8 atlas voxels around the place vote for their labels with their trilinear weights, and a tie goes
+/// to the larger id. Voxels outside the atlas, or in a hemisphere that the specimen lacks, vote for zero.
+/// For a cleared specimen whose voxels are over half as long as the atlas's, only the nearest votes.
+///
+/// A voxel of a specimen-space grid gets the site at `transform.to_atlas(grid.um_from_index()(voxel))`,
+/// whichever box it is asked for in. Not collective; any thread may call, and copies share one cache.
+class LabelEngine {
+ public:
+  /// Holds at most `cache_bytes` of the atlas.
+  LabelEngine(const Transform& transform, const Atlas& atlas, Index cache_bytes = Index{512} << 20);
+
+  /// Large batches are the fastest, in any order. A position that is not finite is outside.
+  void sites_at(std::span<const Real3> atlas_um, std::span<Site> sites) const;
+  Site site_at(const Real3& atlas_um) const;
+
+  /// The labels of a box. The cost follows the boundaries in it, not its voxels: prefer boxes that are
+  /// some voxels thick on every axis. A box of one label gives one run.
+  Runs label_runs(const Grid& grid, const Box& box) const;
+  /// The same with hemispheres.
+  std::vector<SiteRun> site_runs(const Grid& grid, const Box& box) const;
+  /// The same as the affine part alone would give them.
+  std::vector<SiteRun> affine_site_runs(const Grid& grid, const Box& box) const;
+  /// Labels and hemispheres, voxel by voxel. `sides` may be empty.
+  void read(const Grid& grid, const Box& box, std::span<Label> labels,
+            std::span<Hemisphere> sides = {}) const;
+
+ private:
+  struct State;
+  std::shared_ptr<State> state_;
+};
+
+}  // namespace pellucid

@@ -1,0 +1,138 @@
+#include "export/points/points.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+#include <numeric>
+#include <set>
+
+#include "export/points/point_batch.hpp"
+
+namespace pellucid {
+namespace {
+
+using LocationCounts = std::array<Index, kLocationNames.size()>;
+
+constexpr double kSuspiciousShareOutside = 0.1;
+
+/// The input's columns, then ours. An input column that has one of our names is kept as input_<name>.
+CsvText header_text(const CsvRow& input, Space to) {
+  CsvReader::Names added = axis_names(to);
+  added.insert(added.end(), {"structure_id", "acronym", "name", "hemisphere", "location"});
+  std::set<std::string> taken(added.begin(), added.end());
+  for (Index column = 0; column < input.size(); ++column) taken.insert(to_lower(input[column]));
+
+  CsvText csv;
+  for (Index column = 0; column < input.size(); ++column) {
+    std::string name(input[column]);
+    if (std::ranges::count(added, to_lower(name)) > 0) {
+      while (!taken.insert(to_lower(name)).second) name.insert(0, "input_");
+    }
+    csv.text(name);
+  }
+  for (const std::string& name : added) csv.text(name);
+  csv.end_row();
+  return csv;
+}
+
+/// Writes the output's rows.
+class RowFormat {
+ public:
+  RowFormat(const PointSource& source, const Ontology& ontology, Space to)
+      : ontology_(ontology), to_(to), axis_of_column_(source.header().size(), -1) {
+    for (int axis = 0; axis < 3; ++axis) axis_of_column_[source.coordinate_columns()[axis]] = axis;
+    structures_.emplace_back().integer(0).text("").text("");
+    for (const Structure& structure : ontology.structures()) {
+      structures_.emplace_back().integer(structure.id).text(structure.acronym).text(structure.name);
+    }
+  }
+
+  void operator()(PointBatch& batch) const {
+    constexpr std::array<std::string_view, 3> kHemispheres{"", "left", "right"};
+    const std::vector<Real3>& given = to_ == Space::kAtlas ? batch.voxels : batch.atlas_um;
+    const std::vector<Real3>& mapped = to_ == Space::kAtlas ? batch.atlas_um : batch.voxels;
+    CsvText& csv = batch.text;
+    csv.clear();
+    for (std::size_t i = 0; i < batch.rows.size(); ++i) {
+      add_input(batch.rows[i], given[i], csv);
+      for (const double coordinate : mapped[i]) csv.thousandths(coordinate);
+      csv.fields(structures_[ontology_.index_of(batch.sites[i].label) + 1]);
+      csv.text(kHemispheres[static_cast<std::size_t>(batch.sites[i].side)]);
+      csv.text(kLocationNames[static_cast<std::size_t>(batch.locations[i])]).end_row();
+    }
+  }
+
+ private:
+  /// Keeps each field as it was typed, except for a coordinate in a local spelling, such as 1,5.
+  void add_input(const CsvRow& row, const Real3& position, CsvText& csv) const {
+    for (Index column = 0; column < std::ssize(axis_of_column_); ++column) {
+      const int axis = axis_of_column_[column];
+      if (axis >= 0 && !is_plain_spelling(row[column], position[axis])) {
+        csv.number(position[axis], 15);
+      } else {
+        csv.text(row[column]);
+      }
+    }
+  }
+
+  static bool is_plain_spelling(std::string_view text, double value) {
+    const auto is_plain = [](char c) { return (c >= '0' && c <= '9') || c == '.' || c == '-'; };
+    // A point between thousands, as in 1.234, can only be part of a whole number.
+    return std::ranges::all_of(text, is_plain) && (value != std::trunc(value) || parse_number(text) == value);
+  }
+
+  const Ontology& ontology_;
+  Space to_;
+  std::vector<int> axis_of_column_;
+  std::vector<CsvText> structures_;  ///< outside the brain, then the ontology's
+};
+
+void log_counts(const LocationCounts& counts, const std::filesystem::path& input, Space from,
+                const Index3& shape, const Log& log) {
+  const auto [brain, outside_brain, outside_image, missing] = counts;
+  const Index total = std::accumulate(counts.begin(), counts.end(), Index{0});
+  log.info("Mapped {} points of '{}': {} in the brain, {} outside the brain, {} outside the image.", total,
+           input.string(), brain, outside_brain, outside_image);
+  if (total == 0) log.warn("'{}' holds no points.", input.string());
+  if (missing > 0) log.warn("{} of the rows lack a coordinate. Their location is 'missing'.", missing);
+  const auto outside = static_cast<double>(outside_brain + outside_image);
+  if (outside <= kSuspiciousShareOutside * static_cast<double>(total)) return;
+  log.warn("{:.0f}% of the points lie outside the brain or the image. Check that {}.",
+           100 * outside / static_cast<double>(total),
+           from == Space::kAtlas
+               ? "ap, dv, ml are in µm from the atlas's anterior, superior, left corner"
+               : fmt::format("z, y, x are the page, row and column of the raw stack ({}), not µm",
+                             fmt::join(shape, " × ")));
+}
+
+}  // namespace
+
+void map_points(const Registration& registration, const std::filesystem::path& input, Space to,
+                const std::filesystem::path& output, const Context& context) {
+  if (std::error_code absent; std::filesystem::equivalent(input, output, absent)) {
+    throw InputError("'{}' is both the input and the output. Give the output another name.", output.string());
+  }
+  const Space from = to == Space::kAtlas ? Space::kSpecimen : Space::kAtlas;
+  const std::unique_ptr<PointSource> source = PointSource::open(input, from);
+
+  CsvFile file(output);
+  file.append(header_text(source->header(), to));
+  LocationCounts counts{};
+  for_each_point_batch(registration, *source, from, context,
+                       RowFormat(*source, registration.atlas.ontology(), to), [&](const PointBatch& batch) {
+                         file.append(batch.text);
+                         for (const Location location : batch.locations) ++counts[static_cast<int>(location)];
+                       });
+  file.publish();
+  source->log_assumptions(context.log);
+  log_counts(counts, input, from, registration.specimen_grid().shape, context.log);
+}
+
+void check_points_file(const std::filesystem::path& file, Space space) {
+  constexpr int kRowsChecked = 1000;
+  const std::unique_ptr<PointSource> source = PointSource::open(file, space);
+  CsvRow row;
+  for (int i = 0; i < kRowsChecked && source->next(row); ++i) source->position(row);
+}
+
+}  // namespace pellucid

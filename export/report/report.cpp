@@ -1,0 +1,125 @@
+#include "export/report/report.hpp"
+
+#include <map>
+#include <nlohmann/json.hpp>
+
+#include "core/files/atomic_file.hpp"
+#include "core/text/csv.hpp"
+#include "export/report/prose.hpp"
+#include "export/report/slices.hpp"
+#include "export/tables/region_columns.hpp"
+#include "report_assets.hpp"
+
+namespace pellucid {
+namespace {
+
+using Json = nlohmann::json;
+
+constexpr Index kMostPixels = 640;
+constexpr Index kFewestPixels = 80;
+/// With the page around them, this keeps the report under 10 MB.
+constexpr std::size_t kMostDataBytes = 9'800'000;
+
+/// The ontology, and the columns of regions.csv as lists in the same order.
+Json describe_regions(const Ontology& ontology, const std::filesystem::path& regions) {
+  Json structures = Json::array();
+  for (const Structure& structure : ontology.structures()) {
+    structures.push_back({structure.id, ontology.index_of(structure.parent_id), structure.acronym,
+                          structure.name, structure.rgb});
+  }
+  CsvReader table(regions, {identity_columns()});
+  const Index first = std::ssize(identity_columns());
+  std::vector<Json> values(table.header().size(), Json::array());
+  for (CsvRow row; table.next(row);) {
+    for (Index column = first; column < table.header().size(); ++column) {
+      const std::optional<double> number = parse_number(row[column]);
+      values[column].push_back(number ? Json(*number) : row[column].empty() ? Json() : Json(row[column]));
+    }
+  }
+  Json columns = Json::array();
+  for (Index column = first; column < table.header().size(); ++column) {
+    if (values[column].size() != structures.size()) {
+      throw InputError("'{}' was changed after it was written. Delete it and export again.",
+                       regions.string());
+    }
+    const SidedColumn parsed = parse_region_column(table.header()[column]);
+    columns.push_back({{"measure", parsed.measure},
+                       {"side", parsed.side ? kSideNames[*parsed.side] : kSideNames.back()},
+                       {"values", std::move(values[column])}});
+  }
+  return {{"structures", std::move(structures)}, {"columns", std::move(columns)}};
+}
+
+Json describe_planes(const std::array<report::Plane, 3>& planes) {
+  Json described = Json::array();
+  for (const report::Plane& plane : planes) {
+    Json slices = Json::array();
+    for (const report::Slice& slice : plane.slices) {
+      slices.push_back({{"rawIndex", slice.raw_index},
+                        {"image", slice.image},
+                        {"final", slice.final_cells},
+                        {"affine", slice.affine_cells},
+                        {"jacobian", slice.jacobian}});
+    }
+    described.push_back({{"stackAxis", plane.stack_axis},
+                         {"extentUm", plane.extent_um},
+                         {"cellsShape", plane.cells_shape},
+                         {"jacobianShape", plane.jacobian_shape},
+                         {"slices", std::move(slices)}});
+  }
+  return described;
+}
+
+/// Without "<", nothing in the data can end its script element.
+std::string script_text(const Json& data) {
+  std::string text;
+  for (const char c : data.dump(-1, ' ', false, Json::error_handler_t::replace)) {
+    if (c == '<') {
+      text += "\\u003c";
+    } else {
+      text += c;
+    }
+  }
+  return text;
+}
+
+/// Replaces each {{name}} of the page. What is put in is never searched, so a user's braces stay as they are.
+std::string fill_page(const std::map<std::string_view, std::string>& parts) {
+  std::string html;
+  std::string_view rest = report::kPage;
+  for (std::size_t open = 0; (open = rest.find("{{")) != std::string_view::npos;) {
+    const std::size_t close = rest.find("}}", open);
+    html.append(rest.substr(0, open)).append(parts.at(rest.substr(open + 2, close - open - 2)));
+    rest.remove_prefix(close + 2);
+  }
+  return html.append(rest);
+}
+
+}  // namespace
+
+void write_report(const Registration& registration, const std::filesystem::path& regions, const RunFacts& run,
+                  const std::filesystem::path& output, const Context& context) {
+  Json data{{"summary", Json::parse(summary_text(registration, run))},
+            {"regions", describe_regions(registration.atlas.ontology(), regions)}};
+  for (const StageCost& cost : run.stages) data["stages"].push_back(cost.stage);
+  std::string data_text;
+  // Pictures of noise hardly compress. They are cut again, smaller.
+  for (Index pixels = kMostPixels; pixels >= kFewestPixels; pixels = pixels * 2 / 3) {
+    data["planes"] = describe_planes(report::cut_slices(registration, pixels, context));
+    data_text = script_text(data);
+    if (data_text.size() <= kMostDataBytes) break;
+  }
+  const RegistrationRecord& record = registration.record();
+  write_file(output, fill_page({{"name", escape_markup(run.specimen_name)},
+                                {"version", escape_markup(run.program_version)},
+                                {"verdict_class", std::string(verdict_name(record.verdict))},
+                                {"verdict", report::verdict_html(record)},
+                                {"sides_class", record.alignment.orientation_detected ? "doubtful" : "given"},
+                                {"sides", report::sides_html(record.alignment)},
+                                {"methods", report::methods_html(registration, run)},
+                                {"style", std::string(report::kStyle)},
+                                {"script", std::string(report::kScript)},
+                                {"data", std::move(data_text)}}));
+}
+
+}  // namespace pellucid

@@ -1,0 +1,119 @@
+#include "export/tables/collect.hpp"
+
+#include <map>
+#include <set>
+
+#include "core/text/csv.hpp"
+#include "export/tables/region_columns.hpp"
+#include "export/tables/summary.hpp"
+
+namespace pellucid {
+namespace {
+
+/// Where a measure such as "cfos_mean" stands in a region table: for left, right and total.
+using MeasureColumns = std::map<std::string, std::array<Index, 3>>;
+
+/// Also adds the measures that `order` lacks to its end.
+MeasureColumns find_measures(const CsvRow& header, std::vector<std::string>& order) {
+  MeasureColumns measures;
+  for (Index column = 0; column < header.size(); ++column) {
+    if (std::ranges::count(identity_columns(), header[column]) > 0) continue;
+    const SidedColumn parsed = parse_region_column(header[column]);
+    auto& columns = measures.try_emplace(parsed.measure, std::array<Index, 3>{-1, -1, -1}).first->second;
+    if (parsed.side) {
+      columns[*parsed.side] = column;
+    } else {
+      columns.fill(column);
+    }
+    if (std::ranges::count(order, parsed.measure) == 0) order.push_back(parsed.measure);
+  }
+  return measures;
+}
+
+/// The ids and acronyms of a table, by which two atlases are told apart.
+std::set<std::string> read_structures(CsvReader& table) {
+  const Index id = table.column("structure_id");
+  const Index acronym = table.column("acronym");
+  std::set<std::string> structures;
+  for (CsvRow row; table.next(row);) structures.insert(fmt::format("{} ({})", row[id], row[acronym]));
+  return structures;
+}
+
+/// Checks that the specimens belong in one table, and returns the measures that any of them has.
+std::vector<std::string> survey(const std::vector<CollectedSpecimen>& specimens) {
+  std::vector<std::string> measures;
+  std::set<std::string> names;
+  std::set<std::string> first_structures;
+  for (const CollectedSpecimen& specimen : specimens) {
+    if (!names.insert(specimen.name).second) {
+      throw InputError("Two specimens are named '{}'. Give each its own specimen.name.", specimen.name);
+    }
+    CsvReader table(specimen.regions, {identity_columns()});
+    find_measures(table.header(), measures);
+    const std::set<std::string> structures = read_structures(table);
+    if (names.size() == 1) first_structures = structures;
+    std::vector<std::string> unshared;
+    std::ranges::set_symmetric_difference(structures, first_structures, std::back_inserter(unshared));
+    if (!unshared.empty()) {
+      throw InputError(
+          "'{}' and '{}' have different atlases: only one of them has structure {}. Collect the specimens of "
+          "each atlas separately.",
+          specimens.front().name, specimen.name, unshared.front());
+    }
+  }
+  return measures;
+}
+
+void add_rows(const CollectedSpecimen& specimen, const std::string& verdict,
+              std::vector<std::string> measures, CsvText& csv) {
+  CsvReader table(specimen.regions, {identity_columns()});
+  const MeasureColumns columns = find_measures(table.header(), measures);
+  std::vector<Index> identity;
+  for (const std::string& name : identity_columns()) identity.push_back(table.column(name));
+  for (CsvRow row; table.next(row);) {
+    for (std::size_t side = 0; side < kSideNames.size(); ++side) {
+      csv.text(specimen.name).text(specimen.group).text(verdict);
+      for (const Index column : identity) csv.text(row[column]);
+      csv.text(kSideNames[side]);
+      for (const std::string& measure : measures) {
+        const auto found = columns.find(measure);
+        csv.text(found == columns.end() ? "" : row[found->second[side]]);
+      }
+      csv.end_row();
+    }
+  }
+}
+
+}  // namespace
+
+void collect(const std::vector<CollectedSpecimen>& specimens, const std::filesystem::path& output,
+             const Log& log) {
+  for (const CollectedSpecimen& specimen : specimens) {
+    if (std::error_code absent; std::filesystem::equivalent(specimen.regions, output, absent)) {
+      throw InputError("'{}' is one of the tables to collect. Give the output another name.",
+                       output.string());
+    }
+  }
+  const std::vector<std::string> measures = survey(specimens);
+  CsvText csv;
+  csv.text("specimen").text("group").text("verdict");
+  for (const std::string& name : identity_columns()) csv.text(name);
+  csv.text("hemisphere");
+  for (const std::string& measure : measures) csv.text(measure);
+  csv.end_row();
+
+  CsvFile file(output);
+  for (const CollectedSpecimen& specimen : specimens) {
+    const std::string verdict = read_verdict(specimen.summary);
+    if (verdict != "good") {
+      log.warn("The registration of '{}' is {}. See its report before you use its rows.", specimen.name,
+               verdict);
+    }
+    add_rows(specimen, verdict, measures, csv);
+    file.append(csv);
+    csv.clear();
+  }
+  file.publish();
+}
+
+}  // namespace pellucid

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "core/runtime/log.hpp"
+
+namespace pellucid {
+
+struct CollectedSpecimen {
+  std::string name;
+  std::string group;  ///< may be empty
+  std::filesystem::path regions;
+  std::filesystem::path summary;
+};
+
+/// Writes one tidy table: a row per specimen, structure and hemisphere. Throws InputError if two specimens
+/// share a name or have different atlases, and warns of verdicts other than good. Call it on one rank.
+void collect(const std::vector<CollectedSpecimen>& specimens, const std::filesystem::path& output,
+             const Log& log);
+
+}  // namespace pellucid

@@ -1,0 +1,92 @@
+#include "export/tables/summary.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "core/files/atomic_file.hpp"
+#include "core/runtime/error.hpp"
+#include "core/text/text.hpp"
+#include "export/report/stack_sides.hpp"
+
+namespace pellucid {
+namespace {
+
+using OrderedJson = nlohmann::ordered_json;
+
+constexpr int kFormatVersion = 1;
+
+OrderedJson describe_specimen(const Alignment& alignment, const RunFacts& run) {
+  return {{"name", run.specimen_name},
+          {"shape", alignment.specimen_grid.shape},
+          {"voxel_size_um", alignment.specimen_grid.spacing_um},
+          {"orientation", alignment.orientation.code()},
+          {"left_side", describe_left_side(alignment)},
+          {"left_side_assumed", alignment.orientation_detected},
+          {"coverage", coverage_name(alignment.coverage)},
+          {"tissue_mm3", alignment.tissue_mm3}};
+}
+
+OrderedJson describe_affine(const Alignment& alignment) {
+  const Affine& affine = alignment.specimen_from_atlas;
+  OrderedJson rows = OrderedJson::array();
+  for (int row = 0; row < 3; ++row) {
+    const Real3& linear = affine.linear[row];
+    rows.push_back(std::array{linear[0], linear[1], linear[2], affine.offset[row]});
+  }
+  return {{"specimen_from_atlas_um", rows},
+          {"scales", singular_values(affine.linear)},
+          {"score", alignment.score}};
+}
+
+}  // namespace
+
+std::string summary_text(const Registration& registration, const RunFacts& run) {
+  const RegistrationRecord& record = registration.record();
+  const Atlas& atlas = registration.atlas;
+  Index krylov_iterations = 0;
+  for (const NewtonRecord& step : record.newton_steps) krylov_iterations += step.krylov_iterations;
+  OrderedJson seconds = OrderedJson::object();
+  OrderedJson memory = OrderedJson::object();
+  for (const StageCost& cost : run.stages) {
+    seconds[cost.stage] = cost.seconds;
+    if (cost.peak_memory_bytes > 0) memory[cost.stage] = cost.peak_memory_bytes;
+  }
+  const OrderedJson summary{
+      {"format_version", kFormatVersion},
+      {"program_version", run.program_version},
+      {"verdict", verdict_name(record.verdict)},
+      {"reasons", record.reasons},
+      {"jacobian_min", record.jacobian_min},
+      {"jacobian_max", record.jacobian_max},
+      {"relative_mismatch", record.relative_mismatch},
+      {"newton_iterations", record.newton_steps.size()},
+      {"krylov_iterations", krylov_iterations},
+      {"seconds", seconds},
+      {"peak_memory_bytes", memory},
+      {"preset", record.preset},
+      {"device", record.device},
+      {"resolution_um", record.alignment.resolution_um},
+      {"specimen", describe_specimen(record.alignment, run)},
+      {"atlas",
+       {{"name", atlas.name()}, {"shape", atlas.grid().shape}, {"voxel_size_um", atlas.grid().spacing_um}}},
+      {"affine", describe_affine(record.alignment)},
+      {"measures", record.measures},
+      {"solver_seconds", record.seconds},
+      {"newton_steps", OrderedJson::parse(to_text(record.newton_steps))}};
+  // A name that comes from a path need not be UTF-8.
+  return summary.dump(2, ' ', false, OrderedJson::error_handler_t::replace) + '\n';
+}
+
+void write_summary(const Registration& registration, const RunFacts& run,
+                   const std::filesystem::path& output) {
+  write_file(output, summary_text(registration, run));
+}
+
+std::string read_verdict(const std::filesystem::path& summary) {
+  const OrderedJson json = OrderedJson::parse(read_text_file(summary), nullptr, false);
+  if (!json.contains("verdict") || !json["verdict"].is_string()) {
+    throw InputError("'{}' has no verdict. Run `pellucid export` for this specimen again.", summary.string());
+  }
+  return json["verdict"];
+}
+
+}  // namespace pellucid

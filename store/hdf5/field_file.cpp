@@ -1,0 +1,146 @@
+#include "store/hdf5/field_file.hpp"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "core/files/atomic_file.hpp"
+#include "core/runtime/error.hpp"
+#include "store/hdf5/hdf5_file.hpp"
+
+namespace pellucid {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr Index kMetadataBytes = 1 << 20;
+
+hdf5::File::Selection select(const hdf5::File& file, hid_t field, Index component, const Box& box,
+                             std::size_t values) {
+  if (static_cast<Index>(values) < box.count()) {
+    throw Error("{} values cannot fill a box of {} in '{}'.", values, box.count(), file.path().string());
+  }
+  const Index3 shape = box.shape();
+  return file.select(field, hdf5::to_extent(std::array{component, box.begin[0], box.begin[1], box.begin[2]}),
+                     hdf5::to_extent(std::array{Index{1}, shape[0], shape[1], shape[2]}));
+}
+
+hdf5::Handle transfer_list(const hdf5::File& file, const Ranks& ranks) {
+  hdf5::Handle transfer = file.own(H5Pcreate(H5P_DATASET_XFER));
+  if (ranks.size() > 1) file.check(H5Pset_dxpl_mpio(transfer, H5FD_MPIO_COLLECTIVE));
+  return transfer;
+}
+
+/// Open MPI can lose a write to a full disk without a word, so the space is claimed first.
+void reserve_space(const hdf5::File& file, const fs::path& partial, Index field_bytes) {
+  const Index size = field_bytes + field_bytes / 64 + kMetadataBytes;
+  const int descriptor = open(partial.c_str(), O_WRONLY | O_CLOEXEC);
+  if (descriptor < 0) throw system_failure("write", file.path());
+  const int code = fallocate(descriptor, FALLOC_FL_KEEP_SIZE, 0, size) == 0 ? 0 : errno;
+  close(descriptor);
+  if (code == ENOSPC || code == EDQUOT || code == EFBIG) throw system_failure("write", file.path(), code);
+}
+
+}  // namespace
+
+struct FieldWriter::State {
+  State(const fs::path& path, const std::string& kind, const Provenance& provenance, const Ranks& all)
+      : ranks(all), target(path, all), file(hdf5::File::create(target.path(), path, kind, provenance, all)) {}
+
+  Ranks ranks;
+  AtomicFile target;
+  hdf5::File file;
+  Index field_bytes = 0;
+};
+
+FieldWriter::FieldWriter(const fs::path& file, const std::string& kind, const Provenance& provenance,
+                         const Ranks& ranks)
+    : state_(std::make_unique<State>(file, kind, provenance, ranks)) {}
+
+FieldWriter::~FieldWriter() = default;
+
+void FieldWriter::create(const std::string& name, const Grid& grid, Index components,
+                         const std::string& unit) {
+  const auto guard = hdf5::lock();
+  const hdf5::File& file = state_->file;
+  const hdf5::Extent shape =
+      hdf5::to_extent(std::array{components, grid.shape[0], grid.shape[1], grid.shape[2]});
+  const hdf5::Extent plane{1, 1, shape[2], shape[3]};
+  const hdf5::Handle creation = file.own(H5Pcreate(H5P_DATASET_CREATE));
+  file.check(H5Pset_chunk(creation, 4, plane.data()));
+  file.check(H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY));
+  file.check(H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER));
+  file.check(file.create_dataset(name, H5T_NATIVE_FLOAT, file.space(shape), creation).close());
+  file.set_number_attribute(name, "spacing_um", grid.spacing_um);
+  file.set_number_attribute(name, "origin_um", grid.origin_um);
+  file.set_text_attribute(name, "unit", unit);
+  state_->field_bytes += components * voxel_count(grid.shape) * Index{sizeof(float)};
+  if (state_->ranks.size() > 1 && state_->ranks.is_root()) {
+    reserve_space(file, state_->target.path(), state_->field_bytes);
+  }
+}
+
+void FieldWriter::write(const std::string& name, Index component, const Box& box,
+                        std::span<const float> values) {
+  const auto guard = hdf5::lock();
+  const hdf5::File& file = state_->file;
+  hdf5::Handle field = file.open_dataset(name);
+  const auto block = select(file, field, component, box, values.size());
+  const float nothing = 0;
+  file.check(H5Dwrite(field, H5T_NATIVE_FLOAT, block.in_memory, block.in_file,
+                      transfer_list(file, state_->ranks), values.empty() ? &nothing : values.data()));
+  file.check(field.close());
+  if (state_->ranks.size() == 1) file.start_saving();
+}
+
+void FieldWriter::write_numbers(const std::string& name, std::span<const double> values) {
+  state_->file.write_array(name, hdf5::native_type(VoxelType::kFloat64), {values.size()}, values.data());
+}
+
+void FieldWriter::write_text(const std::string& name, const std::string& text) {
+  state_->file.write_text(name, text);
+}
+
+void FieldWriter::publish() {
+  state_->file.close();
+  state_->target.publish();
+}
+
+struct FieldReader::State {
+  Ranks ranks;
+  hdf5::File file;
+};
+
+FieldReader::FieldReader(const fs::path& file, const std::string& kind, const Ranks& ranks)
+    : state_(std::make_shared<State>(State{ranks, hdf5::File::open(file, kind, ranks)})) {}
+
+Provenance FieldReader::provenance() const { return state_->file.provenance(); }
+
+bool FieldReader::has(const std::string& name) const { return state_->file.has(name); }
+
+Grid FieldReader::grid(const std::string& name) const {
+  const hdf5::File& file = state_->file;
+  const std::vector<Index> shape = file.shape_of(file.open_dataset(name));
+  if (shape.size() != 4) file.damaged(fmt::format("'{}' is not a field", name));
+  return {{shape[1], shape[2], shape[3]},
+          file.triple_attribute(name, "spacing_um"),
+          file.triple_attribute(name, "origin_um")};
+}
+
+void FieldReader::read(const std::string& name, Index component, const Box& box,
+                       std::span<float> values) const {
+  const auto guard = hdf5::lock();
+  const hdf5::File& file = state_->file;
+  const hdf5::Handle field = file.open_dataset(name);
+  const auto block = select(file, field, component, box, values.size());
+  float nothing = 0;
+  file.check(H5Dread(field, H5T_NATIVE_FLOAT, block.in_memory, block.in_file,
+                     transfer_list(file, state_->ranks), values.empty() ? &nothing : values.data()));
+}
+
+std::vector<double> FieldReader::read_numbers(const std::string& name) const {
+  return state_->file.read_array<double>(name, VoxelType::kFloat64);
+}
+
+std::string FieldReader::read_text(const std::string& name) const { return state_->file.read_text(name); }
+
+}  // namespace pellucid

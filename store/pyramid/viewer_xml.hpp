@@ -1,0 +1,13 @@
+#pragma once
+
+#include <filesystem>
+
+#include "core/geometry/volume_info.hpp"
+
+namespace pellucid {
+
+/// The XML by which BigDataViewer opens a volume's file.
+std::filesystem::path viewer_xml_path(const std::filesystem::path& volume_file);
+void write_viewer_xml(const std::filesystem::path& volume_file, const VolumeInfo& info);
+
+}  // namespace pellucid

@@ -1,0 +1,271 @@
+#include "store/pyramid/volume_reader.hpp"
+
+#include <cmath>
+#include <deque>
+#include <map>
+
+#include "core/runtime/error.hpp"
+#include "core/runtime/parallel.hpp"
+#include "store/hdf5/hdf5_file.hpp"
+#include "store/pyramid/compression.hpp"
+#include "store/pyramid/shards.hpp"
+
+namespace pellucid {
+namespace {
+
+constexpr Index kMostOpenShards = 64;
+constexpr Index kCachedChunkBytes = Index{32} << 20;
+
+/// Keeps the newest values up to a total cost. Any thread may use it.
+template <class Key, class Value>
+class RecentValues {
+ public:
+  explicit RecentValues(Index budget) : budget_(budget) {}
+
+  std::shared_ptr<const Value> find(const Key& key) {
+    const std::scoped_lock guard(mutex_);
+    const auto found = values_.find(key);
+    return found == values_.end() ? nullptr : found->second;
+  }
+  void add(const Key& key, std::shared_ptr<const Value> value, Index cost) {
+    const std::scoped_lock guard(mutex_);
+    if (!values_.emplace(key, std::move(value)).second) return;
+    order_.emplace_back(key, cost);
+    for (budget_ -= cost; budget_ < 0; order_.pop_front()) {
+      values_.erase(order_.front().first);
+      budget_ += order_.front().second;
+    }
+  }
+
+ private:
+  std::mutex mutex_;
+  Index budget_;
+  std::map<Key, std::shared_ptr<const Value>> values_;
+  std::deque<std::pair<Key, Index>> order_;
+};
+
+template <class To, class From>
+To convert(From value) {
+  if constexpr (std::is_same_v<To, std::uint32_t> && std::is_signed_v<From>) {
+    return value > 0 ? static_cast<To>(std::min<double>(value, std::numeric_limits<To>::max())) : 0;
+  } else {
+    return static_cast<To>(value);
+  }
+}
+
+/// Copies a block between two arrays, with steps given for each axis of the source. The source's last axis
+/// has step 1.
+template <class From, class To>
+void copy_block(const Index3& shape, const From* from, const Index3& from_steps, To* to,
+                const Index3& to_steps) {
+  if (std::abs(to_steps[2]) == 1) {
+    for (Index z = 0; z < shape[0]; ++z) {
+      for (Index y = 0; y < shape[1]; ++y) {
+        const From* source = from + z * from_steps[0] + y * from_steps[1];
+        To* row = to + z * to_steps[0] + y * to_steps[1];
+        if (to_steps[2] == 1) {
+#pragma omp simd
+          for (Index x = 0; x < shape[2]; ++x) row[x] = convert<To>(source[x]);
+        } else {
+          for (Index x = 0; x < shape[2]; ++x) row[-x] = convert<To>(source[x]);
+        }
+      }
+    }
+    return;
+  }
+  // A transposition. A chunk's rows lie a power of two apart and so compete for one set of the cache: take
+  // no more of them at a time than a set holds.
+  constexpr Index kRowsAtOnce = 8;
+  const int across = std::abs(to_steps[1]) == 1 ? 1 : 0;
+  const int outer = 1 - across;
+  for (Index layer = 0; layer < shape[outer]; ++layer) {
+    for (Index first = 0; first < shape[across]; first += kRowsAtOnce) {
+      const Index rows = std::min(kRowsAtOnce, shape[across] - first);
+      const From* source = from + layer * from_steps[outer] + first * from_steps[across];
+      To* target = to + layer * to_steps[outer] + first * to_steps[across];
+      for (Index x = 0; x < shape[2]; ++x) {
+        for (Index row = 0; row < rows; ++row) {
+          target[x * to_steps[2] + row * to_steps[across]] =
+              convert<To>(source[x + row * from_steps[across]]);
+        }
+      }
+    }
+  }
+}
+
+/// A box of the turned volume, seen from the stored one.
+struct TurnedBox {
+  TurnedBox(const Index3& stored_shape, const Orientation& orientation, const Box& box) {
+    const Index3 shape = box.shape();
+    const Index3 turned_steps{shape[1] * shape[2], shape[2], 1};
+    for (int axis = 0; axis < 3; ++axis) {
+      const int turned = orientation.anatomical_axis(axis);
+      const bool flipped = orientation.flipped(axis);
+      stored.begin[axis] = flipped ? stored_shape[axis] - box.end[turned] : box.begin[turned];
+      stored.end[axis] = stored.begin[axis] + shape[turned];
+      steps[axis] = flipped ? -turned_steps[turned] : turned_steps[turned];
+      if (flipped) first += (shape[turned] - 1) * turned_steps[turned];
+    }
+  }
+  /// Where a stored voxel lies among the box's values.
+  Index offset(const Index3& voxel) const {
+    Index at = first;
+    for (int axis = 0; axis < 3; ++axis) at += (voxel[axis] - stored.begin[axis]) * steps[axis];
+    return at;
+  }
+
+  Box stored;
+  Index3 steps{};
+  Index first = 0;
+};
+
+}  // namespace
+
+struct VolumeReader::State {
+  using Bytes = std::vector<std::byte>;
+  struct Buffers {
+    Bytes packed;
+    Bytes shuffled;
+    std::shared_ptr<Bytes> values;
+  };
+
+  State(const std::filesystem::path& path, int thread_count, int setup)
+      : file(path, setup), threads(std::max(thread_count, 1)) {
+    if (file.sharding().levels > 0) shards = std::make_unique<ShardSet>(file);
+  }
+
+  void read_packed(int level, Index chunk, Bytes& packed) {
+    if (level >= file.sharding().levels) return file.read(level, chunk, packed);
+    const ShardGrid::Place place = shards->grid().locate(level, chunk);
+    auto shard = open_shards.find(place.shard);
+    if (!shard) {
+      shard = std::make_shared<PyramidFileReader>(shards->open(place.shard));
+      open_shards.add(place.shard, shard, 1);
+    }
+    shard->read(level, place.chunk, packed);
+  }
+
+  /// A whole chunk's values, or null for zeros. `keep` it if a later read is likely to want the rest.
+  std::shared_ptr<const Bytes> decode(int level, Index chunk, bool keep, Buffers& buffers) {
+    if (auto cached = chunks.find({level, chunk})) return cached;
+    read_packed(level, chunk, buffers.packed);
+    if (buffers.packed.empty()) return nullptr;
+    const Index item_bytes = voxel_bytes(file.info().type);
+    const Index bytes = voxel_count(file.levels()[level].chunk_shape) * item_bytes;
+    const bool shuffled = file.levels()[level].shuffled;
+    if (shuffled) buffers.shuffled.resize(bytes);
+    if (!buffers.values) buffers.values = std::make_shared<Bytes>(bytes);
+    if (!decompress(buffers.packed, shuffled ? buffers.shuffled : *buffers.values)) {
+      file.file().damaged(fmt::format("chunk {} of level {} does not decompress", chunk, level));
+    }
+    if (shuffled) unshuffle_bytes(buffers.shuffled, item_bytes, *buffers.values);
+    if (!keep) return buffers.values;
+    chunks.add({level, chunk}, buffers.values, bytes);
+    return std::move(buffers.values);
+  }
+
+  /// Copies the part of one chunk that a box wants: shape, source and its steps, offset in the target.
+  using Copy = std::function<void(const Index3&, const std::byte*, const Index3&, Index)>;
+
+  void for_each_chunk(int level, const TurnedBox& box, Index capacity, const Copy& copy) {
+    if (box.stored.empty()) return;
+    const Tiling tiling = file.levels().at(level).chunks();
+    if (intersect(box.stored, tiling.whole) != box.stored || capacity < box.stored.count()) {
+      throw Error("A box lies outside level {} of '{}', or exceeds its buffer.", level,
+                  file.file().path().string());
+    }
+    const Index3& shape = tiling.tile_shape;
+    Tiling touched{{}, {1, 1, 1}};
+    for (int axis = 0; axis < 3; ++axis) {
+      touched.whole.begin[axis] = box.stored.begin[axis] / shape[axis];
+      touched.whole.end[axis] = ceil_div(box.stored.end[axis], shape[axis]);
+    }
+    const Index item_bytes = voxel_bytes(file.info().type);
+    const Bytes zero_row(shape[2] * item_bytes);
+    std::vector<Buffers> buffers(threads);
+    parallel_for(touched.count(), threads, [&](Index item, int thread) {
+      const Index chunk = Box::of(tiling.tiles()).offset(touched.tile(item).begin);
+      const Box tile = tiling.tile(chunk);
+      const Box part = intersect(tile, box.stored);
+      const auto values = decode(level, chunk, part != tile, buffers[thread]);
+      if (!values) return copy(part.shape(), zero_row.data(), {0, 0, 1}, box.offset(part.begin));
+      const Index3 steps{shape[1] * shape[2], shape[2], 1};
+      Index first = 0;
+      for (int axis = 0; axis < 3; ++axis) first += (part.begin[axis] - tile.begin[axis]) * steps[axis];
+      copy(part.shape(), values->data() + first * item_bytes, steps, box.offset(part.begin));
+    });
+  }
+
+  template <class From, class To>
+  void read_as(int level, const Orientation& orientation, const Box& box, std::span<To> values) {
+    const TurnedBox turned(file.levels().at(level).shape, orientation, box);
+    for_each_chunk(level, turned, std::ssize(values),
+                   [&](const Index3& shape, const std::byte* from, const Index3& steps, Index offset) {
+                     copy_block(shape, reinterpret_cast<const From*>(from), steps, &values[offset],
+                                turned.steps);
+                   });
+  }
+
+  template <class To>
+  void read(int level, const Orientation& orientation, const Box& box, std::span<To> values) {
+    visit_voxel_type(file.info().type,
+                     [&](auto zero) { read_as<decltype(zero)>(level, orientation, box, values); });
+  }
+
+  PyramidFileReader file;
+  int threads;
+  std::unique_ptr<ShardSet> shards;
+  RecentValues<Index, PyramidFileReader> open_shards{kMostOpenShards};
+  RecentValues<std::pair<int, Index>, Bytes> chunks{kCachedChunkBytes};
+};
+
+VolumeReader::VolumeReader(const std::filesystem::path& file, int threads, int setup)
+    : state_(std::make_shared<State>(file, threads, setup)) {}
+
+const Provenance& VolumeReader::provenance() const { return state_->file.provenance(); }
+const VolumeInfo& VolumeReader::info() const { return state_->file.info(); }
+const std::vector<PyramidLevel>& VolumeReader::levels() const { return state_->file.levels(); }
+
+Grid VolumeReader::grid(int level) const {
+  return coarsened({info().shape, info().voxel_size_um.value_or(Real3{1, 1, 1})}, levels().at(level).factors);
+}
+
+int VolumeReader::level_for(double spacing_um) const {
+  constexpr double kRounding = 1 + 1e-6;
+  for (int level = static_cast<int>(levels().size()) - 1; level > 0; --level) {
+    bool fine_enough = true;
+    for (int axis = 0; axis < 3; ++axis) {
+      fine_enough &=
+          levels()[level].factors[axis] == 1 || grid(level).spacing_um[axis] <= spacing_um * kRounding;
+    }
+    if (fine_enough) return level;
+  }
+  return 0;
+}
+
+void VolumeReader::read(int level, const Box& box, std::span<std::byte> values) const {
+  visit_voxel_type(info().type, [&]<class T>(T) {
+    state_->read_as<T>(level, {}, box,
+                       std::span(reinterpret_cast<T*>(values.data()), values.size() / sizeof(T)));
+  });
+}
+
+void VolumeReader::read(int level, const Box& box, std::span<float> values) const {
+  state_->read(level, {}, box, values);
+}
+
+void VolumeReader::read(int level, const Box& box, std::span<std::uint32_t> values) const {
+  state_->read(level, {}, box, values);
+}
+
+void VolumeReader::read_turned(int level, const Orientation& orientation, const Box& box,
+                               std::span<float> values) const {
+  state_->read(level, orientation, box, values);
+}
+
+void VolumeReader::read_turned(int level, const Orientation& orientation, const Box& box,
+                               std::span<std::uint32_t> values) const {
+  state_->read(level, orientation, box, values);
+}
+
+}  // namespace pellucid

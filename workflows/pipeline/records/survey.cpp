@@ -1,0 +1,123 @@
+#include "workflows/pipeline/records/survey.hpp"
+
+#include <fmt/format.h>
+
+#include "core/runtime/error.hpp"
+
+namespace pellucid {
+namespace {
+
+namespace fs = std::filesystem;
+using Entries = std::map<std::string, std::string>;
+
+constexpr std::size_t kMostReasons = 3;
+
+/// Calls `tell(name, before, now)` for each entry that differs. An absent entry is empty.
+template <class Tell>
+void for_each_change(Entries before, Entries now, Tell tell) {
+  for (const auto& entry : before) now.try_emplace(entry.first);
+  for (const auto& [name, value] : now) {
+    if (before[name] != value) tell(name, before[name], value);
+  }
+}
+
+/// Empty if the recipes are alike.
+std::string describe_changes(Recipe before, const Recipe& now, const Entries& defaults) {
+  for (const auto& [key, value] : defaults) {
+    if (now.settings.contains(key)) before.settings.try_emplace(key, value);
+  }
+
+  std::vector<std::string> reasons;
+  const auto shown = [](const std::string& value) { return value.empty() ? "nothing" : value; };
+  for_each_change(before.settings, now.settings, [&](auto& key, auto& old_value, auto& new_value) {
+    reasons.push_back(fmt::format("{} changed from {} to {}", key, shown(old_value), shown(new_value)));
+  });
+  for_each_change(before.inputs, now.inputs, [&](auto& key, auto& old_digest, auto& new_digest) {
+    reasons.push_back(old_digest.empty()   ? key + " was added"
+                      : new_digest.empty() ? key + " was removed"
+                                           : "the files of " + key + " changed");
+  });
+  for_each_change(before.builds_on, now.builds_on, [&](auto& step, auto&, auto& new_stamp) {
+    reasons.push_back(
+        fmt::format(fmt::runtime(new_stamp.empty() ? "'{}' was removed" : "'{}' is newer"), step));
+  });
+  if (reasons.size() > kMostReasons) {
+    reasons[kMostReasons] = fmt::format("and {} more", reasons.size() - kMostReasons);
+    reasons.resize(kMostReasons + 1);
+  }
+  return fmt::format("{}", fmt::join(reasons, "; "));
+}
+
+/// Empty if the outputs are as the step left them.
+std::string describe_damage(const Step& step, const Record& record) {
+  for (const auto& [name, bytes] : record.output_bytes) {
+    const fs::path output = step.home / name;
+    if (!fs::exists(output)) return name + " is missing";
+    if (!fs::is_directory(output) && static_cast<Index>(fs::file_size(output)) != bytes) {
+      return name + " has been cut short or altered";
+    }
+  }
+  try {
+    if (step.verify) step.verify();
+  } catch (const InputError&) {
+    // A file of a newer format, or someone else's, is not ours to replace.
+    throw;
+  } catch (const Error& failure) {
+    return failure.what();
+  }
+  return "";
+}
+
+bool same_files(const Input& input, const Record& record) {
+  const auto recorded = record.input_names.find(input.key);
+  return recorded != record.input_names.end() &&
+         std::ranges::find_first_of(input.names, recorded->second) != input.names.end();
+}
+
+}  // namespace
+
+void Survey::digest_input(const Input& input, StepStatus& status) {
+  std::string& digest = status.recipe.inputs[input.key];
+  if (input.present()) {
+    try {
+      if (!digests_.contains(input.key)) digests_.emplace(input.key, digest_files(input.files()));
+      digest = digests_.at(input.key);
+    } catch (const InputError& failure) {
+      status.obstacle = failure.what();
+    }
+  } else if (status.record && same_files(input, *status.record)) {
+    digest = status.record->recipe.inputs[input.key];
+    status.offline.push_back(input.key);
+  } else {
+    status.obstacle = fmt::format("{} is not there: '{}'", input.key, input.names.back());
+  }
+}
+
+const StepStatus& Survey::look_at(const Step& step) {
+  const History history = read_history(step);
+  StepStatus status{.record = history.record};
+  status.recipe.settings = step.settings;
+  for (const Input& input : step.inputs) digest_input(input, status);
+  for (const std::string& earlier : step.builds_on) status.recipe.builds_on[earlier] = (*this)[earlier].stamp;
+  const std::string fingerprint = status.recipe.fingerprint();
+
+  if (history.unfinished == fingerprint) {
+    status.state = State::kPartial;
+    status.why = "an earlier run did not finish it";
+  } else if (history.record) {
+    status.why = describe_changes(history.record->recipe, status.recipe, defaults_);
+    if (status.why.empty() && history.outputs_touched) status.why = "an unfinished run replaced its output";
+    if (status.why.empty()) status.why = describe_damage(step, *history.record);
+    status.state = status.why.empty() ? State::kFinished : State::kStale;
+  }
+  if (!status.obstacle.empty()) status.why = status.obstacle;
+
+  if (status.finished() && history.record) {
+    status.stamp = history.record->stamp;
+  } else {
+    status.stamp = step.repeatable ? fingerprint : "to be made";
+  }
+  return statuses_[step.name] = std::move(status);
+}
+
+}  // namespace pellucid

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "workflows/pipeline/records/record.hpp"
+
+namespace pellucid {
+
+/// From the least to the most done.
+enum class State { kNotStarted, kStale, kPartial, kFinished };
+
+struct StepStatus {
+  State state = State::kNotStarted;
+  std::string why{};  ///< it is not finished
+  Recipe recipe{};    ///< of the result that is wanted now
+  std::string stamp{};
+  std::optional<Record> record{};
+  /// Keys whose files are absent, and are taken to be as the record has them.
+  std::vector<std::string> offline{};
+  /// What is wrong with its inputs, if they cannot be read at all.
+  std::string obstacle{};
+
+  bool finished() const { return state == State::kFinished; }
+};
+
+/// Compares what steps would make with what they have made. It only reads.
+class Survey {
+ public:
+  Survey() = default;
+  /// A record from before a key existed is taken to have that key's default, so that an upgrade redoes
+  /// nothing.
+  explicit Survey(std::map<std::string, std::string> defaults) : defaults_(std::move(defaults)) {}
+
+  /// Looks at a step anew. Those that it builds on must have been looked at.
+  const StepStatus& look_at(const Step& step);
+  const StepStatus& operator[](const std::string& step) const { return statuses_.at(step); }
+
+ private:
+  void digest_input(const Input& input, StepStatus& status);
+
+  std::map<std::string, std::string> defaults_;
+  std::map<std::string, StepStatus> statuses_;
+  std::map<std::string, std::string> digests_;
+};
+
+}  // namespace pellucid

@@ -1,0 +1,98 @@
+#include "workflows/pipeline/running/preflight.hpp"
+
+#include "core/runtime/error.hpp"
+#include "core/runtime/progress.hpp"
+#include "workflows/pipeline/running/resources.hpp"
+
+namespace pellucid {
+namespace {
+
+namespace fs = std::filesystem;
+
+Index bytes_in_folder(const fs::path& folder) {
+  Index bytes = 0;
+  std::error_code ignored;
+  for (const fs::directory_entry& entry : fs::recursive_directory_iterator(folder, ignored)) {
+    if (entry.is_regular_file(ignored)) bytes += static_cast<Index>(entry.file_size(ignored));
+  }
+  return bytes;
+}
+
+bool lies_within(const fs::path& path, const fs::path& folder) {
+  return std::ranges::mismatch(folder, path).in1 == folder.end();
+}
+
+void check_inputs_are_safe(const Graph& graph) {
+  const Config& config = graph.config;
+  const AtlasRequest& atlas = config.atlas;
+  std::vector inputs{config.file,         config.specimen.image.path, config.specimen.ignore_mask,
+                     atlas.template_file, atlas.annotation_file,      atlas.hemispheres_file,
+                     atlas.ontology_file, config.specimen.landmarks};
+  for (const auto& channel : config.channels) inputs.push_back(channel.second.path);
+  for (const auto& points : config.points) inputs.push_back(points.second);
+  std::erase(inputs, fs::path());
+
+  const auto resolve = [](const fs::path& path) {
+    std::error_code unreadable;
+    const fs::path real = fs::weakly_canonical(fs::absolute(path), unreadable);
+    return real.has_filename() ? real : real.parent_path();
+  };
+  for (const fs::path& input : inputs) {
+    const fs::path real = resolve(input);
+    bool clash = real == resolve(config.output);
+    for (const Step& step : graph.steps) {
+      for (const fs::path& output : step.outputs) clash = clash || lies_within(real, resolve(output));
+    }
+    if (clash) {
+      throw InputError(
+          "The results would be written over or into the input '{}'. Set `output` to another folder.",
+          input.string());
+    }
+  }
+}
+
+}  // namespace
+
+Forecast Forecast::of(const std::vector<const Step*>& steps, const Graph& graph) {
+  check_inputs_are_safe(graph);
+  Forecast forecast;
+  for (const Step* step : steps) {
+    const Needs needs = step->foresee();
+    Needs& stage = forecast.stages[step->stage];
+    // Shards that are there already are kept or replaced.
+    stage.disk_bytes += std::max<Index>(needs.disk_bytes - bytes_in_folder(step->resumes_from), 0);
+    if (needs.memory_bytes > stage.memory_bytes) stage = {needs.memory_bytes, stage.disk_bytes, needs.to_fit};
+  }
+  return forecast;
+}
+
+Index Forecast::disk_bytes() const {
+  Index bytes = 0;
+  for (const auto& stage : stages) bytes += stage.second.disk_bytes;
+  return bytes;
+}
+
+void Forecast::check_fits(const Graph& graph) const {
+  const Context& context = graph.context;
+  const auto largest =
+      std::ranges::max_element(stages, {}, [](const auto& stage) { return stage.second.memory_bytes; });
+  if (largest != stages.end() && largest->second.memory_bytes > context.memory_bytes) {
+    const auto& [stage, needs] = *largest;
+    throw InputError(
+        "{} needs {} of memory per rank, but each has {}. {} resources.memory_gb and the job's limit, or "
+        "spread "
+        "it over more machines.",
+        stage_name(stage), format_bytes(needs.memory_bytes), format_bytes(context.memory_bytes),
+        needs.to_fit.empty() ? "Raise" : fmt::format("It would fit with `{}`. Or else raise", needs.to_fit));
+  }
+  const Index available = free_disk_bytes(graph.layout.output());
+  if (disk_bytes() > available) {
+    const bool exports_dominate =
+        stages.contains(Stage::kExport) && 2 * stages.at(Stage::kExport).disk_bytes > disk_bytes();
+    throw InputError("This run needs about {} of disk, but '{}' has {} free. Free some space, or set {}.",
+                     format_bytes(disk_bytes()), graph.layout.output().string(), format_bytes(available),
+                     exports_dominate ? "a coarser export.resolution_um" : "`output` to a larger disk");
+  }
+}
+
+}  // namespace pellucid

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "workflows/pipeline/steps/graph.hpp"
+
+namespace pellucid {
+
+/// What some steps will need, stage by stage.
+struct Forecast {
+  std::map<Stage, Needs> stages;
+
+  /// Checks the steps' headers, and that none would write over an input. Root only.
+  static Forecast of(const std::vector<const Step*>& steps, const Graph& graph);
+  Index disk_bytes() const;
+  /// Throws InputError, with the amount needed and what to change, if memory or disk will not do.
+  void check_fits(const Graph& graph) const;
+};
+
+}  // namespace pellucid

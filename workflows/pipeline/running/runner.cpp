@@ -1,0 +1,200 @@
+#include "workflows/pipeline/running/runner.hpp"
+
+#include <fmt/format.h>
+
+#include <random>
+
+#include "core/files/atomic_file.hpp"
+#include "core/runtime/error.hpp"
+#include "core/runtime/progress.hpp"
+#include "store/transform/transform.hpp"
+#include "workflows/config/documents.hpp"
+#include "workflows/config/keys.hpp"
+#include "workflows/pipeline/records/outdated.hpp"
+#include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/folder_lock.hpp"
+#include "workflows/pipeline/running/preflight.hpp"
+#include "workflows/pipeline/running/resources.hpp"
+#include "workflows/version.hpp"
+
+namespace pellucid {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// The root surveys and decides, and tells the other ranks.
+class Runner {
+ public:
+  Runner(Graph& graph, const RunRequest& request)
+      : graph_(graph), request_(request), context_(graph.context) {}
+
+  void run() {
+    if (root_says([&] { return plan(); })) {
+      const FolderLock lock(graph_.layout.output(), FolderLock::IfHeld::kRefuse, context_);
+      const Stopwatch clock;
+      start_log();
+      for (const Step& step : graph_.steps) visit(step);
+      do_on_root(context_, [&] { finish(); });
+      context_.log.info("Finished in {}. The results are in '{}'.", format_duration(clock.seconds()),
+                        graph_.layout.output().string());
+    } else {
+      context_.log.info("Nothing to do: '{}' is up to date.", graph_.layout.output().string());
+    }
+    if (request_.last >= Stage::kRegister) do_on_root(context_, [&] { announce_verdict(graph_); });
+  }
+
+ private:
+  bool root_says(const std::function<bool()>& question) const {
+    return on_root(context_, [&] { return question() ? "yes" : "no"; }) == "yes";
+  }
+
+  bool verdict_is_failed() const {
+    return request_.last >= Stage::kRegister && survey_[step_names::kRegister].finished() &&
+           Transform(graph_.layout.transform()).record().verdict == Verdict::kFailed;
+  }
+
+  bool is_due(const Step& step, bool failed) const {
+    const bool unfinished = request_.forces(step) || !survey_[step.name].finished();
+    if (!unfinished || step.stage != Stage::kExport || !failed) return unfinished && request_.includes(step);
+    // The report explains a failed verdict, so it is written whichever stage was asked for.
+    const auto ready = [&](const std::string& earlier) { return survey_[earlier].finished(); };
+    return !step.needs_trust && (request_.includes(step) || std::ranges::all_of(step.builds_on, ready));
+  }
+
+  /// Finds every fault that can be found beforehand. False if there is nothing to do.
+  bool plan() {
+    survey_ = survey_steps(graph_);
+    const bool failed = request_.redo_from.value_or(Stage::kExport) == Stage::kExport && verdict_is_failed();
+    std::vector<const Step*> due;
+    for (const Step& step : graph_.steps) {
+      for (const std::string& key : survey_[step.name].offline) {
+        if (step.stage != Stage::kIngest || !survey_[step.name].finished()) continue;
+        context_.log.info("The files of {} are not there, so what was ingested from them is used.", key);
+      }
+      if (is_due(step, failed)) due.push_back(&step);
+      if (!request_.includes(step)) continue;
+      for (const Step* earlier : graph_.ancestry(step.name)) {
+        if (earlier->stage < request_.first) require_finished(graph_, survey_, earlier->name);
+      }
+    }
+    Forecast::of(due, graph_).check_fits(graph_);
+    return !due.empty();
+  }
+
+  void start_log() const {
+    context_.log.copy_to(graph_.layout.log());
+    context_.log.detail("{}\n\n{}", version_and_features(), resolved_yaml(graph_.config));
+    context_.log.info("Running '{}' on {} × {} (ranks × threads), with {} of memory per rank.",
+                      graph_.config.specimen.name, context_.ranks.size(), context_.threads,
+                      format_bytes(context_.memory_bytes));
+  }
+
+  void visit(const Step& step) {
+    // Other specimens of a study may be making the shared atlas at this moment.
+    std::optional<FolderLock> shared;
+    if (step.home != graph_.layout.output()) shared.emplace(step.home, FolderLock::IfHeld::kWait, context_);
+    const bool due = root_says([&] {
+      survey_.look_at(step);
+      if (step.name == step_names::kRegions) failed_ = verdict_is_failed();
+      return is_due(step, failed_);
+    });
+    if (due) execute(step);
+  }
+
+  void execute(const Step& step) {
+    if (context_.ranks.any(context_.stop_requested())) {
+      throw Interrupted("Stopped before '{}'. Run the same command again to go on.", step.name);
+    }
+    do_on_root(context_, [&] { start(step); });
+    const Provenance provenance{program_version(),
+                                on_root(context_, [&] { return survey_[step.name].recipe.text(); }),
+                                on_root(context_, [&] { return survey_[step.name].recipe.fingerprint(); })};
+    const Stopwatch clock;
+    const MemoryWatch memory;
+    // A step that fails on one rank must not be recorded, nor leave the others waiting for the root.
+    const Outcome outcome = attempt(
+        context_, [&] { step.run(provenance); }, step.name + ": ");
+    if (outcome.status != kDone) throw_failure(outcome);
+    const auto peak_bytes = static_cast<Index>(context_.ranks.max(static_cast<double>(memory.peak_bytes())));
+    do_on_root(context_, [&] { record(step, clock.seconds(), peak_bytes); });
+  }
+
+  void start(const Step& step) {
+    const StepStatus& status = survey_[step.name];
+    if (!status.obstacle.empty()) throw InputError("{}", status.obstacle);
+    const std::string why = request_.forces(step) ? "asked for with --from" : status.why;
+    context_.log.info("== {}{}", step.name, why.empty() ? "" : " (" + why + ")");
+    if (step.stage == Stage::kExport) set_aside_strangers(step, context_.log);
+    note_start(step, status.recipe.fingerprint());
+    if (request_.forces(step) && !step.resumes_from.empty()) fs::remove_all(step.resumes_from);
+  }
+
+  void record(const Step& step, double seconds, Index peak_bytes) {
+    const Recipe& recipe = survey_[step.name].recipe;
+    Record record{.step = step.name,
+                  .program_version = program_version(),
+                  .recipe = recipe,
+                  .stamp = recipe.fingerprint(),
+                  .seconds = seconds,
+                  .peak_memory_bytes = peak_bytes};
+    if (!step.repeatable) record.stamp += fmt::format("-{:08x}", std::random_device()());
+    for (const Input& input : step.inputs) record.input_names[input.key] = input.names;
+    note_finish(step, record);
+    context_.log.detail("'{}' took {} and {} of memory.", step.name, format_duration(seconds),
+                        format_bytes(peak_bytes));
+    if (const StepStatus& status = survey_.look_at(step); !status.finished()) {
+      throw Error("'{}' ended, but its result is not sound: {}", step.name, status.why);
+    }
+  }
+
+  void finish() const {
+    if (request_.last == Stage::kExport || failed_) set_aside_outdated(graph_, survey_);
+    std::error_code absent;
+    if (fs::equivalent(graph_.layout.settings(), graph_.config.file, absent)) return;
+    write_file(graph_.layout.settings(),
+               fmt::format("# The settings of the last run here, by Pellucid {}.\n{}", program_version(),
+                           resolved_yaml(graph_.config)));
+  }
+
+  Graph& graph_;
+  const RunRequest& request_;
+  const Context& context_;
+  // Known to the root alone:
+  Survey survey_;
+  bool failed_ = false;
+};
+
+}  // namespace
+
+void run_steps(Graph& graph, const RunRequest& request) { Runner(graph, request).run(); }
+
+Survey survey_steps(const Graph& graph) {
+  Survey survey(default_settings(graph.config.preset));
+  for (const Step& step : graph.steps) survey.look_at(step);
+  return survey;
+}
+
+void require_finished(const Graph& graph, const Survey& survey, const std::string& step) {
+  for (const Step* earlier : graph.ancestry(step)) {
+    const StepStatus& status = survey[earlier->name];
+    if (status.finished()) continue;
+    throw InputError("In '{}', '{}' {}. First do `pellucid run` on '{}', with the same settings.",
+                     graph.layout.output().string(), earlier->name,
+                     status.why.empty() ? "has not run yet" : "is not up to date (" + status.why + ")",
+                     graph.config.file.string());
+  }
+}
+
+void announce_verdict(const Graph& graph) {
+  const RegistrationRecord record = Transform(graph.layout.transform()).record();
+  const std::string reasons = fmt::format("{}", fmt::join(record.reasons, " "));
+  const std::string report = graph.layout.report().string();
+  if (record.verdict == Verdict::kFailed) {
+    throw UntrustedResult("The registration failed. {} See '{}'.", reasons, report);
+  }
+  if (record.verdict == Verdict::kDoubtful) {
+    graph.context.log.warn("The registration is doubtful. {} See '{}'.", reasons, report);
+  }
+}
+
+}  // namespace pellucid

@@ -1,0 +1,259 @@
+#include "export/points/density.hpp"
+#include "export/points/points.hpp"
+#include "export/report/report.hpp"
+#include "export/tables/regions.hpp"
+#include "export/volumes/exports.hpp"
+#include "workflows/config/keys.hpp"
+#include "workflows/pipeline/records/record.hpp"
+#include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/steps/graph.hpp"
+#include "workflows/version.hpp"
+
+namespace pellucid {
+namespace {
+
+namespace fs = std::filesystem;
+using Run = decltype(Step::run);
+
+/// Tables and pages are small, but a full disk should still be noticed before the work.
+constexpr Index kSmallOutputBytes = 2'000'000;
+
+struct Export {
+  fs::path output;
+  std::vector<std::string> keys{};
+  std::vector<std::string> channels{};
+  std::function<Index(const ExportSizes&)> disk_bytes = [](const ExportSizes&) { return kSmallOutputBytes; };
+  Run run{};
+};
+
+/// `output`, and what its writer puts beside it.
+std::vector<fs::path> with_companions(const fs::path& output) {
+  if (output.extension() == ".h5") return {output, fs::path(output).replace_extension(".xml")};
+  if (output.filename() != "labels.nii.gz") return {output};
+  return {output, output.parent_path() / "labels_itksnap.nii.gz",
+          output.parent_path() / "labels_itksnap.txt"};
+}
+
+/// Does nothing if the configuration asks for the same output twice.
+Step& add(Graph& graph, const Export& job) {
+  const std::string name = "export " + job.output.lexically_relative(graph.layout.output()).string();
+  const auto twin = std::ranges::find(graph.steps, name, &Step::name);
+  if (twin != graph.steps.end()) return *twin;
+  Step step{.name = name,
+            .stage = Stage::kExport,
+            .settings = settings_of(graph.config, job.keys),
+            .builds_on = {step_names::kRegister},
+            .outputs = with_companions(job.output),
+            .needs_trust = !graph.config.exports.even_if_failed,
+            .run = job.run};
+  for (const std::string& channel : job.channels) step.builds_on.push_back(step_names::channel(channel));
+  step.foresee = [&graph, disk_bytes = job.disk_bytes] {
+    Headers& headers = graph.headers;
+    const ExportSizes sizes{headers.specimen_grid(), headers.specimen().type, headers.atlas_grid()};
+    return Needs{sizes.memory_bytes(graph.context.memory_bytes, graph.context.threads), disk_bytes(sizes)};
+  };
+  return graph.steps.emplace_back(std::move(step));
+}
+
+std::vector<Channel> stored_channels(const Graph& graph) {
+  std::vector<Channel> channels;
+  for (const std::string& name : graph.channel_names())
+    channels.push_back({name, graph.layout.channel(name)});
+  return channels;
+}
+
+/// A volume over the specimen or over the atlas, at the resolution that its key sets.
+struct VolumeExport {
+  Destination destination;
+  bool in_atlas_space = false;
+  std::vector<std::string> channels{};
+  std::function<Index(const ExportSizes&, double resolution_um)> disk_bytes;
+  std::function<void(const Registration&, double resolution_um, const Destination&, const Context&)> write;
+};
+
+void add_volume(Graph& graph, const VolumeExport& volume) {
+  const ExportConfig& exports = graph.config.exports;
+  const double resolution = volume.in_atlas_space ? exports.atlas_resolution_um : exports.resolution_um;
+  const auto disk_bytes = [volume, resolution](const ExportSizes& sizes) {
+    const Grid grid = grid_at_resolution(volume.in_atlas_space ? sizes.atlas : sizes.specimen, resolution);
+    check_format_holds(volume.destination.format, grid.shape);
+    return volume.disk_bytes(sizes, resolution);
+  };
+  const auto run = [&graph, volume, resolution](const Provenance& provenance) {
+    volume.write(graph.registration(), resolution,
+                 {volume.destination.stem, volume.destination.format, provenance}, graph.context);
+  };
+  add(graph, {volume.destination.path(),
+              {volume.in_atlas_space ? "export.atlas_resolution_um" : "export.resolution_um"},
+              volume.channels,
+              disk_bytes,
+              run});
+}
+
+void add_volumes(Graph& graph) {
+  const ExportConfig& exports = graph.config.exports;
+  const fs::path& output = graph.layout.output();
+  for (const VolumeFormat format : exports.labels) {
+    const auto bytes = [format](const ExportSizes& sizes, double um) {
+      return sizes.labels_bytes(um, format);
+    };
+    add_volume(graph, {{output / "labels", format}, false, {}, bytes, export_labels});
+  }
+  if (exports.hemispheres) {
+    add_volume(graph, {{output / "hemispheres", exports.format},
+                       false,
+                       {},
+                       &ExportSizes::hemispheres_bytes,
+                       export_hemispheres});
+  }
+  if (exports.jacobian) {
+    add_volume(
+        graph,
+        {{output / "jacobian", exports.format}, true, {}, &ExportSizes::jacobian_bytes, export_jacobian});
+  }
+  for (const std::string& name : exports.atlas_space) {
+    const auto bytes = [](const ExportSizes& sizes, double um) {
+      return sizes.in_atlas_space_bytes(um, sizes.specimen_type);
+    };
+    const auto write = [channel = Channel{name, graph.layout.channel(name)}](const Registration& registration,
+                                                                             double um, const Destination& to,
+                                                                             const Context& context) {
+      export_in_atlas_space(registration, channel, um, to, context);
+    };
+    add_volume(graph, {{output / "atlas_space" / name, exports.format}, true, {name}, bytes, write});
+  }
+}
+
+void add_structure(Graph& graph, const std::string& wanted) {
+  const fs::path folder = graph.layout.output() / "structures" / file_name_for(wanted);
+  const auto disk_bytes = [&graph, wanted](const ExportSizes& sizes) {
+    // The annotation may hold ids that the ontology lacks, and its header does not list them.
+    if (wanted.find_first_not_of("0123456789") != std::string::npos) {
+      find_structure(graph.headers.ontology(), wanted);
+    }
+    return sizes.structure_bytes(sizes.specimen_type) * std::ssize(graph.channel_names());
+  };
+  const auto run = [&graph, wanted, folder](const Provenance& provenance) {
+    const Registration& registration = graph.registration();
+    export_structure(registration, find_structure(registration.atlas.ontology(), wanted).id,
+                     stored_channels(graph), {folder, graph.config.exports.format, provenance},
+                     graph.context);
+  };
+  add(graph, {folder, {"export.format"}, graph.channel_names(), disk_bytes, run}).settings["structure"] =
+      wanted;
+}
+
+void add_files_for_other_tools(Graph& graph) {
+  const ExportConfig& exports = graph.config.exports;
+  if (const fs::path folder = graph.layout.output() / "ants"; exports.ants) {
+    const auto run = [&graph, folder](const Provenance&) {
+      export_ants(graph.registration(), folder, graph.context);
+    };
+    add(graph, {.output = folder, .disk_bytes = &ExportSizes::ants_bytes, .run = run});
+  }
+  if (const fs::path folder = graph.layout.output() / "brainreg"; exports.brainreg) {
+    std::vector<Channel> further = stored_channels(graph);
+    further.erase(further.begin());
+    const auto bytes = [further](const ExportSizes& sizes) {
+      return sizes.brainreg_bytes(std::ssize(further));
+    };
+    const auto run = [&graph, further, folder](const Provenance&) {
+      export_brainreg(graph.registration(), further, graph.config.exports.brainreg_atlas, folder,
+                      graph.context);
+    };
+    add(graph, {folder, {"export.brainreg_atlas"}, graph.channel_names(), bytes, run});
+  }
+}
+
+/// The `run` of a step that is not collective.
+Run root_only(const Graph& graph, const Run& run) {
+  return [&graph, run](const Provenance& provenance) { do_on_root(graph.context, [&] { run(provenance); }); };
+}
+
+void add_points(Graph& graph, const std::string& name, const fs::path& file) {
+  const std::vector inputs{graph.headers.file_input("points." + name, file)};
+  const fs::path table = graph.layout.output() / "points" / (name + ".csv");
+  const auto table_bytes = [file](const ExportSizes&) {
+    check_points_file(file, Space::kSpecimen);
+    return 5 * static_cast<Index>(fs::file_size(file));
+  };
+  const auto map = [&graph, file, table](const Provenance&) {
+    map_points(graph.registration(), file, Space::kAtlas, table, graph.context);
+  };
+  add(graph, {.output = table, .disk_bytes = table_bytes, .run = root_only(graph, map)}).inputs = inputs;
+
+  const Destination density{table.parent_path() / (name + "_density"), graph.config.exports.format};
+  const double resolution = graph.config.exports.density_um;
+  const auto density_bytes = [&graph, resolution](const ExportSizes& sizes) {
+    check_density_fits(sizes.atlas, resolution, graph.context.memory_bytes);
+    return sizes.in_atlas_space_bytes(resolution, VoxelType::kFloat32);
+  };
+  const auto count = [&graph, file, resolution, density](const Provenance& provenance) {
+    write_density(graph.registration(), file, resolution, {density.stem, density.format, provenance},
+                  graph.context);
+  };
+  add(graph, {density.path(), {"export.density_um"}, {}, density_bytes, root_only(graph, count)}).inputs =
+      inputs;
+}
+
+void add_regions(Graph& graph) {
+  std::vector<NamedPoints> points;
+  points.reserve(graph.config.points.size());
+  for (const auto& [name, file] : graph.config.points) points.push_back({name, file});
+  const auto check = [points](const ExportSizes&) {
+    for (const NamedPoints& each : points) check_points_file(each.file, Space::kSpecimen);
+    return kSmallOutputBytes;
+  };
+  const auto run = [&graph, points](const Provenance&) {
+    write_regions(graph.registration(), stored_channels(graph), points, graph.layout.regions(),
+                  graph.context);
+  };
+  Step& step = add(graph, {graph.layout.regions(), {}, graph.channel_names(), check, run});
+  for (const auto& [name, file] : points)
+    step.inputs.push_back(graph.headers.file_input("points." + name, file));
+  step.needs_trust = false;
+}
+
+/// What the steps before `last` cost, by their records.
+RunFacts run_facts(const Graph& graph, const std::string& last) {
+  RunFacts facts{graph.config.specimen.name, program_version()};
+  for (const Stage stage : kStages) facts.stages.push_back({stage_name(stage)});
+  for (const Step& step : graph.steps) {
+    if (step.name == last) break;
+    const std::optional<Record> record = read_history(step).record;
+    if (!record) continue;
+    StageCost& cost = facts.stages[static_cast<std::size_t>(step.stage)];
+    cost.seconds += record->seconds;
+    cost.peak_memory_bytes = std::max(cost.peak_memory_bytes, record->peak_memory_bytes);
+  }
+  return facts;
+}
+
+void add_report_and_summary(Graph& graph) {
+  const Layout& layout = graph.layout;
+  const auto add_page = [&](const fs::path& output, const Run& write) {
+    Step& step = add(graph, {.output = output, .keys = {"specimen.name"}, .run = root_only(graph, write)});
+    step.builds_on.emplace_back(step_names::kRegions);
+    step.needs_trust = false;
+  };
+  add_page(layout.report(), [&graph, &layout](const Provenance&) {
+    write_report(graph.registration(), layout.regions(), run_facts(graph, step_names::kReport),
+                 layout.report(), graph.context);
+  });
+  add_page(layout.summary(), [&graph, &layout](const Provenance&) {
+    write_summary(graph.registration(), run_facts(graph, step_names::kSummary), layout.summary());
+  });
+}
+
+}  // namespace
+
+void add_export_steps(Graph& graph) {
+  add_regions(graph);
+  for (const auto& [name, file] : graph.config.points) add_points(graph, name, file);
+  add_volumes(graph);
+  for (const std::string& structure : graph.config.exports.structures) add_structure(graph, structure);
+  add_files_for_other_tools(graph);
+  add_report_and_summary(graph);
+}
+
+}  // namespace pellucid

@@ -1,0 +1,132 @@
+#include "workflows/pipeline/steps/headers.hpp"
+
+#include <fmt/format.h>
+#include <glob.h>
+
+#include "core/runtime/error.hpp"
+
+namespace pellucid {
+
+namespace fs = std::filesystem;
+
+bool is_present(const fs::path& path) {
+  std::error_code failure;
+  const fs::file_status status = fs::status(path, failure);
+  if (fs::is_directory(status)) return !fs::is_empty(path, failure);
+  // What is there but cannot be read is for its reader to report.
+  if (status.type() != fs::file_type::not_found) return true;
+  const std::string text = path.string();
+  const std::size_t dataset = text.rfind(":/");
+  if (dataset != std::string::npos && fs::exists(text.substr(0, dataset), failure)) return true;
+
+  // The folders that exist are no pattern, whatever brackets their names have.
+  fs::path folder = path.parent_path();
+  while (folder.has_relative_path() && !fs::exists(folder, failure)) folder = folder.parent_path();
+  std::string pattern;
+  for (const char letter : folder.string()) pattern += {'\\', letter};
+  pattern += text.substr(folder.string().size());
+  glob_t matches{};
+  const bool matched = glob(pattern.c_str(), GLOB_NOSORT, nullptr, &matches) == 0;
+  globfree(&matches);
+  return matched;
+}
+
+Headers::Headers(const Config& config, Log remarks, Log log)
+    : config_(config), remarks_(std::move(remarks)), log_(std::move(log)) {}
+
+const OpenedVolume& Headers::volume(const VolumeRequest& request) {
+  const std::pair key(request.path, request.channel);
+  if (!volumes_.contains(key)) volumes_.emplace(key, open_volume(request, remarks_));
+  return volumes_.at(key);
+}
+
+const OpenedAtlas& Headers::atlas() {
+  if (!atlas_) atlas_ = open_atlas(config_.atlas, atlas_needs_download(config_.atlas) ? log_ : remarks_);
+  return *atlas_;
+}
+
+VolumeRequest Headers::specimen_request() const {
+  const SpecimenConfig& specimen = config_.specimen;
+  return {specimen.image.path, specimen.image.channel, specimen.voxel_size_um};
+}
+
+const VolumeInfo& Headers::specimen() {
+  if (specimen_) return *specimen_;
+  const fs::path& path = config_.specimen.image.path;
+  const fs::path stored = Layout(config_).specimen();
+  const VolumeInfo info = !is_present(path) && fs::exists(stored) ? VolumeReader(stored).info()
+                                                                  : volume(specimen_request()).source->info();
+  if (std::ranges::min(info.shape) < 2) {
+    throw InputError(
+        "specimen.path '{}' has {} voxels: one plane, where a volume is expected. Name the folder of all the "
+        "planes.",
+        path.string(), fmt::join(info.shape, " × "));
+  }
+  if (!info.voxel_size_um) {
+    throw InputError("'{}' does not state the size of its voxels. Set specimen.voxel_size_um to [z, y, x].",
+                     path.string());
+  }
+  return specimen_.emplace(info);
+}
+
+Grid Headers::specimen_grid() { return {specimen().shape, specimen().voxel_size_um.value_or(Real3{})}; }
+
+const Atlas* Headers::stored_atlas() {
+  if (atlas_) return nullptr;
+  const fs::path stored = Layout(config_).atlas();
+  if (!stored_atlas_ && !atlas_is_present() && fs::exists(stored)) stored_atlas_.emplace(stored);
+  return stored_atlas_ ? &*stored_atlas_ : nullptr;
+}
+
+Grid Headers::atlas_grid() {
+  if (const Atlas* stored = stored_atlas()) return stored->grid();
+  const AtlasVolume& labels = atlas().input.annotation;
+  return {labels.orientation.to_anatomical(labels.source->info().shape),
+          labels.orientation.to_anatomical(labels.voxel_size_um)};
+}
+
+const Ontology& Headers::ontology() {
+  const Atlas* stored = stored_atlas();
+  return stored != nullptr ? stored->ontology() : atlas().input.ontology;
+}
+
+std::vector<std::string> Headers::names_of(const std::vector<fs::path>& paths) const {
+  const fs::path folder = fs::absolute(config_.file).lexically_normal().parent_path();
+  std::vector<std::string> relative;
+  std::vector<std::string> absolute;
+  for (const fs::path& path : paths) {
+    absolute.push_back(fs::absolute(path).lexically_normal());
+    relative.push_back(fs::path(absolute.back()).lexically_relative(folder));
+  }
+  return {fmt::format("{}", fmt::join(relative, ", ")), fmt::format("{}", fmt::join(absolute, ", "))};
+}
+
+Input Headers::volume_input(const std::string& key, const VolumeRequest& request) {
+  return {key, names_of({request.path}), [request] { return is_present(request.path); },
+          [this, request] { return volume(request).files; }};
+}
+
+Input Headers::file_input(const std::string& key, const fs::path& file) const {
+  return {key, names_of({file}), [file] { return is_present(file); }, [file] { return std::vector{file}; }};
+}
+
+std::vector<fs::path> Headers::atlas_paths() const {
+  const AtlasRequest& atlas = config_.atlas;
+  std::vector paths{atlas.path, atlas.template_file, atlas.annotation_file, atlas.ontology_file,
+                    atlas.hemispheres_file};
+  std::erase(paths, fs::path());
+  return paths;
+}
+
+bool Headers::atlas_is_present() const {
+  if (!config_.atlas.name.empty()) return !atlas_needs_download(config_.atlas);
+  return std::ranges::any_of(atlas_paths(), is_present);
+}
+
+Input Headers::atlas_input() {
+  std::vector<std::string> names = names_of(atlas_paths());
+  for (std::string& name : names) name.insert(0, config_.atlas.name);
+  return {"atlas", names, [this] { return atlas_is_present(); }, [this] { return atlas().files; }};
+}
+
+}  // namespace pellucid

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "ingest/open_volume.hpp"
+#include "store/atlas/atlas.hpp"
+#include "workflows/pipeline/steps/layout.hpp"
+#include "workflows/pipeline/steps/step.hpp"
+
+namespace pellucid {
+
+/// Whether a file, folder or glob has anything behind it. An unmounted disk leaves an empty folder.
+bool is_present(const std::filesystem::path& path);
+
+/// What can be known before any work: from the inputs' headers, or from the store where an input is
+/// offline. Each is read once, when it is first asked for. Not collective.
+class Headers {
+ public:
+  /// What the readers have to say goes to `remarks`, and a download's progress to `log`.
+  Headers(const Config& config, Log remarks, Log log);
+
+  const OpenedVolume& volume(const VolumeRequest& request);
+  const OpenedAtlas& atlas();
+
+  VolumeRequest specimen_request() const;
+  /// Throws InputError unless the specimen is a volume with a voxel size.
+  const VolumeInfo& specimen();
+  Grid specimen_grid();
+  Grid atlas_grid();
+  const Ontology& ontology();
+
+  Input volume_input(const std::string& key, const VolumeRequest& request);
+  Input file_input(const std::string& key, const std::filesystem::path& file) const;
+  Input atlas_input();
+
+ private:
+  std::vector<std::filesystem::path> atlas_paths() const;
+  bool atlas_is_present() const;
+  const Atlas* stored_atlas();
+  std::vector<std::string> names_of(const std::vector<std::filesystem::path>& paths) const;
+
+  const Config& config_;
+  Log remarks_;
+  Log log_;
+  std::map<std::pair<std::filesystem::path, std::string>, OpenedVolume> volumes_;
+  std::optional<VolumeInfo> specimen_;
+  std::optional<OpenedAtlas> atlas_;
+  std::optional<Atlas> stored_atlas_;
+};
+
+}  // namespace pellucid

@@ -1,0 +1,124 @@
+#include <fmt/format.h>
+
+#include "workflows/config/keys.hpp"
+#include "workflows/pipeline/steps/graph.hpp"
+
+namespace pellucid {
+namespace {
+
+namespace fs = std::filesystem;
+
+Needs needs_of(const std::function<IngestEstimate(int threads)>& estimate, const Context& context) {
+  const IngestEstimate asked = estimate(context.threads);
+  int threads = context.threads;
+  while (threads > 0 && estimate(threads).memory_bytes > context.memory_bytes) --threads;
+  return {asked.memory_bytes, asked.disk_bytes,
+          threads > 0 ? fmt::format("resources.threads: {}", threads) : ""};
+}
+
+/// The store's codec is quick, and so packs less tightly than the best that a file may use: up to half as
+/// much again of a noisy image, and a fortieth of the voxels' bytes of a blank one.
+Index most_stored_bytes(const OpenedVolume& volume) {
+  Index bytes = 0;
+  for (const fs::path& file : volume.files) bytes += static_cast<Index>(fs::file_size(file));
+  const VolumeInfo& info = volume.source->info();
+  return bytes * 3 / 2 + voxel_count(info.shape) * voxel_bytes(info.type) / 40;
+}
+
+/// `check` throws if the volume does not suit its purpose, and returns the voxel size to store.
+Step volume_step(Graph& graph, const std::string& name, const std::string& key, const VolumeRequest& request,
+                 const fs::path& file, const IngestOptions& options,
+                 const std::function<std::optional<Real3>(const VolumeInfo&)>& check) {
+  Step step{.name = name,
+            .inputs = {graph.headers.volume_input(key, request)},
+            .outputs = {file},
+            .resumes_from = fs::path(file).replace_extension(".shards")};
+  step.verify = [file] { const VolumeReader opens(file); };
+  step.foresee = [&graph, request, check] {
+    const OpenedVolume& volume = graph.headers.volume(request);
+    const VolumeSource& source = *volume.source;
+    VolumeInfo info = source.info();
+    info.voxel_size_um = check(info);
+    Needs needs =
+        needs_of([&](int threads) { return estimate_ingest(info, source.bytes_per_open_plane(), threads); },
+                 graph.context);
+    needs.disk_bytes = std::min(needs.disk_bytes, most_stored_bytes(volume));
+    return needs;
+  };
+  step.run = [&graph, request, file, options, check](const Provenance& provenance) {
+    // Opened anew, so that the reader's remarks reach the log.
+    const OpenedVolume volume = open_volume(request, graph.context.log);
+    IngestOptions sized = options;
+    sized.voxel_size_um = check(volume.source->info());
+    ingest_volume(*volume.source, file, provenance, graph.context, sized);
+  };
+  return step;
+}
+
+Step specimen_step(Graph& graph) {
+  // The orientation stays out of the store, so that correcting it costs no new ingest.
+  Step step = volume_step(graph, step_names::channel(kSpecimenChannel), "specimen.path",
+                          graph.headers.specimen_request(), graph.layout.specimen(), {.name = "the specimen"},
+                          [&graph](const VolumeInfo&) { return graph.headers.specimen().voxel_size_um; });
+  step.settings = settings_of(graph.config, {"specimen.channel", "specimen.voxel_size_um"});
+  return step;
+}
+
+Step channel_step(Graph& graph, const std::string& name, const ChannelConfig& channel) {
+  const auto check = [&graph, name, channel](const VolumeInfo& info) {
+    const VolumeInfo& specimen = graph.headers.specimen();
+    if (info.shape != specimen.shape) {
+      throw InputError(
+          "channels.{} '{}' has {} voxels, but the specimen has {}. Channels must share its grid.", name,
+          channel.path.string(), fmt::join(info.shape, " × "), fmt::join(specimen.shape, " × "));
+    }
+    return specimen.voxel_size_um;
+  };
+  Step step =
+      volume_step(graph, step_names::channel(name), "channels." + name, {channel.path, channel.channel},
+                  graph.layout.channel(name), {.name = "channel " + name, .refuse_constant = false}, check);
+  step.settings = {{"channels." + name + ".channel", channel.channel}};
+  // It takes its voxel size from the specimen.
+  step.builds_on = {step_names::channel(kSpecimenChannel)};
+  return step;
+}
+
+Step ignore_mask_step(Graph& graph) {
+  return volume_step(graph, step_names::kIgnoreMask, "specimen.ignore_mask",
+                     {graph.config.specimen.ignore_mask}, graph.layout.ignore_mask(),
+                     {.name = "the ignore mask", .refuse_constant = false},
+                     [](const VolumeInfo& info) { return info.voxel_size_um; });
+}
+
+Step atlas_step(Graph& graph) {
+  const fs::path file = graph.layout.atlas();
+  Step step{.name = step_names::kAtlas,
+            .home = graph.layout.atlas_home(),
+            .settings = settings_of(graph.config, {"atlas.name", "atlas.voxel_size_um", "atlas.orientation"}),
+            .inputs = {graph.headers.atlas_input()},
+            .outputs = {file}};
+  step.verify = [file] { const Atlas opens(file); };
+  step.foresee = [&graph] {
+    const AtlasInput& atlas = graph.headers.atlas().input;
+    check_atlas_geometry(atlas);
+    return needs_of([&](int threads) { return estimate_ingest(atlas, threads); }, graph.context);
+  };
+  step.run = [&graph, file](const Provenance& provenance) {
+    ingest_atlas(open_atlas(graph.config.atlas, graph.context.log).input, file, provenance, graph.context);
+  };
+  return step;
+}
+
+}  // namespace
+
+void add_ingest_steps(Graph& graph) {
+  // The atlas is quick, and may have faults that only its voxels show.
+  graph.steps.push_back(atlas_step(graph));
+  if (!graph.config.specimen.ignore_mask.empty()) graph.steps.push_back(ignore_mask_step(graph));
+  graph.steps.push_back(specimen_step(graph));
+  for (const auto& [name, channel] : graph.config.channels) {
+    graph.steps.push_back(channel_step(graph, name, channel));
+  }
+}
+
+}  // namespace pellucid

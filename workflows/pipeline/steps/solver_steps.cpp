@@ -1,0 +1,165 @@
+#include <cmath>
+
+#include "core/text/csv.hpp"
+#include "workflows/config/keys.hpp"
+#include "workflows/pipeline/steps/graph.hpp"
+
+namespace pellucid {
+namespace {
+
+std::vector<Landmark> read_landmarks(Graph& graph) {
+  const std::filesystem::path& file = graph.config.specimen.landmarks;
+  if (file.empty()) return {};
+  const CsvReader::Names columns{"z", "y", "x", "ap", "dv", "ml"};
+  const Grid atlas = graph.headers.atlas_grid();
+  CsvReader reader(file, {columns});
+  std::vector<Landmark> landmarks;
+  for (CsvRow row; reader.next(row);) {
+    Landmark& mark = landmarks.emplace_back();
+    for (int axis = 0; axis < 3; ++axis) {
+      mark.specimen_index[axis] = reader.number(row, reader.column(columns[axis]));
+      mark.atlas_um[axis] = reader.number(row, reader.column(columns[3 + axis]));
+    }
+    if (!within_stack(mark.specimen_index, graph.headers.specimen().shape)) {
+      throw reader.error(row, "z, y, x must be a voxel of the specimen, counted from 0.");
+    }
+    if (!within_stack(atlas.index_from_um()(mark.atlas_um), atlas.shape)) {
+      throw reader.error(row, "ap, dv, ml must be a position within the atlas, in µm.");
+    }
+  }
+  if (landmarks.empty()) throw InputError("specimen.landmarks '{}' has no rows.", file.string());
+  return landmarks;
+}
+
+std::optional<Affine> initial_affine(const SpecimenConfig& specimen) {
+  if (!specimen.initial_affine) return std::nullopt;
+  Affine affine;
+  for (int i = 0; i < 3; ++i) {
+    const std::array<double, 4>& row = (*specimen.initial_affine)[i];
+    affine.linear[i] = {row[0], row[1], row[2]};
+    affine.offset[i] = row[3];
+  }
+  const Real3 stretch = singular_values(affine.linear);
+  if (!(stretch[0] < 10 && stretch[2] > 0.1)) {
+    throw InputError(
+        "specimen.initial_affine stretches the atlas by factors from {:.3g} to {:.3g}. Both sides are in µm, "
+        "so these must be near 1.",
+        stretch[2], stretch[0]);
+  }
+  return affine;
+}
+
+/// Empty for "auto".
+std::optional<Orientation> orientation_of(const SpecimenConfig& specimen, const VolumeInfo& header) {
+  if (specimen.orientation == "auto") return std::nullopt;
+  if (!specimen.orientation.empty()) return Orientation(specimen.orientation);
+  if (header.orientation) return header.orientation;
+  throw InputError(
+      "'{}' does not state how the brain lies in it. Set specimen.orientation to the sides at which its "
+      "planes, "
+      "rows and columns start, such as sal (superior, anterior, left), or to auto.",
+      specimen.image.path.string());
+}
+
+Needs solver_needs(Graph& graph, Index SolverNeeds::*memory, Index SolverNeeds::*disk) {
+  const Context& context = graph.context;
+  AlignSettings settings = graph.config.align;
+  const auto estimate = [&] {
+    return estimate_solver(graph.headers.specimen_grid(), graph.headers.atlas_grid(), settings,
+                           graph.config.registration, context.ranks.size(), context.memory_bytes);
+  };
+  const SolverNeeds asked = estimate();
+  Needs needs{asked.*memory, asked.*disk};
+  if (needs.memory_bytes <= context.memory_bytes) return needs;
+  for (double factor = 1.1; factor < 20 && needs.to_fit.empty(); factor *= 1.1) {
+    settings.resolution_um = std::ceil(asked.resolution_um * factor);
+    const SolverNeeds coarser = estimate();
+    if (std::max(coarser.align_bytes, coarser.register_bytes) <= context.memory_bytes) {
+      needs.to_fit = fmt::format("registration.resolution_um: {}", settings.resolution_um);
+    }
+  }
+  return needs;
+}
+
+AlignJob align_job(Graph& graph, const VolumeInfo& header) {
+  const SpecimenConfig& specimen = graph.config.specimen;
+  const Layout& layout = graph.layout;
+  return {.specimen = layout.specimen(),
+          .atlas = layout.atlas(),
+          .orientation = orientation_of(specimen, header),
+          .check_orientation = specimen.check_orientation,
+          .coverage = specimen.coverage,
+          .ignore_mask = specimen.ignore_mask.empty() ? std::nullopt : std::optional(layout.ignore_mask()),
+          .landmarks = read_landmarks(graph),
+          .initial_affine = initial_affine(specimen),
+          .settings = graph.config.align,
+          .device = graph.config.resources.device,
+          .affine_output = layout.affine(),
+          .prepared_output = layout.prepared()};
+}
+
+Step align_step(Graph& graph) {
+  const SpecimenConfig& specimen = graph.config.specimen;
+  // The resolution may follow the memory, and devices differ in their rounding.
+  Step step{.name = step_names::kAlign,
+            .stage = Stage::kAlign,
+            .settings = settings_of(graph.config, Redoes::kAlign),
+            .builds_on = {step_names::kAtlas, step_names::channel(kSpecimenChannel)},
+            .outputs = {graph.layout.affine(), graph.layout.prepared()},
+            .repeatable = false};
+  if (!specimen.ignore_mask.empty()) step.builds_on.emplace_back(step_names::kIgnoreMask);
+  if (!specimen.landmarks.empty()) {
+    step.inputs.push_back(graph.headers.file_input("specimen.landmarks", specimen.landmarks));
+  }
+  step.foresee = [&graph] {
+    const AlignJob job = align_job(graph, graph.headers.specimen());
+    check_extents(graph.headers.specimen_grid(), graph.headers.atlas_grid(), job.coverage);
+    return solver_needs(graph, &SolverNeeds::align_bytes, &SolverNeeds::align_disk_bytes);
+  };
+  step.run = [&graph](const Provenance& provenance) {
+    const VolumeInfo header = VolumeReader(graph.layout.specimen()).info();
+    AlignJob job = align_job(graph, header);
+    job.provenance = provenance;
+    if (job.orientation && header.orientation && job.orientation != header.orientation) {
+      graph.context.log.warn("specimen.orientation ({}) overrides the header's ({}).",
+                             job.orientation->code(), header.orientation->code());
+    }
+    align(job, graph.context);
+  };
+  return step;
+}
+
+Step register_step(Graph& graph) {
+  const Layout& layout = graph.layout;
+  Step step{.name = step_names::kRegister,
+            .stage = Stage::kRegister,
+            .settings = settings_of(graph.config, Redoes::kRegister),
+            .builds_on = {step_names::kAlign},
+            .outputs = {layout.transform()},
+            .resumes_from = layout.checkpoint(),
+            .repeatable = false};
+  step.foresee = [&graph] {
+    return solver_needs(graph, &SolverNeeds::register_bytes, &SolverNeeds::register_disk_bytes);
+  };
+  step.run = [&graph, &layout](const Provenance& provenance) {
+    register_images({.affine = layout.affine(),
+                     .prepared = layout.prepared(),
+                     .atlas = layout.atlas(),
+                     .settings = graph.config.registration,
+                     .device = graph.config.resources.device,
+                     .provenance = provenance,
+                     .checkpoint = layout.checkpoint(),
+                     .transform_output = layout.transform()},
+                    graph.context);
+  };
+  return step;
+}
+
+}  // namespace
+
+void add_solver_steps(Graph& graph) {
+  graph.steps.push_back(align_step(graph));
+  graph.steps.push_back(register_step(graph));
+}
+
+}  // namespace pellucid

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <map>
+#include <vector>
+
+#include "core/geometry/box.hpp"
+#include "store/provenance.hpp"
+
+namespace pellucid {
+
+enum class Stage { kIngest, kAlign, kRegister, kExport };
+inline constexpr std::array kStages{Stage::kIngest, Stage::kAlign, Stage::kRegister, Stage::kExport};
+
+inline std::string stage_name(Stage stage) {
+  return std::array{"ingest", "align", "register", "export"}[static_cast<std::size_t>(stage)];
+}
+
+/// Files of the user's that a step reads.
+struct Input {
+  std::string key;  ///< the YAML key that names them
+  /// What the configuration calls them, in each way that still means them after a move.
+  std::vector<std::string> names;
+  /// False when they are offline or not yet downloaded.
+  std::function<bool()> present;
+  std::function<std::vector<std::filesystem::path>()> files;
+};
+
+struct Needs {
+  Index memory_bytes = 0;  ///< per rank
+  Index disk_bytes = 0;
+  std::string to_fit{};  ///< the setting with which less memory would do, if there is one
+};
+
+/// The unit of work that is either finished or not: one channel's ingest, the affine, one export.
+struct Step {
+  std::string name;
+  Stage stage = Stage::kIngest;
+  /// The results folder that holds its outputs and its record.
+  std::filesystem::path home{};
+
+  // All that its result depends on:
+  std::map<std::string, std::string> settings{};
+  std::vector<Input> inputs{};
+  std::vector<std::string> builds_on{};  ///< the names of earlier steps
+
+  /// The first is always written, and the others may be.
+  std::vector<std::filesystem::path> outputs{};
+  /// The checkpoint or the shards, from which an interrupted attempt goes on.
+  std::filesystem::path resumes_from{};
+  /// Whether a rerun gives the very same result. If not, what builds on it is redone after each rerun.
+  bool repeatable = true;
+  /// Whether it is left out after a failed verdict.
+  bool needs_trust = false;
+
+  /// Throws if an output that exists is damaged. Root only.
+  std::function<void()> verify{};
+  /// Checks the inputs' headers, and throws InputError if the step could not succeed. Root only.
+  std::function<Needs()> foresee{};
+  /// Collective.
+  std::function<void(const Provenance&)> run{};
+};
+
+}  // namespace pellucid
