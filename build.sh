@@ -12,12 +12,12 @@ build_packages=(
   g++ cmake ninja-build pkg-config ca-certificates catch2
   libopenmpi-dev openmpi-bin libhdf5-openmpi-dev libpetsc-real-dev libfftw3-dev libhwy-dev
   libtiff-dev libpng-dev libjpeg-dev libnifti2-dev libpugixml-dev libexpat1-dev libcurl4-openssl-dev
-  libisal-dev libbz2-dev libzstd-dev libblosc-dev zlib1g-dev
+  libisal-dev libbz2-dev libzstd-dev libblosc-dev liblz4-dev liblzma-dev zlib1g-dev
   libyaml-cpp-dev libcli11-dev libfmt-dev nlohmann-json3-dev
 )
 test_packages=(
   python3-pytest python3-pytest-xdist python3-numpy python3-scipy python3-h5py python3-tifffile
-  python3-nibabel python3-yaml python3-jsonschema
+  python3-nibabel python3-yaml python3-jsonschema python3-lz4
 )
 deb_packages=(dpkg-dev file)
 

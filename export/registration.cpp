@@ -14,6 +14,12 @@ Registration::Registration(const RegistrationFiles& files, const Context& contex
       specimen(files.specimen),
       labels(transform, atlas, cache_bytes(context.memory_bytes) / 2) {}
 
+std::optional<Placement> Registration::specimen_placement() const {
+  std::optional<Placement> placement = specimen.info().placement;
+  if (placement) placement->ras_mm = placement->ras_mm * specimen_grid().index_from_um();
+  return placement;
+}
+
 Grid grid_at_resolution(const Grid& grid, double resolution_um) {
   if (resolution_um == 0) return grid;
   Index3 shape{};

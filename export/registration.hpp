@@ -31,6 +31,8 @@ struct Registration {
   const Alignment& alignment() const { return transform.alignment(); }
   /// The raw voxels.
   const Grid& specimen_grid() const { return alignment().specimen_grid; }
+  /// From specimen space, if the specimen's header placed it.
+  std::optional<Placement> specimen_placement() const;
 
   Transform transform;
   Atlas atlas;

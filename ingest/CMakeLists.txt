@@ -3,7 +3,7 @@ find_package(CURL REQUIRED)
 find_package(PNG REQUIRED)
 find_package(TIFF 4.5 REQUIRED)
 find_package(pugixml REQUIRED)
-pkg_check_modules(INGEST_CODECS REQUIRED IMPORTED_TARGET libisal libzstd blosc)
+pkg_check_modules(INGEST_CODECS REQUIRED IMPORTED_TARGET libisal libzstd blosc liblzma)
 find_path(NIFTI_INCLUDE_DIR nifti2_io.h PATH_SUFFIXES nifti REQUIRED)
 find_library(NIFTI_LIBRARY nifti2 REQUIRED)
 

@@ -210,12 +210,12 @@ void write_atlas(const AtlasInput& atlas, const std::filesystem::path& file, con
   add(counted, labels, one_level(labels));
   if (hemispheres) add(*hemispheres, labels, one_level(labels));
   writer.write_text(atlas_format::kRecord, to_text(make_record(atlas, counted.census(), context.log)));
-  writer.publish();
-  if (const std::optional<float> value = sole_value(VolumeReader(file, 1, atlas_format::kTemplateSetup))) {
-    std::filesystem::remove(file);
-    throw InputError("Every voxel of the atlas's template '{}' is {}. Check that it is the right file.",
-                     atlas.template_volume.path, *value);
-  }
+  writer.publish([&](const std::filesystem::path& finished) {
+    if (const auto value = sole_value(VolumeReader(finished, 1, atlas_format::kTemplateSetup))) {
+      throw InputError("Every voxel of the atlas's template '{}' is {}. Check that it is the right file.",
+                       atlas.template_volume.path, *value);
+    }
+  });
 }
 
 Grid in_atlas_space(const AtlasVolume& volume) {

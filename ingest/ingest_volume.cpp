@@ -3,7 +3,7 @@
 #include "core/runtime/error.hpp"
 #include "ingest/pyramid/pyramid_builder.hpp"
 #include "ingest/pyramid/sole_value.hpp"
-#include "store/pyramid/shards.hpp"
+#include "store/pyramid/shard_folders.hpp"
 #include "store/pyramid/viewer_xml.hpp"
 
 namespace pellucid {
@@ -11,21 +11,29 @@ namespace {
 
 namespace fs = std::filesystem;
 
-void remove_volume_file(const fs::path& file) {
-  std::error_code ignored;
-  fs::remove(file, ignored);
-  fs::remove(viewer_xml_path(file), ignored);
+/// Checks the new volume for `file` before it takes an earlier one's place.
+FileInspection contrast_check(const fs::path& file, const Context& context, const IngestOptions& options) {
+  return [&](const fs::path& finished) {
+    const std::optional<float> value = sole_value(VolumeReader(finished));
+    if (!value) return;
+    if (!options.refuse_constant) return context.log.warn("Every voxel of {} is {}.", options.name, *value);
+    for (const fs::path& folder : shard_folders(file)) {
+      if (!holds_published_shards(folder, file)) remove_shards(folder);
+    }
+    throw InputError("Ingest found no image: every voxel of {} is {}. Check its path and its channel.",
+                     options.name, *value);
+  };
 }
 
 void write_one_file(const VolumeSource& source, const VolumeInfo& info,
                     const std::vector<PyramidLevel>& levels, const fs::path& file,
-                    const Provenance& provenance, const Context& context, const std::string& name) {
-  PyramidBuilder builder(source, levels, context, name);
+                    const Provenance& provenance, const Context& context, const IngestOptions& options) {
+  PyramidBuilder builder(source, levels, context, options.name);
   PyramidFileWriter writer(file, PyramidKind::kVolume, provenance);
-  Progress progress(context.log, "Ingesting " + name, static_cast<double>(voxel_count(info.shape)));
+  Progress progress(context.log, "Ingesting " + options.name, static_cast<double>(voxel_count(info.shape)));
   builder.build(Box::of(info.shape), levels, writer, writer.add_volume(info, levels), progress);
-  writer.publish();
-  fs::remove_all(ShardSet::folder_for(file));
+  writer.publish(contrast_check(file, context, options));
+  for (const fs::path& folder : shard_folders(file)) remove_shards(folder);
 }
 
 /// Collective: the ranks share the reading of what an earlier attempt left.
@@ -70,18 +78,18 @@ std::vector<Index> own_share(const std::vector<Index>& shards, const ShardGrid& 
 
 void write_shards(const VolumeSource& source, const VolumeInfo& info, const ShardGrid& grid,
                   const fs::path& file, const Provenance& provenance, const Context& context,
-                  const std::string& name) {
+                  const IngestOptions& options) {
   const Ranks& ranks = context.ranks;
+  const std::string& name = options.name;
   PyramidBuilder builder(source, grid.levels, context, name);
-  const ShardSet shards(file, info, grid, provenance);
-  if (ranks.is_root()) {
-    // Other programs would read the old file as a mixture of old and new shards.
-    remove_volume_file(file);
-    shards.prepare_folder();
-  }
+  const std::string resumed = options.resume ? provenance.fingerprint : "";
+  std::string folder = ranks.is_root() ? folder_for_new_shards(file, grid, resumed).filename().string() : "";
+  if (ranks.size() > 1) folder = ranks.broadcast(folder);
+  const ShardSet shards(file, info, grid, provenance, fs::path(file).replace_filename(folder));
+  if (ranks.is_root()) shards.prepare_folder();
   if (ranks.size() > 1) ranks.barrier();
 
-  const std::vector<Index> missing = missing_shards(shards, !provenance.fingerprint.empty(), context);
+  const std::vector<Index> missing = missing_shards(shards, !resumed.empty(), context);
   if (const Index kept = grid.count() - std::ssize(missing); kept > 0) {
     context.log.info("Resuming {}: {} of {} shards are finished.", name, kept, grid.count());
   }
@@ -93,17 +101,9 @@ void write_shards(const VolumeSource& source, const VolumeInfo& info, const Shar
     writer->publish();
   }
   if (ranks.size() > 1) ranks.barrier();
-  if (ranks.is_root()) shards.publish_volume();
-}
-
-void check_contrast(const fs::path& file, const Context& context, const IngestOptions& options) {
-  const std::optional<float> value = sole_value(VolumeReader(file));
-  if (!value) return;
-  if (!options.refuse_constant) return context.log.warn("Every voxel of {} is {}.", options.name, *value);
-  remove_volume_file(file);
-  fs::remove_all(ShardSet::folder_for(file));
-  throw InputError("Ingest found no image: every voxel of {} is {}. Check its path and its channel.",
-                   options.name, *value);
+  if (!ranks.is_root()) return;
+  shards.publish_volume(contrast_check(file, context, options));
+  shards.settle();
 }
 
 }  // namespace
@@ -115,13 +115,18 @@ void ingest_volume(const VolumeSource& source, const fs::path& file, const Prove
   if (options.orientation) info.orientation = options.orientation;
   if (std::ranges::min(info.shape) < 1) throw InputError("There are no voxels in {}.", options.name);
 
+  if (has_foreign_viewer_xml(file)) {
+    context.log.warn(
+        "'{}' is not as Pellucid writes it, so it is left alone. Move it away to get an XML for {}.",
+        viewer_xml_path(file).string(), options.name);
+  }
+
   const ShardGrid grid = plan_shards(info, options.shard_bytes);
   if (grid.count() > 1) {
-    write_shards(source, info, grid, file, provenance, context, options.name);
+    write_shards(source, info, grid, file, provenance, context, options);
   } else if (context.ranks.is_root()) {
-    write_one_file(source, info, grid.levels, file, provenance, context, options.name);
+    write_one_file(source, info, grid.levels, file, provenance, context, options);
   }
-  if (context.ranks.is_root()) check_contrast(file, context, options);
   if (context.ranks.size() > 1) context.ranks.barrier();
 }
 

@@ -18,13 +18,15 @@ struct IngestOptions {
   bool refuse_constant = true;
   /// A volume of more raw bytes than this is cut into shards of about this size.
   Index shard_bytes = Index{1} << 30;
+  /// Whether to keep the sound shards of an earlier attempt.
+  bool resume = true;
 };
 
 /// Reads a volume once and writes its pyramid to `file`, with BigDataViewer's XML beside it. Collective.
 ///
 /// A large volume also gets a folder of shards, `<stem>.shards`. Sound shards of an earlier attempt with the
 /// same, non-empty fingerprint are kept. Throws Interrupted when asked to stop, and InputError when the
-/// context's memory is too small.
+/// context's memory is too small. An earlier volume stays whole until the new one is.
 void ingest_volume(const VolumeSource& source, const std::filesystem::path& file,
                    const Provenance& provenance, const Context& context, const IngestOptions& options = {});
 

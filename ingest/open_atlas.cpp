@@ -93,8 +93,10 @@ OpenedAtlas open_files(const AtlasFiles& files, const AtlasRequest& request, con
   const Orientation& stored = input.annotation.orientation;
   input.is_allen_mouse = is_allen_grid(stored.to_anatomical(labels.source->info().shape),
                                        stored.to_anatomical(input.annotation.voxel_size_um));
-  // Other atlases share Allen's space, but have their own authors.
-  const bool allens_own = input.is_allen_mouse && files.metadata_file.empty() && labels.format == "NRRD";
+  // Other atlases share Allen's space, but have their own authors. The labels have the last word: see
+  // settle_allen_credit.
+  const bool allens_own = input.is_allen_mouse && files.metadata_file.empty() && labels.format == "NRRD" &&
+                          files.annotation_file.filename().string().starts_with("annotation_");
   input.name = allens_own ? kAllenName : files.name;
   input.citation = allens_own ? kAllenCitation : files.citation;
   check_atlas_geometry(input);

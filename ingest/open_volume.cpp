@@ -3,6 +3,7 @@
 #include <cmath>
 #include <set>
 
+#include "core/files/npy_header.hpp"
 #include "core/runtime/error.hpp"
 #include "core/text/text.hpp"
 #include "ingest/bytes/input_file.hpp"
@@ -34,8 +35,11 @@ class FoundSource final : public VolumeSource {
 
 FoundVolume read_path(const fs::path& path, const ReadOptions& options) {
   std::error_code error;
-  if (fs::is_directory(path, error))
-    return is_zarr(path) ? read_ome_zarr(path, options) : read_folder(path, options);
+  if (fs::is_directory(path, error)) {
+    if (is_zarr(path)) return read_ome_zarr(path, options);
+    if (is_n5(path)) return read_n5(path, options);
+    return is_precomputed(path) ? read_precomputed(path, options) : read_folder(path, options);
+  }
   if (fs::exists(path, error)) return read_file(path, options);
   const std::string& text = path.native();
   for (std::size_t colon = text.find(':'); colon != std::string::npos; colon = text.find(':', colon + 1)) {
@@ -89,6 +93,7 @@ FoundVolume read_file(const fs::path& file, const ReadOptions& options) {
   if (named({".raw"})) return read_mesospim_raw(file, options);
   if (start.starts_with("II") || start.starts_with("MM")) return read_tiff(file, options);
   if (start == "NRRD" || named({".nrrd", ".nhdr"})) return read_nrrd(file, options);
+  if (start == kNpyMagic.substr(0, 4)) return read_npy(file, options);
   if (is_png(start)) return read_png(file, options);
   if (start == "\x89HDF" || named({".h5", ".hdf5", ".ims", ".mat"})) return read_hdf5(file, "", options);
   if (named({".nii", ".hdr", ".gz"})) return read_nifti(file, options);
@@ -96,7 +101,7 @@ FoundVolume read_file(const fs::path& file, const ReadOptions& options) {
   if (named({".xml"})) return read_bigdataviewer_xml(file, options);
   throw InputError(
       "'{}' is damaged or not in a format that can be read: TIFF, PNG, NRRD, NIfTI, Analyze, HDF5, "
-      "BigDataViewer, Imaris or OME-Zarr. Export it as one of those.",
+      "BigDataViewer, Imaris, NumPy, Zarr, N5 or precomputed. Export it as one of those.",
       file.string());
 }
 
@@ -105,6 +110,15 @@ OpenedVolume to_opened_volume(FoundVolume found, const VolumeRequest& request, c
   std::set<fs::path> seen;
   std::erase_if(found.files, [&](const fs::path& file) { return !seen.insert(file).second; });
   return {std::make_shared<FoundSource>(found), found.format, found.channels, found.channel, found.files};
+}
+
+// The store's codec is quick, and so packs less tightly than the best that a file may use: up to half as
+// much again of a noisy image, and a fortieth of the voxels' bytes of a blank one.
+Index most_stored_bytes(const OpenedVolume& volume) {
+  Index bytes = 0;
+  for (const fs::path& file : volume.files) bytes += static_cast<Index>(fs::file_size(file));
+  const VolumeInfo& info = volume.source->info();
+  return bytes * 3 / 2 + voxel_count(info.shape) * voxel_bytes(info.type) / 40;
 }
 
 OpenedVolume open_volume(const VolumeRequest& request, const Log& log) {

@@ -29,6 +29,9 @@ struct OpenedVolume {
   std::vector<std::filesystem::path> files;
 };
 
+/// The most that the volume will take in the store, from the sizes of its files.
+Index most_stored_bytes(const OpenedVolume& volume);
+
 /// Reads and checks headers only; whatever is wrong with them is an InputError. A single plane is a volume
 /// of depth one. Not collective.
 OpenedVolume open_volume(const VolumeRequest& request, const Log& log);

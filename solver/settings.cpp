@@ -22,6 +22,7 @@ AlignSettings AlignSettings::of(Preset preset) {
 
 RegisterSettings RegisterSettings::of(Preset preset) {
   RegisterSettings settings;
+  settings.labels_always_vote = preset != Preset::kCleared;
   if (preset == Preset::kClaire) {
     settings.preset_name = "claire";
     settings.similarity = Similarity::kSquaredDifference;

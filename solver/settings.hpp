@@ -85,6 +85,9 @@ struct RegisterSettings {
   double velocity_spacing_um = 200;      ///< mouse
   double window_um = 500;                ///< mouse
   double displacement_tolerance = 0.03;  ///< root mean square of a step, in the level's voxels
+
+  /// Whether the atlas's voxels vote on each label, even where the specimen's are as coarse.
+  bool labels_always_vote = false;
 };
 
 }  // namespace pellucid

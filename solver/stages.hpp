@@ -35,6 +35,8 @@ struct AlignJob {
   Provenance provenance{};
   std::filesystem::path affine_output;
   std::filesystem::path prepared_output;
+  /// What `register` will run with. An automatic resolution has to leave it enough memory.
+  RegisterSettings registration = RegisterSettings::of(Preset::kCleared);
 };
 
 struct RegisterJob {
@@ -47,6 +49,8 @@ struct RegisterJob {
   /// Resumed from if it has this job's fingerprint, rewritten as the solver goes, and removed at the end.
   std::filesystem::path checkpoint;
   std::filesystem::path transform_output;
+  /// Leaves the checkpoint for the caller to remove, once it has recorded the result.
+  bool keep_checkpoint = false;
 };
 
 /// Corrects shading, finds the tissue and the affine map, and puts both images on the solver's grid.

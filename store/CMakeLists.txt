@@ -13,11 +13,11 @@ else()
     message(FATAL_ERROR "Pellucid needs HDF5 built with MPI. On Debian or Ubuntu, install libhdf5-mpi-dev.")
   endif()
 endif()
-pkg_check_modules(ISAL REQUIRED libisal)
+pkg_check_modules(STORE_CODECS REQUIRED libisal liblz4)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 pellucid_library(${sources})
-target_include_directories(pellucid_store SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS} ${ISAL_INCLUDE_DIRS})
+target_include_directories(pellucid_store SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS} ${STORE_CODECS_INCLUDE_DIRS})
 target_link_libraries(pellucid_store
   PUBLIC Pellucid::core
-  PRIVATE ${HDF5_C_LIBRARIES} ${ISAL_LINK_LIBRARIES} nlohmann_json::nlohmann_json)
+  PRIVATE ${HDF5_C_LIBRARIES} ${STORE_CODECS_LINK_LIBRARIES} nlohmann_json::nlohmann_json)

@@ -33,12 +33,15 @@ void restore_nans(Json& value) {
 /// Bytes that are not UTF-8, as in a file name from another system, are replaced rather than refused.
 std::string print(const Json& value) { return value.dump(-1, ' ', false, Json::error_handler_t::replace); }
 
+/// `complete` reads the members that the first release's records lack.
 template <class Record>
-Record parse(const std::string& text) {
+Record parse(const std::string& text, const std::function<void(const Json&, Record&)>& complete = {}) {
   try {
     Json value = Json::parse(text);
     restore_nans(value);
-    return value.get<Record>();
+    auto record = value.get<Record>();
+    if (complete) complete(value, record);
+    return record;
   } catch (const Json::exception& failure) {
     throw Error("A stored record is damaged ({}). Run the stage that made it again.", failure.what());
   }
@@ -73,12 +76,23 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(AtlasRecord, name, citation, is_allen_mouse, 
 std::string_view verdict_name(Verdict verdict) { return kVerdictNames[static_cast<std::size_t>(verdict)]; }
 
 std::string to_text(const Alignment& alignment) { return print(alignment); }
-std::string to_text(const RegistrationRecord& record) { return print(record); }
+std::string to_text(const RegistrationRecord& record) {
+  Json json = record;
+  if (record.squared_difference) json["squared_difference"] = *record.squared_difference;
+  if (record.labels_always_vote) json["labels_always_vote"] = *record.labels_always_vote;
+  return print(json);
+}
 std::string to_text(const std::vector<NewtonRecord>& steps) { return print(steps); }
 std::string to_text(const AtlasRecord& record) { return print(record); }
 
 Alignment alignment_from_text(const std::string& text) { return parse<Alignment>(text); }
-RegistrationRecord registration_from_text(const std::string& text) { return parse<RegistrationRecord>(text); }
+RegistrationRecord registration_from_text(const std::string& text) {
+  return parse<RegistrationRecord>(text, [](const Json& json, RegistrationRecord& record) {
+    record.squared_difference = json.value("squared_difference", record.preset == "claire");
+    record.labels_always_vote =
+        json.value("labels_always_vote", record.preset == "mri" || record.preset == "claire");
+  });
+}
 std::vector<NewtonRecord> newton_steps_from_text(const std::string& text) {
   return parse<std::vector<NewtonRecord>>(text);
 }

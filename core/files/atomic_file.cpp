@@ -1,10 +1,10 @@
 #include "core/files/atomic_file.hpp"
 
-#include <fcntl.h>
-#include <unistd.h>
-
 #include <fstream>
+#include <set>
 
+#include "core/files/file_tree.hpp"
+#include "core/files/temporaries.hpp"
 #include "core/runtime/error.hpp"
 
 namespace pellucid {
@@ -12,29 +12,44 @@ namespace {
 
 namespace fs = std::filesystem;
 
-void flush(const fs::path& path, bool whole_file_system) {
-  const int descriptor = open(path.c_str(), O_RDONLY | O_CLOEXEC);
-  if (descriptor < 0) throw system_failure("open", path);
-  const int status = whole_file_system ? syncfs(descriptor) : fsync(descriptor);
-  const int code = errno;
-  close(descriptor);
-  // Some network file systems cannot flush a folder.
-  if (status != 0 && code != EINVAL && code != ENOTSUP) throw system_failure("write", path, code);
+/// "z#####.tif" for "z00012.tif". A name that is a number, as a chunk's is, becomes "#".
+fs::path without_numbers(const fs::path& name) {
+  fs::path pattern;
+  for (std::string part : name) {
+    std::ranges::replace_if(
+        part, [](char letter) { return letter >= '0' && letter <= '9'; }, '#');
+    pattern /= part.find_first_not_of('#') == std::string::npos ? "#" : part;
+  }
+  return pattern;
+}
+
+void replace_folder(const fs::path& fresh, const fs::path& folder) {
+  // replace_tree wants both under one name.
+  const AtomicFile holder(folder);
+  const fs::path name = folder.filename();
+  fs::create_directory(holder.path());
+  fs::rename(fresh, holder.path() / name);
+  std::set<fs::path> patterns;
+  for_each_file(holder.path(), name,
+                [&](const TreeFile& file) { patterns.insert(without_numbers(file.name)); });
+  replace_tree(holder.path(), holder.path().parent_path(), name, [&](const TreeFile& file) {
+    return file.bytes >= 0 && patterns.contains(without_numbers(file.name));
+  });
 }
 
 }  // namespace
 
 AtomicFile::AtomicFile(fs::path final_path, Ranks ranks)
-    : final_(std::move(final_path)),
-      partial_(fs::absolute(final_).replace_filename("." + final_.filename().string() + ".partial")),
-      ranks_(ranks) {
+    : final_(std::move(final_path)), partial_(temporary_beside(final_)), ranks_(ranks) {
   if (ranks_.is_root()) {
     std::error_code failure;
     fs::create_directories(partial_.parent_path(), failure);
     if (failure) throw system_failure("create the folder", partial_.parent_path(), failure.value());
-    fs::remove_all(partial_, failure);
+    for (const Temporary& left : temporaries_in(partial_.parent_path())) {
+      if (left.abandoned && left.target == final_.filename()) fs::remove(left.path, failure);
+    }
   }
-  if (ranks_.size() > 1) ranks_.barrier();
+  if (ranks_.size() > 1) partial_.replace_filename(ranks_.broadcast(partial_.filename()));
 }
 
 AtomicFile::~AtomicFile() {
@@ -46,19 +61,15 @@ void AtomicFile::publish() {
   if (ranks_.size() > 1) ranks_.barrier();
   if (ranks_.is_root()) {
     const bool folder = fs::is_directory(partial_);
-    // One call for a folder, which may hold a million chunks.
-    flush(partial_, folder);
+    folder ? flush_file_system(partial_) : flush_to_disk(partial_);
     std::error_code failure;
-    // A folder cannot be renamed over another. Moving the old one aside first never leaves half of it.
-    const fs::path old = fs::path(partial_).replace_extension("old");
     if (folder && fs::is_directory(final_)) {
-      fs::remove_all(old, failure);
-      fs::rename(final_, old, failure);
+      replace_folder(partial_, fs::canonical(final_));
+    } else {
+      fs::rename(partial_, final_, failure);
     }
-    fs::rename(partial_, final_, failure);
     if (failure) throw system_failure("write", final_, failure.value());
-    flush(partial_.parent_path(), false);
-    if (folder) fs::remove_all(old, failure);
+    flush_to_disk(partial_.parent_path());
   }
   if (ranks_.size() > 1) ranks_.barrier();
 }

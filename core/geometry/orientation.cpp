@@ -41,12 +41,9 @@ std::vector<Orientation> Orientation::all() {
 
 Orientation Orientation::nearest(const Matrix3& stack_from_atlas) {
   return std::ranges::max(all(), {}, [&](const Orientation& orientation) {
-    double agreement = 0;
-    for (int axis = 0; axis < 3; ++axis) {
-      const double along = stack_from_atlas[axis][orientation.anatomical_axis(axis)];
-      agreement += orientation.flipped(axis) ? -along : along;
-    }
-    return agreement;
+    const Matrix3 agreement =
+        multiply(transpose(orientation.stack_from_anatomical({1, 1, 1}).linear), stack_from_atlas);
+    return agreement[0][0] + agreement[1][1] + agreement[2][2];
   });
 }
 

@@ -42,12 +42,22 @@ constexpr std::string_view voxel_type_name(VoxelType type) {
   return kNames[static_cast<std::size_t>(type)];
 }
 
+/// Where a scan's header puts it, so that viewers lay what is made from it over it.
+struct Placement {
+  Affine ras_mm;       ///< to mm towards the right, the front and the top
+  double unit_um = 0;  ///< of the header; zero if it states none, and is then taken for mm
+  int space_code = 1;  ///< NIfTI's: 1 for the scanner's space
+};
+
 /// One scalar volume, in the order in which it is stored.
 struct VolumeInfo {
   Index3 shape{};
   VoxelType type = VoxelType::kUint16;
   std::optional<Real3> voxel_size_um{};      ///< empty when nothing states it with a unit
   std::optional<Orientation> orientation{};  ///< empty when nothing states it
+  std::optional<Placement> placement{};      ///< from voxel indices
+  /// Imaris's coordinates, in µm, from voxel indices, if the volume is an Imaris file.
+  std::optional<Affine> imaris_um_from_index{};
 };
 
 }  // namespace pellucid

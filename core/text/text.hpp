@@ -37,6 +37,8 @@ std::string_view trim(std::string_view text);
 std::string to_lower(std::string_view text);
 /// The number that all of the trimmed text spells, with a decimal point, whatever the locale.
 std::optional<double> parse_number(std::string_view text);
+/// Micrometres in a unit of length, however it is spelt; zero for anything else, such as "pixel".
+double micrometres_per(std::string_view unit);
 /// Safe between tags and in quoted attributes, in HTML and XML.
 std::string escape_markup(std::string_view text);
 

@@ -1,5 +1,6 @@
 #include <nifti2_io.h>
 
+#include <zlib.h>
 #include <cstring>
 #include <fstream>
 
@@ -16,12 +17,15 @@ constexpr std::size_t kDataOffset = sizeof(nifti_1_header) + 4;
 
 /// NIfTI's first axis is the fastest, which is our last.
 void set_geometry(nifti_1_header& header, const OutputVolume& volume) {
-  const Affine world = ras_mm_from_um(volume.orientation) * volume.grid.um_from_index();
+  const Placement place = volume.placement.value_or(Placement{ras_mm_from_um(volume.orientation), 1000});
+  const double per_mm = place.unit_um > 0 ? 1000 / place.unit_um : 1;
+  const Affine world = Affine::scaling({per_mm, per_mm, per_mm}) * place.ras_mm * volume.grid.um_from_index();
+  const Matrix3 steps = transpose(world.linear);
   nifti_dmat44 matrix{};
   const std::array<float*, 3> rows{header.srow_x, header.srow_y, header.srow_z};
   for (int i = 0; i < 3; ++i) {
     header.dim[i + 1] = static_cast<short>(volume.grid.shape[2 - i]);
-    header.pixdim[i + 1] = static_cast<float>(volume.grid.spacing_um[2 - i] / 1000);
+    header.pixdim[i + 1] = static_cast<float>(std::hypot(steps[2 - i][0], steps[2 - i][1], steps[2 - i][2]));
     for (int j = 0; j < 4; ++j) {
       matrix.m[i][j] = j < 3 ? world.linear[i][2 - j] : world.offset[i];
       rows[i][j] = static_cast<float>(matrix.m[i][j]);
@@ -44,8 +48,11 @@ void set_geometry(nifti_1_header& header, const OutputVolume& volume) {
   header.qoffset_x = header.srow_x[3];
   header.qoffset_y = header.srow_y[3];
   header.qoffset_z = header.srow_z[3];
-  header.qform_code = header.sform_code = NIFTI_XFORM_SCANNER_ANAT;
-  header.xyzt_units = NIFTI_UNITS_MM;
+  header.qform_code = header.sform_code = static_cast<short>(place.space_code);
+  header.xyzt_units = place.unit_um == 1     ? NIFTI_UNITS_MICRON
+                      : place.unit_um == 1e6 ? NIFTI_UNITS_METER
+                      : place.unit_um == 0   ? NIFTI_UNITS_UNKNOWN
+                                             : NIFTI_UNITS_MM;
 }
 
 std::array<std::byte, kDataOffset> header_of(std::span<const OutputVolume> components) {
@@ -73,6 +80,48 @@ std::array<std::byte, kDataOffset> header_of(std::span<const OutputVolume> compo
   return bytes;
 }
 
+/// Joins pieces that threads have compressed into one gzip member. Some viewers read no further than the
+/// first.
+class GzipMember {
+ public:
+  GzipMember(const std::filesystem::path& path, std::filesystem::path name)
+      : stream_(path, std::ios::binary), name_(std::move(name)) {
+    constexpr std::array<std::uint8_t, 10> kHeader{0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff};
+    write(std::as_bytes(std::span(kHeader)));
+  }
+
+  /// A piece with Framing::kJoinable.
+  void append(std::span<const std::byte> piece) {
+    Trailer own{};
+    std::memcpy(&own, piece.last(sizeof own).data(), sizeof own);
+    whole_ = {static_cast<std::uint32_t>(crc32_combine(whole_.crc, own.crc, own.bytes)),
+              whole_.bytes + own.bytes};
+    write(piece.first(piece.size() - sizeof own));
+  }
+
+  void close() {
+    constexpr std::array<std::uint8_t, 2> kEmptyLastBlock{3, 0};
+    write(std::as_bytes(std::span(kEmptyLastBlock)));
+    write(std::as_bytes(std::span(&whole_, 1)));
+    stream_.close();
+    if (!stream_) throw system_failure("write", name_);
+  }
+
+ private:
+  struct Trailer {
+    std::uint32_t crc, bytes;  ///< gzip counts modulo 2^32
+  };
+
+  void write(std::span<const std::byte> bytes) {
+    if (!stream_.write(reinterpret_cast<const char*>(bytes.data()), std::ssize(bytes)))
+      throw system_failure("write", name_);
+  }
+
+  std::ofstream stream_;
+  std::filesystem::path name_;
+  Trailer whole_{};
+};
+
 }  // namespace
 
 Affine ras_mm_from_um(const Orientation& orientation) {
@@ -92,23 +141,15 @@ void write_nifti(std::span<const OutputVolume> components, const std::filesystem
                  const Context& context) {
   check_format_holds(VolumeFormat::kNifti, components.front().grid.shape);
   AtomicFile output(file, context.ranks);
-  std::ofstream stream;
-  // Each strip is a gzip member of its own, so that all threads can compress.
-  const auto append = [&](Index, Index, std::span<const std::byte> member) {
-    stream.write(reinterpret_cast<const char*>(member.data()), std::ssize(member));
-    if (!stream) throw system_failure("write", file);
-  };
-  if (context.ranks.is_root()) {
-    stream.open(output.path(), std::ios::binary);
-    append(0, 0, Compressor().compress(header_of(components), Framing::kGzip));
-  }
+  std::optional<GzipMember> member;
+  if (context.ranks.is_root())
+    member.emplace(output.path(), file)
+        .append(Compressor().compress(header_of(components), Framing::kJoinable));
   for (const OutputVolume& volume : components) {
-    stream_strips(volume, Framing::kGzip, file.filename().string(), context, append);
+    stream_strips(volume, Framing::kJoinable, file.filename().string(), context,
+                  [&](Index, Index, std::span<const std::byte> strip) { member->append(strip); });
   }
-  if (context.ranks.is_root()) {
-    stream.close();
-    if (!stream) throw system_failure("write", file);
-  }
+  if (member) member->close();
   output.publish();
 }
 

@@ -55,9 +55,9 @@ LabelVolume hemispheres_of(const Atlas& atlas, bool smooth, Index cache_bytes) {
 /// A vote smooths the steps that raw voxels finer than the atlas's would show, and suits the thick
 /// structures of a scan. Otherwise it would only wear away an atlas's thin layers.
 bool votes(const Transform& transform, const Atlas& atlas) {
-  const std::string& preset = transform.record().preset;
   const double raw_um = std::ranges::min(transform.alignment().specimen_grid.spacing_um);
-  return 2 * raw_um <= std::ranges::min(atlas.grid().spacing_um) || preset == "mri" || preset == "claire";
+  return 2 * raw_um <= std::ranges::min(atlas.grid().spacing_um) ||
+         transform.record().labels_always_vote == true;
 }
 
 Site site_of(Label label, Label side) {

@@ -1,9 +1,10 @@
 #include <expat.h>
 
+#include <cmath>
 #include <deque>
 #include <set>
 
-#include "export/points/point_source.hpp"
+#include "export/points/cell_tables.hpp"
 
 namespace pellucid {
 namespace {
@@ -33,10 +34,12 @@ class MarkerStream {
     return true;
   }
 
-  /// Whether what has been read was written by BrainGlobe, which names no image, or follows its two types.
-  /// Fiji's own files list eight types, each of them a kind of cell.
-  bool follows_brainglobe() const {
-    return image_ == "placeholder.tif" || types_ == std::set<std::string>{"1", "2"};
+  /// Of what has been read. BrainGlobe's tools give every file one name for its image, and Fiji the image's
+  /// own.
+  bool saved_by_fiji() const { return !image_.empty() && image_ != "placeholder.tif"; }
+  /// Fiji starts with eight types, each a kind of cell, and has lately given them names.
+  bool has_brainglobe_types() const {
+    return image_ == "placeholder.tif" || (types_ == std::set<std::string>{"1", "2"} && !named_types_);
   }
 
  private:
@@ -66,6 +69,7 @@ class MarkerStream {
     if (name == "MarkerY") coordinates_[1] = trim(text_);
     if (name == "MarkerX") coordinates_[2] = trim(text_);
     if (name == "Image_Filename") image_ = trim(text_);
+    if (name == "Name") named_types_ = true;
     if (name == "Type") types_.insert(type_ = trim(text_));
     if (name != "Marker") return;
     CsvRow& row = ready_.emplace_back();
@@ -78,6 +82,7 @@ class MarkerStream {
   TextReader source_;
   std::unique_ptr<XML_ParserStruct, decltype(&XML_ParserFree)> parser_;
   bool finished_ = false;
+  bool named_types_ = false;
   std::string root_;
   std::string text_;
   std::string image_;
@@ -87,55 +92,60 @@ class MarkerStream {
   std::deque<CsvRow> ready_;
 };
 
-class CellCounterPoints final : public PointSource {
+class CellCounterPoints final : public CellTable {
  public:
-  explicit CellCounterPoints(const std::filesystem::path& file) : file_(file), markers_(file) {
-    for (const char* name : {"z", "y", "x", "type"}) header_.add(name);
-    // What type 1 means depends on the types that follow it.
-    MarkerStream survey(file);
+  CellCounterPoints(const std::filesystem::path& path, const std::optional<VolumeInfo>& stack)
+      : CellTable(path), markers_(path) {
+    name_columns({"z", "y", "x", "type"});
+    // What type 1 and plane 1 mean depends on the whole file.
+    MarkerStream survey(path);
     Index first_type = 0;
-    for (CsvRow row; survey.next(row);) first_type += row[kTypeColumn] == "1" ? 1 : 0;
-    rejected_ = survey.follows_brainglobe() ? first_type : 0;
+    double lowest = INFINITY, highest = 0;
+    for (CsvRow row; survey.next(row);) {
+      first_type += row[kTypeColumn] == "1" ? 1 : 0;
+      lowest = std::min(lowest, position(row)[0]);
+      highest = std::max(highest, position(row)[0]);
+    }
+    rejected_ = survey.has_brainglobe_types() ? first_type : 0;
+    // A script may name the image too, but only Fiji cannot write a plane 0.
+    counts_from_one_ = survey.saved_by_fiji() && lowest >= 1;
+    if (counts_from_one_ && stack && highest > static_cast<double>(stack->shape[0])) {
+      throw InputError(
+          "'{}' has a marker on slice {}, but the specimen has {} planes. Fiji counts each channel of a "
+          "hyperstack as "
+          "a slice: mark the cells on one channel of the raw stack.",
+          path.string(), highest, stack->shape[0]);
+    }
   }
 
-  const CsvRow& header() const override { return header_; }
-  Index3 coordinate_columns() const override { return {0, 1, 2}; }
-  bool next(CsvRow& row) override { return markers_.next(row); }
-  Real3 position(const CsvRow& row) const override {
-    Real3 position{};
-    for (int axis = 0; axis < 3; ++axis) {
-      const std::optional<double> value = parse_number(row[axis]);
-      if (!value) {
-        throw InputError(
-            "'{}', line {}: the marker's {} is '{:.80}', which is not a number. Correct or remove it.",
-            file_.string(), row.line(), header_[axis], row[axis]);
-      }
-      position[axis] = *value;
-    }
-    return position;
+  bool next(CsvRow& row) override {
+    if (!markers_.next(marker_)) return false;
+    row.reset(marker_.line());
+    row.add(counts_from_one_ ? fmt::format("{}", position(marker_)[0] - 1) : marker_[0]);
+    for (Index column = 1; column < marker_.size(); ++column) row.add(marker_[column]);
+    return true;
   }
   bool is_counted(const CsvRow& row) const override { return rejected_ == 0 || row[kTypeColumn] != "1"; }
   void log_assumptions(const Log& log) const override {
-    if (rejected_ == 0) return;
-    log.warn(
-        "{} markers in '{}' have type 1, which to BrainGlobe means 'not a cell'. They are mapped, but left "
-        "out of counts and densities.",
-        rejected_, file_.string());
+    log.info("The planes in '{}' are counted from {}.", file().string(),
+             counts_from_one_ ? "1, as Fiji does" : "0, as BrainGlobe does");
+    warn_of_rejected(rejected_, file(), log);
   }
 
  private:
   static constexpr Index kTypeColumn = 3;
 
-  std::filesystem::path file_;
   MarkerStream markers_;
-  CsvRow header_;
+  CsvRow marker_;
   Index rejected_ = 0;
+  bool counts_from_one_ = false;
 };
 
 }  // namespace
 
-std::unique_ptr<PointSource> open_cell_counter(const std::filesystem::path& file) {
-  return std::make_unique<CellCounterPoints>(file);
+std::unique_ptr<PointSource> open_cell_counter(const std::filesystem::path& file,
+                                               const std::optional<VolumeInfo>& stack) {
+  return std::make_unique<CellCounterPoints>(file, stack);
 }
 
 }  // namespace pellucid

@@ -72,7 +72,8 @@ void for_each_point_batch(const Registration& registration, PointSource& source,
 void for_each_counted_point(const Registration& registration, const std::filesystem::path& file,
                             const Context& context,
                             const std::function<void(const Real3&, const Site&)>& visit) {
-  const std::unique_ptr<PointSource> source = PointSource::open(file, Space::kSpecimen);
+  const std::unique_ptr<PointSource> source =
+      PointSource::open(file, Space::kSpecimen, registration.specimen.info());
   for_each_point_batch(registration, *source, Space::kSpecimen, context, {}, [&](const PointBatch& batch) {
     for (std::size_t i = 0; i < batch.rows.size(); ++i) {
       if (batch.locations[i] == Location::kBrain && source->is_counted(batch.rows[i])) {

@@ -1,11 +1,16 @@
 #include "export/points/point_source.hpp"
 
+#include "core/files/npy_header.hpp"
+#include "export/points/cell_tables.hpp"
+
 namespace pellucid {
 namespace {
 
 std::vector<CsvReader::Names> layouts_for(Space space) {
   if (space == Space::kAtlas) return {axis_names(space)};
-  return {axis_names(space), {"axis-0", "axis-1", "axis-2"}};
+  return {axis_names(space),
+          {"axis-0", "axis-1", "axis-2"},
+          {"coordinate_raw_axis_0", "coordinate_raw_axis_1", "coordinate_raw_axis_2"}};
 }
 
 class CsvPoints final : public PointSource {
@@ -17,17 +22,26 @@ class CsvPoints final : public PointSource {
       throw table_.error(header(),
                          "these points have more than three axes. Rename the spatial ones z, y and x.");
     }
+    // cellfinder's table has an index without a name, and ends in these columns.
+    const Index last = header().size() - 1;
+    if (header()[0].empty() && columns_ == Index3{last - 1, last - 2, last - 3} && header()[last] == "type")
+      type_column_ = last;
   }
 
   const CsvRow& header() const override { return table_.header(); }
   Index3 coordinate_columns() const override { return columns_; }
-  bool next(CsvRow& row) override { return table_.next(row); }
+  bool next(CsvRow& row) override {
+    if (!table_.next(row)) return false;
+    rejected_ += is_counted(row) ? 0 : 1;
+    return true;
+  }
   Real3 position(const CsvRow& row) const override {
     return {table_.number(row, columns_[0]), table_.number(row, columns_[1]),
             table_.number(row, columns_[2])};
   }
-  bool is_counted(const CsvRow& /*row*/) const override { return true; }
+  bool is_counted(const CsvRow& row) const override { return is_brainglobe_cell(row[type_column_]); }
   void log_assumptions(const Log& log) const override {
+    warn_of_rejected(rejected_, file_, log);
     if (!table_.guessed_code_page()) return;
     log.warn(
         "'{}' is not UTF-8, so it was read as Windows-1252. If its letters come out wrong, save it as UTF-8.",
@@ -38,12 +52,37 @@ class CsvPoints final : public PointSource {
   std::filesystem::path file_;
   CsvReader table_;
   Index3 columns_{};
+  Index type_column_ = -1;
+  Index rejected_ = 0;
 };
 
-bool is_xml(const std::filesystem::path& file) {
-  std::string start;
+/// Null for a table.
+std::unique_ptr<PointSource> open_by_contents(const std::filesystem::path& file,
+                                              const std::optional<VolumeInfo>& stack) {
+  std::string start(kNpyMagic.size(), '\0');
+  std::ifstream(file, std::ios::binary).read(start.data(), std::ssize(start));
+  if (start == kNpyMagic) return open_npy_records(file);
+  if (start == "ARROW1") {
+    throw InputError(
+        "'{}' is in Feather's format, which cannot be read. Have ClearMap export its cells as CSV, or "
+        "convert them with pandas.",
+        file.string());
+  }
+  start.clear();
   TextReader(file).append_to(start);
-  return trim(start).starts_with('<');
+  if (trim(start).starts_with('<')) return open_cell_counter(file, stack);
+  if (is_clearmap_csv(start)) return open_clearmap_csv(file);
+  return is_cellfinder_yaml(start) ? open_cellfinder_yaml(file) : nullptr;
+}
+
+/// Empty unless the file has one of those headers.
+std::optional<CsvReader::Names> layout_among(const std::filesystem::path& file,
+                                             const std::vector<CsvReader::Names>& layouts) {
+  try {
+    return layouts[CsvReader(file, layouts).layout()];
+  } catch (const InputError&) {
+    return std::nullopt;
+  }
 }
 
 }  // namespace
@@ -53,19 +92,26 @@ CsvReader::Names axis_names(Space space) {
   return {"z", "y", "x"};
 }
 
-std::unique_ptr<PointSource> PointSource::open(const std::filesystem::path& file, Space space) {
+std::unique_ptr<PointSource> PointSource::open(const std::filesystem::path& file, Space space,
+                                               const std::optional<VolumeInfo>& stack) {
   // The file is read more than once, which would silently lose the start of a pipe.
   if (const auto status = std::filesystem::status(file); is_fifo(status) || is_character_file(status)) {
     throw InputError("'{}' is not an ordinary file. Save the points in one.", file.string());
   }
-  if (!is_xml(file)) return std::make_unique<CsvPoints>(file, layouts_for(space));
-  if (space == Space::kAtlas) {
+  std::unique_ptr<PointSource> cells = open_by_contents(file, stack);
+  if (cells && space == Space::kAtlas) {
     throw InputError(
-        "'{}' is XML, which holds specimen voxels. To map to the specimen, give a CSV file with the columns "
+        "'{}' is XML or another program's table of cells, which holds specimen voxels. To map to the "
+        "specimen, give a CSV file with the columns "
         "ap,dv,ml in µm.",
         file.string());
   }
-  return open_cell_counter(file);
+  if (cells) return cells;
+  if (space == Space::kSpecimen && stack && !layout_among(file, layouts_for(space))) {
+    if (const auto layout = layout_among(file, measured_layouts()))
+      return open_measured_table(file, *layout, *stack);
+  }
+  return std::make_unique<CsvPoints>(file, layouts_for(space));
 }
 
 }  // namespace pellucid

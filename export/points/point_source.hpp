@@ -15,8 +15,10 @@ CsvReader::Names axis_names(Space space);
 /// A file of points as a table, whatever its format. Any thread may call the const members.
 class PointSource {
  public:
-  /// Opens CSV, napari's CSV or Cell Counter XML. Throws InputError if it has no coordinates in `space`.
-  static std::unique_ptr<PointSource> open(const std::filesystem::path& file, Space space);
+  /// Opens any of the formats in docs/tables.md. Throws InputError if it has no coordinates in `space`.
+  /// Tables in µm can be read only with the `stack` that they were measured in.
+  static std::unique_ptr<PointSource> open(const std::filesystem::path& file, Space space,
+                                           const std::optional<VolumeInfo>& stack = {});
   virtual ~PointSource() = default;
 
   virtual const CsvRow& header() const = 0;
@@ -32,6 +34,7 @@ class PointSource {
 };
 
 /// Streams Cell Counter XML as the columns z, y, x and type.
-std::unique_ptr<PointSource> open_cell_counter(const std::filesystem::path& file);
+std::unique_ptr<PointSource> open_cell_counter(const std::filesystem::path& file,
+                                               const std::optional<VolumeInfo>& stack = {});
 
 }  // namespace pellucid

@@ -113,7 +113,7 @@ void map_points(const Registration& registration, const std::filesystem::path& i
     throw InputError("'{}' is both the input and the output. Give the output another name.", output.string());
   }
   const Space from = to == Space::kAtlas ? Space::kSpecimen : Space::kAtlas;
-  const std::unique_ptr<PointSource> source = PointSource::open(input, from);
+  const std::unique_ptr<PointSource> source = PointSource::open(input, from, registration.specimen.info());
 
   CsvFile file(output);
   file.append(header_text(source->header(), to));
@@ -128,9 +128,10 @@ void map_points(const Registration& registration, const std::filesystem::path& i
   log_counts(counts, input, from, registration.specimen_grid().shape, context.log);
 }
 
-void check_points_file(const std::filesystem::path& file, Space space) {
+void check_points_file(const std::filesystem::path& file, Space space,
+                       const std::optional<VolumeInfo>& stack) {
   constexpr int kRowsChecked = 1000;
-  const std::unique_ptr<PointSource> source = PointSource::open(file, space);
+  const std::unique_ptr<PointSource> source = PointSource::open(file, space, stack);
   CsvRow row;
   for (int i = 0; i < kRowsChecked && source->next(row); ++i) source->position(row);
 }

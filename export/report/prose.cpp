@@ -4,6 +4,7 @@
 
 #include "core/text/text.hpp"
 #include "export/report/stack_sides.hpp"
+#include "store/atlas/allen_credit.hpp"
 
 namespace pellucid::report {
 namespace {
@@ -26,10 +27,17 @@ std::string format_voxel(const Real3& um) {
   return fmt::format("{:.4g} µm", fmt::join(um, " × "));
 }
 
-std::string_view similarity_of(std::string_view preset) {
-  if (preset == "claire") return "the squared difference between the two images";
+std::string_view similarity_of(const RegistrationRecord& record) {
+  if (record.squared_difference == true) return "the squared difference between the two images";
   return "a robustly weighted squared difference between the specimen and a local prediction of it from the "
          "atlas";
+}
+
+std::string resolutions_of(const RegistrationRecord& record) {
+  const std::vector<NewtonRecord>& steps = record.newton_steps;
+  const bool one_grid = !steps.empty() && steps.front().resolution_um == steps.back().resolution_um;
+  return fmt::format("{} {:.3g} µm", one_grid ? "on one grid of about" : "at resolutions down to",
+                     record.alignment.resolution_um);
 }
 
 }  // namespace
@@ -59,7 +67,7 @@ std::string methods_html(const Registration& registration, const RunFacts& run) 
   const Atlas& atlas = registration.atlas;
   std::string atlas_name = atlas.name().empty() ? "the atlas" : fmt::format("the atlas “{}”", atlas.name());
   std::vector<std::string> references;
-  if (atlas.is_allen_mouse()) {
+  if (atlas.name() == kAllenName) {
     atlas_name = "the Allen Mouse Brain Common Coordinate Framework v3";
     references.emplace_back(kAllenCitation);
   } else if (!atlas.citation().empty()) {
@@ -67,17 +75,17 @@ std::string methods_html(const Registration& registration, const RunFacts& run) 
   }
   references.emplace_back(kSolverCitation);
   const std::string text = fmt::format(
-      "Images (voxels of {}) were registered with Pellucid {} (preset “{}”) to {}{} at {}. An affine "
-      "alignment "
-      "was followed by diffeomorphic registration with a stationary velocity field, found by a "
-      "Gauss–Newton–Krylov method [{}] at resolutions down to {:.3g} µm by minimising {}. The Jacobian "
-      "determinant "
-      "of the deformation ranged from {:.2f} to {:.2f}. Atlas labels were mapped to the raw voxels, where "
-      "the "
-      "volume and intensity of each region were measured, each structure including its substructures.",
+      "Images (voxels of {}) were registered with Pellucid {} (preset “{}”) to {}{} at {}. {} diffeomorphic "
+      "registration with a stationary velocity field, found by a Gauss–Newton–Krylov method [{}] {} by "
+      "minimising {}. The Jacobian determinant of the deformation ranged from {:.2f} to {:.2f}. Atlas labels "
+      "were mapped to the raw voxels, where the volume and intensity of each region were measured, each "
+      "structure including its substructures.",
       format_voxel(registration.specimen_grid().spacing_um), run.program_version, record.preset, atlas_name,
-      references.size() > 1 ? " [1]" : "", format_voxel(atlas.grid().spacing_um), references.size(),
-      record.alignment.resolution_um, similarity_of(record.preset), record.jacobian_min, record.jacobian_max);
+      references.size() > 1 ? " [1]" : "", format_voxel(atlas.grid().spacing_um),
+      record.alignment.score > 0 ? "An affine alignment was followed by"
+                                 : "No affine map was fitted. The images were matched by",
+      references.size(), resolutions_of(record), similarity_of(record), record.jacobian_min,
+      record.jacobian_max);
   return fmt::format("<p>{}</p>{}", escape_markup(text), list_html("ol", references));
 }
 

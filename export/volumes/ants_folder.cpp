@@ -11,8 +11,8 @@ namespace {
 namespace fs = std::filesystem;
 
 /// ITK's world runs to the left, back and top.
-Affine lps_mm_from_um(const Orientation& orientation) {
-  return Affine::scaling({-1, -1, 1}) * ras_mm_from_um(orientation);
+Affine lps_mm_from_um(const Orientation& orientation, const std::optional<Placement>& placement = {}) {
+  return Affine::scaling({-1, -1, 1}) * (placement ? placement->ras_mm : ras_mm_from_um(orientation));
 }
 
 /// A column of doubles in MATLAB's version 4 format.
@@ -24,9 +24,10 @@ std::string matlab_column(const std::string& name, std::span<const double> value
   return bytes.append(reinterpret_cast<const char*>(values.data()), values.size_bytes());
 }
 
-std::string affine_file(const Alignment& alignment) {
-  const Affine map =
-      lps_mm_from_um(alignment.orientation) * alignment.specimen_from_atlas * lps_mm_from_um({}).inverse();
+std::string affine_file(const Registration& registration) {
+  const Alignment& alignment = registration.alignment();
+  const Affine map = lps_mm_from_um(alignment.orientation, registration.specimen_placement()) *
+                     alignment.specimen_from_atlas * lps_mm_from_um({}).inverse();
   std::vector<double> parameters;
   for (const Real3& row : map.linear) parameters.insert(parameters.end(), row.begin(), row.end());
   parameters.insert(parameters.end(), map.offset.begin(), map.offset.end());
@@ -113,7 +114,7 @@ OutputVolume specimen_of(const Registration& registration) {
 void export_ants(const Registration& registration, const fs::path& folder, const Context& context) {
   AtomicFile output(folder, context.ranks);
   const fs::path& to = output.path();
-  if (context.ranks.is_root()) write_file(to / "0GenericAffine.mat", affine_file(registration.alignment()));
+  if (context.ranks.is_root()) write_file(to / "0GenericAffine.mat", affine_file(registration));
   write_field(registration.transform.to_specimen_nodes(), registration, to / "1Warp.nii.gz", context);
   write_field(registration.transform.to_atlas_nodes(), registration, to / "1InverseWarp.nii.gz", context);
   write_volume(annotation_of(registration.atlas), {to / "annotation", VolumeFormat::kNifti}, context);

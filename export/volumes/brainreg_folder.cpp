@@ -8,6 +8,7 @@
 #include "export/formats/writers.hpp"
 #include "export/volumes/exports.hpp"
 #include "export/volumes/sources.hpp"
+#include "store/atlas/allen_credit.hpp"
 
 namespace pellucid {
 namespace {
@@ -102,12 +103,18 @@ std::string volumes_table(const Registration& registration, const Grid& grid, co
   return table.str();
 }
 
-std::string options_of(const Registration& registration, std::string atlas_name) {
-  const Atlas& atlas = registration.atlas;
-  if (atlas_name.empty()) {
-    atlas_name =
-        atlas.is_allen_mouse() ? fmt::format("allen_mouse_{:g}um", atlas.grid().spacing_um[0]) : atlas.name();
+/// BrainGlobe loads an atlas by its name and its voxel size, such as "kim_mouse_25um".
+std::string brainglobe_name(const Atlas& atlas, const Log& log) {
+  if (atlas.name().empty()) {
+    log.warn("BrainGlobe's tools need the atlas's name, which is not known. Set export.brainreg_atlas.");
+    return "";
   }
+  const std::string name = atlas.name() == kAllenName ? "allen_mouse" : atlas.name();
+  const std::string size = fmt::format("_{:g}um", atlas.grid().spacing_um[0]);
+  return name.ends_with(size) ? name : name + size;
+}
+
+std::string options_of(const Registration& registration, const std::string& atlas_name) {
   const nlohmann::json options{{"atlas", atlas_name},
                                {"orientation", registration.alignment().orientation.code()},
                                {"voxel_sizes", registration.specimen_grid().spacing_um},
@@ -147,7 +154,9 @@ void export_brainreg(const Registration& registration, const std::vector<Channel
   const std::string volumes = volumes_table(registration, grid, context);
   if (context.ranks.is_root()) {
     write_file(output.path() / "volumes.csv", volumes);
-    write_file(output.path() / "brainreg.json", options_of(registration, atlas_name));
+    write_file(output.path() / "brainreg.json",
+               options_of(registration, atlas_name.empty() ? brainglobe_name(registration.atlas, context.log)
+                                                           : atlas_name));
   }
   output.publish();
 }

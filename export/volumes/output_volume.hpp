@@ -34,6 +34,8 @@ struct OutputVolume {
   std::function<void(const Grid&, const Box&, std::span<std::byte>)> voxels{};
   /// For unsigned integers that change seldom. They are compressed without ever being expanded.
   std::function<Runs(const Grid&, const Box&)> runs{};
+  /// From the grid's µm, for the formats that can hold it.
+  std::optional<Placement> placement{};
 };
 
 /// Where a volume goes. It appears there whole or not at all.

@@ -12,7 +12,8 @@ OutputVolume label_volume(const Registration& registration, const Grid& grid) {
           {},
           [&registration](const Grid& level, const Box& box) {
             return registration.labels.label_runs(level, box);
-          }};
+          },
+          registration.specimen_placement()};
 }
 
 OutputVolume relabelled_volume(const Registration& registration, const Grid& grid, VoxelType type,
@@ -27,7 +28,8 @@ OutputVolume relabelled_volume(const Registration& registration, const Grid& gri
               append(runs, run.length, replacement(run.value));
             }
             return runs;
-          }};
+          },
+          registration.specimen_placement()};
 }
 
 OutputVolume hemisphere_volume(const Registration& registration, const Grid& grid) {
@@ -41,13 +43,15 @@ OutputVolume hemisphere_volume(const Registration& registration, const Grid& gri
               append(runs, run.length, static_cast<Label>(run.site.side));
             }
             return runs;
-          }};
+          },
+          registration.specimen_placement()};
 }
 
 OutputVolume image_in_specimen_space(const Registration& registration, const VolumeReader& channel,
                                      const Grid& grid) {
   const PyramidSampler resampler(channel, registration.specimen_grid(), nullptr);
-  return {grid, registration.alignment().orientation, channel.info().type, resampler};
+  return {grid, registration.alignment().orientation, channel.info().type, resampler,
+          {},   registration.specimen_placement()};
 }
 
 OutputVolume image_in_atlas_space(const Registration& registration, const VolumeReader& channel,

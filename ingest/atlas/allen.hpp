@@ -2,13 +2,9 @@
 
 #include "core/runtime/log.hpp"
 #include "ingest/atlas/atlas_files.hpp"
+#include "store/atlas/allen_credit.hpp"
 
 namespace pellucid {
-
-inline constexpr const char* kAllenName = "Allen Mouse Brain Common Coordinate Framework, version 3";
-inline constexpr const char* kAllenCitation =
-    "Wang et al. (2020), The Allen Mouse Brain Common Coordinate Framework: a 3D reference atlas, Cell 181, "
-    "936-953";
 
 /// The voxel size in a name such as "allen_mouse_25um"; zero for any other name.
 int allen_resolution(const std::string& name);

@@ -1,14 +1,15 @@
 #include "ingest/chunked/zarr_array.hpp"
 
-#include <blosc.h>
-
 #include <cmath>
 #include <cstring>
+#include <numeric>
 
-#include "ingest/bytes/decoder.hpp"
+#include "ingest/chunked/chunk_codecs.hpp"
+#include "ingest/chunked/chunked_array.hpp"
 #include "ingest/folder/listing.hpp"
 #include "ingest/reader/found_volume.hpp"
 #include "ingest/reader/json_file.hpp"
+#include "store/pyramid/compression.hpp"
 
 namespace pellucid {
 
@@ -20,8 +21,8 @@ struct ZarrArray::Parser {
 
   [[noreturn]] void reject(std::string_view what) const {
     throw InputError(
-        "The Zarr array '{}' has {}, which cannot be read. Save it in C order, as integers or floats, "
-        "with blosc, gzip or zstd.",
+        "The Zarr array '{}' has {}, which cannot be read. Save it as integers or floats, with blosc, gzip "
+        "or zstd.",
         array.folder_.string(), what);
   }
 
@@ -32,31 +33,43 @@ struct ZarrArray::Parser {
     return values;
   }
 
-  void set_type(char letter, Index bits) const {
-    if (letter == 'c') refuse_complex(array.folder_);
-    array.format_.kind = letter == 'f' ? Kind::kFloat : letter == 'i' ? Kind::kSigned : Kind::kUnsigned;
-    array.format_.bits = bits > 0 && bits <= 64 ? static_cast<int>(bits) : 0;
-    if (std::string_view("fiu").find(letter) == std::string_view::npos || bits % 8 != 0 ||
-        !array.format_.readable()) {
-      reject("a data type");
-    }
+  /// Such as "<u2".
+  static std::string type_name(const std::string& code) {
+    const std::map<char, std::string> kinds{{'u', "uint"}, {'i', "int"}, {'f', "float"}, {'c', "complex"}};
+    if (code == "|b1") return "bool";
+    return code.size() == 3 && kinds.contains(code[1])
+               ? kinds.at(code[1]) + std::to_string(8 * (code[2] - '0'))
+               : code;
   }
 
-  void set_compressor(const std::string& name) const {
-    const bool known = name == "blosc" || name == "gzip" || name == "zlib" || name == "zstd";
-    if (!known || !array.compressor_.empty()) reject(fmt::format("the codec '{}'", name));
-    array.compressor_ = name;
+  void add_codec(std::string name, const Json& settings) const {
+    if (name.starts_with("numcodecs.")) name.erase(0, name.find('.') + 1);
+    const Index bytes = array.format_.bytes(1);
+    const bool plain_delta =
+        name == "delta" && array.format_.kind != Kind::kFloat && !array.format_.big_endian &&
+        settings.value("astype", settings.value("dtype", "")) == settings.value("dtype", "") &&
+        settings.value("dtype", "").ends_with(std::to_string(bytes));
+    const bool plain_shuffle = name == "shuffle" && settings.value("elementsize", Index{4}) == bytes;
+    if (!array.compressor_.empty() || array.has_checksum_ ||
+        !(plain_delta || plain_shuffle || chunk_codec_named(name)))
+      reject(fmt::format("the codec '{}'", name));
+    (chunk_codec_named(name) ? array.compressor_ : array.filters_.emplace_back()) = name;
+  }
+
+  void transpose_by(const std::vector<Index>& order) const {
+    const std::vector<Index> before = array.stored_axes_;
+    if (!std::ranges::is_permutation(order, before)) reject("an order of axes");
+    for (std::size_t i = 0; i < order.size(); ++i) array.stored_axes_[i] = before[order[i]];
   }
 
   void version_2(const Json& json) const {
     array.file_shape_ = array.chunk_shape_ = sizes(json.at("chunks"));
     const std::string type = json.at("dtype");
-    if (type.size() != 3) reject("a data type");
-    set_type(type[1], 8 * (type[2] - '0'));
+    array.format_ = sample_format_named(type_name(type), array.folder_);
     array.format_.big_endian = type[0] == '>';
-    if (json.value("order", "C") != "C") reject("Fortran order");
-    if (json.contains("filters") && !json["filters"].empty()) reject("filters");
-    if (!json.at("compressor").is_null()) set_compressor(json["compressor"].at("id"));
+    if (json.value("order", "C") == "F") std::ranges::reverse(array.stored_axes_);
+    for (const Json& filter : json.value("filters", Json())) add_codec(filter.at("id"), filter);
+    if (!json.at("compressor").is_null()) add_codec(json["compressor"].at("id"), json["compressor"]);
     array.separator_ = json.value("dimension_separator", ".");
   }
 
@@ -67,7 +80,9 @@ struct ZarrArray::Parser {
         array.format_.big_endian =
             codec.value(Json::json_pointer("/configuration/endian"), "little") == "big";
       } else if (name == "crc32c") {
-        array.checksum_bytes_ = 4;
+        array.has_checksum_ = true;
+      } else if (name == "transpose") {
+        transpose_by(codec.at("configuration").at("order").get<std::vector<Index>>());
       } else if (name == "sharding_indexed" && !array.sharded_ && list.size() == 1) {
         const Json& settings = codec.at("configuration");
         array.sharded_ = true;
@@ -76,7 +91,7 @@ struct ZarrArray::Parser {
         array.index_checksum_bytes_ = settings.at("index_codecs").size() > 1 ? 4 : 0;
         codecs(settings.at("codecs"));
       } else {
-        set_compressor(name);
+        add_codec(name, codec.value("configuration", Json::object()));
       }
     }
   }
@@ -84,9 +99,7 @@ struct ZarrArray::Parser {
   void version_3(const Json& json) const {
     array.file_shape_ = array.chunk_shape_ =
         sizes(json.at("chunk_grid").at("configuration").at("chunk_shape"));
-    const std::string type = json.at("data_type");
-    set_type(type[0],
-             parse_integer(type.substr(std::min(type.find_first_of("123456789"), type.size()))).value_or(0));
+    array.format_ = sample_format_named(json.at("data_type").get<std::string>(), array.folder_);
     const Json& keys = json.at("chunk_key_encoding");
     const bool prefixed = keys.at("name") == "default";
     array.separator_ = keys.value(Json::json_pointer("/configuration/separator"), prefixed ? "/" : ".");
@@ -95,25 +108,20 @@ struct ZarrArray::Parser {
   }
 
   void check_sizes() const {
-    const std::size_t rank = array.shape_.size();
-    if (array.chunk_shape_.size() != rank || array.file_shape_.size() != rank)
-      reject("chunks of another rank");
-    double bytes = array.format_.bits / 8.0;
-    double chunks_per_file = 1;
-    for (std::size_t axis = 0; axis < rank; ++axis) {
-      const Index chunk = array.chunk_shape_[axis];
-      const Index file = array.file_shape_[axis];
-      if (chunk < 1 || file < 1 || file % chunk != 0) reject("a chunk shape");
-      bytes *= static_cast<double>(chunk);
-      chunks_per_file *=
-          static_cast<double>(ceil_div(std::min(file, limits::kVoxels), std::min(chunk, limits::kVoxels)));
+    check_chunks({array.folder_, array.shape_, array.chunk_shape_, array.format_, {}});
+    if (array.file_shape_.size() != array.shape_.size()) reject("chunks of another rank");
+    for (std::size_t axis = 0; axis < array.shape_.size(); ++axis) {
+      if (array.file_shape_[axis] < 1 || array.file_shape_[axis] % array.chunk_shape_[axis] != 0)
+        reject("a chunk shape");
     }
-    if (bytes > limits::kBlockBytes || chunks_per_file > limits::kBlockBytes)
-      reject("chunks beyond the limit of 2 GiB");
+    if (count_chunks(array.file_shape_, array.chunk_shape_) > limits::kBlockBytes)
+      reject("too many chunks in a shard");
   }
 
   void parse(const Json& json) const {
     array.shape_ = sizes(json.at("shape"));
+    array.stored_axes_.resize(array.shape_.size());
+    std::iota(array.stored_axes_.begin(), array.stored_axes_.end(), 0);
     json.at("zarr_format") == 2 ? version_2(json) : version_3(json);
     check_sizes();
     if (array.separator_ != "." && array.separator_ != "/") reject("a separator");
@@ -139,25 +147,28 @@ void fill_samples(const SampleFormat& format, double value, std::span<std::byte>
     std::memcpy(samples.data(), sample, format.bytes(1));
 }
 
-void decode(const std::string& compressor, const InputFile& file, Extent extent,
-            std::span<std::byte> samples) {
-  file.require(extent);
-  if (compressor == "blosc") {
-    const std::string encoded = file.text(extent);
-    std::size_t bytes = 0;
-    if (blosc_cbuffer_validate(encoded.data(), encoded.size(), &bytes) != 0 || bytes != samples.size() ||
-        blosc_decompress_ctx(encoded.data(), samples.data(), samples.size(), 1) != std::ssize(samples)) {
-      throw_damaged(file.path(), "its blosc data are truncated or not valid");
-    }
-    return;
+void undo_filter(const std::string& filter, Index sample_bytes, std::vector<std::byte>& samples) {
+  if (filter == "shuffle") return unshuffle_bytes(std::vector(samples), sample_bytes, samples);
+  std::uint64_t sum = 0;
+  for (Index at = 0; at < std::ssize(samples); at += sample_bytes) {
+    std::uint64_t difference = 0;
+    std::memcpy(&difference, &samples[at], sample_bytes);
+    sum += difference;
+    std::memcpy(&samples[at], &sum, sample_bytes);
   }
-  const std::unique_ptr<Decoder> decoder = make_decoder(compressor.empty()     ? Codec::kNone
-                                                        : compressor == "zstd" ? Codec::kZstd
-                                                        : compressor == "gzip" ? Codec::kGzip
-                                                                               : Codec::kZlib);
-  decoder->start(extent);
-  decoder->read(file, samples);
-  if (decoder->skip_some(file, 1) != 0) throw_damaged(file.path(), "it is larger than a chunk");
+}
+
+/// Returns the extent without the checksum that ends it.
+Extent test_crc32c(const InputFile& file, Extent extent) {
+  constexpr Index kChecksumBytes = 4;
+  if (extent.bytes < kChecksumBytes || extent.bytes > limits::kBlockBytes)
+    throw_damaged(file.path(), "it has no checksum");
+  const std::string bytes = file.text(extent);
+  extent.bytes -= kChecksumBytes;
+  if (checksum(std::as_bytes(std::span(bytes).first(extent.bytes))) !=
+      std::max<Index>(little_endian_number(bytes.substr(extent.bytes)), 1))
+    throw_damaged(file.path(), "its data fail their checksum");
+  return extent;
 }
 
 }  // namespace
@@ -174,11 +185,7 @@ ZarrArray::ZarrArray(fs::path folder) : folder_(std::move(folder)) {
   }
 }
 
-Index ZarrArray::chunk_bytes() const {
-  Index samples = 1;
-  for (const Index size : chunk_shape_) samples *= size;
-  return format_.bytes(samples);
-}
+Index ZarrArray::chunk_bytes() const { return format_.bytes(count_samples(chunk_shape_)); }
 
 std::vector<std::byte> ZarrArray::read_chunk(const std::vector<Index>& place) const {
   std::string key = key_prefix_;
@@ -203,9 +210,16 @@ std::vector<std::byte> ZarrArray::read_chunk(const std::vector<Index>& place) co
     if (extent.offset == -1 && extent.bytes == -1) return samples;
     file.require(extent);
   }
-  decode(compressor_, file, {extent.offset, extent.bytes - checksum_bytes_}, samples);
+  if (has_checksum_) extent = test_crc32c(file, extent);
+  decode_chunk(chunk_codec_named(compressor_).value_or(ChunkCodec::kNone), file, extent, samples);
+  for (auto filter = filters_.rbegin(); filter != filters_.rend(); ++filter)
+    undo_filter(*filter, format_.bytes(1), samples);
   to_machine_order(format_, samples);
-  return samples;
+  if (std::ranges::is_sorted(stored_axes_)) return samples;
+  std::vector<Index> strides(place.size());
+  for (Index i = std::ssize(place) - 1, stride = 1; i >= 0; stride *= chunk_shape_[stored_axes_[i--]])
+    strides[stored_axes_[i]] = stride;
+  return as_full_chunk(samples, chunk_shape_, strides, chunk_shape_, format_.bytes(1));
 }
 
 }  // namespace pellucid

@@ -105,6 +105,11 @@ void apply_ome(const OmeMetadata& ome, bool chosen_by_glob, const Log& log, Foun
 
 }  // namespace
 
+Index3 shape_of_image_file(const fs::path& file) {
+  const TiffContents contents = scan_plane_file(file);
+  return {planes_in(contents), contents.pages[0].height, contents.pages[0].width};
+}
+
 FoundVolume stack_plane_files(const std::vector<fs::path>& files, bool chosen_by_glob,
                               const ReadOptions& options) {
   const std::vector<std::vector<ImagePlane>> pages = scan_all(files);

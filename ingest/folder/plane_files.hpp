@@ -4,6 +4,9 @@
 
 namespace pellucid {
 
+/// The planes, rows and columns of one TIFF or PNG file.
+Index3 shape_of_image_file(const std::filesystem::path& file);
+
 /// Stacks files that each hold one plane, in the order given, and takes the voxel size from the first.
 /// If that one's OME-XML promises more planes, they are missed with a warning when `chosen_by_glob`, and
 /// with an error otherwise.

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <map>
+#include <regex>
 #include <set>
 
 #include "core/geometry/box.hpp"
@@ -22,6 +23,7 @@ struct SplitName {
   std::vector<std::string> texts;
   std::vector<std::string> digits;
   std::vector<double> numbers;
+  std::string signs{};  ///< for each number: the '-' or '+' taken from the text before it, or a space
 };
 using Family = std::vector<SplitName>;
 
@@ -45,7 +47,13 @@ bool labels_channel(const std::string& text) {
          label == "em" || label == "filter" || label == "tile";
 }
 
-SplitName split_name(const std::string& name) {
+/// Whether a dash after this text can only be a minus, since it has nothing to separate.
+bool invites_sign(std::string_view text, bool starts_name) {
+  return text.empty() ? starts_name : std::string_view("_=-( /").find(text.back()) != std::string_view::npos;
+}
+
+/// With `positions`, the last number may have decimals.
+SplitName split_name(const std::string& name, bool positions) {
   SplitName split{name, {}, {}, {}};
   const auto after_digits = [&](std::size_t at) {
     return std::min(name.find_first_not_of(kDigits, at), name.size());
@@ -53,12 +61,15 @@ SplitName split_name(const std::string& name) {
   std::size_t at = 0;
   for (std::size_t begin = name.find_first_of(kDigits); begin != std::string::npos;
        begin = name.find_first_of(kDigits, at)) {
-    split.texts.push_back(name.substr(at, begin - at));
+    std::string& text = split.texts.emplace_back(name.substr(at, begin - at));
+    split.signs += text.ends_with('-') || text.ends_with('+') ? text.back() : ' ';
+    if (split.signs.back() != ' ') text.pop_back();
     at = after_digits(begin);
     // A position, as in "z12.5" or "12.5um", has decimals. Elsewhere a point only separates.
     if (name[at] == '.' && after_digits(at + 1) > at + 1) {
       const std::string_view rest = std::string_view(name).substr(after_digits(at + 1));
-      if (labels_plane(split.texts.back()) || rest.starts_with("um") || rest.starts_with("mm"))
+      const bool last = rest.find_first_of(kDigits) == std::string_view::npos;
+      if (labels_plane(text) || rest.starts_with("um") || rest.starts_with("mm") || (positions && last))
         at = after_digits(at + 1);
     }
     split.digits.push_back(name.substr(begin, at - begin));
@@ -66,6 +77,43 @@ SplitName split_name(const std::string& name) {
   }
   split.texts.push_back(name.substr(at));
   return split;
+}
+
+/// Whether the dash that every name has before one of its numbers is a minus. Throws InputError if it may be.
+bool dashes_are_minuses(const Family& family, std::size_t field) {
+  std::set<double> values;
+  for (const SplitName& split : family) values.insert(split.numbers[field]);
+  if (values.size() < 2) return false;
+  const double first = *values.begin(), step = *std::next(values.begin()) - first;
+  const std::string &before = family[0].texts[field], &after = family[0].texts[field + 1];
+  if (first <= 1 && step == 1 && !(field == 0 && before.empty())) return false;  // a count from 0 or 1
+  if (invites_sign(before, field == 0)) return true;
+  const std::string label = label_of(before);
+  const bool position = label == "z" || label == "pos" || label == "position" || label == "depth" ||
+                        after.starts_with("um") || after.starts_with("mm");
+  if (!position || step == 1 || (first <= step && family[0].digits[field].starts_with("00"))) return false;
+  throw InputError(
+      "In names such as '{}', the dash before {} may be a minus sign or only a separator, and the two give "
+      "opposite "
+      "orders. Rename the planes: with '_-' for negative positions, or with '_' for positive ones.",
+      family[0].name, family[0].digits[field]);
+}
+
+/// Gives each dash to its number if it is a sign, and else back to its text.
+void settle_signs(Family& family) {
+  for (std::size_t field = 0; field < family[0].numbers.size(); ++field) {
+    const char first = family[0].signs[field];
+    const bool alike =
+        std::ranges::all_of(family, [&](const SplitName& split) { return split.signs[field] == first; });
+    const bool is_signed = !alike || (first == '-' && dashes_are_minuses(family, field));
+    for (SplitName& split : family) {
+      const char sign = split.signs[field];
+      if (sign == ' ') continue;
+      if (!is_signed) split.texts[field] += sign;
+      if (is_signed) split.digits[field].insert(0, 1, sign);
+      if (is_signed && sign == '-') split.numbers[field] = -split.numbers[field];
+    }
+  }
 }
 
 /// Names of one family differ only in their numbers, and in how they spell the extension.
@@ -138,8 +186,11 @@ std::vector<PlaneSeries> series_of(const Family& family) {
 
 SortedNames sort_plane_names(const std::vector<std::string>& names) {
   std::map<std::vector<std::string>, Family> families;
+  const std::regex decimal_position(R"((^-?|[_=( -]-)\d+\.\d+\.[a-zA-Z.]+$)");
+  const bool positions = std::ranges::any_of(
+      names, [&](const std::string& name) { return std::regex_search(name, decimal_position); });
   for (const std::string& name : names) {
-    SplitName split = split_name(name);
+    SplitName split = split_name(name, positions);
     families[family_key(split)].push_back(std::move(split));
   }
   const auto depth = [](const std::vector<PlaneSeries>& all) {
@@ -149,7 +200,8 @@ SortedNames sort_plane_names(const std::vector<std::string>& names) {
   };
   std::vector<std::vector<PlaneSeries>> sorted_families;
   std::size_t deepest = 0;
-  for (const auto& [key, family] : families) {
+  for (auto& [key, family] : families) {
+    settle_signs(family);
     deepest = std::max(deepest, depth(sorted_families.emplace_back(series_of(family))));
   }
   SortedNames sorted;
@@ -165,6 +217,28 @@ SortedNames sort_plane_names(const std::vector<std::string>& names) {
   }
   std::ranges::sort(sorted.series, natural_less, &PlaneSeries::pattern);
   return sorted;
+}
+
+bool differ_as_tiles(const std::vector<std::string>& names) {
+  const std::set<std::string> tile_labels{"tile", "pos", "position", "x",      "y",
+                                          "xy",   "row", "col",      "column", "fov"};
+  std::map<std::vector<std::string>, SplitName> firsts;
+  for (const std::string& name : names) {
+    const SplitName split = split_name(name, false);
+    const SplitName& first = firsts.try_emplace(family_key(split), split).first->second;
+    for (std::size_t field = 0; field < split.numbers.size(); ++field) {
+      if (split.numbers[field] == first.numbers[field] && split.signs[field] == first.signs[field]) continue;
+      const std::string& before = split.texts[field];
+      // UltraMicroscope's "[00 x 01]", and stage positions in tenths of a micrometre with no words at all.
+      const bool bracketed = before.ends_with('[') && split.texts[field + 1].starts_with(" x");
+      const bool stage = split.digits[field].size() == 6 && split.texts[0].empty() && before.size() <= 1;
+      // Elsewhere an x is a magnification's, as in "4x_488".
+      const bool magnification =
+          field > 0 && (before == "x" || before == "x_") && label_of(split.texts[field - 1]) != "y";
+      if (bracketed || stage || (tile_labels.contains(label_of(before)) && !magnification)) return true;
+    }
+  }
+  return false;
 }
 
 void check_numbering(const PlaneSeries& series, const std::filesystem::path& folder, const Log& log) {
@@ -195,6 +269,10 @@ void check_numbering(const PlaneSeries& series, const std::filesystem::path& fol
         "The numbering of the planes in '{}' has {} gap(s). Missing: {}{}. Restore those planes; "
         "without them everything behind would shift.",
         folder.string(), gap_count, gaps, gap_count > 5 ? " and more" : "");
+  }
+  if (members.size() > 1 && members[0].number < 0) {
+    log.info("The planes are named by positions below zero, and are read from '{}' up to '{}'.",
+             members.front().name, members.back().name);
   }
   if (members.size() > 1 && step != 1) {
     log.info("The planes '{}' are numbered in steps of {:g}, and are taken as neighbours.", series.pattern,

@@ -27,6 +27,9 @@ struct SortedNames {
 /// Sorts the names of image files into channels and planes, by the rule in docs/inputs.md.
 SortedNames sort_plane_names(const std::vector<std::string>& names);
 
+/// Whether some of the names, of folders or of series, differ by the number or the position of a tile.
+bool differ_as_tiles(const std::vector<std::string>& names);
+
 /// Throws InputError, naming the files, if a number occurs twice or the numbers have a gap.
 void check_numbering(const PlaneSeries& series, const std::filesystem::path& folder, const Log& log);
 

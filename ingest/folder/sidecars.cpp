@@ -2,6 +2,8 @@
 
 #include "core/text/text.hpp"
 #include "ingest/folder/listing.hpp"
+#include "ingest/folder/siblings.hpp"
+#include "ingest/folder/terastitcher.hpp"
 #include "ingest/raw/raw_planes.hpp"
 #include "ingest/reader/json_file.hpp"
 #include "ingest/reader/readers.hpp"
@@ -22,6 +24,12 @@ HeaderFields mesospim_fields(const fs::path& sidecar) {
 
 void take_voxel_size(const fs::path& sidecar, const Real3& size, const Log& log, FoundVolume& volume) {
   const std::optional<Real3> stated = stated_voxel_size(size);
+  if (!stated && std::ranges::max(size) > 0) {
+    log.warn(
+        "'{}' gives {} but not {}, so it gives no voxel size.", sidecar.string(),
+        size[0] > 0 ? fmt::format("a z step of {:g} µm", size[0]) : fmt::format("pixels of {:g} µm", size[1]),
+        size[0] > 0 ? "the pixels' size" : "the z step");
+  }
   if (!stated) return;
   log.info("The voxel size of {:g} x {:g} x {:g} µm (z, y, x) comes from '{}'.", size[0], size[1], size[2],
            sidecar.string());
@@ -33,6 +41,7 @@ void take_voxel_size(const fs::path& sidecar, const Real3& size, const Log& log,
 void note_smartspim_value(std::string_view key, std::string_view value, Real3& size) {
   const std::string name = to_lower(key);
   const double number = std::abs(parse_number(value).value_or(0));
+  if (!(number > 0)) return;
   if (name.ends_with("m/pix") || name == "um_per_pix") size[1] = size[2] = number;
   if (name == "z_step_um" || name.starts_with("z step")) size[0] = number;
 }
@@ -41,10 +50,12 @@ Real3 smartspim_voxel_size(const fs::path& sidecar) {
   Real3 size{};
   if (to_lower(sidecar.extension().string()) == ".json") {
     const Json json = Json::parse(read_header_file(sidecar), nullptr, false);
-    if (!json.contains("session_config")) return size;
-    for (const auto& [key, value] : json["session_config"].items()) {
-      if (value.is_primitive())
-        note_smartspim_value(key, value.is_string() ? value.get<std::string>() : value.dump(), size);
+    for (const char* section : {"sample_metadata", "session_config"}) {
+      if (!json.contains(section)) continue;
+      for (const auto& [key, value] : json[section].items()) {
+        if (value.is_primitive())
+          note_smartspim_value(key, value.is_string() ? value.get<std::string>() : value.dump(), size);
+      }
     }
     return size;
   }
@@ -58,6 +69,15 @@ Real3 smartspim_voxel_size(const fs::path& sidecar) {
     note_smartspim_value(keys[i], values[i], size);
   }
   return size;
+}
+
+/// The microscope's voxel size is not that of a copy at a lower resolution.
+bool is_smaller_copy(const fs::path& folder) {
+  if (is_named_as_derived(folder.filename())) return true;
+  const std::optional<Index3> shape = terastitcher_shape(folder);
+  return shape && std::ranges::any_of(list_folder(folder.parent_path()), [&](const fs::path& sibling) {
+           return terastitcher_shape(sibling).value_or(Index3{})[1] > (*shape)[1];
+         });
 }
 
 }  // namespace
@@ -81,7 +101,7 @@ void apply_mesospim_sidecar(const fs::path& stack, const Log& log, FoundVolume& 
 void apply_smartspim_sidecar(const fs::path& folder, const Log& log, FoundVolume& volume) {
   std::vector<fs::path> places{folder};
   fs::path above = (fs::current_path() / folder / "").lexically_normal().parent_path();
-  for (int level = 0; level < 3; ++level, above = above.parent_path()) {
+  for (int level = 0; level < 4 && !is_smaller_copy(above); ++level, above = above.parent_path()) {
     if (above.filename().string().starts_with("Ex_")) places.push_back(above.parent_path());
   }
   for (const fs::path& place : places) {

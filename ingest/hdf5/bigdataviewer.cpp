@@ -1,8 +1,11 @@
 #include <pugixml.hpp>
 
+#include <set>
+
 #include "core/runtime/error.hpp"
 #include "core/text/text.hpp"
 #include "ingest/bytes/input_file.hpp"
+#include "ingest/folder/listing.hpp"
 #include "ingest/hdf5/hdf5_volume.hpp"
 #include "ingest/reader/header_values.hpp"
 #include "ingest/reader/readers.hpp"
@@ -36,18 +39,64 @@ pugi::xml_node view_setup(pugi::xml_node sequence, const std::string& group) {
   return {};
 }
 
+std::optional<Real3> voxel_size_of(pugi::xml_node setup) {
+  const pugi::xml_node voxel = setup.child("voxelSize");
+  const std::vector<double> size = parse_numbers(voxel.child_value("size"));
+  const double unit = micrometres_per(voxel.child_value("unit"));
+  return size.size() == 3 ? stated_voxel_size({unit * size[2], unit * size[1], unit * size[0]})
+                          : std::nullopt;
+}
+
+std::vector<std::string> names_of_setups(pugi::xml_node sequence, std::vector<std::string> groups) {
+  for (std::string& group : groups) {
+    const std::string_view name = trim(view_setup(sequence, group).child_value("name"));
+    if (!name.empty()) group = name;
+  }
+  return groups;
+}
+
+Index choose_setup(pugi::xml_node sequence, const std::vector<std::string>& names, const fs::path& file,
+                   const ReadOptions& options) {
+  std::set<std::string> tiles;
+  for (const pugi::xml_node setup : sequence.child("ViewSetups").children("ViewSetup"))
+    tiles.insert(setup.child("attributes").child_value("tile"));
+  if (tiles.size() > 1 && options.channel.empty()) {
+    throw InputError(
+        "'{}' holds {} unstitched tiles. Fuse them in BigStitcher first, or set the channel to one setup "
+        "({}).",
+        file.string(), tiles.size(), list_channels(names));
+  }
+  return options.choose_channel(names, file);
+}
+
+FoundVolume read_n5_setups(const fs::path& root, pugi::xml_node sequence, const ReadOptions& options) {
+  std::vector<std::string> groups;
+  for (const pugi::xml_node setup : sequence.child("ViewSetups").children("ViewSetup"))
+    groups.push_back(fmt::format("s{}", trim(setup.child_value("id"))));
+  if (groups.empty()) throw_damaged(root, "its XML lists no setups");
+  const std::vector<std::string> channels = names_of_setups(sequence, groups);
+  const Index channel = choose_setup(sequence, channels, root, options);
+  std::vector<fs::path> times = list_folder(root / ("setup" + groups[channel].substr(1)));
+  std::erase_if(times,
+                [](const fs::path& entry) { return !entry.filename().string().starts_with("timepoint"); });
+  if (times.empty()) throw_damaged(root, "a setup has no time point");
+  if (times.size() > 1) refuse_time_series(root, std::ssize(times));
+  FoundVolume volume = read_n5(times[0] / "s0", {"", options.log});
+  volume.format = "BigDataViewer N5";
+  volume.channels = channels;
+  volume.channel = channel;
+  volume.info.voxel_size_um = voxel_size_of(view_setup(sequence, groups[channel]));
+  return volume;
+}
+
 FoundVolume read_setups(const fs::path& file, pugi::xml_node sequence, const ReadOptions& options) {
   const ForeignHdf5 hdf5(file);
   if (!is_bigdataviewer(hdf5)) throw_damaged(file, "it lacks BigDataViewer's groups");
   const std::vector<std::string> times = numbered_groups(hdf5, 't');
   if (times.size() > 1) refuse_time_series(file, std::ssize(times));
   const std::vector<std::string> groups = numbered_groups(hdf5, 's');
-  std::vector<std::string> channels = groups;
-  for (std::string& channel : channels) {
-    const std::string_view name = trim(view_setup(sequence, channel).child_value("name"));
-    if (!name.empty()) channel = name;
-  }
-  const Index channel = options.choose_channel(channels, file);
+  const std::vector<std::string> channels = names_of_setups(sequence, groups);
+  const Index channel = choose_setup(sequence, channels, file, options);
   const std::string& group = groups[channel];
 
   FoundVolume volume = open_hdf5_dataset(hdf5, file, fmt::format("{}/{}/0/cells", times[0], group));
@@ -58,11 +107,7 @@ FoundVolume read_setups(const fs::path& file, pugi::xml_node sequence, const Rea
   const std::string stated_type = hdf5.text_attribute(group, "dataType").value_or("uint16");
   if (volume.info.type == VoxelType::kInt16 && stated_type == "uint16") volume.info.type = VoxelType::kUint16;
 
-  const pugi::xml_node voxel = view_setup(sequence, group).child("voxelSize");
-  const std::vector<double> size = parse_numbers(voxel.child_value("size"));
-  const double unit = micrometres_per(voxel.child_value("unit"));
-  if (size.size() == 3)
-    volume.info.voxel_size_um = stated_voxel_size({unit * size[2], unit * size[1], unit * size[0]});
+  volume.info.voxel_size_um = voxel_size_of(view_setup(sequence, group));
   // Pellucid's own files carry their geometry.
   const std::vector<double> own_size = hdf5.number_attribute(group, "voxel_size_um");
   if (own_size.size() == 3)
@@ -92,11 +137,14 @@ FoundVolume read_bigdataviewer_xml(const fs::path& file, const ReadOptions& opti
   pugi::xml_document document;
   const pugi::xml_node sequence = load_sequence(document, file);
   const std::string_view name = trim(sequence.child("ImageLoader").child_value("hdf5"));
-  if (name.empty()) {
-    throw InputError("'{}' is not the XML of a BigDataViewer data set in HDF5. Give the image's own file.",
-                     file.string());
+  const std::string_view n5 = trim(sequence.child("ImageLoader").child_value("n5"));
+  if (name.empty() && n5.empty()) {
+    throw InputError(
+        "'{}' is not the XML of a BigDataViewer data set in HDF5 or N5. Give the image's own file.",
+        file.string());
   }
-  FoundVolume volume = read_setups(file.parent_path() / name, sequence, options);
+  FoundVolume volume = n5.empty() ? read_setups(file.parent_path() / name, sequence, options)
+                                  : read_n5_setups(file.parent_path() / n5, sequence, options);
   volume.files.push_back(file);
   return volume;
 }

@@ -102,7 +102,7 @@ FoundVolume read_imaris(const ForeignHdf5& hdf5, const fs::path& file, const Rea
   const std::string image = "DataSetInfo/Image";
   const std::string unit = text(image, "Unit");
   Index3 shape{};
-  Real3 size{};
+  Real3 size{}, step{}, first_centre{};
   for (int axis = 0; axis < 3; ++axis) {
     const std::string letter(1, "ZYX"[axis]);
     shape[axis] = parse_integer(text(group, "ImageSize" + letter))
@@ -110,12 +110,15 @@ FoundVolume read_imaris(const ForeignHdf5& hdf5, const fs::path& file, const Rea
     const auto extent = [&](const char* end) {
       return parse_number(text(image, fmt::format("Ext{}{}", end, 2 - axis))).value_or(NAN);
     };
-    size[axis] = std::abs(extent("Max") - extent("Min")) * micrometres_per(unit) /
+    step[axis] = (extent("Max") - extent("Min")) * micrometres_per(unit) /
                  static_cast<double>(std::max<Index>(shape[axis], 1));
+    size[axis] = std::abs(step[axis]);
+    first_centre[axis] = extent("Min") * micrometres_per(unit) + step[axis] / 2;
   }
   FoundVolume volume = open_hdf5_dataset(hdf5, file, group + "/Data", shape);
   volume.format = "Imaris";
   volume.info.voxel_size_um = stated_voxel_size(size);
+  if (volume.info.voxel_size_um) volume.info.imaris_um_from_index = Affine::scaling(step, first_centre);
   volume.channels = channels;
   volume.channel = channel;
   return volume;

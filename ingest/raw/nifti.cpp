@@ -121,6 +121,24 @@ double unit_of(int xyzt_units) {
 }
 
 template <class Header>
+std::optional<Placement> placement_of(const Header& header) {
+  const double unit_um = unit_of(header.xyzt_units), mm = unit_um > 0 ? unit_um / 1000 : 1;
+  const auto from_rows = [&](const auto& right, const auto& anterior, const auto& superior, int code) {
+    const Affine map{transpose(steps_of(right, anterior, superior)), {right[3], anterior[3], superior[3]}};
+    const bool sound = code > 0 && nearest_orientation(transpose(map.linear)) &&
+                       std::isfinite(map.offset[0] + map.offset[1] + map.offset[2]);
+    return sound ? std::optional(Placement{Affine::scaling({mm, mm, mm}) * map, unit_um, code})
+                 : std::nullopt;
+  };
+  if (const auto sform = from_rows(header.srow_x, header.srow_y, header.srow_z, header.sform_code))
+    return sform;
+  const nifti_dmat44 qform = nifti_quatern_to_dmat44(
+      header.quatern_b, header.quatern_c, header.quatern_d, header.qoffset_x, header.qoffset_y,
+      header.qoffset_z, header.pixdim[1], header.pixdim[2], header.pixdim[3], header.pixdim[0] < 0 ? -1 : 1);
+  return from_rows(qform.m[0], qform.m[1], qform.m[2], header.qform_code);
+}
+
+template <class Header>
 FoundVolume read_volume(std::string_view bytes, bool big_endian, const fs::path& file,
                         const ReadOptions& options) {
   constexpr int kVersion = std::is_same_v<Header, nifti_1_header> ? 1 : 2;
@@ -160,6 +178,7 @@ FoundVolume read_volume(std::string_view bytes, bool big_endian, const fs::path&
       stated_voxel_size({unit * std::abs(header.pixdim[3]), unit * std::abs(header.pixdim[2]),
                          unit * std::abs(header.pixdim[1])});
   if (!analyze) volume.info.orientation = orientation_of(header, file, options.log);
+  if (!analyze) volume.info.placement = placement_of(header);
   return volume;
 }
 

@@ -173,6 +173,15 @@ void read_geometry(const NrrdHeader& header, const Axes& axes, const fs::path& f
   if (header["space directions"].empty()) return;
   for (Real3& step : steps.stated) step = Affine::scaling(anatomical_signs(header))(step);
   info.orientation = nearest_orientation(steps.stated);
+  if (!info.orientation) return;
+  const std::vector<double> origin = parse_numbers(header["space origin"], "(), ");
+  const Real3& step = steps.stated[0];
+  const double unit_um = steps.length_um[0] / std::hypot(step[0], step[1], step[2]),
+               mm = unit_um > 0 ? unit_um / 1000 : 1;
+  const Real3 first = origin.size() == 3 ? Real3{origin[0], origin[1], origin[2]} : Real3{};
+  info.placement = {Affine::scaling({mm, mm, mm}) *
+                        Affine{transpose(steps.stated), Affine::scaling(anatomical_signs(header))(first)},
+                    1000};
 }
 
 }  // namespace

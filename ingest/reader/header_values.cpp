@@ -57,21 +57,6 @@ std::string read_header_file(const std::filesystem::path& file) {
   return read_text_file(file);
 }
 
-double micrometres_per(std::string_view unit) {
-  std::string name = to_lower(trim(unit));
-  // The micro sign and the Greek letter: in UTF-8, escaped, encoded twice, and in Latin-1.
-  for (const std::string_view micro : {"µ", "μ", "\\u00b5", "\\u03bc", "Âµ", "\xb5"}) {
-    if (name.starts_with(micro)) name.replace(0, micro.size(), "u");
-  }
-  if (name.size() > 4 && name.ends_with('s')) name.pop_back();
-  if (name.ends_with("metre")) name.replace(name.size() - 2, 2, "er");
-  if (name == "um" || name == "micron" || name == "micrometer") return 1;
-  if (name == "nm" || name == "nanometer") return 1e-3;
-  if (name == "mm" || name == "millimeter") return 1e3;
-  if (name == "cm" || name == "centimeter") return 1e4;
-  return name == "m" || name == "meter" ? 1e6 : 0;
-}
-
 std::optional<Real3> stated_voxel_size(Real3 micrometres) {
   for (double& size : micrometres) {
     if (!(size > 0) || !std::isfinite(size)) return std::nullopt;

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/geometry/orientation.hpp"
+#include "core/text/text.hpp"
 
 namespace pellucid {
 
@@ -31,8 +32,6 @@ class HeaderFields {
 /// All of a text file that describes an image or an atlas. Refuses one beyond the limit.
 std::string read_header_file(const std::filesystem::path& file);
 
-/// Micrometres in a unit of length, however it is spelt; zero for anything else, such as "pixel".
-double micrometres_per(std::string_view unit);
 /// Empty unless all three sizes are positive and finite. Removes the rounding error of single precision.
 std::optional<Real3> stated_voxel_size(Real3 micrometres);
 /// The nearest code for a stack whose axes (z, y, x) run along these vectors (right, anterior, superior).

@@ -20,7 +20,15 @@ FoundVolume read_mesospim_raw(const std::filesystem::path& file, const ReadOptio
 FoundVolume read_hdf5(const std::filesystem::path& file, const std::string& dataset,
                       const ReadOptions& options);
 FoundVolume read_bigdataviewer_xml(const std::filesystem::path& file, const ReadOptions& options);
-/// An OME-Zarr image: its finest level, or the one with the given voxel size.
+FoundVolume read_npy(const std::filesystem::path& file, const ReadOptions& options);
+/// An N5 dataset, or a group that holds some.
+FoundVolume read_n5(const std::filesystem::path& folder, const ReadOptions& options);
+bool is_n5(const std::filesystem::path& folder);
+/// The finest scale of one of neuroglancer's volumes.
+FoundVolume read_precomputed(const std::filesystem::path& folder, const ReadOptions& options);
+bool is_precomputed(const std::filesystem::path& folder);
+/// A Zarr array, a group that holds some, or an OME-Zarr image: its finest level, or the one with the given
+/// voxel size.
 FoundVolume read_ome_zarr(const std::filesystem::path& folder, const ReadOptions& options,
                           const std::optional<Real3>& voxel_size_um = {});
 bool is_zarr(const std::filesystem::path& folder);

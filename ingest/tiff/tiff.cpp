@@ -1,6 +1,9 @@
+#include <utility>
+
 #include "core/runtime/error.hpp"
 #include "ingest/bytes/input_file.hpp"
 #include "ingest/folder/sidecars.hpp"
+#include "ingest/reader/header_values.hpp"
 #include "ingest/reader/readers.hpp"
 #include "ingest/tiff/ome.hpp"
 #include "ingest/tiff/page_order.hpp"
@@ -36,9 +39,23 @@ FoundVolume open_pages(TiffContents contents, const std::filesystem::path& file,
 FoundVolume read_tiff(const std::filesystem::path& file, const ReadOptions& options) {
   TiffContents contents = scan_tiff(file);
   const std::optional<OmeMetadata> ome = parse_ome(contents.description, file);
+  const bool step_implied = !ome && HeaderFields(contents.description, '=')["spacing"].empty();
+  const bool pixel_implied = !ome && contents.resolution == std::array{1.0, 1.0};
   FoundVolume volume =
       ome ? open_ome(*ome, contents, options) : open_pages(std::move(contents), file, options);
+  // ImageJ's header reads as one unit wherever no size was ever set, so a sidecar knows better.
+  std::optional<Real3> implied;
+  if (step_implied || pixel_implied) implied = std::exchange(volume.info.voxel_size_um, std::nullopt);
   apply_mesospim_sidecar(file, options.log, volume);
+  if (implied && !volume.info.voxel_size_um) {
+    const Real3& size = *(volume.info.voxel_size_um = implied);
+    if (size[0] != size[2]) {
+      options.log.warn(
+          "'{}' gives no {}. ImageJ takes that for {:g} µm, and so does Pellucid: set the voxel size if it "
+          "is wrong.",
+          file.string(), step_implied ? "z step" : "pixel size", size[step_implied ? 0 : 2]);
+    }
+  }
   return volume;
 }
 

@@ -68,10 +68,9 @@ void align(const AlignJob& job, const Context& context) {
       dot(above(coarse.values, kTissueThreshold), usable) * coarse.grid.voxel_volume_um3() * 1e-9;
   stop_if_asked();
 
-  alignment.resolution_um =
-      estimate_solver(raw, atlas.grid(), settings, RegisterSettings::of(Preset::kCleared),
-                      context.ranks.size(), context.memory_bytes)
-          .resolution_um;
+  alignment.resolution_um = estimate_solver(raw, atlas.grid(), settings, job.registration,
+                                            context.ranks.size(), context.memory_bytes)
+                                .resolution_um;
   const Index n = settings.grid_size;
   const Grid grid =
       n > 0 ? with_shape(atlas.grid(), {n, n, n}) : survey.grid_around_brain(alignment.resolution_um);

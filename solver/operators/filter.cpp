@@ -135,6 +135,22 @@ Field resampled(const Field& in, const Grid& from, const Grid& to, Boundary boun
   return Resampler(in.engine(), from, to, sigma_um, boundary)(in);
 }
 
+Field coordinate(Engine& engine, const Grid& grid, int axis) {
+  Field field(engine, grid.shape);
+  const Box slab = field.slab();
+  std::vector<float> values;
+  values.reserve(slab.count());
+  for (Index3 at = slab.begin; at[0] < slab.end[0]; ++at[0]) {
+    for (at[1] = 0; at[1] < slab.end[1]; ++at[1]) {
+      for (at[2] = 0; at[2] < slab.end[2]; ++at[2])
+        values.push_back(
+            static_cast<float>(grid.origin_um[axis] + static_cast<double>(at[axis]) * grid.spacing_um[axis]));
+    }
+  }
+  field.upload(slab.begin[0], values);
+  return field;
+}
+
 Grid cells_of(const Grid& fine, Index factor) { return coarsened(fine, {factor, factor, factor}); }
 
 Grid with_shape(const Grid& grid, const Index3& shape) {

@@ -56,6 +56,9 @@ Field blurred(const Field& in, const Grid& grid, double sigma_um, Boundary bound
 /// Moves a field to another grid, blurred just enough along each axis that gets coarser not to alias.
 Field resampled(const Field& in, const Grid& from, const Grid& to, Boundary boundary);
 
+/// Each voxel's position along an axis, in µm.
+Field coordinate(Engine& engine, const Grid& grid, int axis);
+
 /// The grid whose voxels are cells of `factor`³ voxels of `fine`. The last cells may reach beyond it.
 Grid cells_of(const Grid& fine, Index factor);
 /// A grid of another shape over the same volume.

@@ -11,6 +11,8 @@ namespace pellucid {
 namespace {
 
 constexpr const char* kCheckpoint = "checkpoint";
+/// Raise it with any change to the steps that the solver takes, or to what a checkpoint holds.
+constexpr int kMethodRevision = 2;
 
 /// The state of the iteration. Each step is a function of it alone, so a resumed run takes the same steps.
 class Continuation {
@@ -105,6 +107,10 @@ class Continuation {
     context_.log.info("{}: {} Newton steps, mismatch {:.3f}", task, step_, steps_.back().relative_mismatch);
   }
 
+  std::string method() const {
+    return fmt::format("revision {} of Pellucid {}", kMethodRevision, job_.provenance.program_version);
+  }
+
   Grid spectrum_grid() { return {space().fourier.spectrum_shape()}; }
 
   /// Steps that take milliseconds are saved in batches, so that saving stays a small share of the time.
@@ -113,6 +119,7 @@ class Continuation {
     if (!stop && step_ > 0 && !context_.ranks.any(since_saved_.seconds() > 30 * seconds_to_save_)) return;
     const Stopwatch clock;
     FieldWriter file(job_.checkpoint, kCheckpoint, job_.provenance, context_.ranks);
+    file.write_text("method", method());
     file.write_numbers("schedule", schedule_.to_numbers());
     file.write_numbers("step", std::array{static_cast<double>(step_)});
     // Only the root's text counts: the ranks' clocks differ.
@@ -132,8 +139,13 @@ class Continuation {
     bool usable = false;
     if (context_.ranks.is_root() && std::filesystem::exists(job_.checkpoint)) {
       try {
-        usable =
-            FieldReader(job_.checkpoint, kCheckpoint).provenance().fingerprint == job_.provenance.fingerprint;
+        const FieldReader file(job_.checkpoint, kCheckpoint);
+        if (file.provenance().fingerprint == job_.provenance.fingerprint) {
+          if (!file.has("method") || file.read_text("method") != method())
+            throw Error("'{}' comes from another version of the solver.", job_.checkpoint.string());
+          file.verify();
+          usable = true;
+        }
       } catch (const Error& error) {
         context_.log.warn("The checkpoint cannot be used, so the registration starts again. {}",
                           error.what());
@@ -161,7 +173,7 @@ class Continuation {
   Solution solution() {
     Solution result;
     result.beta = schedule_.searching() ? schedule_.smallest_safe_beta() : schedule_.beta();
-    result.relative_mismatch = level_->relative_mismatch();
+    result.relative_mismatch = level_->final_mismatch();
     result.inner_iterations = inner_iterations_;
     result.steps = std::move(steps_);
     result.jacobian = level_->jacobian();

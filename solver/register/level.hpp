@@ -24,6 +24,8 @@ class Level {
   virtual void mend_step() {}
   /// ‖m(1) - f‖² / ‖m(0) - f‖²; with refits, as of the last one.
   virtual double relative_mismatch() = 0;
+  /// The same for the finished map. No step may follow it.
+  virtual double final_mismatch() { return relative_mismatch(); }
   /// After a step, the stopping criterion over its tolerance. A solve that is not the `last` may stop sooner.
   virtual double distance_to_go(bool last) = 0;
   /// The gradient's norm, relative to where the level began.

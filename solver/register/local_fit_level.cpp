@@ -64,7 +64,7 @@ class LocalFitLevel final : public Level {
     if (has_labels()) trust_ = trust_by_depth(images_.atlas.features[1]);
     pyramid.set_gains(pyramid.gains(), number);
     fit_.refit(images_.specimen[0], images_.specimen[1]);
-    initial_mismatch_ = fit_.mean_squared_residual();
+    initial_squares_ = squared_residual(images_.specimen[0]);
     fit_.set_model({});
   }
 
@@ -121,7 +121,22 @@ class LocalFitLevel final : public Level {
 
   void mend_step() override { unfold(objective_, kLeastJacobian); }
 
-  double relative_mismatch() override { return fit_.mean_squared_residual() / (initial_mismatch_ + 1e-30); }
+  double relative_mismatch() override {
+    return dot(fit_.weight(), squared_residual(warped_[0])) / (dot(fit_.weight(), initial_squares_) + 1e-30);
+  }
+
+  // Robust weights favour the residual that they were made from, so the final figure does without them.
+  double final_mismatch() override {
+    before_ = displacement();
+    warp();
+    const Field seen_in_both = product(warped_[1], images_.specimen[1]);
+    const auto misfit = [&](const Field& specimen) {
+      fit_.set_model({});
+      fit_.refit(specimen, seen_in_both);
+      return dot(fit_.weight(), squared_residual(specimen));
+    };
+    return misfit(warped_[0]) / (misfit(images_.specimen[0]) + 1e-30);
+  }
 
   double relative_gradient() override {
     const double norm = gradient_norm(objective_);
@@ -152,8 +167,7 @@ class LocalFitLevel final : public Level {
 
   void save(FieldWriter& file) const override {
     file.write_numbers("gains", pyramid_.gains());
-    file.write_numbers("level",
-                       std::array{initial_mismatch_, initial_gradient_, static_cast<double>(refits_)});
+    file.write_numbers("level", std::array{initial_gradient_, static_cast<double>(refits_)});
     if (before_.empty()) return;
     write_fields(file, "last_displacement", before_, space_.grid, "solver");
     write_fields(file, "coefficients", fit_.model().coefficients, fit_.cell_grid(), "1");
@@ -163,9 +177,8 @@ class LocalFitLevel final : public Level {
   void restore(const FieldReader& file) override {
     pyramid_.set_gains(file.read_numbers("gains"), number_);
     const std::vector<double> numbers = file.read_numbers("level");
-    initial_mismatch_ = numbers.at(0);
-    initial_gradient_ = numbers.at(1);
-    refits_ = static_cast<Index>(numbers.at(2));
+    initial_gradient_ = numbers.at(0);
+    refits_ = static_cast<Index>(numbers.at(1));
     if (!file.has("last_displacement")) return;
     before_ = read_fields(file, "last_displacement", 3, engine_);
     fit_.set_model({read_fields(file, "coefficients", std::ssize(images_.atlas.features) + 1, engine_),
@@ -176,6 +189,11 @@ class LocalFitLevel final : public Level {
   bool has_labels() const { return pyramid_.atlas().recipe.label_features; }
   /// The level's voxel, relative to 100 µm of a mouse.
   double coarseness() const { return resolution_um() / (100 * scale_); }
+
+  Field squared_residual(const Field& specimen) const {
+    const Field residual = combined(1, specimen, -1, fit_.prediction());
+    return product(residual, residual);
+  }
 
   void warp() {
     Fields u;
@@ -223,9 +241,10 @@ class LocalFitLevel final : public Level {
   Resampler to_images_;
   Fields warped_;
   Field trust_;
-  Field mask_;     // on the velocity's grid
-  Fields before_;  // the displacement at the last refit
-  double initial_mismatch_ = 0, initial_gradient_ = 0;
+  Field mask_;             // on the velocity's grid
+  Fields before_;          // the displacement at the last refit
+  Field initial_squares_;  // (m - f)² before any deformation
+  double initial_gradient_ = 0;
 };
 
 }  // namespace

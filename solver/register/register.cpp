@@ -34,6 +34,8 @@ void register_images(const RegisterJob& job, const Context& context) {
   RegistrationRecord record;
   record.alignment = read_alignment(job.affine);
   record.preset = settings.preset_name;
+  record.squared_difference = settings.similarity == Similarity::kSquaredDifference;
+  record.labels_always_vote = settings.labels_always_vote;
   record.device = engine.device().description();
   Prepared prepared = read_prepared(job.prepared, engine);
 
@@ -70,7 +72,7 @@ void register_images(const RegisterJob& job, const Context& context) {
     context.log.detail("register: {:.3f} s in {}", seconds, work);
   file.write_text(transform_format::kRecord, context.ranks.broadcast(to_text(record)));
   file.publish();
-  if (context.ranks.is_root()) std::filesystem::remove(job.checkpoint);
+  if (context.ranks.is_root() && !job.keep_checkpoint) std::filesystem::remove(job.checkpoint);
 }
 
 }  // namespace pellucid

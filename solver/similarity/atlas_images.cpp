@@ -1,7 +1,6 @@
 #include "solver/similarity/atlas_images.hpp"
 
 #include "solver/operators/arithmetic.hpp"
-#include "solver/operators/interpolator.hpp"
 #include "solver/operators/statistics.hpp"
 
 namespace pellucid {
@@ -9,16 +8,11 @@ namespace {
 
 /// 1 behind and below the point where Allen's atlas cuts through the medulla.
 Field behind_medulla(Engine& engine, const Grid& grid) {
-  constexpr double kVoxels = 1e4;
-  const Grid beyond{
-      {Index(kVoxels), Index(kVoxels), Index(kVoxels)}, {100, 100, 100}, {13100, 4750, -50 * kVoxels}};
-  Fields unused = make_fields(engine, grid.shape, 3);
-  Field inside(engine, grid.shape);
-  const Affine map = beyond.index_from_um() * grid.um_from_index();
-  engine.run(kernels::AffineDisplacement{outputs<3>(unused), inside.data(), map.linear, map.offset,
-                                         beyond.shape, inside.planes().begin},
-             inside.rows());
-  return inside;
+  constexpr double kCutApUm = 13050, kCutDvUm = 4700, kRampUm = 100;
+  const auto beyond = [&](int axis, double cut_um) {
+    return ramp(coordinate(engine, grid, axis), cut_um - kRampUm / 2, cut_um + kRampUm / 2);
+  };
+  return product(beyond(0, kCutApUm), beyond(1, kCutDvUm));
 }
 
 }  // namespace

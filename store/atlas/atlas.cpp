@@ -1,6 +1,7 @@
 #include "store/atlas/atlas.hpp"
 
 #include "core/runtime/error.hpp"
+#include "store/atlas/allen_credit.hpp"
 #include "store/atlas/atlas_record.hpp"
 #include "store/hdf5/hdf5_file.hpp"
 
@@ -15,6 +16,7 @@ struct Atlas::State {
         orientation(annotation.info().orientation.value_or(Orientation())),
         grid{orientation.to_anatomical(annotation.info().shape),
              orientation.to_anatomical(annotation.grid(0).spacing_um)} {
+    settle_allen_credit(record, grid.spacing_um[0]);
     if (record.has_hemispheres) hemispheres.emplace(file, threads, atlas_format::kHemispheresSetup);
   }
 

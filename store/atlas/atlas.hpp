@@ -20,7 +20,8 @@ class Atlas {
   /// A name for reports, and the citation that its authors ask for; either may be empty.
   const std::string& name() const;
   const std::string& citation() const;
-  /// Whether this is the Allen mouse brain (CCFv3), which ends in a cut through the medulla.
+  /// Whether it fills the box of the Allen mouse brain (CCFv3), which cuts the medulla. `name` says whose it
+  /// is.
   bool is_allen_mouse() const;
 
   /// Has a structure for every id of the annotation: those that the ontology file lacked are roots.

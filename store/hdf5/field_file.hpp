@@ -12,8 +12,8 @@
 namespace pellucid {
 
 /// The solver's files: one HDF5 file of named float32 fields, [component, z, y, x], chunked by plane and
-/// without filters, with small tables and texts beside them. With several ranks every call is collective
-/// through MPI-IO, and each rank passes its own box, which may be empty.
+/// with a checksum for each, and small tables and texts beside them. With several ranks every call is
+/// collective through MPI-IO, and each rank passes its own box, which may be empty.
 class FieldWriter {
  public:
   /// `kind` says what the file is, such as "transform". It appears under its name on `publish()`.
@@ -45,8 +45,14 @@ class FieldReader {
   void read(const std::string& name, Index component, const Box& box, std::span<float> values) const;
   std::vector<double> read_numbers(const std::string& name) const;
   std::string read_text(const std::string& name) const;
+  /// Throws unless all of the file passes its checksums. Each read tests the planes that it touches anyway.
+  void verify() const;
 
  private:
+  /// `values` are those of the box, or empty.
+  void test_planes(const std::string& name, Index component, const Box& box,
+                   std::span<const float> values) const;
+
   struct State;
   std::shared_ptr<State> state_;
 };

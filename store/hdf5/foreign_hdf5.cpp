@@ -2,6 +2,7 @@
 
 #include "core/runtime/error.hpp"
 #include "store/hdf5/hdf5_file.hpp"
+#include "store/hdf5/lz4_filter.hpp"
 #include "store/pyramid/pyramid_layout.hpp"
 
 namespace pellucid {
@@ -154,7 +155,9 @@ void ForeignDataset::read(const std::vector<Index>& begin, const std::vector<Ind
 }
 
 ForeignHdf5::ForeignHdf5(const fs::path& file)
-    : state_(std::make_shared<State>(State{hdf5::File::open_foreign(file)})) {}
+    : state_(std::make_shared<State>(State{hdf5::File::open_foreign(file)})) {
+  hdf5::offer_lz4_filter();
+}
 
 bool ForeignHdf5::has(const std::string& object) const { return state_->file.has(object); }
 

@@ -3,6 +3,7 @@
 #include <isa-l/crc.h>
 #include <isa-l/igzip_lib.h>
 
+#include <lz4.h>
 #include <bit>
 #include <cstring>
 #include <memory>
@@ -54,8 +55,12 @@ std::span<const std::byte> Compressor::compress(std::span<const std::byte> value
   stream.level = 1;
   stream.level_buf = as_octets(workspace_.data());
   stream.level_buf_size = workspace_.size();
-  stream.gzip_flag = framing == Framing::kZlib ? IGZIP_ZLIB : IGZIP_GZIP;
-  stream.end_of_stream = 1;
+  stream.gzip_flag = framing == Framing::kZlib   ? IGZIP_ZLIB
+                     : framing == Framing::kGzip ? IGZIP_GZIP
+                                                 : IGZIP_DEFLATE;
+  const bool joinable = framing == Framing::kJoinable;
+  stream.end_of_stream = joinable ? 0 : 1;
+  if (joinable) stream.flush = FULL_FLUSH;
   stream.next_in = as_octets(values.data());
   stream.avail_in = values.size();
   stream.next_out = as_octets(output_.data());
@@ -63,7 +68,11 @@ std::span<const std::byte> Compressor::compress(std::span<const std::byte> value
   if (const int status = isal_deflate_stateless(&stream); status != COMP_OK) {
     throw Error("Compression failed with ISA-L's code {}.", status);
   }
-  return {output_.data(), stream.total_out};
+  if (!joinable) return {output_.data(), stream.total_out};
+  const std::array trailer{crc32_gzip_refl(0, as_octets(values.data()), values.size()),
+                           static_cast<std::uint32_t>(values.size())};
+  std::memcpy(&output_[stream.total_out], trailer.data(), sizeof trailer);
+  return {output_.data(), stream.total_out + sizeof trailer};
 }
 
 bool decompress(std::span<const std::byte> packed, std::span<std::byte> values, Framing framing) {
@@ -76,6 +85,13 @@ bool decompress(std::span<const std::byte> packed, std::span<std::byte> values, 
   state->next_out = as_octets(values.data());
   state->avail_out = values.size();
   return isal_inflate_stateless(state.get()) == ISAL_DECOMP_OK && state->avail_out == 0;
+}
+
+bool decompress_lz4_block(std::span<const std::byte> packed, std::span<std::byte> values) {
+  return std::max(packed.size(), values.size()) <= kLargestBuffer &&
+         LZ4_decompress_safe(reinterpret_cast<const char*>(packed.data()),
+                             reinterpret_cast<char*>(values.data()), static_cast<int>(packed.size()),
+                             static_cast<int>(values.size())) == std::ssize(values);
 }
 
 void shuffle_bytes(std::span<const std::byte> items, Index item_bytes, std::span<std::byte> shuffled) {

@@ -8,7 +8,8 @@
 namespace pellucid {
 
 /// What surrounds a deflate stream. HDF5, TIFF and Zarr's "zlib" use kZlib. Gzip members can be joined.
-enum class Framing { kZlib, kGzip };
+/// kJoinable is for compressing alone: blocks that others may follow, and then gzip's trailer for them.
+enum class Framing { kZlib, kGzip, kJoinable };
 
 /// Deflates whole buffers with ISA-L. Keep one for each thread.
 class Compressor {
@@ -24,6 +25,9 @@ class Compressor {
 /// Whether `packed` is a sound stream, checksum included, of exactly as many bytes as `values` holds.
 [[nodiscard]] bool decompress(std::span<const std::byte> packed, std::span<std::byte> values,
                               Framing framing = Framing::kZlib);
+
+/// The same for one of LZ4's blocks, which has no checksum.
+[[nodiscard]] bool decompress_lz4_block(std::span<const std::byte> packed, std::span<std::byte> values);
 
 /// HDF5's shuffle: the first bytes of all items, then the second bytes, and so on. Items have 1, 2, 4 or 8
 /// bytes.

@@ -70,6 +70,24 @@ void create_virtual_cells(const hdf5::File& file, int setup, int number, VoxelTy
   file.check(file.create_dataset(cells_path(setup, number), cell_type(type), space, creation).close());
 }
 
+/// Three rows of four, and then `extras`.
+std::vector<double> numbers_of(const Affine& map, std::initializer_list<double> extras = {}) {
+  std::vector<double> numbers;
+  for (int i = 0; i < 3; ++i)
+    numbers.insert(numbers.end(), {map.linear[i][0], map.linear[i][1], map.linear[i][2], map.offset[i]});
+  numbers.insert(numbers.end(), extras);
+  return numbers;
+}
+
+Affine affine_of(const std::vector<double>& numbers) {
+  Affine map;
+  for (int i = 0; i < 3; ++i) {
+    map.linear[i] = {numbers[4 * i], numbers[4 * i + 1], numbers[4 * i + 2]};
+    map.offset[i] = numbers[4 * i + 3];
+  }
+  return map;
+}
+
 void describe_volume(const hdf5::File& file, int setup, const VolumeInfo& info,
                      const std::vector<PyramidLevel>& levels, const Sharding& sharding) {
   std::vector<double> resolutions;
@@ -86,6 +104,11 @@ void describe_volume(const hdf5::File& file, int setup, const VolumeInfo& info,
   file.set_number_attribute(group, "shape", to_real(info.shape));
   if (info.voxel_size_um) file.set_number_attribute(group, "voxel_size_um", *info.voxel_size_um);
   if (info.orientation) file.set_text_attribute(group, "orientation", info.orientation->code());
+  if (const auto& place = info.placement)
+    file.set_number_attribute(group, "placement",
+                              numbers_of(place->ras_mm, {place->unit_um, 1.0 * place->space_code}));
+  if (info.imaris_um_from_index)
+    file.set_number_attribute(group, "imaris_um_from_index", numbers_of(*info.imaris_um_from_index));
   if (sharding.levels == 0) return;
   const auto sharded_levels = static_cast<double>(sharding.levels);
   file.set_text_attribute(group, "shard_folder", sharding.folder);
@@ -114,6 +137,10 @@ VolumeInfo read_info(const hdf5::File& file, const std::string& group) {
     info.voxel_size_um = file.triple_attribute(group, "voxel_size_um");
   }
   if (const auto code = file.text_attribute(group, "orientation")) info.orientation = Orientation(*code);
+  if (const std::vector<double> place = file.number_attribute(group, "placement"); place.size() == 14)
+    info.placement = {affine_of(place), place[12], static_cast<int>(place[13])};
+  if (const std::vector<double> map = file.number_attribute(group, "imaris_um_from_index"); map.size() == 12)
+    info.imaris_um_from_index = affine_of(map);
   return info;
 }
 
@@ -224,7 +251,7 @@ void PyramidFileWriter::write_text(const std::string& name, const std::string& t
   state_->file.write_text(name, text);
 }
 
-void PyramidFileWriter::publish() {
+void PyramidFileWriter::publish(const FileInspection& inspect) {
   hdf5::File& file = state_->file;
   for (int setup = 0; setup < std::ssize(state_->volumes); ++setup) {
     for (int level = 0; level < std::ssize(state_->volumes[setup].stored); ++level) {
@@ -237,6 +264,7 @@ void PyramidFileWriter::publish() {
     }
   }
   file.close();
+  if (inspect) inspect(state_->target.path());
   if (state_->kind == PyramidKind::kVolume) write_viewer_xml(file.path(), state_->volumes.at(0).info);
   state_->target.publish();
 }

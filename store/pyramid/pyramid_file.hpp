@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <memory>
 #include <span>
 
@@ -23,6 +24,9 @@ struct Sharding {
   int levels = 0;        ///< how many of the finest levels are in the shards alone
 };
 
+/// Sees a finished file under its temporary name. If it throws, an earlier file stays in place.
+using FileInspection = std::function<void(const std::filesystem::path&)>;
+
 /// One file in BigDataViewer's layout, written by one process from packed chunks (see ChunkPacker).
 class PyramidFileWriter {
  public:
@@ -37,7 +41,7 @@ class PyramidFileWriter {
   void write(int setup, int level, Index chunk, std::span<const std::byte> packed);
   void write_text(const std::string& name, const std::string& text);
   /// Gives the file its name. A volume gets its XML first.
-  void publish();
+  void publish(const FileInspection& inspect = {});
 
  private:
   struct State;

@@ -1,9 +1,9 @@
 #include "store/pyramid/shards.hpp"
 
-#include <set>
-
+#include "core/files/file_tree.hpp"
 #include "core/runtime/error.hpp"
 #include "store/hdf5/hdf5_file.hpp"
+#include "store/pyramid/shard_folders.hpp"
 
 namespace pellucid {
 namespace {
@@ -63,9 +63,10 @@ ShardGrid plan_shards(const VolumeInfo& info, Index shard_bytes) {
   return grid;
 }
 
-ShardSet::ShardSet(const fs::path& volume_file, VolumeInfo info, ShardGrid grid, Provenance provenance)
+ShardSet::ShardSet(const fs::path& volume_file, VolumeInfo info, ShardGrid grid, Provenance provenance,
+                   const fs::path& folder)
     : volume_file_(volume_file),
-      folder_(folder_for(volume_file)),
+      folder_(folder.empty() ? folder_for(volume_file) : folder),
       info_(std::move(info)),
       grid_(std::move(grid)),
       provenance_(std::move(provenance)) {}
@@ -93,9 +94,9 @@ void ShardSet::prepare_folder() const {
   std::error_code failure;
   fs::create_directories(folder_, failure);
   if (failure) throw system_failure("create the folder", folder_, failure.value());
-  std::set<fs::path> strays(fs::directory_iterator(folder_), fs::directory_iterator{});
-  for (Index shard = 0; shard < grid_.count(); ++shard) strays.erase(path(shard));
-  for (const fs::path& stray : strays) fs::remove(stray, failure);
+  std::vector<fs::path> own(grid_.count());
+  for (Index shard = 0; shard < grid_.count(); ++shard) own[shard] = path(shard);
+  remove_shards(folder_, own);
 }
 
 std::unique_ptr<PyramidFileWriter> ShardSet::create(Index shard) const {
@@ -132,7 +133,7 @@ bool ShardSet::is_sound(Index shard) const {
   }
 }
 
-void ShardSet::publish_volume() const {
+void ShardSet::publish_volume(const FileInspection& inspect) const {
   const std::vector<PyramidLevel>& levels = grid_.levels;
   const auto is_large = [](const PyramidLevel& level) {
     return voxel_count(level.factors) < kCopiedReduction;
@@ -152,7 +153,24 @@ void ShardSet::publish_volume() const {
       }
     }
   }
-  writer.publish();
+  writer.publish(inspect);
+}
+
+void ShardSet::settle() const {
+  const auto [usual, spare] = shard_folders(volume_file_);
+  if (folder_ == usual) return remove_shards(spare);
+  remove_shards(usual);
+  // Through links, so that the volume is whole at every moment. Where there are none, it stays where it is.
+  const ShardSet moved(volume_file_, info_, grid_, provenance_, usual);
+  std::error_code failure;
+  fs::create_directory(usual, failure);
+  for (Index shard = 0; shard < grid_.count() && !failure; ++shard)
+    fs::create_hard_link(path(shard), moved.path(shard), failure);
+  if (!failure) {
+    flush_to_disk(usual);
+    moved.publish_volume();
+  }
+  remove_shards(failure ? usual : spare);
 }
 
 }  // namespace pellucid

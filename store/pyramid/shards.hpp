@@ -33,15 +33,16 @@ ShardGrid plan_shards(const VolumeInfo& info, Index shard_bytes);
 /// The files of a sharded volume.
 class ShardSet {
  public:
-  /// The shards that a volume's file is going to have.
-  ShardSet(const std::filesystem::path& volume_file, VolumeInfo info, ShardGrid grid, Provenance provenance);
+  /// The shards that a volume's file is going to have, in `folder_for` it unless another beside it is given.
+  ShardSet(const std::filesystem::path& volume_file, VolumeInfo info, ShardGrid grid, Provenance provenance,
+           const std::filesystem::path& folder = {});
   /// The shards that it has. Throws if one is missing.
   explicit ShardSet(const PyramidFileReader& volume);
 
   static std::filesystem::path folder_for(const std::filesystem::path& volume_file);
   const ShardGrid& grid() const { return grid_; }
 
-  /// Makes the folder, and removes all but these shards from it.
+  /// Makes the folder, and removes all other shards from it.
   void prepare_folder() const;
   /// The new file has the shard's volume as setup 0.
   std::unique_ptr<PyramidFileWriter> create(Index shard) const;
@@ -50,7 +51,9 @@ class ShardSet {
   /// Whether it opens and all its chunks pass their checksums.
   bool is_sound(Index shard) const;
   /// Writes the volume's own file over the finished shards, with a copy of the small levels.
-  void publish_volume() const;
+  void publish_volume(const FileInspection& inspect = {}) const;
+  /// After that, removes the shards of earlier volumes, and gives these the usual folder if they lack it.
+  void settle() const;
 
  private:
   std::filesystem::path path(Index shard) const { return folder_ / grid_.file_name(shard); }

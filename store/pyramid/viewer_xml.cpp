@@ -2,6 +2,9 @@
 
 #include <fmt/core.h>
 
+#include <fstream>
+#include <sstream>
+
 #include "core/files/atomic_file.hpp"
 #include "core/text/text.hpp"
 
@@ -58,7 +61,20 @@ std::filesystem::path viewer_xml_path(const std::filesystem::path& volume_file) 
   return std::filesystem::path(volume_file).replace_extension(".xml");
 }
 
+bool has_foreign_viewer_xml(const std::filesystem::path& volume_file) {
+  const std::filesystem::path xml = viewer_xml_path(volume_file);
+  if (std::error_code absent; !is_regular_file(xml, absent)) return exists(xml, absent);
+  std::ifstream found(xml);
+  std::istringstream ours(kDocument);
+  std::string line;
+  for (std::string pattern; std::getline(ours, pattern);) {
+    if (!std::getline(found, line) || !line.starts_with(pattern.substr(0, pattern.find('{')))) return true;
+  }
+  return static_cast<bool>(std::getline(found, line));
+}
+
 void write_viewer_xml(const std::filesystem::path& volume_file, const VolumeInfo& info) {
+  if (has_foreign_viewer_xml(volume_file)) return;
   const Real3 size = info.voxel_size_um.value_or(Real3{1, 1, 1});
   write_file(
       viewer_xml_path(volume_file),

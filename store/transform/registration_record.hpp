@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 
 #include "core/geometry/grid.hpp"
 #include "core/geometry/orientation.hpp"
@@ -16,7 +17,7 @@ struct Alignment {
   bool orientation_detected = false;  ///< found from the image, so left and right are an assumption
   Coverage coverage = Coverage::kWhole;
   double resolution_um = 0;  ///< of the solver's finest level
-  double score = 0;          ///< the affine fit, from 0 to 1
+  double score = 0;          ///< the affine fit, up to 1; zero if there was none
   double tissue_mm3 = 0;     ///< the specimen's tissue, in its own space
   std::vector<std::string> doubts;
 };
@@ -63,6 +64,9 @@ struct RegistrationRecord {
   std::map<std::string, double> measures;
   /// Seconds by kernel and by kind of communication.
   std::map<std::string, double> seconds;
+  /// Both follow the preset where they are not set.
+  std::optional<bool> squared_difference{};
+  std::optional<bool> labels_always_vote{};  ///< see LabelEngine
 };
 
 /// As JSON, which is how the store keeps them.

@@ -9,12 +9,13 @@ mkdir -p $work/corpus
 
 # The parsers are compiled anew with the sanitizers, joined to save time. The store is the ordinary build's.
 cat ingest/*/*.cpp ingest/*.cpp tests/fuzz/{read_input,entry_points}.cpp > $work/readers.cpp
-cat core/*.cpp > $work/core.cpp
-read -ra includes < <(pkg-config --cflags mpi-cxx)
-read -ra libraries < <(pkg-config --libs mpi-c hdf5-mpi fmt libisal libzstd blosc libcurl libpng libtiff-4 pugixml)
+cat core/*.cpp core/*/*.cpp store/hdf5/lz4_filter.cpp > $work/core.cpp
+cat export/points/*.cpp > $work/points.cpp
+read -ra includes < <(pkg-config --cflags mpi-cxx hdf5-mpi)
+read -ra libraries < <(pkg-config --libs mpi-c hdf5-mpi fmt libisal libzstd blosc liblz4 liblzma expat libjpeg libhwy libcurl libpng libtiff-4 pugixml)
 clang++ -std=c++20 -O1 -gline-tables-only -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=undefined \
   -D_GLIBCXX_ASSERTIONS -DOMPI_SKIP_MPICXX -I. -Itests/fuzz -isystem /usr/include/nifti "${includes[@]}" \
-  $work/{readers,core}.cpp build/store/libpellucid_store.a \
+  $work/{readers,core,points}.cpp build/export/libpellucid_export.a build/store/libpellucid_store.a \
   "${libraries[@]}" -lbz2 -lnifti2 -lz -l:libgomp.so.1 -o $work/fuzz
 
 /usr/bin/python3 tests/fuzz/make_seeds.py $work/corpus

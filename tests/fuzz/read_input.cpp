@@ -3,6 +3,7 @@
 #include <fstream>
 
 #include "core/runtime/error.hpp"
+#include "export/points/points.hpp"
 #include "ingest/atlas/ontology_file.hpp"
 #include "ingest/open_atlas.hpp"
 #include "ingest/open_volume.hpp"
@@ -58,6 +59,9 @@ bool read_input(std::string_view input, const fs::path& folder) {
   try {
     if (name.starts_with("ontology")) {
       read_ontology(folder / name, Log::silent());
+    } else if (name.starts_with("points")) {
+      check_points_file(folder / name, Space::kSpecimen,
+                        VolumeInfo{{9, 9, 9}, VoxelType::kUint8, Real3{5, 2, 2}});
     } else if (name.starts_with("atlas")) {
       open_atlas({.path = folder / name}, Log::silent());
     } else {

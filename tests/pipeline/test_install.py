@@ -42,3 +42,20 @@ def test_the_installed_program_and_libraries(build, tmp_path):
     run("cmake", "-G", "Ninja", "-B", "build", f"-DCMAKE_PREFIX_PATH={prefix}", cwd=tmp_path)
     run("cmake", "--build", "build", cwd=tmp_path)
     assert "uint16" in run(tmp_path / "build" / "user", "info", prefix / "l'essai à blanc/slices")
+
+
+def test_every_released_header_is_installed_and_compiles(build, repository, tmp_path):
+    """All in one unit, which also shows that no two declare one name."""
+    run("cmake", "--install", build, "--prefix", tmp_path, "--component", "development")
+    lists = sorted((repository / "tests" / "compat").glob("headers-*.txt"))
+    released = [name for file in lists for name in file.read_text().split()]
+    assert [name for name in released if not (tmp_path / "include/pellucid" / name).is_file()] == []
+    # These need CUDA's headers, or are included once for each instruction set.
+    ordinary = [name for name in released if "/cuda/" not in name and "-inl." not in name]
+    (tmp_path / "all.cpp").write_text("".join(f'#include "{name}"\n' for name in ordinary))
+    (tmp_path / "one.cpp").write_text(
+        '#include "export/volumes/resample.hpp"\n'
+        "pellucid::Resampler of(const pellucid::VolumeReader& image) { return {image, {}, nullptr}; }"
+    )
+    flags = run("pkg-config", "--cflags", "mpi-cxx", "hdf5-mpi", "PETSc").split()
+    run("c++", "-std=c++20", "-fsyntax-only", "-Iinclude/pellucid", *flags, "all.cpp", "one.cpp", cwd=tmp_path)

@@ -11,6 +11,7 @@ import signal
 import time
 from pathlib import Path
 
+import h5py
 import pytest
 import tifffile
 from flow_support import assert_same_result, assert_whole, contents, stage_states, steps_run
@@ -94,6 +95,19 @@ def test_a_truncated_checkpoint_is_named_and_passed_over(pellucid, demo, demo_co
     os.truncate(checkpoint, checkpoint.stat().st_size // 2)
     assert "checkpoint.h5" in pellucid("run", demo_copy / "demo.yaml").stderr
     assert_same_result(demo_copy / "results", demo / "results")
+
+
+@pytest.mark.parametrize("dataset, cause", [("method", "another version"), ("spectrum", "checksum")])
+def test_a_checkpoint_that_is_not_ours_to_the_bit_is_passed_over(pellucid, demo, demo_copy, dataset, cause):
+    stop_at_first_checkpoint(pellucid, demo_copy, signal.SIGTERM)
+    with h5py.File(demo_copy / "results" / "store" / "checkpoint.h5", "r+") as checkpoint:
+        if dataset == "method":
+            del checkpoint[dataset]
+        else:
+            checkpoint[dataset][0, 0, 0, 0] += 1
+    assert cause in pellucid("run", demo_copy / "demo.yaml").stderr
+    assert_same_result(demo_copy / "results", demo / "results")
+    assert not (demo_copy / "results" / "store" / "checkpoint.h5").exists()
 
 
 @pytest.mark.parametrize(

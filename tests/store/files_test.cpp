@@ -5,6 +5,8 @@
 #include <csignal>
 #include <numeric>
 
+#include "core/files/atomic_file.hpp"
+#include "core/files/temporaries.hpp"
 #include "core/runtime/error.hpp"
 #include "core/runtime/parallel.hpp"
 #include "ingest/ingest_volume.hpp"
@@ -150,7 +152,7 @@ TEST_CASE("A disk that fills at any moment gives one clear error, and leaves the
     CAPTURE(fields, limit);
     CHECK_THAT(message, Contains("Cannot write") && Contains("out.h5") && Contains("Free some space"));
     CHECK(fs::file_size(file) == size);
-    CHECK_FALSE(fs::exists(scratch / ".out.h5.partial"));
+    CHECK(temporaries_in(scratch.path()).empty());
     if (limit < 40) break;
   }
   CHECK_NOTHROW(write());
@@ -247,6 +249,42 @@ TEST_CASE("A changed bit anywhere in a volume's file is noticed or harmless") {
   }
   CHECK(misread == 0);
   CHECK(noticed > 100);
+}
+
+TEST_CASE("A changed bit anywhere in a field file is noticed or harmless") {
+  const ScratchFolder scratch;
+  const Grid grid{{3, 20, 30}};
+  std::vector<float> values(voxel_count(grid.shape)), row(30);
+  std::iota(values.begin(), values.end(), 0.5F);
+  const fs::path file = scratch / "f.h5";
+  write_fields(file, grid, values, {});
+  Index noticed = 0, misread = 0;
+  for (Index at = 0; at < static_cast<Index>(fs::file_size(file)); at += 97) {
+    flip_byte(file, at);
+    try {
+      const FieldReader reader(file, "checkpoint");
+      reader.read("level/velocity", 1, {{2, 0, 0}, {3, 1, 30}}, row);
+      reader.verify();
+      misread += row[0] != values[2 * 20 * 30] || reader.read_numbers("numbers") != std::vector{0.1, -2.0};
+    } catch (const Error&) {
+      ++noticed;
+    }
+    flip_byte(file, at);
+  }
+  CHECK(misread == 0);
+  CHECK(noticed > std::ssize(values) * 4 / 97);
+}
+
+TEST_CASE("Two writers of one name have their own temporary files") {
+  const ScratchFolder scratch;
+  AtomicFile first(scratch / "out");
+  write_file(first.path(), "first");
+  write_file(scratch / "out", "second");
+  REQUIRE(temporaries_in(scratch.path()).size() == 1);
+  CHECK(temporaries_in(scratch.path())[0].target == "out");
+  CHECK_FALSE(temporaries_in(scratch.path())[0].abandoned);
+  first.publish();
+  CHECK(fs::file_size(scratch / "out") == 5);
 }
 
 TEST_CASE("Files that format 1 wrote still open") {

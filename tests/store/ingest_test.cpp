@@ -2,11 +2,12 @@
 #include <cmath>
 #include <functional>
 
+#include "core/files/atomic_file.hpp"
 #include "core/runtime/error.hpp"
 #include "ingest/ingest_atlas.hpp"
 #include "ingest/open_volume.hpp"
 #include "store/atlas/atlas.hpp"
-#include "store/pyramid/shards.hpp"
+#include "store/pyramid/shard_folders.hpp"
 #include "support/support.hpp"
 #include "volumes.hpp"
 
@@ -166,6 +167,30 @@ TEST_CASE_METHOD(Sharded, "Shards are kept only under the same fingerprint") {
   }
   ingest_volume(source, file, {}, alone);
   CHECK_FALSE(fs::exists(shard("")));
+}
+
+TEST_CASE_METHOD(Sharded, "An earlier volume is whole until the last shard of its replacement is") {
+  ingest(alone);
+  write_file(shard("notes.txt"), "mine");
+  const auto other = patchy_values<std::uint16_t>(info.shape, 2);
+  WatchedSource replacement{info, other};
+  std::atomic<bool> stop = false;
+  Context stopping = alone;
+  stopping.stop = &stop;
+  replacement.on_read = [&](Index z) { stop = z >= 32; };
+  CHECK_THROWS_AS(ingest_volume(replacement, file, {"test", "", "two"}, stopping, {.shard_bytes = 1}),
+                  Interrupted);
+  CHECK(holds_pyramid_of(file, values));
+  CHECK(resumable_shard_bytes(file, "two") > 0);
+  CHECK(resumable_shard_bytes(file, "three") == 0);
+
+  replacement.rows_read = 0;
+  ingest_volume(replacement, file, {"test", "", "two"}, alone, {.shard_bytes = 1});
+  CHECK(replacement.rows_read <= (67 - 32) * 131);
+  CHECK(holds_pyramid_of(file, other));
+  CHECK(fs::exists(shard("z000000_y000000.h5")));
+  CHECK(fs::exists(shard("notes.txt")));
+  CHECK_FALSE(fs::exists(shard_folders(file)[1]));
 }
 
 TEST_CASE_METHOD(Sharded, "A bad shard is an error, and the next ingest writes it alone again") {

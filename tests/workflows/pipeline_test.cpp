@@ -103,6 +103,28 @@ TEST_CASE("A record holds until another attempt touches its output") {
   }
 }
 
+TEST_CASE("A record of the first release is not made stale by a new default") {
+  const testing::ScratchFolder folder;
+  Step step{.name = "make", .home = folder.path(), .outputs = {folder / "out"}};
+  const auto record_with = [&](const char* beta) {
+    write_file(folder / "out", "one");
+    note_finish(step, {.step = step.name,
+                       .program_version = "0.1.0",
+                       .recipe = {{{"registration.beta", beta}}, {}, {}},
+                       .stamp = "s"});
+  };
+  const auto finished = [&] { return Survey({}, "mri").look_at(step).finished(); };
+  step.settings = {{"registration.beta", "7"}};
+  step.defaulted = {"registration.beta"};
+  record_with("0.02");
+  CHECK(finished());
+  record_with("0.03");  // the user's own, under this preset
+  CHECK_FALSE(finished());
+  record_with("0.02");
+  step.defaulted.clear();
+  CHECK_FALSE(finished());
+}
+
 TEST_CASE("Small inputs are known by their contents, and large ones by their size and time") {
   const testing::ScratchFolder folder;
   const fs::path file = folder / "input";

@@ -24,11 +24,13 @@ void check(Graph& graph, bool within_limits) {
   for (const Step& step : graph.steps) {
     if (!survey[step.name].finished()) due.push_back(&step);
   }
-  const Forecast forecast = Forecast::of(due, graph);
+  const Forecast forecast =
+      Forecast::of(due, graph, [&](const Step& step) { return survey[step.name].recipe.fingerprint(); });
 
   std::string text =
-      fmt::format("{}\n  specimen  {}\n  atlas     {}\n\n", graph.config.specimen.name,
-                  describe(graph.headers.specimen_grid()), describe(graph.headers.atlas_grid()));
+      fmt::format("{}\n  specimen  {}\n  atlas     {}\n  solver    {:.4g} µm\n\n", graph.config.specimen.name,
+                  describe(graph.headers.specimen_grid()), describe(graph.headers.atlas_grid()),
+                  solver_resolution_um(graph, survey[step_names::kAlign].finished()));
   const auto add_row = [&](const std::string& name, Index memory, Index disk) {
     text += fmt::format("  {:<10}{:>15}{:>10}\n", name, format_bytes(memory), format_bytes(disk));
   };

@@ -32,7 +32,7 @@ void collect_specimens(const Arguments& arguments, const Context& context) {
   for (const Config& config : configs) {
     const Graph graph(config, context);
     try {
-      require_finished(graph, survey_steps(graph), step_names::kSummary);
+      require_finished(graph, survey_steps(graph, step_names::kSummary), step_names::kSummary);
     } catch (const InputError& reason) {
       if (!arguments.has("--skip-unfinished")) {
         throw InputError("{} Or leave this specimen out with --skip-unfinished.", reason.what());

@@ -1,6 +1,8 @@
 #include <fmt/format.h>
 
 #include "core/runtime/error.hpp"
+#include "core/runtime/progress.hpp"
+#include "store/pyramid/shard_folders.hpp"
 #include "workflows/commands/shared.hpp"
 #include "workflows/pipeline/records/record.hpp"
 #include "workflows/pipeline/running/failure.hpp"
@@ -23,6 +25,19 @@ void refuse_overwriting(const OpenedVolume& volume, const fs::path& output) {
   }
 }
 
+void require_space(const OpenedVolume& volume, const fs::path& output, const std::string& fingerprint) {
+  const Index needed =
+      std::min(estimate_ingest(volume.source->info(), 0, 1).disk_bytes, most_stored_bytes(volume)) -
+      resumable_shard_bytes(output, fingerprint);
+  if (const Index available = free_disk_bytes(output); needed > available) {
+    throw InputError(
+        "'{}' needs about {} of disk, but there is {} free. An earlier file stays until the new one is "
+        "whole. "
+        "Free some space, or write to a larger disk.",
+        output.string(), format_bytes(needed), format_bytes(available));
+  }
+}
+
 void convert(const Arguments& arguments, const Context& launch) {
   const fs::path output = arguments.one("OUT");
   if (output.extension() != ".h5" && output.extension() != ".hdf5") {
@@ -38,6 +53,7 @@ void convert(const Arguments& arguments, const Context& launch) {
   recipe.settings = {{"channel", std::to_string(volume.channel)},
                      {"voxel_size_um", fmt::format("{}", fmt::join(arguments.all("--voxel-size"), " "))}};
   recipe.inputs["volume"] = on_root(context, [&] { return digest_files(volume.files); });
+  do_on_root(context, [&] { require_space(volume, output, recipe.fingerprint()); });
   ingest_volume(*volume.source, output, {program_version(), recipe.text(), recipe.fingerprint()}, context,
                 {.refuse_constant = false});
   context.log.info("Wrote '{}'.", output.string());

@@ -16,7 +16,7 @@ void points(const Arguments& arguments, const Context& context) {
   }
   const Graph graph(configs.front(), context_for(configs.front(), context));
   do_on_root(context, [&] {
-    require_finished(graph, survey_steps(graph), step_names::kRegister);
+    require_finished(graph, survey_steps(graph, step_names::kRegister), step_names::kRegister);
     const Space to = arguments.one("--to") == "specimen" ? Space::kSpecimen : Space::kAtlas;
     map_points(graph.registration(), arguments.one("IN"), to, arguments.one("OUT"), graph.context);
     announce_verdict(graph);
@@ -31,7 +31,9 @@ Command points_command() {
       "points",
       "Map a table of points to the atlas or to the specimen",
       config_parameters(
-          {{"IN", kRequired, "CSV, napari's CSV or Cell Counter XML: z,y,x in voxels, or ap,dv,ml in µm"},
+          {{"IN", kRequired,
+            "A table of z,y,x in voxels or ap,dv,ml in µm, or the cells of ClearMap, BrainGlobe, Fiji or "
+            "Imaris"},
            {"OUT", kRequired, "The CSV file to write, with a row for each row read"},
            {"--to", kOptional, "Where to map them; the atlas by default", "SPACE", {"atlas", "specimen"}}}),
       {"pellucid points brain.yaml cells.csv cells_in_atlas.csv",

@@ -1,6 +1,9 @@
+#include <fmt/format.h>
+
 #include "workflows/commands/shared.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/runner.hpp"
+#include "workflows/version.hpp"
 
 namespace pellucid {
 namespace {
@@ -12,16 +15,22 @@ const char* state_name(State state) {
 std::string describe_stage(Stage stage, const Graph& graph, const Survey& survey) {
   std::map<State, int> counts;
   std::string details;
+  std::set<std::string> versions;
   for (const Step& step : graph.steps) {
     if (step.stage != stage) continue;
     const StepStatus& status = survey[step.name];
     ++counts[status.state];
+    if (status.finished() && status.record) versions.insert(status.record->program_version);
     if (!status.finished()) {
       details += fmt::format("  {}: {}\n", step.name, status.why.empty() ? "has not run yet" : status.why);
     }
     for (const std::string& key : status.offline) {
       details += fmt::format("  {}: the files of {} are offline\n", step.name, key);
     }
+  }
+  if (!versions.empty() && versions != std::set{program_version()}) {
+    details += fmt::format("  made by Pellucid {}; `run --from {}` redoes it with {}\n",
+                           fmt::join(versions, " and "), stage_name(stage), program_version());
   }
   State state = counts.begin()->first;
   if (counts.size() > 1) state = counts.contains(State::kStale) ? State::kStale : State::kPartial;

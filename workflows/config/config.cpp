@@ -54,6 +54,7 @@ class Assignments {
       const auto found = values_.find(key.name);
       if (found == values_.end() || found->second.kind == Value::Kind::kEmpty) continue;
       const Value& value = found->second;
+      config.given.insert(key.name);
       if (!key.binding.read(value)) {
         throw InputError("{}: {} is {}, but must be {}.", value.origin, key.name, value.quoted(),
                          key.binding.expected);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "export/volumes/output_volume.hpp"
 #include "ingest/open_atlas.hpp"
@@ -68,6 +69,8 @@ struct Config {
   RegisterSettings registration = RegisterSettings::of(Preset::kCleared);
   ExportConfig exports;
   ResourcesConfig resources;
+  /// The keys that the file or the command line set.
+  std::set<std::string> given;
 };
 
 /// One configuration, or one for each specimen of a study. `overrides` are "KEY=VALUE". Reads no other

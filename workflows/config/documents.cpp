@@ -69,9 +69,9 @@ OrderedJson closed_object() {
 
 }  // namespace
 
-std::string resolved_yaml(Config config) {
-  return yaml_of(keys_of(config), [](const Key& key, const std::string& indent) {
-    const std::string value = key.binding.show();
+std::string resolved_yaml(Config config, const Settings& as_used) {
+  return yaml_of(keys_of(config), [&](const Key& key, const std::string& indent) {
+    const std::string value = as_used.contains(key.name) ? as_used.at(key.name) : key.binding.show();
     return value.empty() ? "" : fmt::format("{}{}: {}\n", indent, short_name(key), value);
   });
 }

@@ -99,6 +99,10 @@ std::vector<Key> registration_keys(AlignSettings& align, RegisterSettings& regis
   register_key(
       "window_um", number(r.window_um, 1, 10000, "µm"),
       "With `local-fit`: the width of a neighbourhood, for a mouse; it scales with the atlas's brain.");
+  register_key(
+      "label_vote", choice(r.labels_always_vote, {{"auto", false}, {"always", true}}),
+      "Whether the eight nearest atlas voxels vote on a label. With `auto`, the nearest alone decides "
+      "unless the specimen's voxels are at most half as long as the atlas's.");
   return keys;
 }
 

@@ -6,7 +6,11 @@
 /// Files that must neither stay among the results nor be lost go to the folder outdated/. Root only.
 namespace pellucid {
 
-/// Moves what lies under the name of the step's output, unless an earlier attempt of the step wrote it.
+/// Moves a file or folder of `home` there, and never over another.
+void set_aside(const std::filesystem::path& home, const std::filesystem::path& name, std::string_view why,
+               const Log& log);
+
+/// Moves what lies under the names that a step of the store writes, unless Pellucid wrote it.
 void set_aside_strangers(const Step& step, const Log& log);
 
 /// Moves exports that came from an earlier registration or channel, and that this run has not replaced.

@@ -35,12 +35,6 @@ std::string dump(const Json& json) { return json.dump(2, ' ', false, Json::error
 
 fs::path records_folder(const fs::path& home) { return home / "store" / "records"; }
 
-fs::path record_file(const fs::path& home, std::string step, const char* ending = ".json") {
-  std::ranges::replace(step, ' ', '-');
-  std::ranges::replace(step, '/', '-');
-  return records_folder(home) / (step + ending);
-}
-
 fs::path note_file(const Step& step) { return record_file(step.home, step.name, ".started"); }
 
 /// Discarded, and so no object, if the file is missing or damaged.
@@ -49,7 +43,11 @@ Json read_json(const fs::path& file) { return Json::parse(std::ifstream(file), n
 std::optional<Record> read_record(const fs::path& file) {
   const Json json = read_json(file);
   try {
-    if (json.at("format").get<int>() <= kRecordFormat) return json.get<Record>();
+    if (json.at("format").get<int>() <= kRecordFormat) {
+      Record record = json.get<Record>();
+      if (json.contains("defaulted")) record.defaulted = json["defaulted"].get<std::set<std::string>>();
+      return record;
+    }
   } catch (const Json::exception&) {
     return std::nullopt;
   }
@@ -87,6 +85,12 @@ std::string digest_contents(const fs::path& file, std::vector<std::byte>& buffer
 
 }  // namespace
 
+fs::path record_file(const fs::path& home, std::string step, const char* ending) {
+  std::ranges::replace(step, ' ', '-');
+  std::ranges::replace(step, '/', '-');
+  return records_folder(home) / (step + ending);
+}
+
 std::string Recipe::text() const { return dump(*this); }
 std::string Recipe::fingerprint() const { return hash_text(text()); }
 
@@ -106,6 +110,11 @@ void note_start(const Step& step, const std::string& fingerprint) {
   write_file(note_file(step), dump({{"fingerprint", fingerprint}, {"outputs", identify_outputs(step)}}));
 }
 
+void note_replacement(const Step& step) {
+  const std::string fingerprint = read_history(step).unfinished.value_or("");
+  write_file(note_file(step), dump({{"fingerprint", fingerprint}, {"outputs", "replaced"}}));
+}
+
 void note_finish(const Step& step, Record record) {
   for (const fs::path& output : step.outputs) {
     if (output != step.outputs.front() && !fs::exists(output)) continue;
@@ -114,6 +123,7 @@ void note_finish(const Step& step, Record record) {
   }
   Json json = record;
   json["format"] = kRecordFormat;
+  if (record.defaulted) json["defaulted"] = *record.defaulted;
   write_file(record_file(step.home, step.name), dump(json));
   fs::remove(note_file(step));
 }
@@ -122,7 +132,12 @@ std::vector<Record> read_records(const fs::path& home) {
   std::vector<Record> records;
   std::error_code none_yet;
   for (const fs::directory_entry& entry : fs::directory_iterator(records_folder(home), none_yet)) {
-    if (entry.path().extension() != ".json") continue;
+    // The user's copy of a record is none.
+    const Json json =
+        entry.path().extension() == ".json" && entry.is_regular_file() ? read_json(entry) : Json();
+    if (!json.contains("step") || !json["step"].is_string() ||
+        record_file(home, json["step"]) != entry.path())
+      continue;
     if (std::optional<Record> record = read_record(entry.path())) records.push_back(std::move(*record));
   }
   return records;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <set>
 
 #include "workflows/pipeline/steps/step.hpp"
 
@@ -29,6 +30,8 @@ struct Record {
   std::map<std::string, Index> output_bytes{};  ///< by path within the results; zero for a folder
   double seconds = 0;
   Index peak_memory_bytes = 0;
+  /// The settings that the user left to their defaults. The first release did not say.
+  std::optional<std::set<std::string>> defaulted{};
 };
 
 struct History {
@@ -41,8 +44,14 @@ struct History {
 /// A record that cannot be parsed counts as none. One of a newer format is an InputError.
 History read_history(const Step& step);
 void note_start(const Step& step, const std::string& fingerprint);
+/// Says that the outputs are about to change, in ways that their own names may not show.
+void note_replacement(const Step& step);
 /// Adds the outputs' sizes.
 void note_finish(const Step& step, Record record);
+
+/// Where a file about a step lies, such as its record.
+std::filesystem::path record_file(const std::filesystem::path& home, std::string step,
+                                  const char* ending = ".json");
 
 /// Every record in a results folder.
 std::vector<Record> read_records(const std::filesystem::path& home);

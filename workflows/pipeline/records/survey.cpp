@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 
 #include "core/runtime/error.hpp"
+#include "workflows/pipeline/records/first_release.hpp"
+#include "workflows/pipeline/records/own_files.hpp"
 
 namespace pellucid {
 namespace {
@@ -22,11 +24,7 @@ void for_each_change(Entries before, Entries now, Tell tell) {
 }
 
 /// Empty if the recipes are alike.
-std::string describe_changes(Recipe before, const Recipe& now, const Entries& defaults) {
-  for (const auto& [key, value] : defaults) {
-    if (now.settings.contains(key)) before.settings.try_emplace(key, value);
-  }
-
+std::string describe_changes(const Recipe& before, const Recipe& now) {
   std::vector<std::string> reasons;
   const auto shown = [](const std::string& value) { return value.empty() ? "nothing" : value; };
   for_each_change(before.settings, now.settings, [&](auto& key, auto& old_value, auto& new_value) {
@@ -57,6 +55,7 @@ std::string describe_damage(const Step& step, const Record& record) {
       return name + " has been cut short or altered";
     }
   }
+  if (std::string damage = describe_listed_damage(step); !damage.empty()) return damage;
   try {
     if (step.verify) step.verify();
   } catch (const InputError&) {
@@ -82,6 +81,10 @@ void Survey::digest_input(const Input& input, StepStatus& status) {
     try {
       if (!digests_.contains(input.key)) digests_.emplace(input.key, digest_files(input.files()));
       digest = digests_.at(input.key);
+      if (status.record && !status.record->defaulted) {
+        const std::string& recorded = status.record->recipe.inputs[input.key];
+        if (digest != recorded && matches_without_sidecars(recorded, input.files())) digest = recorded;
+      }
     } catch (const InputError& failure) {
       status.obstacle = failure.what();
     }
@@ -91,6 +94,18 @@ void Survey::digest_input(const Input& input, StepStatus& status) {
   } else {
     status.obstacle = fmt::format("{} is not there: '{}'", input.key, input.names.back());
   }
+}
+
+Recipe Survey::with_present_defaults(const Record& record, const Step& step) const {
+  Recipe recipe = record.recipe;
+  for (const auto& [key, value] : defaults_) {
+    if (step.settings.contains(key)) recipe.settings.try_emplace(key, value);
+  }
+  for (const std::string& key :
+       record.defaulted ? *record.defaulted : defaulted_in_first_release(record, preset_)) {
+    if (step.defaulted.contains(key)) recipe.settings[key] = step.settings.at(key);
+  }
+  return recipe;
 }
 
 const StepStatus& Survey::look_at(const Step& step) {
@@ -105,7 +120,7 @@ const StepStatus& Survey::look_at(const Step& step) {
     status.state = State::kPartial;
     status.why = "an earlier run did not finish it";
   } else if (history.record) {
-    status.why = describe_changes(history.record->recipe, status.recipe, defaults_);
+    status.why = describe_changes(with_present_defaults(*history.record, step), status.recipe);
     if (status.why.empty() && history.outputs_touched) status.why = "an unfinished run replaced its output";
     if (status.why.empty()) status.why = describe_damage(step, *history.record);
     status.state = status.why.empty() ? State::kFinished : State::kStale;

@@ -25,9 +25,10 @@ struct StepStatus {
 class Survey {
  public:
   Survey() = default;
-  /// A record from before a key existed is taken to have that key's default, so that an upgrade redoes
-  /// nothing.
-  explicit Survey(std::map<std::string, std::string> defaults) : defaults_(std::move(defaults)) {}
+  /// So that an upgrade redoes nothing, a record from before a key existed is taken to have that key's
+  /// default, and a default that has changed since a record is no change.
+  explicit Survey(std::map<std::string, std::string> defaults, std::string preset = "cleared")
+      : defaults_(std::move(defaults)), preset_(std::move(preset)) {}
 
   /// Looks at a step anew. Those that it builds on must have been looked at.
   const StepStatus& look_at(const Step& step);
@@ -35,8 +36,11 @@ class Survey {
 
  private:
   void digest_input(const Input& input, StepStatus& status);
+  /// The recipe that the record would have, had it been made with today's defaults.
+  Recipe with_present_defaults(const Record& record, const Step& step) const;
 
   std::map<std::string, std::string> defaults_;
+  std::string preset_;
   std::map<std::string, StepStatus> statuses_;
   std::map<std::string, std::string> digests_;
 };

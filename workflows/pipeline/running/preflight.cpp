@@ -9,15 +9,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-Index bytes_in_folder(const fs::path& folder) {
-  Index bytes = 0;
-  std::error_code ignored;
-  for (const fs::directory_entry& entry : fs::recursive_directory_iterator(folder, ignored)) {
-    if (entry.is_regular_file(ignored)) bytes += static_cast<Index>(entry.file_size(ignored));
-  }
-  return bytes;
-}
-
 bool lies_within(const fs::path& path, const fs::path& folder) {
   return std::ranges::mismatch(folder, path).in1 == folder.end();
 }
@@ -53,14 +44,18 @@ void check_inputs_are_safe(const Graph& graph) {
 
 }  // namespace
 
-Forecast Forecast::of(const std::vector<const Step*>& steps, const Graph& graph) {
+Forecast Forecast::of(const std::vector<const Step*>& steps, const Graph& graph,
+                      const std::function<std::string(const Step&)>& resumed) {
   check_inputs_are_safe(graph);
   Forecast forecast;
   for (const Step* step : steps) {
-    const Needs needs = step->foresee();
+    const bool alone = std::ranges::none_of(
+        steps, [&](const Step* other) { return std::ranges::count(step->builds_on, other->name) > 0; });
+    const Needs needs = alone && step->foresee_alone ? step->foresee_alone() : step->foresee();
     Needs& stage = forecast.stages[step->stage];
-    // Shards that are there already are kept or replaced.
-    stage.disk_bytes += std::max<Index>(needs.disk_bytes - bytes_in_folder(step->resumes_from), 0);
+    // An earlier result frees no space until its replacement is whole.
+    const Index kept = resumed && step->resumable_bytes ? step->resumable_bytes(resumed(*step)) : 0;
+    stage.disk_bytes += std::max<Index>(needs.disk_bytes - kept, 0);
     if (needs.memory_bytes > stage.memory_bytes) stage = {needs.memory_bytes, stage.disk_bytes, needs.to_fit};
   }
   return forecast;
@@ -89,9 +84,11 @@ void Forecast::check_fits(const Graph& graph) const {
   if (disk_bytes() > available) {
     const bool exports_dominate =
         stages.contains(Stage::kExport) && 2 * stages.at(Stage::kExport).disk_bytes > disk_bytes();
-    throw InputError("This run needs about {} of disk, but '{}' has {} free. Free some space, or set {}.",
-                     format_bytes(disk_bytes()), graph.layout.output().string(), format_bytes(available),
-                     exports_dominate ? "a coarser export.resolution_um" : "`output` to a larger disk");
+    throw InputError(
+        "This run needs about {} of disk, but '{}' has {} free. Earlier results stay until their "
+        "replacements are whole. Free some space, or set {}.",
+        format_bytes(disk_bytes()), graph.layout.output().string(), format_bytes(available),
+        exports_dominate ? "a coarser export.resolution_um" : "`output` to a larger disk");
   }
 }
 

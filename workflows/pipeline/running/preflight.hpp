@@ -9,7 +9,9 @@ struct Forecast {
   std::map<Stage, Needs> stages;
 
   /// Checks the steps' headers, and that none would write over an input. Root only.
-  static Forecast of(const std::vector<const Step*>& steps, const Graph& graph);
+  /// `resumed` gives the fingerprint of the attempts that a step would go on from, if any.
+  static Forecast of(const std::vector<const Step*>& steps, const Graph& graph,
+                     const std::function<std::string(const Step&)>& resumed = {});
   Index disk_bytes() const;
   /// Throws InputError, with the amount needed and what to change, if memory or disk will not do.
   void check_fits(const Graph& graph) const;

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <fstream>
 #include <random>
 
 #include "core/files/atomic_file.hpp"
@@ -11,6 +12,7 @@
 #include "workflows/config/documents.hpp"
 #include "workflows/config/keys.hpp"
 #include "workflows/pipeline/records/outdated.hpp"
+#include "workflows/pipeline/records/own_files.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/folder_lock.hpp"
 #include "workflows/pipeline/running/preflight.hpp"
@@ -33,6 +35,7 @@ class Runner {
       const FolderLock lock(graph_.layout.output(), FolderLock::IfHeld::kRefuse, context_);
       const Stopwatch clock;
       start_log();
+      do_on_root(context_, [&] { remove_leftovers(graph_.layout.output()); });
       for (const Step& step : graph_.steps) visit(step);
       do_on_root(context_, [&] { finish(); });
       context_.log.info("Finished in {}. The results are in '{}'.", format_duration(clock.seconds()),
@@ -77,7 +80,10 @@ class Runner {
         if (earlier->stage < request_.first) require_finished(graph_, survey_, earlier->name);
       }
     }
-    Forecast::of(due, graph_).check_fits(graph_);
+    const auto resumed = [&](const Step& step) {
+      return request_.forces(step) ? "" : survey_[step.name].recipe.fingerprint();
+    };
+    Forecast::of(due, graph_, resumed).check_fits(graph_);
     return !due.empty();
   }
 
@@ -112,8 +118,9 @@ class Runner {
     const Stopwatch clock;
     const MemoryWatch memory;
     // A step that fails on one rank must not be recorded, nor leave the others waiting for the root.
+    const auto& work = request_.forces(step) && step.run_afresh ? step.run_afresh : step.run;
     const Outcome outcome = attempt(
-        context_, [&] { step.run(provenance); }, step.name + ": ");
+        context_, [&] { work(provenance); }, step.name + ": ");
     if (outcome.status != kDone) throw_failure(outcome);
     const auto peak_bytes = static_cast<Index>(context_.ranks.max(static_cast<double>(memory.peak_bytes())));
     do_on_root(context_, [&] { record(step, clock.seconds(), peak_bytes); });
@@ -124,9 +131,8 @@ class Runner {
     if (!status.obstacle.empty()) throw InputError("{}", status.obstacle);
     const std::string why = request_.forces(step) ? "asked for with --from" : status.why;
     context_.log.info("== {}{}", step.name, why.empty() ? "" : " (" + why + ")");
-    if (step.stage == Stage::kExport) set_aside_strangers(step, context_.log);
+    if (step.stage != Stage::kExport) set_aside_strangers(step, context_.log);
     note_start(step, status.recipe.fingerprint());
-    if (request_.forces(step) && !step.resumes_from.empty()) fs::remove_all(step.resumes_from);
   }
 
   void record(const Step& step, double seconds, Index peak_bytes) {
@@ -136,10 +142,12 @@ class Runner {
                   .recipe = recipe,
                   .stamp = recipe.fingerprint(),
                   .seconds = seconds,
-                  .peak_memory_bytes = peak_bytes};
+                  .peak_memory_bytes = peak_bytes,
+                  .defaulted = step.defaulted};
     if (!step.repeatable) record.stamp += fmt::format("-{:08x}", std::random_device()());
     for (const Input& input : step.inputs) record.input_names[input.key] = input.names;
     note_finish(step, record);
+    if (step.tidy) step.tidy();
     context_.log.detail("'{}' took {} and {} of memory.", step.name, format_duration(seconds),
                         format_bytes(peak_bytes));
     if (const StepStatus& status = survey_.look_at(step); !status.finished()) {
@@ -151,9 +159,28 @@ class Runner {
     if (request_.last == Stage::kExport || failed_) set_aside_outdated(graph_, survey_);
     std::error_code absent;
     if (fs::equivalent(graph_.layout.settings(), graph_.config.file, absent)) return;
-    write_file(graph_.layout.settings(),
-               fmt::format("# The settings of the last run here, by Pellucid {}.\n{}", program_version(),
-                           resolved_yaml(graph_.config)));
+    write_settings();
+  }
+
+  /// A result that is kept has the defaults of the version that made it.
+  void write_settings() const {
+    constexpr std::string_view kHeading = "# The settings of the last run here, by Pellucid ";
+    const fs::path file = graph_.layout.settings();
+    std::string first_line;
+    if (fs::is_regular_file(fs::symlink_status(file))) std::getline(std::ifstream(file), first_line);
+    if (is_taken(file) && !first_line.starts_with(kHeading))
+      set_aside(file.parent_path(), file.filename(), "Pellucid did not write it", context_.log);
+
+    Settings as_used;
+    for (const Step& step : graph_.steps) {
+      const StepStatus& status = survey_[step.name];
+      if (!status.finished() || !status.record) continue;
+      for (const auto& [key, value] : status.record->recipe.settings) {
+        if (step.defaulted.contains(key)) as_used[key] = value;
+      }
+    }
+    write_file(file,
+               fmt::format("{}{}.\n{}", kHeading, program_version(), resolved_yaml(graph_.config, as_used)));
   }
 
   Graph& graph_;
@@ -168,9 +195,14 @@ class Runner {
 
 void run_steps(Graph& graph, const RunRequest& request) { Runner(graph, request).run(); }
 
-Survey survey_steps(const Graph& graph) {
-  Survey survey(default_settings(graph.config.preset));
-  for (const Step& step : graph.steps) survey.look_at(step);
+Survey survey_steps(const Graph& graph) { return survey_steps(graph, ""); }
+
+Survey survey_steps(const Graph& graph, const std::string& last) {
+  Survey survey(default_settings(graph.config.preset), graph.config.registration.preset_name);
+  if (last.empty()) {
+    for (const Step& step : graph.steps) survey.look_at(step);
+  }
+  for (const Step* step : graph.ancestry(last)) survey.look_at(*step);
   return survey;
 }
 

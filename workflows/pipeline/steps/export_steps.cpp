@@ -4,6 +4,7 @@
 #include "export/tables/regions.hpp"
 #include "export/volumes/exports.hpp"
 #include "workflows/config/keys.hpp"
+#include "workflows/pipeline/records/own_files.hpp"
 #include "workflows/pipeline/records/record.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/steps/graph.hpp"
@@ -13,13 +14,14 @@ namespace pellucid {
 namespace {
 
 namespace fs = std::filesystem;
-using Run = decltype(Step::run);
+/// Writes an export's files as if `twin` were the results folder.
+using Run = std::function<void(const fs::path& twin, const Provenance&)>;
 
 /// Tables and pages are small, but a full disk should still be noticed before the work.
 constexpr Index kSmallOutputBytes = 2'000'000;
 
 struct Export {
-  fs::path output;
+  fs::path output;  ///< within the results
   std::vector<std::string> keys{};
   std::vector<std::string> channels{};
   std::function<Index(const ExportSizes&)> disk_bytes = [](const ExportSizes&) { return kSmallOutputBytes; };
@@ -36,16 +38,19 @@ std::vector<fs::path> with_companions(const fs::path& output) {
 
 /// Does nothing if the configuration asks for the same output twice.
 Step& add(Graph& graph, const Export& job) {
-  const std::string name = "export " + job.output.lexically_relative(graph.layout.output()).string();
-  const auto twin = std::ranges::find(graph.steps, name, &Step::name);
-  if (twin != graph.steps.end()) return *twin;
+  const std::string name = "export " + job.output.string();
+  const auto same = std::ranges::find(graph.steps, name, &Step::name);
+  if (same != graph.steps.end()) return *same;
   Step step{.name = name,
             .stage = Stage::kExport,
+            .home = graph.layout.output(),
             .settings = settings_of(graph.config, job.keys),
             .builds_on = {step_names::kRegister},
-            .outputs = with_companions(job.output),
-            .needs_trust = !graph.config.exports.even_if_failed,
-            .run = job.run};
+            .outputs = with_companions(graph.layout.output() / job.output),
+            .needs_trust = !graph.config.exports.even_if_failed};
+  step.run = [&graph, identity = step, write = job.run](const Provenance& provenance) {
+    write_staged(identity, graph.context, [&](const fs::path& twin) { write(twin, provenance); });
+  };
   for (const std::string& channel : job.channels) step.builds_on.push_back(step_names::channel(channel));
   step.foresee = [&graph, disk_bytes = job.disk_bytes] {
     Headers& headers = graph.headers;
@@ -79,37 +84,44 @@ void add_volume(Graph& graph, const VolumeExport& volume) {
     check_format_holds(volume.destination.format, grid.shape);
     return volume.disk_bytes(sizes, resolution);
   };
-  const auto run = [&graph, volume, resolution](const Provenance& provenance) {
+  const auto run = [&graph, volume, resolution](const fs::path& twin, const Provenance& provenance) {
     volume.write(graph.registration(), resolution,
-                 {volume.destination.stem, volume.destination.format, provenance}, graph.context);
+                 {twin / volume.destination.stem, volume.destination.format, provenance}, graph.context);
   };
-  add(graph, {volume.destination.path(),
-              {volume.in_atlas_space ? "export.atlas_resolution_um" : "export.resolution_um"},
-              volume.channels,
-              disk_bytes,
-              run});
+  Step& step = add(graph, {volume.destination.path(),
+                           {volume.in_atlas_space ? "export.atlas_resolution_um" : "export.resolution_um"},
+                           volume.channels,
+                           disk_bytes,
+                           run});
+  if (volume.destination.format != VolumeFormat::kTiffPlanes) return;
+  // The first release kept no list of the planes.
+  step.verify = [&layout = graph.layout, name = step.name, volume, resolution] {
+    if (has_file_list(layout.output(), name)) return;
+    const Grid space = volume.in_atlas_space ? Atlas(layout.atlas()).grid()
+                                             : Transform(layout.transform()).alignment().specimen_grid;
+    for (Index z = 0; z < grid_at_resolution(space, resolution).shape[0]; ++z) {
+      const fs::path plane = volume.destination.stem / fmt::format("z{:05}.tif", z);
+      if (!fs::exists(layout.output() / plane)) throw Error("{} is missing", plane.string());
+    }
+  };
 }
 
 void add_volumes(Graph& graph) {
   const ExportConfig& exports = graph.config.exports;
-  const fs::path& output = graph.layout.output();
   for (const VolumeFormat format : exports.labels) {
     const auto bytes = [format](const ExportSizes& sizes, double um) {
       return sizes.labels_bytes(um, format);
     };
-    add_volume(graph, {{output / "labels", format}, false, {}, bytes, export_labels});
+    add_volume(graph, {{"labels", format}, false, {}, bytes, export_labels});
   }
   if (exports.hemispheres) {
-    add_volume(graph, {{output / "hemispheres", exports.format},
-                       false,
-                       {},
-                       &ExportSizes::hemispheres_bytes,
-                       export_hemispheres});
-  }
-  if (exports.jacobian) {
     add_volume(
         graph,
-        {{output / "jacobian", exports.format}, true, {}, &ExportSizes::jacobian_bytes, export_jacobian});
+        {{"hemispheres", exports.format}, false, {}, &ExportSizes::hemispheres_bytes, export_hemispheres});
+  }
+  if (exports.jacobian) {
+    add_volume(graph,
+               {{"jacobian", exports.format}, true, {}, &ExportSizes::jacobian_bytes, export_jacobian});
   }
   for (const std::string& name : exports.atlas_space) {
     const auto bytes = [](const ExportSizes& sizes, double um) {
@@ -120,12 +132,12 @@ void add_volumes(Graph& graph) {
                                                                              const Context& context) {
       export_in_atlas_space(registration, channel, um, to, context);
     };
-    add_volume(graph, {{output / "atlas_space" / name, exports.format}, true, {name}, bytes, write});
+    add_volume(graph, {{fs::path("atlas_space") / name, exports.format}, true, {name}, bytes, write});
   }
 }
 
 void add_structure(Graph& graph, const std::string& wanted) {
-  const fs::path folder = graph.layout.output() / "structures" / file_name_for(wanted);
+  const fs::path folder = fs::path("structures") / file_name_for(wanted);
   const auto disk_bytes = [&graph, wanted](const ExportSizes& sizes) {
     // The annotation may hold ids that the ontology lacks, and its header does not list them.
     if (wanted.find_first_not_of("0123456789") != std::string::npos) {
@@ -133,10 +145,10 @@ void add_structure(Graph& graph, const std::string& wanted) {
     }
     return sizes.structure_bytes(sizes.specimen_type) * std::ssize(graph.channel_names());
   };
-  const auto run = [&graph, wanted, folder](const Provenance& provenance) {
+  const auto run = [&graph, wanted, folder](const fs::path& twin, const Provenance& provenance) {
     const Registration& registration = graph.registration();
     export_structure(registration, find_structure(registration.atlas.ontology(), wanted).id,
-                     stored_channels(graph), {folder, graph.config.exports.format, provenance},
+                     stored_channels(graph), {twin / folder, graph.config.exports.format, provenance},
                      graph.context);
   };
   add(graph, {folder, {"export.format"}, graph.channel_names(), disk_bytes, run}).settings["structure"] =
@@ -145,20 +157,20 @@ void add_structure(Graph& graph, const std::string& wanted) {
 
 void add_files_for_other_tools(Graph& graph) {
   const ExportConfig& exports = graph.config.exports;
-  if (const fs::path folder = graph.layout.output() / "ants"; exports.ants) {
-    const auto run = [&graph, folder](const Provenance&) {
-      export_ants(graph.registration(), folder, graph.context);
+  if (const fs::path folder = "ants"; exports.ants) {
+    const auto run = [&graph, folder](const fs::path& twin, const Provenance&) {
+      export_ants(graph.registration(), twin / folder, graph.context);
     };
     add(graph, {.output = folder, .disk_bytes = &ExportSizes::ants_bytes, .run = run});
   }
-  if (const fs::path folder = graph.layout.output() / "brainreg"; exports.brainreg) {
+  if (const fs::path folder = "brainreg"; exports.brainreg) {
     std::vector<Channel> further = stored_channels(graph);
     further.erase(further.begin());
     const auto bytes = [further](const ExportSizes& sizes) {
       return sizes.brainreg_bytes(std::ssize(further));
     };
-    const auto run = [&graph, further, folder](const Provenance&) {
-      export_brainreg(graph.registration(), further, graph.config.exports.brainreg_atlas, folder,
+    const auto run = [&graph, further, folder](const fs::path& twin, const Provenance&) {
+      export_brainreg(graph.registration(), further, graph.config.exports.brainreg_atlas, twin / folder,
                       graph.context);
     };
     add(graph, {folder, {"export.brainreg_atlas"}, graph.channel_names(), bytes, run});
@@ -167,18 +179,20 @@ void add_files_for_other_tools(Graph& graph) {
 
 /// The `run` of a step that is not collective.
 Run root_only(const Graph& graph, const Run& run) {
-  return [&graph, run](const Provenance& provenance) { do_on_root(graph.context, [&] { run(provenance); }); };
+  return [&graph, run](const fs::path& twin, const Provenance& provenance) {
+    do_on_root(graph.context, [&] { run(twin, provenance); });
+  };
 }
 
 void add_points(Graph& graph, const std::string& name, const fs::path& file) {
   const std::vector inputs{graph.headers.file_input("points." + name, file)};
-  const fs::path table = graph.layout.output() / "points" / (name + ".csv");
-  const auto table_bytes = [file](const ExportSizes&) {
-    check_points_file(file, Space::kSpecimen);
+  const fs::path table = fs::path("points") / (name + ".csv");
+  const auto table_bytes = [&graph, file](const ExportSizes&) {
+    check_points_file(file, Space::kSpecimen, graph.headers.specimen());
     return 5 * static_cast<Index>(fs::file_size(file));
   };
-  const auto map = [&graph, file, table](const Provenance&) {
-    map_points(graph.registration(), file, Space::kAtlas, table, graph.context);
+  const auto map = [&graph, file, table](const fs::path& twin, const Provenance&) {
+    map_points(graph.registration(), file, Space::kAtlas, twin / table, graph.context);
   };
   add(graph, {.output = table, .disk_bytes = table_bytes, .run = root_only(graph, map)}).inputs = inputs;
 
@@ -188,8 +202,8 @@ void add_points(Graph& graph, const std::string& name, const fs::path& file) {
     check_density_fits(sizes.atlas, resolution, graph.context.memory_bytes);
     return sizes.in_atlas_space_bytes(resolution, VoxelType::kFloat32);
   };
-  const auto count = [&graph, file, resolution, density](const Provenance& provenance) {
-    write_density(graph.registration(), file, resolution, {density.stem, density.format, provenance},
+  const auto count = [&graph, file, resolution, density](const fs::path& twin, const Provenance& provenance) {
+    write_density(graph.registration(), file, resolution, {twin / density.stem, density.format, provenance},
                   graph.context);
   };
   add(graph, {density.path(), {"export.density_um"}, {}, density_bytes, root_only(graph, count)}).inputs =
@@ -200,15 +214,16 @@ void add_regions(Graph& graph) {
   std::vector<NamedPoints> points;
   points.reserve(graph.config.points.size());
   for (const auto& [name, file] : graph.config.points) points.push_back({name, file});
-  const auto check = [points](const ExportSizes&) {
-    for (const NamedPoints& each : points) check_points_file(each.file, Space::kSpecimen);
+  const auto check = [&graph, points](const ExportSizes&) {
+    for (const NamedPoints& each : points)
+      check_points_file(each.file, Space::kSpecimen, graph.headers.specimen());
     return kSmallOutputBytes;
   };
-  const auto run = [&graph, points](const Provenance&) {
-    write_regions(graph.registration(), stored_channels(graph), points, graph.layout.regions(),
-                  graph.context);
+  const auto run = [&graph, points](const fs::path& twin, const Provenance&) {
+    write_regions(graph.registration(), stored_channels(graph), points,
+                  twin / graph.layout.regions().filename(), graph.context);
   };
-  Step& step = add(graph, {graph.layout.regions(), {}, graph.channel_names(), check, run});
+  Step& step = add(graph, {graph.layout.regions().filename(), {}, graph.channel_names(), check, run});
   for (const auto& [name, file] : points)
     step.inputs.push_back(graph.headers.file_input("points." + name, file));
   step.needs_trust = false;
@@ -232,16 +247,18 @@ RunFacts run_facts(const Graph& graph, const std::string& last) {
 void add_report_and_summary(Graph& graph) {
   const Layout& layout = graph.layout;
   const auto add_page = [&](const fs::path& output, const Run& write) {
-    Step& step = add(graph, {.output = output, .keys = {"specimen.name"}, .run = root_only(graph, write)});
+    Step& step =
+        add(graph, {.output = output.filename(), .keys = {"specimen.name"}, .run = root_only(graph, write)});
     step.builds_on.emplace_back(step_names::kRegions);
     step.needs_trust = false;
   };
-  add_page(layout.report(), [&graph, &layout](const Provenance&) {
+  add_page(layout.report(), [&graph, &layout](const fs::path& twin, const Provenance&) {
     write_report(graph.registration(), layout.regions(), run_facts(graph, step_names::kReport),
-                 layout.report(), graph.context);
+                 twin / layout.report().filename(), graph.context);
   });
-  add_page(layout.summary(), [&graph, &layout](const Provenance&) {
-    write_summary(graph.registration(), run_facts(graph, step_names::kSummary), layout.summary());
+  add_page(layout.summary(), [&graph, &layout](const fs::path& twin, const Provenance&) {
+    write_summary(graph.registration(), run_facts(graph, step_names::kSummary),
+                  twin / layout.summary().filename());
   });
 }
 

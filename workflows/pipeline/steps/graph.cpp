@@ -2,6 +2,8 @@
 
 #include <set>
 
+#include "workflows/config/keys.hpp"
+
 namespace pellucid {
 
 Graph::Graph(Config settings, Context resources, const Log& remarks)
@@ -12,8 +14,13 @@ Graph::Graph(Config settings, Context resources, const Log& remarks)
   add_ingest_steps(*this);
   add_solver_steps(*this);
   add_export_steps(*this);
+  const Settings defaults = default_settings(config.preset);
   for (Step& step : steps) {
     if (step.home.empty()) step.home = layout.output();
+    for (const auto& [key, value] : step.settings) {
+      if (!config.given.contains(key) && defaults.contains(key) && defaults.at(key) == value)
+        step.defaulted.insert(key);
+    }
   }
 }
 

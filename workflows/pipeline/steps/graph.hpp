@@ -46,6 +46,9 @@ class Graph {
   mutable std::optional<Registration> registration_;
 };
 
+/// Of the finest level: what `align` chose, if it is `aligned`, or else what it will choose. Root only.
+double solver_resolution_um(Graph& graph, bool aligned);
+
 void add_ingest_steps(Graph& graph);
 void add_solver_steps(Graph& graph);
 void add_export_steps(Graph& graph);

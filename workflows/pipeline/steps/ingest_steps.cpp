@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include "store/pyramid/shard_folders.hpp"
 #include "workflows/config/keys.hpp"
 #include "workflows/pipeline/steps/graph.hpp"
 
@@ -14,15 +15,6 @@ Needs needs_of(const std::function<IngestEstimate(int threads)>& estimate, const
   while (threads > 0 && estimate(threads).memory_bytes > context.memory_bytes) --threads;
   return {asked.memory_bytes, asked.disk_bytes,
           threads > 0 ? fmt::format("resources.threads: {}", threads) : ""};
-}
-
-/// The store's codec is quick, and so packs less tightly than the best that a file may use: up to half as
-/// much again of a noisy image, and a fortieth of the voxels' bytes of a blank one.
-Index most_stored_bytes(const OpenedVolume& volume) {
-  Index bytes = 0;
-  for (const fs::path& file : volume.files) bytes += static_cast<Index>(fs::file_size(file));
-  const VolumeInfo& info = volume.source->info();
-  return bytes * 3 / 2 + voxel_count(info.shape) * voxel_bytes(info.type) / 40;
 }
 
 /// `check` throws if the volume does not suit its purpose, and returns the voxel size to store.
@@ -45,13 +37,19 @@ Step volume_step(Graph& graph, const std::string& name, const std::string& key, 
     needs.disk_bytes = std::min(needs.disk_bytes, most_stored_bytes(volume));
     return needs;
   };
-  step.run = [&graph, request, file, options, check](const Provenance& provenance) {
+  step.resumable_bytes = [file](const std::string& fingerprint) {
+    return resumable_shard_bytes(file, fingerprint);
+  };
+  const auto ingest = [&graph, request, file, options, check](bool resume, const Provenance& provenance) {
     // Opened anew, so that the reader's remarks reach the log.
     const OpenedVolume volume = open_volume(request, graph.context.log);
     IngestOptions sized = options;
     sized.voxel_size_um = check(volume.source->info());
+    sized.resume = resume;
     ingest_volume(*volume.source, file, provenance, graph.context, sized);
   };
+  step.run = std::bind_front(ingest, true);
+  step.run_afresh = std::bind_front(ingest, false);
   return step;
 }
 

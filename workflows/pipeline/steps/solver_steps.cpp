@@ -1,7 +1,11 @@
 #include <cmath>
 
 #include "core/text/csv.hpp"
+#include "solver/prepared.hpp"
+#include "store/hdf5/field_file.hpp"
+#include "store/transform/transform_format.hpp"
 #include "workflows/config/keys.hpp"
+#include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/steps/graph.hpp"
 
 namespace pellucid {
@@ -61,13 +65,26 @@ std::optional<Orientation> orientation_of(const SpecimenConfig& specimen, const 
       specimen.image.path.string());
 }
 
-Needs solver_needs(Graph& graph, Index SolverNeeds::*memory, Index SolverNeeds::*disk) {
-  const Context& context = graph.context;
-  AlignSettings settings = graph.config.align;
-  const auto estimate = [&] {
-    return estimate_solver(graph.headers.specimen_grid(), graph.headers.atlas_grid(), settings,
-                           graph.config.registration, context.ranks.size(), context.memory_bytes);
+SolverNeeds estimate_with(Graph& graph, const AlignSettings& settings) {
+  return estimate_solver(graph.headers.specimen_grid(), graph.headers.atlas_grid(), settings,
+                         graph.config.registration, graph.context.ranks.size(), graph.context.memory_bytes);
+}
+
+/// Tests field files against their checksums, each time that they have changed.
+std::function<void()> field_check(const std::map<std::string, std::filesystem::path>& files_by_kind) {
+  return [files_by_kind, passed = std::map<std::string, std::filesystem::file_time_type>()]() mutable {
+    for (const auto& [kind, file] : files_by_kind) {
+      const auto changed = std::filesystem::last_write_time(file);
+      if (!passed.contains(kind) || passed[kind] != changed) FieldReader(file, kind).verify();
+      passed[kind] = changed;
+    }
   };
+}
+
+Needs solver_needs(Graph& graph, AlignSettings settings, Index SolverNeeds::*memory,
+                   Index SolverNeeds::*disk) {
+  const Context& context = graph.context;
+  const auto estimate = [&] { return estimate_with(graph, settings); };
   const SolverNeeds asked = estimate();
   Needs needs{asked.*memory, asked.*disk};
   if (needs.memory_bytes <= context.memory_bytes) return needs;
@@ -95,7 +112,8 @@ AlignJob align_job(Graph& graph, const VolumeInfo& header) {
           .settings = graph.config.align,
           .device = graph.config.resources.device,
           .affine_output = layout.affine(),
-          .prepared_output = layout.prepared()};
+          .prepared_output = layout.prepared(),
+          .registration = graph.config.registration};
 }
 
 Step align_step(Graph& graph) {
@@ -111,10 +129,11 @@ Step align_step(Graph& graph) {
   if (!specimen.landmarks.empty()) {
     step.inputs.push_back(graph.headers.file_input("specimen.landmarks", specimen.landmarks));
   }
+  step.verify = field_check({{"affine", graph.layout.affine()}, {"prepared", graph.layout.prepared()}});
   step.foresee = [&graph] {
     const AlignJob job = align_job(graph, graph.headers.specimen());
     check_extents(graph.headers.specimen_grid(), graph.headers.atlas_grid(), job.coverage);
-    return solver_needs(graph, &SolverNeeds::align_bytes, &SolverNeeds::align_disk_bytes);
+    return solver_needs(graph, graph.config.align, &SolverNeeds::align_bytes, &SolverNeeds::align_disk_bytes);
   };
   step.run = [&graph](const Provenance& provenance) {
     const VolumeInfo header = VolumeReader(graph.layout.specimen()).info();
@@ -139,8 +158,16 @@ Step register_step(Graph& graph) {
             .resumes_from = layout.checkpoint(),
             .repeatable = false};
   step.foresee = [&graph] {
-    return solver_needs(graph, &SolverNeeds::register_bytes, &SolverNeeds::register_disk_bytes);
+    return solver_needs(graph, graph.config.align, &SolverNeeds::register_bytes,
+                        &SolverNeeds::register_disk_bytes);
   };
+  step.foresee_alone = [&graph] {
+    AlignSettings aligned = graph.config.align;
+    aligned.resolution_um = solver_resolution_um(graph, true);
+    return solver_needs(graph, aligned, &SolverNeeds::register_bytes, &SolverNeeds::register_disk_bytes);
+  };
+  step.verify = field_check({{transform_format::kKind, layout.transform()}});
+  step.tidy = [&layout] { std::filesystem::remove(layout.checkpoint()); };
   step.run = [&graph, &layout](const Provenance& provenance) {
     register_images({.affine = layout.affine(),
                      .prepared = layout.prepared(),
@@ -149,13 +176,23 @@ Step register_step(Graph& graph) {
                      .device = graph.config.resources.device,
                      .provenance = provenance,
                      .checkpoint = layout.checkpoint(),
-                     .transform_output = layout.transform()},
+                     .transform_output = layout.transform(),
+                     .keep_checkpoint = true},
                     graph.context);
+  };
+  step.run_afresh = [&graph, run = step.run, discard_checkpoint = step.tidy](const Provenance& provenance) {
+    do_on_root(graph.context, discard_checkpoint);
+    run(provenance);
   };
   return step;
 }
 
 }  // namespace
+
+double solver_resolution_um(Graph& graph, bool aligned) {
+  return aligned ? read_alignment(graph.layout.affine()).resolution_um
+                 : estimate_with(graph, graph.config.align).resolution_um;
+}
 
 void add_solver_steps(Graph& graph) {
   graph.steps.push_back(align_step(graph));

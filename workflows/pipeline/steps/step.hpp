@@ -3,6 +3,7 @@
 #include <filesystem>
 #include <functional>
 #include <map>
+#include <set>
 #include <vector>
 
 #include "core/geometry/box.hpp"
@@ -60,6 +61,17 @@ struct Step {
   std::function<Needs()> foresee{};
   /// Collective.
   std::function<void(const Provenance&)> run{};
+
+  /// The keys among `settings` that the user left to their defaults.
+  std::set<std::string> defaulted{};
+  /// Takes the place of `foresee` where nothing that the step builds on is to be redone.
+  std::function<Needs()> foresee_alone{};
+  /// Takes the place of `run` where the step is to ignore what earlier attempts have left.
+  std::function<void(const Provenance&)> run_afresh{};
+  /// The bytes on disk from which an attempt with this fingerprint would go on.
+  std::function<Index(const std::string& fingerprint)> resumable_bytes{};
+  /// Called once the record is written. Root only.
+  std::function<void()> tidy{};
 };
 
 }  // namespace pellucid

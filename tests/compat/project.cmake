@@ -1,0 +1,13 @@
+# Stands in for a release's top CMakeLists.txt, so that its tests see the installed libraries alone.
+cmake_minimum_required(VERSION 3.22)
+project(ReleasedTests LANGUAGES C CXX)
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_UNITY_BUILD ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+find_package(Pellucid 0.1 REQUIRED)
+
+function(pellucid_warnings target)
+endfunction()
+
+enable_testing()
+add_subdirectory(tests)

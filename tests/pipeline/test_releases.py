@@ -1,0 +1,89 @@
+"""What a release stored stays finished, and gives the same numbers."""
+
+import csv
+import json
+import tarfile
+
+import pytest
+import yaml
+from flow_support import contents, stage_states, steps_run
+
+
+@pytest.fixture
+def old(repository, tmp_path):
+    with tarfile.open(repository / "tests" / "fixtures" / "results-0.1.0.tar.xz") as archive:
+        archive.extractall(tmp_path / "old")
+    return tmp_path / "old"
+
+
+def assert_keeps_columns(table, released):
+    """New columns may follow the released ones."""
+    rows, expected = (list(csv.reader(text.splitlines())) for text in (table.read_text(), released))
+    assert len(expected) > 5
+    assert [row[: len(expected[0])] for row in rows] == expected
+
+
+def test_results_of_the_first_release_are_finished(pellucid, old):
+    before = contents(old)
+    assert stage_states(pellucid, old / "brain.yaml") == ["finished"] * 4
+    assert pellucid("status", old / "brain.yaml").stdout.count("made by Pellucid 0.1.0") == 4
+    assert "Nothing to do" in pellucid("run", old / "brain.yaml").stderr
+    assert contents(old) == before
+    changed = stage_states(pellucid, old / "brain.yaml", "--set", "registration.beta=0.5")
+    assert changed == ["finished", "finished", "stale", "stale"]
+
+
+def test_points_collect_and_export_give_the_released_numbers(pellucid, old):
+    pellucid("points", "brain.yaml", "cells.csv", "now.csv", cwd=old)
+    assert_keeps_columns(old / "now.csv", (old / "mapped.csv").read_text())
+    pellucid("collect", "now.csv", "brain.yaml", cwd=old)
+    assert_keeps_columns(old / "now.csv", (old / "all.csv").read_text())
+
+    before = contents(old / "results")
+    assert all(step.startswith("export") for step in steps_run(pellucid("run", "brain.yaml", "--from", "export", cwd=old)))
+    for name, released in before.items():
+        if name.suffix in (".tif", ".tiff"):
+            assert (old / "results" / name).read_bytes() == released, name
+        elif name.suffix == ".csv":
+            assert_keeps_columns(old / "results" / name, released.decode())
+    assert not (old / "results" / "outdated").exists()
+
+
+def test_register_goes_on_from_the_released_alignment(pellucid, old):
+    assert steps_run(pellucid("run", "brain.yaml", "--from", "register", cwd=old))[0] == "register"
+
+
+def test_released_folders_lose_our_files_alone(pellucid, old):
+    results = old / "results"
+    own = [results / "labels" / "z00001 copy.tif", results / "brainreg" / "downsampled_mine.tiff"]
+    for file in own:
+        file.write_text("mine")
+    options = ["--set", "export.resolution_um=2000", "--set", "export.brainreg=false"]
+    pellucid("run", "brain.yaml", "--from", "register", *options, cwd=old)
+    assert [file.read_text() for file in own] == ["mine"] * 2
+    assert list((results / "brainreg").iterdir()) == [own[1]]
+    assert (results / "outdated" / "brainreg" / "downsampled_red.tiff").exists()
+    assert len(list((results / "labels").glob("z?????.tif"))) < 8
+
+
+def test_a_released_folder_that_lacks_its_last_plane_is_unfinished(pellucid, old):
+    max((old / "results" / "labels").iterdir()).unlink()
+    assert steps_run(pellucid("run", old / "brain.yaml")) == ["export labels"]
+
+
+def test_a_default_that_has_changed_redoes_nothing_unless_it_is_asked_for(pellucid, demo_copy):
+    config, settings = demo_copy / "demo.yaml", demo_copy / "results" / "settings.yaml"
+    today = yaml.safe_load(settings.read_text())["registration"]["beta"]
+    file = demo_copy / "results" / "store" / "records" / "register.json"
+    record = json.loads(file.read_text())
+    record["recipe"]["settings"]["registration.beta"] = "0.75"
+    file.write_text(json.dumps(record))
+    assert steps_run(pellucid("run", config, "--set", "export.jacobian=true")) == ["export jacobian.tif"]
+    assert yaml.safe_load(settings.read_text())["registration"]["beta"] == 0.75
+    assert stage_states(pellucid, settings) == ["finished"] * 4
+    assert stage_states(pellucid, config, "--set", f"registration.beta={today}")[2] == "stale"
+
+
+def test_a_setting_that_is_taken_back_is_a_change(pellucid, demo_copy):
+    pellucid("run", demo_copy / "demo.yaml", "--set", "export.resolution_um=300")
+    assert stage_states(pellucid, demo_copy / "demo.yaml")[3] == "stale"
