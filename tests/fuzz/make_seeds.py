@@ -114,31 +114,68 @@ def chunked_seeds():
     data = SMALL.tobytes()
     block = lz4.block.compress(data, store_size=False)
     yield {"a.npy": npy(SMALL.T)}
-    plain = {"zarr_format": 2, "shape": [2, 2, 3], "chunks": [2, 2, 3], "dtype": "<u2", "fill_value": 0, "order": "F"}
+    plain = {
+        "zarr_format": 2,
+        "shape": [2, 2, 3],
+        "chunks": [2, 2, 3],
+        "dtype": "<u2",
+        "fill_value": 0,
+        "order": "F",
+    }
     plain |= {"compressor": {"id": "lz4"}, "filters": [{"id": "delta", "dtype": "<u2"}]}
     yield {"g/.zgroup": {}, "g/s0/.zarray": plain, "g/s0/0.0.0": struct.pack("<I", 24) + block}
     framed = struct.pack("<8sBiii", b"LZ4Block", 0x20, len(block), 24, 0) + block
     for codec, packed in (("raw", data), ("xz", lzma.compress(data)), ("lz4", framed)):
-        dataset = {"dimensions": [3, 2, 2], "blockSize": [4, 2, 2], "dataType": "uint16", "compression": {"type": codec}}
-        dataset |= {"pixelResolution": {"dimensions": [1, 2, 3], "unit": "um"}, "downsamplingFactors": [1, 1, 1]}
-        yield {"n/s0/attributes.json": dataset, "n/s0/0/0/0": struct.pack(">HH3I", 0, 3, 3, 2, 2) + packed}
-    scale = {"key": "s", "size": [3, 2, 2], "chunk_sizes": [[4, 2, 2]], "resolution": [1, 1, 1], "encoding": "raw"}
-    labels = {"encoding": "compressed_segmentation", "compressed_segmentation_block_size": [4, 2, 2]}
-    shards = {"sharding": {"hash": "identity", "preshift_bits": 0, "minishard_bits": 0, "shard_bits": 0}}
+        dataset = {
+            "dimensions": [3, 2, 2],
+            "blockSize": [4, 2, 2],
+            "dataType": "uint16",
+            "compression": {"type": codec},
+        }
+        dataset |= {
+            "pixelResolution": {"dimensions": [1, 2, 3], "unit": "um"},
+            "downsamplingFactors": [1, 1, 1],
+        }
+        yield {
+            "n/s0/attributes.json": dataset,
+            "n/s0/0/0/0": struct.pack(">HH3I", 0, 3, 3, 2, 2) + packed,
+        }
+    scale = {
+        "key": "s",
+        "size": [3, 2, 2],
+        "chunk_sizes": [[4, 2, 2]],
+        "resolution": [1, 1, 1],
+        "encoding": "raw",
+    }
+    labels = {
+        "encoding": "compressed_segmentation",
+        "compressed_segmentation_block_size": [4, 2, 2],
+    }
+    shards = {
+        "sharding": {"hash": "identity", "preshift_bits": 0, "minishard_bits": 0, "shard_bits": 0}
+    }
     for more, name, chunk in (
         ({"voxel_offset": [1, 0, 0]}, "1-4_0-2_0-2.gz", gzip.compress(2 * data)),
         (labels, "0-3_0-2_0-2", struct.pack("<6I", 1, 3 + (1 << 24), 2, 0x55, 7, 9)),
         (shards, "0.shard", struct.pack("<2Q", 48, 72) + 2 * data + struct.pack("<3Q", 0, 0, 48)),
     ):
-        yield {"p/info": {"data_type": "uint32", "num_channels": 1, "scales": [scale | more]}, f"p/s/{name}": chunk}
+        yield {
+            "p/info": {"data_type": "uint32", "num_channels": 1, "scales": [scale | more]},
+            f"p/s/{name}": chunk,
+        }
     yield {f"RES(2x6x2)/0/0_{x}/0_{x}_0.tif": tiff(metadata=None) for x in (-10, 20)}
 
 
 def points_seeds():
-    yield {"points": npy(np.array([(1, 2, 3, "é")], [("x", "i2"), ("y", ">f4"), ("z", "u1"), ("n", "U3")]))}
+    yield {
+        "points": npy(
+            np.array([(1, 2, 3, "é")], [("x", "i2"), ("y", ">f4"), ("z", "u1"), ("n", "U3")])
+        )
+    }
     for text in (
         "# x, y, z, s, x, n\n1,2,3,4,5,a, b\n",
-        "CellCounter_Marker_File: true\nnum_candidates: 2\ncandidate_cells:\n- x: 1\n  y: 2\n  z: 3\n- {x: 1, y: 2, z: 3}",
+        "CellCounter_Marker_File: true\nnum_candidates: 2\ncandidate_cells:\n"
+        "- x: 1\n  y: 2\n  z: 3\n- {x: 1, y: 2, z: 3}",
         "Position\n ====\nPosition X,Position Y,Position Z,Unit\n1,2,3,um\n",
         " ,X,Y,Slice\n1,2.5,3.5,4\n",
         "<CellCounter_Marker_File><Image_Filename>a</Image_Filename><Marker><MarkerX>1</MarkerX>"
@@ -156,6 +193,13 @@ def pack(files):
 
 
 if __name__ == "__main__":
-    seeds = [*tiff_seeds(), *raw_seeds(), *zarr_seeds(), *ontology_seeds(), *chunked_seeds(), *points_seeds()]
+    seeds = [
+        *tiff_seeds(),
+        *raw_seeds(),
+        *zarr_seeds(),
+        *ontology_seeds(),
+        *chunked_seeds(),
+        *points_seeds(),
+    ]
     for number, files in enumerate(seeds):
         (Path(sys.argv[1]) / f"seed-{number}").write_bytes(pack(files))

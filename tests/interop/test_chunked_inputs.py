@@ -26,7 +26,12 @@ def reader(pellucid, tmp_path_factory):
 
 def store(folder, driver, array, **spec):
     where = {"driver": driver, "kvstore": {"driver": "file", "path": str(folder)}}
-    opened = tensorstore.open(where | spec, create=True, dtype=array.dtype, shape=None if driver.startswith("neuro") else array.shape)
+    opened = tensorstore.open(
+        where | spec,
+        create=True,
+        dtype=array.dtype,
+        shape=None if driver.startswith("neuro") else array.shape,
+    )
     opened.result().write(array).result()
     return folder
 
@@ -34,9 +39,15 @@ def store(folder, driver, array, **spec):
 @pytest.mark.parametrize(
     "options",
     [
-        {"compressors": numcodecs.LZ4()}, {"compressors": numcodecs.BZ2()}, {"compressors": numcodecs.LZMA()},
-        {"compressors": numcodecs.Blosc(), "order": "F"}, {"compressors": None},
-        {"compressors": numcodecs.Zstd(), "filters": [numcodecs.Delta("<u2"), numcodecs.Shuffle(2)]},
+        {"compressors": numcodecs.LZ4()},
+        {"compressors": numcodecs.BZ2()},
+        {"compressors": numcodecs.LZMA()},
+        {"compressors": numcodecs.Blosc(), "order": "F"},
+        {"compressors": None},
+        {
+            "compressors": numcodecs.Zstd(),
+            "filters": [numcodecs.Delta("<u2"), numcodecs.Shuffle(2)],
+        },
     ],
 )
 def test_zarr_2(reader, tmp_path, options):
@@ -45,10 +56,16 @@ def test_zarr_2(reader, tmp_path, options):
 
 
 def test_zarr_3_transposed_sharded_and_checksummed(reader, tmp_path):
-    inner = [{"name": "transpose", "configuration": {"order": [2, 0, 1]}}, {"name": "bytes", "configuration": {"endian": "big"}}, {"name": "crc32c"}]
+    inner = [
+        {"name": "transpose", "configuration": {"order": [2, 0, 1]}},
+        {"name": "bytes", "configuration": {"endian": "big"}},
+        {"name": "crc32c"},
+    ]
     metadata = {
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [8, 32, 32]}},
-        "codecs": [{"name": "sharding_indexed", "configuration": {"chunk_shape": CHUNK, "codecs": inner}}],
+        "codecs": [
+            {"name": "sharding_indexed", "configuration": {"chunk_shape": CHUNK, "codecs": inner}}
+        ],
     }
     reader.expect(store(tmp_path, "zarr3", VOLUME, metadata=metadata), VOLUME)
     shard = tmp_path / "c/0/0/0"
@@ -58,7 +75,9 @@ def test_zarr_3_transposed_sharded_and_checksummed(reader, tmp_path):
 
 def test_named_axes_say_which_is_which(reader, tmp_path):
     stored = np.stack([VOLUME.T + 1, VOLUME.T], -1)
-    zarr.create_array(tmp_path / "a", data=stored, chunks=(8, 16, 4, 2), dimension_names=list("xyzc"))
+    zarr.create_array(
+        tmp_path / "a", data=stored, chunks=(8, 16, 4, 2), dimension_names=list("xyzc")
+    )
     reader.expect(tmp_path / "a", VOLUME, "--channel", "1")
     zarr.create_array(tmp_path / "b", data=stored)
     assert "does not say which" in reader.refusal(tmp_path / "b")
@@ -89,10 +108,18 @@ def test_ome_zarr_from_before_axes_were_listed(reader, tmp_path):
 @pytest.mark.parametrize(
     "compression",
     [{"type": t} for t in ("raw", "gzip", "bzip2", "xz", "zstd")]
-    + [{"type": "gzip", "useZlib": True}, {"type": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1}],
+    + [
+        {"type": "gzip", "useZlib": True},
+        {"type": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1},
+    ],
 )
 def test_n5(reader, tmp_path, compression):
-    metadata = {"blockSize": CHUNK[::-1], "compression": compression, "resolution": [1500, 2000, 5000], "units": ["nm"] * 3}
+    metadata = {
+        "blockSize": CHUNK[::-1],
+        "compression": compression,
+        "resolution": [1500, 2000, 5000],
+        "units": ["nm"] * 3,
+    }
     reader.expect(store(tmp_path, "n5", VOLUME.T, metadata=metadata), VOLUME)
     assert reader.info(tmp_path)["voxel_size_um"] == [5, 2, 1.5]
 
@@ -100,20 +127,44 @@ def test_n5(reader, tmp_path, compression):
 def sharding(hash_name, encoding):
     bits = {"preshift_bits": 1, "minishard_bits": 2, "shard_bits": 5}
     encodings = {"data_encoding": encoding, "minishard_index_encoding": encoding}
-    return {"sharding": {"@type": "neuroglancer_uint64_sharded_v1", "hash": hash_name} | bits | encodings}
+    return {
+        "sharding": {"@type": "neuroglancer_uint64_sharded_v1", "hash": hash_name}
+        | bits
+        | encodings
+    }
 
 
-LABEL_BLOCKS = {"encoding": "compressed_segmentation", "compressed_segmentation_block_size": [8, 8, 3]}
+LABEL_BLOCKS = {
+    "encoding": "compressed_segmentation",
+    "compressed_segmentation_block_size": [8, 8, 3],
+}
 
 
 @pytest.mark.parametrize(
     "dtype, scale",
-    [("u2", {"voxel_offset": [-3, 100, 7]}), ("u2", sharding("identity", "raw")), ("u2", sharding("murmurhash3_x86_128", "gzip")), ("u4", LABEL_BLOCKS), ("u8", LABEL_BLOCKS)],
+    [
+        ("u2", {"voxel_offset": [-3, 100, 7]}),
+        ("u2", sharding("identity", "raw")),
+        ("u2", sharding("murmurhash3_x86_128", "gzip")),
+        ("u4", LABEL_BLOCKS),
+        ("u8", LABEL_BLOCKS),
+    ],
 )
 def test_precomputed(reader, tmp_path, dtype, scale):
-    scale = {"size": VOLUME.shape[::-1], "encoding": "raw", "chunk_size": CHUNK[::-1], "resolution": [1500, 2000, 5000]} | scale
+    scale = {
+        "size": VOLUME.shape[::-1],
+        "encoding": "raw",
+        "chunk_size": CHUNK[::-1],
+        "resolution": [1500, 2000, 5000],
+    } | scale
     array = np.stack([VOLUME.T + 1, VOLUME.T], -1).astype(dtype)
-    store(tmp_path, "neuroglancer_precomputed", array, multiscale_metadata={"type": "image", "num_channels": 2}, scale_metadata=scale)
+    store(
+        tmp_path,
+        "neuroglancer_precomputed",
+        array,
+        multiscale_metadata={"type": "image", "num_channels": 2},
+        scale_metadata=scale,
+    )
     np.testing.assert_array_equal(reader.voxels(tmp_path, "--channel", "1"), VOLUME)
     assert reader.info(tmp_path)["voxel_size_um"] == [5, 2, 1.5]
     info = json.loads((tmp_path / "info").read_text())
@@ -125,5 +176,7 @@ def test_precomputed(reader, tmp_path, dtype, scale):
 @pytest.mark.parametrize("shuffle, block_bytes", [(False, 0), (True, 300)])
 def test_hdf5_with_lz4(reader, tmp_path, shuffle, block_bytes):
     with h5py.File(tmp_path / "a.h5", "w") as file:
-        file.create_dataset("a", data=VOLUME, chunks=CHUNK, shuffle=shuffle, **hdf5plugin.LZ4(block_bytes))
+        file.create_dataset(
+            "a", data=VOLUME, chunks=CHUNK, shuffle=shuffle, **hdf5plugin.LZ4(block_bytes)
+        )
     reader.expect(tmp_path / "a.h5", VOLUME)

@@ -23,7 +23,9 @@ def each(pattern):
 
 
 def xml(image, z):
-    markers = each("<Marker><MarkerX>{x}</MarkerX><MarkerY>{y}</MarkerY><MarkerZ>" + z + "</MarkerZ></Marker>")
+    markers = each(
+        "<Marker><MarkerX>{x}</MarkerX><MarkerY>{y}</MarkerY><MarkerZ>" + z + "</MarkerZ></Marker>"
+    )
     return (
         f"<CellCounter_Marker_File><Image_Filename>{image}</Image_Filename>"
         f"<Marker_Type><Type>2</Type>{markers}</Marker_Type></CellCounter_Marker_File>"
@@ -38,31 +40,46 @@ def npy(array):
 
 YAML = "CellCounter_Marker_File: true\nnum_candidates: 3\ncandidate_cells:\n"
 RECORDS = np.array(
-    [(x, y, z, -2, NAME) for z, y, x in CELLS], [("x", "<i8"), ("y", ">u2"), ("z", "<f4"), ("order", "i1"), ("name", "U40")]
+    [(x, y, z, -2, NAME) for z, y, x in CELLS],
+    [("x", "<i8"), ("y", ">u2"), ("z", "<f4"), ("order", "i1"), ("name", "U40")],
 )
 TABLES = {
     "fiji-xml": xml("brain.tif", "{s}"),
     "brainglobe-xml": xml("placeholder.tif", "{z}"),
-    "clearmap-csv": "# x, y, z, s, s, x, y, z, o, n\n" + each("{x},{y},{z},27,9,1.5,2.5,3.5,573," + NAME),
+    "clearmap-csv": "# x, y, z, s, s, x, y, z, o, n\n"
+    + each("{x},{y},{z},27,9,1.5,2.5,3.5,573," + NAME),
     "clearmap-npy": npy(RECORDS),
-    "cellfinder-yaml": YAML + each("  - x: {x}\n    y: {y}\n    z: {z}\n    type: 2\n    metadata:\n      x: 9\n      l:\n      - 1"),
+    "cellfinder-yaml": YAML
+    + each(
+        "  - x: {x}\n    y: {y}\n    z: {z}\n    type: 2\n"
+        "    metadata:\n      x: 9\n      l:\n      - 1"
+    ),
     "sorted-yaml": YAML + each("- metadata:\n    z: 1\n  type: 2\n  'x': {x}\n  y: {y}\n  z: {z}"),
-    "flow-yaml": YAML + each("- {{x: {x}, y: {y}, z: {z}, metadata: {{z: 1, y: [2, 3]}}, type: 2}}"),
-    "brainmapper": "coordinate_raw_axis_0,coordinate_raw_axis_1,coordinate_raw_axis_2,coordinate_atlas_axis_0\n" + each("{z},{y},{x},7"),
+    "flow-yaml": YAML
+    + each("- {{x: {x}, y: {y}, z: {z}, metadata: {{z: 1, y: [2, 3]}}, type: 2}}"),
+    "brainmapper": "coordinate_raw_axis_0,coordinate_raw_axis_1,coordinate_raw_axis_2,"
+    "coordinate_atlas_axis_0\n" + each("{z},{y},{x},7"),
     "fiji-pixels": " ,Area,X,Y,Slice\n" + each("1,0,{x},{y},{s}"),
     "fiji-centres": " \tX\tY\tSlice\n" + each("1\t{x}.500\t{y}.500\t{s}"),
     "fiji-units-named": "X (um),Y (um),Slice\n" + each("{X},{Y},{s}"),
     "cell-counter-table": "Type,Slice,X,Y,C-pos,Z-pos\n" + each("1,99,{x},{y},2,{s}"),
-    "imaris": " \nPosition\n ==================== \nPosition X,Position Y,Position Z,Unit,Category,ID,\n" + each("{X},{Y},{Z},µm,Spot,0,"),
+    "imaris": " \nPosition\n ==================== \n"
+    "Position X,Position Y,Position Z,Unit,Category,ID,\n" + each("{X},{Y},{Z},µm,Spot,0,"),
 }
 
 
 @pytest.fixture
 def rows_of(pellucid, demo, tmp_path):
     def run(contents, config=demo / "demo.yaml", status=0):
-        (tmp_path / "in").write_bytes(contents if isinstance(contents, bytes) else contents.encode())
+        (tmp_path / "in").write_bytes(
+            contents if isinstance(contents, bytes) else contents.encode()
+        )
         done = pellucid("points", config, tmp_path / "in", tmp_path / "out.csv", status=status)
-        return done.stderr if status else list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+        return (
+            done.stderr
+            if status
+            else list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+        )
 
     return run
 
@@ -103,7 +120,10 @@ def test_cellfinders_rejected_candidates_are_not_counted(pellucid, demo_copy):
 
 
 def test_imaris_positions_count_from_the_files_own_corner(pellucid, rows_of, demo_copy):
-    volume, corner = tifffile.imread(sorted((demo_copy / "slices").iterdir())), np.array([-300, 5000, 70])
+    volume, corner = (
+        tifffile.imread(sorted((demo_copy / "slices").iterdir())),
+        np.array([-300, 5000, 70]),
+    )
     with h5py.File(demo_copy / "brain.ims", "w") as file:
         file["DataSet/ResolutionLevel 0/TimePoint 0/Channel 0/Data"] = volume
         image = file.create_group("DataSetInfo/Image").attrs

@@ -12,14 +12,25 @@ import yaml
 
 
 @pytest.mark.parametrize("unit, per_mm, form", [("mm", 1, "sform"), ("micron", 1000, "qform")])
-def test_nifti_labels_lie_over_their_scan_in_one_gzip_member(pellucid, demo_copy, unit, per_mm, form):
+def test_nifti_labels_lie_over_their_scan_in_one_gzip_member(
+    pellucid, demo_copy, unit, per_mm, form
+):
     turn = nibabel.eulerangles.euler2mat(0.05, -0.03, 0.02)
-    affine = nibabel.affines.from_matvec(turn @ np.diag([0.15, 0.14, -0.18]) * per_mm, np.array([-5.7, 5.4, 2.1]) * per_mm)
+    affine = nibabel.affines.from_matvec(
+        turn @ np.diag([0.15, 0.14, -0.18]) * per_mm, np.array([-5.7, 5.4, 2.1]) * per_mm
+    )
     image = nibabel.Nifti1Image(tifffile.imread(sorted((demo_copy / "slices").iterdir())).T, None)
     getattr(image.header, f"set_{form}")(affine, 1)
     image.header.set_xyzt_units(unit)
     nibabel.save(image, demo_copy / "scan.nii")
-    command = ["run", "demo.yaml", "--set", "specimen.path=scan.nii", "--set", "export.labels=[nifti, tiff]"]
+    command = [
+        "run",
+        "demo.yaml",
+        "--set",
+        "specimen.path=scan.nii",
+        "--set",
+        "export.labels=[nifti, tiff]",
+    ]
     pellucid(*command, cwd=demo_copy)
     file = demo_copy / "results" / "labels.nii.gz"
     labels = nibabel.load(file)
@@ -31,7 +42,9 @@ def test_nifti_labels_lie_over_their_scan_in_one_gzip_member(pellucid, demo_copy
 
     pellucid(*command, "--set", "export.resolution_um=400", cwd=demo_copy)
     corner = [-0.5, -0.5, -0.5, 1]
-    np.testing.assert_allclose(nibabel.load(file).affine @ corner, affine @ corner, atol=1e-4 * per_mm)
+    np.testing.assert_allclose(
+        nibabel.load(file).affine @ corner, affine @ corner, atol=1e-4 * per_mm
+    )
 
 
 def test_the_methods_follow_the_settings(pellucid, demo, demo_copy):
@@ -45,7 +58,13 @@ def test_the_methods_follow_the_settings(pellucid, demo, demo_copy):
 
 
 def test_a_map_that_cannot_move_keeps_the_whole_mismatch(pellucid, demo_copy):
-    pellucid("run", demo_copy / "demo.yaml", "--set", "registration={beta: 1e6, max_newton_steps: 1}", status=None)
+    pellucid(
+        "run",
+        demo_copy / "demo.yaml",
+        "--set",
+        "registration={beta: 1e6, max_newton_steps: 1}",
+        status=None,
+    )
     summary = json.loads((demo_copy / "results" / "summary.json").read_text())
     assert summary["relative_mismatch"] == pytest.approx(1, abs=0.01)
 
@@ -54,7 +73,11 @@ def test_a_map_that_cannot_move_keeps_the_whole_mismatch(pellucid, demo_copy):
 def test_check_and_align_choose_one_resolution(pellucid, demo_copy, memory_gb):
     """With voxels this small, the memory decides, and the squared difference needs the most."""
     config = yaml.safe_load((demo_copy / "demo.yaml").read_text())
-    config["registration"] = {"similarity": "squared-difference", "time_steps": 16, "max_newton_steps": 1}
+    config["registration"] = {
+        "similarity": "squared-difference",
+        "time_steps": 16,
+        "max_newton_steps": 1,
+    }
     config["resources"] = {"memory_gb": memory_gb}
     config["atlas"]["voxel_size_um"] = [80, 80, 80]
     for name in ("template", "annotation"):
@@ -64,7 +87,9 @@ def test_check_and_align_choose_one_resolution(pellucid, demo_copy, memory_gb):
     (demo_copy / "demo.yaml").write_text(yaml.safe_dump(config))
 
     def checked():
-        return re.search(r"solver +(\S+) µm", pellucid("check", demo_copy / "demo.yaml", "--no-limits").stdout)[1]
+        return re.search(
+            r"solver +(\S+) µm", pellucid("check", demo_copy / "demo.yaml", "--no-limits").stdout
+        )[1]
 
     foreseen = checked()
     pellucid("run", demo_copy / "demo.yaml", "--until", "align")

@@ -35,7 +35,9 @@ def lz4_java(data):
     stream = b""
     for start in range(0, len(data), 256):
         block = data[start : start + 256]
-        method, packed = (0x10, block) if start % 512 else (0x20, lz4.block.compress(block, store_size=False))
+        method, packed = (
+            (0x10, block) if start % 512 else (0x20, lz4.block.compress(block, store_size=False))
+        )
         stream += struct.pack("<8sBiii", b"LZ4Block", method, len(packed), len(block), 0) + packed
     return stream + struct.pack("<8sBiii", b"LZ4Block", 0x10, 0, 0, 0)
 
@@ -43,16 +45,28 @@ def lz4_java(data):
 def put_n5(folder, volume, **attributes):
     (folder / "0" / "0").mkdir(parents=True)
     shape = volume.shape[::-1]
-    attributes |= {"dimensions": shape, "blockSize": [32, 16, 8], "dataType": "uint16", "compression": {"type": "lz4"}}
+    attributes |= {
+        "dimensions": shape,
+        "blockSize": [32, 16, 8],
+        "dataType": "uint16",
+        "compression": {"type": "lz4"},
+    }
     (folder / "attributes.json").write_text(json.dumps(attributes))
-    (folder / "0/0/0").write_bytes(struct.pack(">HH3I", 0, 3, *shape) + lz4_java(volume.astype(">u2").tobytes()))
+    (folder / "0/0/0").write_bytes(
+        struct.pack(">HH3I", 0, 3, *shape) + lz4_java(volume.astype(">u2").tobytes())
+    )
 
 
 def test_n5_viewers_pyramid_with_lz4(reader, tmp_path):
     pixel = {"dimensions": [1.5, 2, 5], "unit": "um"}
     (tmp_path / "attributes.json").write_text('{"n5": "2.5.1"}')
     put_n5(tmp_path / "c0/s0", VOLUME, pixelResolution=pixel)
-    put_n5(tmp_path / "c0/s1", VOLUME[:, ::2, ::2], pixelResolution=pixel, downsamplingFactors=[2, 2, 1])
+    put_n5(
+        tmp_path / "c0/s1",
+        VOLUME[:, ::2, ::2],
+        pixelResolution=pixel,
+        downsamplingFactors=[2, 2, 1],
+    )
     reader.expect(tmp_path, VOLUME)
     assert reader.info(tmp_path)["voxel_size_um"] == [5, 2, 1.5]
     assert reader.info(tmp_path / "c0/s1")["voxel_size_um"] == [5, 4, 3]
@@ -68,7 +82,8 @@ def test_bigstitchers_setups_are_channels_unless_they_are_tiles(reader, tmp_path
         setup = "<ViewSetup><id>{0}</id><attributes><{1}>{0}</{1}></attributes></ViewSetup>"
         (tmp_path / "a.xml").write_text(
             "<SpimData><SequenceDescription><ImageLoader><n5>a.n5</n5></ImageLoader><ViewSetups>"
-            f"{setup.format(0, kind)}{setup.format(1, kind)}</ViewSetups></SequenceDescription></SpimData>"
+            f"{setup.format(0, kind)}{setup.format(1, kind)}"
+            "</ViewSetups></SequenceDescription></SpimData>"
         )
         return tmp_path / "a.xml"
 
@@ -81,8 +96,17 @@ def test_a_damaged_lz4_chunk_of_hdf5_is_refused(reader, tmp_path):
     packed = lz4.block.compress(raw, store_size=False)
     for kept in (len(packed), len(packed) - 9):
         with h5py.File(tmp_path / "a.h5", "w") as file:
-            data = file.create_dataset("a", VOLUME.shape, "<u2", chunks=VOLUME.shape, compression=32004, allow_unknown_filter=True)
-            data.id.write_direct_chunk((0, 0, 0), struct.pack(">QII", len(raw), len(raw), kept) + packed[:kept])
+            data = file.create_dataset(
+                "a",
+                VOLUME.shape,
+                "<u2",
+                chunks=VOLUME.shape,
+                compression=32004,
+                allow_unknown_filter=True,
+            )
+            data.id.write_direct_chunk(
+                (0, 0, 0), struct.pack(">QII", len(raw), len(raw), kept) + packed[:kept]
+            )
         if kept == len(packed):
             reader.expect(tmp_path / "a.h5", VOLUME)
         else:

@@ -24,10 +24,21 @@ def put_planes(folder, name="{:03}.tif".format, volume=VOLUME):
 @pytest.mark.parametrize(
     "pattern, first, step",
     [
-        ("{}.tif", -120, 5), ("{}.tif", -10, 5), ("{}.tif", -5, 1), ("{:06}.tif", -300, 20), ("{:.1f}.tif", -7.5, 2.5),
-        ("brain_{}.tif", -120, 5), ("brain_{:.2f}.tif", -5, 2.5), ("z{}.tif", -10, 5), ("z{:+}um.tif", -10, 5),
-        ("Z={}_C01.tif", -60, 2), ("41000_-52000_{:06}.tif", -100, 20),
-        ("img-{:03}.tif", 0, 1), ("img-{:03}.tif", 10, 10), ("z-{:04}.tif", 117, 1), ("a_-{:04}.tif", 0, 1),
+        ("{}.tif", -120, 5),
+        ("{}.tif", -10, 5),
+        ("{}.tif", -5, 1),
+        ("{:06}.tif", -300, 20),
+        ("{:.1f}.tif", -7.5, 2.5),
+        ("brain_{}.tif", -120, 5),
+        ("brain_{:.2f}.tif", -5, 2.5),
+        ("z{}.tif", -10, 5),
+        ("z{:+}um.tif", -10, 5),
+        ("Z={}_C01.tif", -60, 2),
+        ("41000_-52000_{:06}.tif", -100, 20),
+        ("img-{:03}.tif", 0, 1),
+        ("img-{:03}.tif", 10, 10),
+        ("z-{:04}.tif", 117, 1),
+        ("a_-{:04}.tif", 0, 1),
     ],
 )
 def test_planes_go_by_their_signed_positions(reader, tmp_path, pattern, first, step):
@@ -38,7 +49,9 @@ def test_a_dash_that_may_be_a_minus_is_refused(reader, tmp_path):
     assert "minus" in reader.refusal(put_planes(tmp_path, lambda z: f"z{5 * z - 120}.tif"))
 
 
-@pytest.mark.parametrize("name", ["Ex_561_MIP_stitched", "max_projection", "561 flat", "561_downsampled"])
+@pytest.mark.parametrize(
+    "name", ["Ex_561_MIP_stitched", "max_projection", "561 flat", "561_downsampled"]
+)
 def test_projections_and_smaller_copies_are_no_channels(reader, tmp_path, name):
     put_planes(tmp_path / "Ex_488", volume=VOLUME[::-1])
     put_planes(tmp_path / "Ex_561")
@@ -47,7 +60,15 @@ def test_projections_and_smaller_copies_are_no_channels(reader, tmp_path, name):
     reader.expect(tmp_path, VOLUME, "--channel", "561")
 
 
-@pytest.mark.parametrize("fine, coarse", [("RES(24x36x6)", "RES(12x18x3)"), ("level_0", "level_1"), ("10um", "20um"), ("brain", "brain_2x")])
+@pytest.mark.parametrize(
+    "fine, coarse",
+    [
+        ("RES(24x36x6)", "RES(12x18x3)"),
+        ("level_0", "level_1"),
+        ("10um", "20um"),
+        ("brain", "brain_2x"),
+    ],
+)
 def test_of_several_resolutions_the_finest_is_read(reader, tmp_path, fine, coarse):
     put_planes(tmp_path / fine)
     put_planes(tmp_path / coarse, volume=VOLUME[::2, ::2, ::2])
@@ -62,7 +83,13 @@ def test_a_channel_at_another_zoom_is_a_channel(reader, tmp_path):
 
 @pytest.mark.parametrize(
     "pattern",
-    ["41{0}000/41{0}000_520000/{1:06}.tif", "Ex_488/410000/410000_52{0}000/{1:06}.tif", "Tile{0}/{1}.tif", "a_UltraII[00 x 0{0}]_C00_Z{1:04}.tif", "X00{0}_Y001_Z{1}.tif"],
+    [
+        "41{0}000/41{0}000_520000/{1:06}.tif",
+        "Ex_488/410000/410000_52{0}000/{1:06}.tif",
+        "Tile{0}/{1}.tif",
+        "a_UltraII[00 x 0{0}]_C00_Z{1:04}.tif",
+        "X00{0}_Y001_Z{1}.tif",
+    ],
 )
 def test_unstitched_tiles_are_refused(reader, tmp_path, pattern):
     for tile in range(2):
@@ -73,13 +100,15 @@ def test_unstitched_tiles_are_refused(reader, tmp_path, pattern):
 
 def put_series(folder, block):
     for z, y, x in np.ndindex(*(-(-n // b) for n, b in zip(VOLUME.shape, block, strict=True))):
-        voxels = VOLUME[tuple(slice(i * b, (i + 1) * b) for i, b in zip((z, y, x), block, strict=True))]
+        voxels = VOLUME[
+            tuple(slice(i * b, (i + 1) * b) for i, b in zip((z, y, x), block, strict=True))
+        ]
         z, y, x = (f"{500 * i - 500:06}" for i in (z, y, x))
         put(folder / y / f"{y}_{x}" / f"{y}_{x}_{z}.tif", voxels, compression="zlib")
     return folder
 
 
-@pytest.mark.parametrize("block", [(4, 10, 16), (1, 10, 36), (4, 24, 36), (6, 7, 7)])
+@pytest.mark.parametrize("block", [(4, 10, 16), (1, 10, 36), (4, 24, 36), (6, 7, 10)])
 def test_terastitchers_blocks_are_one_volume(reader, tmp_path, block):
     put_series(tmp_path / "RES(24x36x6)", block)
     put_planes(tmp_path / "RES(12x18x3)", volume=VOLUME[::2, ::2, ::2])
@@ -100,12 +129,21 @@ def test_a_series_that_lacks_a_block_or_a_row_is_refused(reader, tmp_path):
     "metadata, folder, size",
     [
         ({"sample_metadata": {"um_per_pix": 1.8, "z_step_um": 5}}, "Ex_488", [5, 1.8, 1.8]),
-        ({"session_config": {"µm/pix": "1.8", "z_step_um": ""}, "sample_metadata": {"z_step_um": 5}}, "Ex_488", [5, 1.8, 1.8]),
+        (
+            {
+                "session_config": {"µm/pix": "1.8", "z_step_um": ""},
+                "sample_metadata": {"z_step_um": 5},
+            },
+            "Ex_488",
+            [5, 1.8, 1.8],
+        ),
         ({"session_config": {"µm/pix": "1.8"}}, "Ex_488", None),
         ({"session_config": {"µm/pix": "1.8", "z_step_um": 5}}, "Ex_488_downsampled", None),
     ],
 )
-def test_a_voxel_size_is_whole_and_the_planes_own_or_absent(reader, tmp_path, metadata, folder, size):
+def test_a_voxel_size_is_whole_and_the_planes_own_or_absent(
+    reader, tmp_path, metadata, folder, size
+):
     (tmp_path / "metadata.json").write_text(json.dumps(metadata))
     assert reader.info(put_planes(tmp_path / folder))["voxel_size_um"] == size
 

@@ -55,7 +55,17 @@ def test_every_released_header_is_installed_and_compiles(build, repository, tmp_
     (tmp_path / "all.cpp").write_text("".join(f'#include "{name}"\n' for name in ordinary))
     (tmp_path / "one.cpp").write_text(
         '#include "export/volumes/resample.hpp"\n'
-        "pellucid::Resampler of(const pellucid::VolumeReader& image) { return {image, {}, nullptr}; }"
+        "pellucid::Resampler of(const pellucid::VolumeReader& image) "
+        "{ return {image, {}, nullptr}; }"
     )
     flags = run("pkg-config", "--cflags", "mpi-cxx", "hdf5-mpi", "PETSc").split()
-    run("c++", "-std=c++20", "-fsyntax-only", "-Iinclude/pellucid", *flags, "all.cpp", "one.cpp", cwd=tmp_path)
+    run(
+        "c++",
+        "-std=c++20",
+        "-fsyntax-only",
+        "-Iinclude/pellucid",
+        *flags,
+        "all.cpp",
+        "one.cpp",
+        cwd=tmp_path,
+    )

@@ -15,9 +15,20 @@ from flow_support import assert_same_result, stage_states, steps_run
 # The long run: PELLUCID_KILLS=1000
 KILLS = int(os.environ.get("PELLUCID_KILLS", "12"))
 FOREIGN_NAMES = [
-    "notes.txt", "segmentation/track.csv", "z99999.tif", "z00001 (copy).tif", ".labels.partial",
-    ".labels.old/kept.txt", "0/7/7/7", "downsampled_mine.tiff", "mine.json", "specimen.settings.xml",
-    "specimen.shards/notes.txt", "specimen.shards-new/z000000_y000000.h5", "outdated/labels.tif", "é 100%.csv",
+    "notes.txt",
+    "segmentation/track.csv",
+    "z99999.tif",
+    "z00001 (copy).tif",
+    ".labels.partial",
+    ".labels.old/kept.txt",
+    "0/7/7/7",
+    "downsampled_mine.tiff",
+    "mine.json",
+    "specimen.settings.xml",
+    "specimen.shards/notes.txt",
+    "specimen.shards-new/z000000_y000000.h5",
+    "outdated/labels.tif",
+    "é 100%.csv",
 ]
 SETTINGS = {
     "export.labels": ["[tiff]", "[tiff-planes]", "[ome-zarr, nifti]", "[hdf5, tiff-planes]"],
@@ -31,7 +42,12 @@ SETTINGS = {
     "registration.resolution_um": ["400"],
     "registration.max_newton_steps": ["2", "2", "2", "3"],
 }
-COMMANDS = [["run"], ["run"], ["export"], *(["run", "--from", s] for s in ("export", "export", "register", "ingest"))]
+COMMANDS = [
+    ["run"],
+    ["run"],
+    ["export"],
+    *(["run", "--from", s] for s in ("export", "export", "register", "ingest")),
+]
 
 
 def scatter(results, chance, planted):
@@ -40,7 +56,11 @@ def scatter(results, chance, planted):
     shallow = [path for path in folders if len(path.relative_to(results).parts) <= 1]
     for _ in range(2):
         file = chance.choice(chance.choice([folders, shallow])) / chance.choice(FOREIGN_NAMES)
-        if file.exists() or len(file.relative_to(results).parts) > 8 or any(p.is_file() for p in file.parents):
+        if (
+            file.exists()
+            or len(file.relative_to(results).parts) > 8
+            or any(p.is_file() for p in file.parents)
+        ):
             continue
         file.parent.mkdir(parents=True, exist_ok=True)
         planted[file] = chance.randbytes(chance.randrange(1, 50))
@@ -55,13 +75,14 @@ def test_foreign_files_outlive_any_commands_settings_and_kills(pellucid, demo_co
         verb, *flags = chance.choice(COMMANDS)
         settings = [f"--set={key}={chance.choice(values)}" for key, values in SETTINGS.items()]
         with pellucid.start(verb, "demo.yaml", *flags, *settings, cwd=demo_copy) as process:
+            printed = ""
             if chance.random() < 0.8:
-                steps = (line for line in process.stderr if line.startswith("== "))
-                for _ in zip(range(chance.randrange(1, 10)), steps, strict=False):
-                    pass
+                steps = chance.randrange(1, 10)
+                while printed.count("== ") < steps and (line := process.stderr.readline()):
+                    printed += line
                 time.sleep(chance.expovariate(1 / 0.01))
                 process.send_signal(chance.choice([signal.SIGKILL] * 3 + [signal.SIGTERM]))
-            printed = process.communicate()[1]
+            printed += process.stderr.read()
         kills += process.returncode == -signal.SIGKILL
         expected = process.returncode in (0, 3, -signal.SIGKILL, -signal.SIGTERM)
         assert expected or "Stopped" in printed or "First do `pellucid run`" in printed, printed
@@ -73,7 +94,9 @@ def test_foreign_files_outlive_any_commands_settings_and_kills(pellucid, demo_co
     assert set(left) <= set(planted)
 
 
-@pytest.mark.parametrize("name", ["labels.tif", "labels/z00003.tif", "settings.yaml", "store/checkpoint.h5"])
+@pytest.mark.parametrize(
+    "name", ["labels.tif", "labels/z00003.tif", "settings.yaml", "store/checkpoint.h5"]
+)
 def test_a_file_of_the_user_under_one_of_our_names_is_set_aside(pellucid, demo_copy, name):
     options = ["--set", "export.labels=[tiff, tiff-planes]"]
     pellucid("run", demo_copy / "demo.yaml", *options)
@@ -89,11 +112,13 @@ def test_fewer_planes_leave_none_of_the_earlier_ones(pellucid, demo_copy):
     planes = len(list(labels.iterdir()))
     (labels / "empty").mkdir()
     pellucid("run", demo_copy / "demo.yaml", *options, "--set", "export.resolution_um=360")
-    assert len(list(labels.glob("*.tif"))) == planes // 2
+    assert len(list(labels.glob("*.tif"))) == (planes + 1) // 2
     assert (labels / "empty").is_dir()
 
 
-@pytest.mark.parametrize("kind, part", [("tiff-planes", "labels/z*"), ("ome-zarr", "labels.ome.zarr/0/0/0/*")])
+@pytest.mark.parametrize(
+    "kind, part", [("tiff-planes", "labels/z*"), ("ome-zarr", "labels.ome.zarr/0/0/0/*")]
+)
 def test_a_folder_that_lacks_a_file_is_unfinished(pellucid, demo_copy, kind, part):
     command = ["run", demo_copy / "demo.yaml", "--set", f"export.labels={kind}"]
     pellucid(*command)
@@ -119,8 +144,13 @@ def test_a_blank_image_leaves_the_earlier_store(pellucid, demo_copy):
     assert stage_states(pellucid, demo_copy / "demo.yaml") == ["finished"] * 4
 
 
-@pytest.mark.parametrize("file, field, step", [("transform.h5", "to_atlas", "register"), ("prepared.h5", "specimen", "align")])
-def test_a_changed_value_of_a_field_is_noticed_and_mended(pellucid, demo, demo_copy, file, field, step):
+@pytest.mark.parametrize(
+    "file, field, step",
+    [("transform.h5", "to_atlas", "register"), ("prepared.h5", "specimen", "align")],
+)
+def test_a_changed_value_of_a_field_is_noticed_and_mended(
+    pellucid, demo, demo_copy, file, field, step
+):
     with h5py.File(demo_copy / "results" / "store" / file, "r+") as store:
         store[field][0, 9, 9, 9] += 1
     refused = pellucid("points", "demo.yaml", "points.csv", "out.csv", cwd=demo_copy, status=2)

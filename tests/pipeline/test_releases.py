@@ -40,7 +40,10 @@ def test_points_collect_and_export_give_the_released_numbers(pellucid, old):
     assert_keeps_columns(old / "now.csv", (old / "all.csv").read_text())
 
     before = contents(old / "results")
-    assert all(step.startswith("export") for step in steps_run(pellucid("run", "brain.yaml", "--from", "export", cwd=old)))
+    assert all(
+        step.startswith("export")
+        for step in steps_run(pellucid("run", "brain.yaml", "--from", "export", cwd=old))
+    )
     for name, released in before.items():
         if name.suffix in (".tif", ".tiff"):
             assert (old / "results" / name).read_bytes() == released, name
@@ -78,7 +81,9 @@ def test_a_default_that_has_changed_redoes_nothing_unless_it_is_asked_for(pelluc
     record = json.loads(file.read_text())
     record["recipe"]["settings"]["registration.beta"] = "0.75"
     file.write_text(json.dumps(record))
-    assert steps_run(pellucid("run", config, "--set", "export.jacobian=true")) == ["export jacobian.tif"]
+    assert steps_run(pellucid("run", config, "--set", "export.jacobian=true")) == [
+        "export jacobian.tif"
+    ]
     assert yaml.safe_load(settings.read_text())["registration"]["beta"] == 0.75
     assert stage_states(pellucid, settings) == ["finished"] * 4
     assert stage_states(pellucid, config, "--set", f"registration.beta={today}")[2] == "stale"

@@ -103,7 +103,7 @@ def test_files_of_the_user_are_never_written_over(pellucid, demo_copy):
     mine.parent.mkdir()
     mine.write_text("precious")
     pellucid("run", "demo.yaml", "--set", "export.labels=tiff-planes", cwd=demo_copy)
-    assert (demo_copy / "results" / "outdated" / "labels" / "mine.txt").read_text() == "precious"
+    assert mine.read_text() == "precious"
 
     (demo_copy / "results" / "points").mkdir()
     shutil.copy(demo_copy / "points.csv", demo_copy / "results" / "points" / "cells.csv")

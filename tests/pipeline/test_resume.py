@@ -97,8 +97,12 @@ def test_a_truncated_checkpoint_is_named_and_passed_over(pellucid, demo, demo_co
     assert_same_result(demo_copy / "results", demo / "results")
 
 
-@pytest.mark.parametrize("dataset, cause", [("method", "another version"), ("spectrum", "checksum")])
-def test_a_checkpoint_that_is_not_ours_to_the_bit_is_passed_over(pellucid, demo, demo_copy, dataset, cause):
+@pytest.mark.parametrize(
+    "dataset, cause", [("method", "another version"), ("spectrum", "checksum")]
+)
+def test_a_checkpoint_that_is_not_ours_to_the_bit_is_passed_over(
+    pellucid, demo, demo_copy, dataset, cause
+):
     stop_at_first_checkpoint(pellucid, demo_copy, signal.SIGTERM)
     with h5py.File(demo_copy / "results" / "store" / "checkpoint.h5", "r+") as checkpoint:
         if dataset == "method":
