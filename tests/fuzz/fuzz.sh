@@ -7,7 +7,8 @@ cd "$(dirname "$0")/../.."
 work=build/fuzz
 mkdir -p $work/corpus
 
-# The parsers are compiled anew with the sanitizers, joined to save time. The store is the ordinary build's.
+# The parsers are compiled anew with the sanitizers, joined to save time. The store is the ordinary build's,
+# and where its joined objects hold a parser too, the linker takes the first.
 cat ingest/*/*.cpp ingest/*.cpp tests/fuzz/{read_input,entry_points}.cpp > $work/readers.cpp
 cat core/*.cpp core/*/*.cpp store/hdf5/lz4_filter.cpp > $work/core.cpp
 cat export/points/*.cpp > $work/points.cpp
@@ -16,7 +17,7 @@ read -ra libraries < <(pkg-config --libs mpi-c hdf5-mpi fmt libisal libzstd blos
 clang++ -std=c++20 -O1 -gline-tables-only -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=undefined \
   -D_GLIBCXX_ASSERTIONS -DOMPI_SKIP_MPICXX -I. -Itests/fuzz -isystem /usr/include/nifti "${includes[@]}" \
   $work/{readers,core,points}.cpp build/export/libpellucid_export.a build/store/libpellucid_store.a \
-  "${libraries[@]}" -lbz2 -lnifti2 -lz -l:libgomp.so.1 -o $work/fuzz
+  "${libraries[@]}" -lbz2 -lnifti2 -lz -l:libgomp.so.1 -Wl,--allow-multiple-definition -o $work/fuzz
 
 /usr/bin/python3 tests/fuzz/make_seeds.py $work/corpus
 TMPDIR=$(mktemp -d -p /dev/shm)
