@@ -3,7 +3,8 @@ pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
 pkg_check_modules(HIGHWAY REQUIRED IMPORTED_TARGET libhwy)
 
 file(GLOB sources CONFIGURE_DEPENDS
-  *.cpp align/*.cpp device/*.cpp device/cpu/*.cpp newton/*.cpp operators/*.cpp register/*.cpp similarity/*.cpp)
+  *.cpp align/*.cpp device/*.cpp device/cpu/*.cpp newton/*.cpp operators/*.cpp register/*.cpp search/*.cpp
+  similarity/*.cpp tissue/*.cpp trust/*.cpp)
 pellucid_library(${sources})
 target_link_libraries(pellucid_solver PUBLIC Pellucid::store
   PRIVATE PkgConfig::PETSC PkgConfig::FFTW PkgConfig::HIGHWAY)

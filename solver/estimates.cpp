@@ -1,4 +1,3 @@
-#include "core/runtime/error.hpp"
 #include "solver/align/atlas_survey.hpp"
 #include "solver/stages.hpp"
 
@@ -6,6 +5,18 @@ namespace pellucid {
 namespace {
 
 double voxels_of(const Grid& grid) { return static_cast<double>(voxel_count(grid.shape)); }
+
+/// Measured peaks in fields, the pool's spare blocks included: of the images with and without label features,
+/// of the evidence, of the velocity's grid, and of `align` besides the stack.
+constexpr double kImageFields = 21, kPlainImageFields = 10, kEvidenceFields = 24, kVelocityFields = 60,
+                 kAlignFields = 16;
+/// A stack with margins is at most this many times as large as the solver's grid.
+constexpr double kMostStackFields = 7;
+/// Whatever the resolution: the first look, and the scans of the search.
+constexpr Index kSearchBytes = 150'000'000;
+/// `auto` doubles the resolution while it is this many times finer than the specimen or than is of use, but
+/// not beyond the last, in µm of a mouse.
+constexpr double kFinerThanSpecimen = 1.7, kFinerThanUseful = 1.6, kCoarsestAutoUm = 210;
 
 /// The measured peak with the squared difference, in fields: see docs/scaling.md.
 double squared_difference_fields(const RegisterSettings& settings) {
@@ -15,7 +26,6 @@ double squared_difference_fields(const RegisterSettings& settings) {
   return 48 + steps + (settings.transport.store_gradient ? 3 * (steps + 1) : 0) + (keeps_tensor ? 7 : 0);
 }
 
-/// The counts of fields are measured peaks, the pool's spare blocks included.
 SolverNeeds needs_at(double resolution_um, const Grid& specimen, const Grid& atlas,
                      const AlignSettings& align, const RegisterSettings& settings, int ranks) {
   const double scale = rough_scale(atlas);
@@ -31,17 +41,17 @@ SolverNeeds needs_at(double resolution_um, const Grid& specimen, const Grid& atl
   const double velocity_share =
       local ? share_at(settings.velocity_spacing_at(voxel_um, scale, align.label_features)) : 1;
   const double evidence_share = align.label_features ? share_at(100 * scale) : 1;
-  const double image_fields = (align.label_features ? 21 : 10) + 19 * evidence_share;
+  const double image_fields =
+      (align.label_features ? kImageFields : kPlainImageFields) + kEvidenceFields * evidence_share;
 
   const double field_bytes = voxels * sizeof(float);
   const auto bytes = [&](double fields) { return static_cast<Index>(fields * field_bytes / ranks); };
-  const double specimen_fields = std::min(voxels_of(specimen) / voxels, 7.0);
-  constexpr Index kSearchBytes = 40'000'000;
+  const double specimen_fields = std::min(voxels_of(specimen) / voxels, kMostStackFields);
   return {.resolution_um = n > 0 ? voxel_um : resolution_um,
-          .align_bytes = bytes(14 + specimen_fields) + kSearchBytes,
-          .register_bytes =
-              bytes(local ? image_fields + 60 * velocity_share : squared_difference_fields(settings)),
-          .align_disk_bytes = static_cast<Index>(4 * field_bytes),
+          .align_bytes = bytes(kAlignFields + specimen_fields) + kSearchBytes,
+          .register_bytes = bytes(local ? image_fields + kVelocityFields * velocity_share
+                                        : squared_difference_fields(settings)),
+          .align_disk_bytes = static_cast<Index>((4 + 3 * share_at(100 * scale)) * field_bytes),
           .register_disk_bytes = static_cast<Index>(
               (10 * std::max(velocity_share, share_at(130 * scale)) + 6 * velocity_share) * field_bytes)};
 }
@@ -59,37 +69,19 @@ SolverNeeds estimate_solver(const Grid& specimen, const Grid& atlas, const Align
   const double scale = rough_scale(atlas);
   // A cleared brain's map is too smooth to gain much below 100 µm (mouse). Like images hold finer detail.
   const double finest_um = (align_settings.label_features ? 100 : 50) * scale;
+  // A stack that is far longer than the atlas may hold an expanded brain, whose voxels then count for less.
+  constexpr double kUsualMargins = 1.4;
+  const double size =
+      std::ranges::max(specimen.extent_um()) / (kUsualMargins * std::ranges::max(atlas.extent_um()));
+  const double specimen_um = std::cbrt(specimen.voxel_volume_um3()) / std::max(size, 1.0);
   const auto too_fine = [&] {
     const SolverNeeds now = needs(resolution_um);
-    return 1.7 * resolution_um < std::cbrt(specimen.voxel_volume_um3()) || 1.6 * resolution_um < finest_um ||
+    return kFinerThanSpecimen * resolution_um < specimen_um || kFinerThanUseful * resolution_um < finest_um ||
            std::max(now.align_bytes, now.register_bytes) > memory_bytes;
   };
-  while (align_settings.grid_size == 0 && 2 * resolution_um <= 210 * scale && too_fine()) resolution_um *= 2;
+  while (align_settings.grid_size == 0 && 2 * resolution_um <= kCoarsestAutoUm * scale && too_fine())
+    resolution_um *= 2;
   return needs(resolution_um);
-}
-
-void check_extents(const Grid& specimen, const Grid& atlas, Coverage coverage) {
-  Real3 stack = specimen.extent_um(), reference = atlas.extent_um();
-  std::ranges::sort(stack);
-  std::ranges::sort(reference);
-  // Clearing shrinks tissue to 0.6 or swells it to 1.7 times, and either image may have wide margins.
-  const double least = coverage == Coverage::kWhole ? 0.3 : coverage == Coverage::kPartial ? 0.08 : 0.18;
-  for (int axis = 0; axis < 3; ++axis) {
-    const double ratio = stack[axis] / reference[axis];
-    if (ratio >= least && ratio <= 4.5) continue;
-    const auto in_mm = [](const Real3& um) {
-      return fmt::format("{:.3g} x {:.3g} x {:.3g} mm", um[0] / 1000, um[1] / 1000, um[2] / 1000);
-    };
-    throw InputError(
-        "The specimen measures {} and the atlas {}, so they cannot be the same kind of brain. Check "
-        "specimen.voxel_size_um, which is "
-        "[{:g}, {:g}, {:g}] and must be in micrometres, in the order page, row, column{}.",
-        in_mm(specimen.extent_um()), in_mm(atlas.extent_um()), specimen.spacing_um[0], specimen.spacing_um[1],
-        specimen.spacing_um[2],
-        ratio < least && coverage == Coverage::kWhole
-            ? ", or set specimen.coverage if this is part of a brain"
-            : "");
-  }
 }
 
 }  // namespace pellucid

@@ -3,6 +3,13 @@
 #include "solver/field_io.hpp"
 
 namespace pellucid {
+namespace {
+
+constexpr std::array kFindingNames{std::pair{"foreign", &Findings::foreign},
+                                   std::pair{"excluded", &Findings::excluded},
+                                   std::pair{"fluid", &Findings::fluid}};
+
+}  // namespace
 
 PreparedWriter::PreparedWriter(const AtlasImages& atlas, const std::filesystem::path& path,
                                const Provenance& provenance)
@@ -18,6 +25,8 @@ PreparedWriter::PreparedWriter(const AtlasImages& atlas, const std::filesystem::
   write("cut_at_medulla", atlas.recipe.cut_at_medulla);
   write("label_features", atlas.recipe.label_features);
   write("log_offset", atlas.recipe.log_offset);
+  write("ventricles", atlas.recipe.ventricles);
+  file_.write_numbers("absent", std::vector<double>(atlas.recipe.absent.begin(), atlas.recipe.absent.end()));
   const std::vector<Label>& ids = atlas.recipe.feature_structures;
   file_.write_numbers("feature_structures", std::vector<double>(ids.begin(), ids.end()));
 }
@@ -25,6 +34,10 @@ PreparedWriter::PreparedWriter(const AtlasImages& atlas, const std::filesystem::
 void PreparedWriter::publish(const Prepared& prepared) {
   write_fields(file_, "specimen", {&prepared.specimen, 1}, prepared.atlas.grid, "typical tissue");
   write_fields(file_, "seen", {&prepared.seen, 1}, prepared.atlas.grid, "1");
+  for (const auto& [name, member] : kFindingNames) {
+    if (const std::optional<Field>& field = prepared.findings.*member)
+      write_fields(file_, name, {&*field, 1}, prepared.findings.grid, "1");
+  }
   std::vector<double> landmarks;
   for (const LandmarkPair& pair : prepared.landmarks) {
     for (const Real3& point : {pair.atlas_um, pair.specimen_um})
@@ -40,12 +53,17 @@ Prepared read_prepared(const std::filesystem::path& path, Engine& engine) {
   const auto number = [&](const char* name) { return file.read_numbers(name).at(0); };
   const std::vector<double> ids = file.read_numbers("feature_structures"),
                             points = file.read_numbers("landmarks_um");
-  const AtlasRecipe recipe{number("scale"),
-                           number("labels_cover_brain") != 0,
-                           number("cut_at_medulla") != 0,
-                           number("label_features") != 0,
-                           number("log_offset"),
-                           {ids.begin(), ids.end()}};
+  AtlasRecipe recipe{number("scale"),
+                     number("labels_cover_brain") != 0,
+                     number("cut_at_medulla") != 0,
+                     number("label_features") != 0,
+                     number("log_offset"),
+                     {ids.begin(), ids.end()}};
+  if (file.has("absent")) {  // The first release wrote neither.
+    const std::vector<double> absent = file.read_numbers("absent");
+    recipe.absent.assign(absent.begin(), absent.end());
+    recipe.ventricles = static_cast<Label>(number("ventricles"));
+  }
   Prepared prepared{{file.grid("specimen"), field("template"), field("region_codes"),
                      static_cast<Index>(number("structures")), recipe},
                     field("specimen"),
@@ -54,6 +72,11 @@ Prepared read_prepared(const std::filesystem::path& path, Engine& engine) {
   for (std::size_t k = 0; k + 5 < points.size(); k += 6) {
     prepared.landmarks.push_back(
         {{points[k], points[k + 1], points[k + 2]}, {points[k + 3], points[k + 4], points[k + 5]}});
+  }
+  for (const auto& [name, member] : kFindingNames) {
+    if (!file.has(name)) continue;
+    prepared.findings.grid = file.grid(name);
+    prepared.findings.*member = field(name);
   }
   return prepared;
 }

@@ -13,12 +13,21 @@ struct LandmarkPair {
   Real3 specimen_um;
 };
 
+/// What the tissue model found, after the affine map. Each runs from 0 to 1, and is empty if there is none.
+struct Findings {
+  Grid grid;
+  std::optional<Field> foreign;   ///< lesions
+  std::optional<Field> excluded;  ///< by the user's mask
+  std::optional<Field> fluid;     ///< in the ventricles, and a little around
+};
+
 /// Both images on the solver's finest grid. Coarser levels take less time to make than to read.
 struct Prepared {
   AtlasImages atlas;
   Field specimen;  ///< normalised, and moved by the affine map
   Field seen;      ///< 1 where the specimen was imaged and is not to be ignored
   std::vector<LandmarkPair> landmarks;
+  Findings findings{};
 };
 
 /// Takes the atlas as soon as it is ready, so that the disk saves it during the affine search.

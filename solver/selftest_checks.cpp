@@ -7,6 +7,7 @@
 #include "solver/newton/newton_system.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
+#include "solver/search/edges.hpp"
 #include "solver/similarity/local_fit.hpp"
 
 namespace pellucid {
@@ -250,6 +251,15 @@ CheckOutput local_fit(const Fields& x) {
   return {joined(std::move(forces.g), std::move(forces.h)).fields, {fit.mean_squared_residual()}};
 }
 
+CheckOutput edge_correlation(const Fields& x) {
+  const Field everywhere(x[0].engine(), x[0].shape(), 1);
+  Fields edges = turned(edges_of(x[0], everywhere, {x[0].shape()}), rotation({0.3, 0.2, -0.4}), x[1]);
+  const Fourier fourier(x[0].engine(), x[0].shape());
+  Field agreement =
+      correlation(fourier, fourier.forward(copy(edges)), fourier.forward(copies(x, 2, edges.size())));
+  return joined(std::move(edges), only(std::move(agreement)));
+}
+
 /// Two Newton steps. Their CG steps are fixed in number, so that rounding cannot change the path.
 CheckOutput registration(const Fields& x) {
   Engine& engine = x[0].engine();
@@ -277,6 +287,7 @@ std::vector<Check> selftest_checks() {
     checks.insert(checks.end(), group.begin(), group.end());
   }
   checks.push_back({"local fit", 0, kIterated, local_fit});
+  checks.push_back({"edges and their correlation", 0, kIterated, edge_correlation});
   checks.push_back({"registration", 0, kIterated, registration});
   return checks;
 }

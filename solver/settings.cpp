@@ -42,9 +42,9 @@ RegisterSettings RegisterSettings::of(Preset preset) {
   settings.hessian = Hessian::kLumped;
   settings.max_forcing = 0.01;
   settings.displacement_tolerance = preset == Preset::kMri ? 0.008 : 0.015;
-  settings.beta = preset == Preset::kMri ? 0.02 : 0.03;
+  settings.beta = preset == Preset::kMri ? 0.02 : 0.06;
   settings.velocity_spacing_um = preset == Preset::kMri ? 500 : 400;
-  settings.window_um = preset == Preset::kMri ? 250 : 400;
+  settings.window_um = preset == Preset::kMri ? 250 : 300;
   return settings;
 }
 

@@ -37,6 +37,12 @@ struct AlignJob {
   std::filesystem::path prepared_output;
   /// What `register` will run with. An automatic resolution has to leave it enough memory.
   RegisterSettings registration = RegisterSettings::of(Preset::kCleared);
+  /// Of a piece: the hemisphere that it comes from, and structures that it holds.
+  Hemisphere side = Hemisphere::kNone;
+  std::vector<Label> contains{};
+  std::vector<Label> missing{};  ///< structures that were removed
+  /// Like `ignore_mask`, and what lies under it gets no label.
+  std::optional<std::filesystem::path> exclude_mask{};
 };
 
 struct RegisterJob {

@@ -61,11 +61,58 @@ void from_json(const Json& json, Orientation& orientation) {
 // The members' names are the stored keys: renaming one changes the format.
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Affine, linear, offset)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Grid, shape, spacing_um, origin_um)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Alignment, specimen_from_atlas, specimen_grid, orientation,
-                                   orientation_detected, coverage, resolution_um, score, tissue_mm3, doubts)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(LandmarkRecord, atlas_um, specimen_um, rejected, residual_um)
+
+// These two have members that the first release's records lack.
+void to_json(Json& json, const Alignment& alignment) {
+  json = {{"specimen_from_atlas", alignment.specimen_from_atlas},
+          {"specimen_grid", alignment.specimen_grid},
+          {"orientation", alignment.orientation},
+          {"orientation_detected", alignment.orientation_detected},
+          {"coverage", alignment.coverage},
+          {"resolution_um", alignment.resolution_um},
+          {"score", alignment.score},
+          {"tissue_mm3", alignment.tissue_mm3},
+          {"doubts", alignment.doubts},
+          {"side", alignment.side},
+          {"missing", alignment.missing},
+          {"landmarks", alignment.landmarks}};
+}
+void from_json(const Json& json, Alignment& alignment) {
+  json.at("specimen_from_atlas").get_to(alignment.specimen_from_atlas);
+  json.at("specimen_grid").get_to(alignment.specimen_grid);
+  json.at("orientation").get_to(alignment.orientation);
+  json.at("orientation_detected").get_to(alignment.orientation_detected);
+  json.at("coverage").get_to(alignment.coverage);
+  json.at("resolution_um").get_to(alignment.resolution_um);
+  json.at("score").get_to(alignment.score);
+  json.at("tissue_mm3").get_to(alignment.tissue_mm3);
+  json.at("doubts").get_to(alignment.doubts);
+  alignment.side = json.value("side", alignment.side);
+  alignment.missing = json.value("missing", alignment.missing);
+  alignment.landmarks = json.value("landmarks", alignment.landmarks);
+}
+void to_json(Json& json, const RegionEvidence& region) {
+  json = {{"id", region.id},
+          {"atlas_mm3", region.atlas_mm3},
+          {"imaged_mm3", region.imaged_mm3},
+          {"present_mm3", region.present_mm3},
+          {"fit", region.fit},
+          {"foreign_mm3", region.foreign_mm3}};
+  if (region.uncertainty_um) json["uncertainty_um"] = *region.uncertainty_um;
+}
+void from_json(const Json& json, RegionEvidence& region) {
+  json.at("id").get_to(region.id);
+  json.at("atlas_mm3").get_to(region.atlas_mm3);
+  json.at("imaged_mm3").get_to(region.imaged_mm3);
+  json.at("present_mm3").get_to(region.present_mm3);
+  json.at("fit").get_to(region.fit);
+  region.foreign_mm3 = json.value("foreign_mm3", region.foreign_mm3);
+  if (json.contains("uncertainty_um")) json["uncertainty_um"].get_to(region.uncertainty_um.emplace());
+}
+
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(NewtonRecord, resolution_um, beta, objective, relative_mismatch,
                                    relative_gradient, krylov_iterations, step_length, seconds)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(RegionEvidence, id, atlas_mm3, imaged_mm3, present_mm3, fit)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(RegistrationRecord, alignment, verdict, reasons, preset, device,
                                    jacobian_min, jacobian_max, relative_mismatch, newton_steps, regions,
                                    measures, seconds)

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+
 #include "core/geometry/box.hpp"
 
 namespace pellucid {
@@ -15,6 +17,10 @@ double determinant(const Matrix3& a);
 Real3 singular_values(const Matrix3& a);
 /// The rotation about `axis` by its length in radians.
 Matrix3 rotation(const Real3& axis);
+
+inline double distance_between(const Real3& a, const Real3& b) {
+  return std::hypot(a[0] - b[0], a[1] - b[1], a[2] - b[2]);
+}
 
 /// x -> linear x + offset. Name one `b_from_a`, so that `c_from_b * b_from_a` reads as what it is.
 struct Affine {

@@ -1,6 +1,7 @@
 #include "export/labelling/label_engine.hpp"
 
 #include "export/labelling/box_labeller.hpp"
+#include "store/transform/transform_format.hpp"
 
 namespace pellucid {
 namespace {
@@ -8,20 +9,42 @@ namespace {
 constexpr Index kTileEdge = 64;
 
 /// The only hemisphere that the specimen has, or kNone.
-Hemisphere only_side(Coverage coverage) {
-  if (coverage == Coverage::kLeft) return Hemisphere::kLeft;
-  return coverage == Coverage::kRight ? Hemisphere::kRight : Hemisphere::kNone;
+Hemisphere only_side(const Alignment& alignment) {
+  if (alignment.coverage == Coverage::kLeft) return Hemisphere::kLeft;
+  return alignment.coverage == Coverage::kRight ? Hemisphere::kRight : alignment.side;
+}
+
+/// Takes from a box of the annotation the structures that were removed, and applies the registration's
+/// amendments.
+void amend(const Transform& transform, const Atlas& atlas, const Box& box, std::span<Label> labels) {
+  const Ontology& ontology = atlas.ontology();
+  for (const Label missing : transform.alignment().missing) {
+    std::ranges::replace_if(
+        labels, [&](Label label) { return label != 0 && ontology.within(label, missing); }, 0);
+  }
+  if (!transform.has_amendments()) return;
+  const Affine um_from_index = atlas.grid().um_from_index();
+  std::vector<Real3> positions;
+  for_each_voxel(box, [&](const Index3& i) { positions.push_back(um_from_index(to_real(i))); });
+  std::vector<float> codes(labels.size());
+  transform.amendments(positions, codes);
+  for (std::size_t i = 0; i < labels.size(); ++i) {
+    const Index code = std::llround(codes[i]);
+    if (labels[i] == 0 || code == 0) continue;
+    labels[i] = code == transform_format::kNoLabel ? 0 : ontology.structures().at(code - 1).id;
+  }
 }
 
 /// The annotation within a border of zeros, which the cache continues for ever. The border in front is a
 /// whole tile, so that tiles stay aligned with the stored chunks.
-LabelVolume annotation_of(const Atlas& atlas, Hemisphere only, bool smooth, Index cache_bytes) {
+LabelVolume annotation_of(const Transform& transform, const Atlas& atlas, Hemisphere only, bool smooth,
+                          Index cache_bytes) {
   Grid padded = atlas.grid();
   for (int axis = 0; axis < 3; ++axis) {
     padded.shape[axis] += kTileEdge + 1;
     padded.origin_um[axis] -= kTileEdge * padded.spacing_um[axis];
   }
-  const auto load = [atlas, only](Box tile, std::span<Label> values) {
+  const auto load = [transform, atlas, only](Box tile, std::span<Label> values) {
     for (Index& begin : tile.begin) begin -= kTileEdge;
     for (Index& end : tile.end) end -= kTileEdge;
     std::ranges::fill(values, 0);
@@ -29,6 +52,7 @@ LabelVolume annotation_of(const Atlas& atlas, Hemisphere only, bool smooth, Inde
     if (inside.empty()) return;
     std::vector<Label> labels(inside.count());
     atlas.read_labels(inside, labels);
+    amend(transform, atlas, inside, labels);
     if (only != Hemisphere::kNone) {
       std::vector<Hemisphere> sides(labels.size());
       atlas.read_hemispheres(inside, sides);
@@ -69,8 +93,8 @@ Site site_of(Label label, Label side) {
 struct LabelEngine::State {
   State(const Transform& transform, const Atlas& atlas, Index cache_bytes)
       : transform(transform),
-        only(only_side(transform.alignment().coverage)),
-        labels(annotation_of(atlas, only, votes(transform, atlas), cache_bytes / 4 * 3)),
+        only(only_side(transform.alignment())),
+        labels(annotation_of(transform, atlas, only, votes(transform, atlas), cache_bytes / 4 * 3)),
         sides(hemispheres_of(atlas, labels.smooth, cache_bytes / 4)) {}
 
   std::vector<SiteRun> site_runs(const TileCache<FieldNode>& nodes, const Grid& grid, const Box& box) const;

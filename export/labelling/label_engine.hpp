@@ -25,7 +25,8 @@ struct SiteRun {
 
 /// Says which structure a place lies in. There is one rule, so that volumes, points and tables agree:
 /// the 8 atlas voxels around the place vote for their labels with their trilinear weights, and a tie goes
-/// to the larger id. Voxels outside the atlas, or in a hemisphere that the specimen lacks, vote for zero.
+/// to the larger id. Voxels outside the atlas, or in a hemisphere that the specimen lacks, vote for zero,
+/// as do those that are missing or excluded.
 /// For a cleared specimen whose voxels are over half as long as the atlas's, only the nearest votes.
 ///
 /// A voxel of a specimen-space grid gets the site at `transform.to_atlas(grid.um_from_index()(voxel))`,

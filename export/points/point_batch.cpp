@@ -36,6 +36,8 @@ void place(const Registration& registration, const PointSource& source, Space fr
   batch.sites.resize(given.size());
   batch.locations.resize(given.size());
   registration.labels.sites_at(batch.atlas_um, batch.sites);
+  batch.uncertainty_um.resize(given.size());
+  registration.transform.uncertainty_um(batch.atlas_um, batch.uncertainty_um);
   for (std::size_t i = 0; i < given.size(); ++i) {
     Location location = batch.sites[i].label == 0 ? Location::kOutsideBrain : Location::kBrain;
     if (!within_stack(batch.voxels[i], grid.shape)) location = Location::kOutsideImage;

@@ -18,7 +18,8 @@ struct PointBatch {
   std::vector<Real3> atlas_um;
   std::vector<Site> sites;  ///< empty sites unless the location is the brain
   std::vector<Location> locations;
-  CsvText text;  ///< for the caller to fill
+  CsvText text;                       ///< for the caller to fill
+  std::vector<float> uncertainty_um;  ///< NaN for results of the first release
 };
 
 /// Streams a source whose coordinates are in `from`. Each batch goes to `prepare`, if given, on any thread.

@@ -14,11 +14,12 @@ namespace {
 using LocationCounts = std::array<Index, kLocationNames.size()>;
 
 constexpr double kSuspiciousShareOutside = 0.1;
+constexpr int kUncertaintyDigits = 6;
 
 /// The input's columns, then ours. An input column that has one of our names is kept as input_<name>.
 CsvText header_text(const CsvRow& input, Space to) {
   CsvReader::Names added = axis_names(to);
-  added.insert(added.end(), {"structure_id", "acronym", "name", "hemisphere", "location"});
+  added.insert(added.end(), {"structure_id", "acronym", "name", "hemisphere", "location", "uncertainty_um"});
   std::set<std::string> taken(added.begin(), added.end());
   for (Index column = 0; column < input.size(); ++column) taken.insert(to_lower(input[column]));
 
@@ -58,7 +59,8 @@ class RowFormat {
       for (const double coordinate : mapped[i]) csv.thousandths(coordinate);
       csv.fields(structures_[ontology_.index_of(batch.sites[i].label) + 1]);
       csv.text(kHemispheres[static_cast<std::size_t>(batch.sites[i].side)]);
-      csv.text(kLocationNames[static_cast<std::size_t>(batch.locations[i])]).end_row();
+      csv.text(kLocationNames[static_cast<std::size_t>(batch.locations[i])]);
+      csv.number(std::round(batch.uncertainty_um[i]), kUncertaintyDigits).end_row();
     }
   }
 

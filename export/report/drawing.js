@@ -2,6 +2,9 @@
 
 const JACOBIAN_COLOURS = [[20, 70, 190], [70, 150, 240], [245, 245, 245], [245, 120, 70], [180, 15, 35]];
 const jacobianOfCode = (code) => 2 ** ((code - 64) / 32);
+const UNCERTAINTY_COLOURS = [[30, 60, 150], [40, 170, 160], [240, 225, 70], [245, 130, 40], [200, 20, 40]];
+const uncertaintyOfCode = (code) => 10 * code;
+const LESION_COLOUR = [255, 60, 60];
 
 // The inverse of encode_runs in encoding.cpp.
 async function decodeRuns(base64, [rows, columns]) {
@@ -21,13 +24,15 @@ async function decodeRuns(base64, [rows, columns]) {
 async function decodeSlice(plane, slice) {
   const image = new Image();
   image.src = `data:image/jpeg;base64,${slice.image}`;
-  const [final, affine, jacobian] = await Promise.all([
+  const [final, affine, jacobian, uncertainty, lesion] = await Promise.all([
     decodeRuns(slice.final, plane.cellsShape),
     decodeRuns(slice.affine, plane.cellsShape),
     decodeRuns(slice.jacobian, plane.jacobianShape),
+    decodeRuns(slice.uncertainty, plane.jacobianShape),
+    decodeRuns(slice.lesion, plane.jacobianShape),
     image.decode(),
   ]);
-  return { image, final, affine, jacobian };
+  return { image, final, affine, jacobian, uncertainty, lesion };
 }
 
 // The value at fractions of a picture's width and height.
@@ -89,17 +94,25 @@ function paint({ rows, columns, values }, colourOf) {
   return canvas;
 }
 
-function jacobianColour(code) {
-  const step = Math.min(Math.floor(code / 32), JACOBIAN_COLOURS.length - 2);
-  const [from, to] = JACOBIAN_COLOURS.slice(step);
-  return from.map((value, channel) => value + (to[channel] - value) * (code / 32 - step));
+// The colour that lies this share of the way along a ramp.
+function rampColour(colours, share) {
+  const position = Math.min(share, 1) * (colours.length - 1);
+  const step = Math.min(Math.floor(position), colours.length - 2);
+  const [from, to] = colours.slice(step);
+  return from.map((value, channel) => value + (to[channel] - value) * (position - step));
 }
 
-// The Jacobian's colours, within the brain.
-function paintJacobian({ final, jacobian }) {
-  const canvas = paint(final, (cell) => cell !== 0 && [0, 0, 0]);
+// Uncertainty is at the end of its ramp where regions become unreliable.
+const FIELD_COLOURS = {
+  jacobian: (code) => rampColour(JACOBIAN_COLOURS, code / 128),
+  uncertainty: (code) => rampColour(UNCERTAINTY_COLOURS, uncertaintyOfCode(code) / data.summary.measures.unreliable_above_um),
+};
+
+// The colours of one of those fields, within the brain.
+function paintField(slice, name) {
+  const canvas = paint(slice.final, (cell) => cell !== 0 && [0, 0, 0]);
   const pen = canvas.getContext("2d");
   pen.globalCompositeOperation = "source-in";
-  pen.drawImage(paint(jacobian, jacobianColour), 0, 0, canvas.width, canvas.height);
+  pen.drawImage(paint(slice[name], FIELD_COLOURS[name]), 0, 0, canvas.width, canvas.height);
   return canvas;
 }

@@ -25,6 +25,9 @@ function showKeyFigures(summary) {
     ["Relative mismatch", formatNumber(summary.relative_mismatch, 2), "1 after the affine step"],
     ["Newton steps", `${summary.newton_iterations}`, `down to ${formatNumber(summary.resolution_um, 3)} µm`],
   ];
+  const { median_uncertainty_um: uncertainty } = summary.measures;
+  if (uncertainty) figures.unshift(["Uncertainty", `${formatNumber(uncertainty, 3)} µm`, "the median over the tissue"]);
+  showLandmarks(summary.landmarks);
   for (const [name, value, note] of figures) {
     byId("figures").append(html("div", {}, html("dt", {}, name), html("dd", {}, value, html("small", {}, note))));
   }
@@ -32,6 +35,19 @@ function showKeyFigures(summary) {
     const cells = [html("td", {}, name.replaceAll("_", " ")), html("td", { class: "number" }, formatNumber(value, 3))];
     byId("measures").append(html("tr", {}, ...cells));
   }
+}
+
+function showLandmarks(landmarks) {
+  byId("landmarks").hidden = landmarks.length === 0;
+  landmarks.forEach(({ atlas_um: place, residual_um: residual, rejected }, row) => {
+    const cells = [
+      html("td", {}, `${row + 1}`),
+      html("td", {}, `${place.map(Math.round).join(", ")} µm`),
+      html("td", { class: "number" }, `${Math.round(residual)} µm`),
+      html("td", {}, html("span", { class: `tag ${rejected ? "failed" : "plain"}` }, rejected ? "rejected" : "used")),
+    ];
+    byId("landmark-rows").append(html("tr", {}, ...cells));
+  });
 }
 
 function showCosts(stages, { seconds, peak_memory_bytes: memory }) {

@@ -59,7 +59,9 @@ Json describe_planes(const std::array<report::Plane, 3>& planes) {
                         {"image", slice.image},
                         {"final", slice.final_cells},
                         {"affine", slice.affine_cells},
-                        {"jacobian", slice.jacobian}});
+                        {"jacobian", slice.jacobian},
+                        {"uncertainty", slice.uncertainty},
+                        {"lesion", slice.lesion}});
     }
     described.push_back({{"stackAxis", plane.stack_axis},
                          {"extentUm", plane.extent_um},

@@ -131,16 +131,24 @@ std::vector<std::uint32_t> cell_codes(const Ontology& ontology, const std::vecto
   return codes;
 }
 
-std::vector<std::uint32_t> jacobian_codes(const Transform& transform, const Grid& grid) {
+std::uint32_t jacobian_code(float value) {
+  return value > 0.25F ? static_cast<std::uint32_t>(std::lround(64 + 32 * std::log2(std::min(value, 4.0F))))
+                       : 0;
+}
+std::uint32_t uncertainty_code(float um) {
+  return um > 0 ? static_cast<std::uint32_t>(std::lround(std::min(um / 10, 1e4F))) : 0;
+}
+std::uint32_t lesion_code(float share) { return share > 0.5F ? 1 : 0; }
+
+/// One of the transform's fields, at the pixels of a grid in specimen space.
+std::vector<std::uint32_t> field_codes(const Transform& transform, const Grid& grid,
+                                       decltype(&Transform::jacobian) field, std::uint32_t (*code)(float)) {
   std::vector<Real3> positions = positions_of(grid);
   transform.to_atlas(positions);
   std::vector<float> values(positions.size());
-  transform.jacobian(positions, values);
+  (transform.*field)(positions, values);
   std::vector<std::uint32_t> codes(values.size());
-  std::ranges::transform(values, codes.begin(), [](float value) {
-    return value > 0.25F ? static_cast<std::uint32_t>(std::lround(64 + 32 * std::log2(std::min(value, 4.0F))))
-                         : 0;
-  });
+  std::ranges::transform(values, codes.begin(), code);
   return codes;
 }
 
@@ -249,7 +257,12 @@ std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pix
     cut.slice->final_cells = encode(cells, cut.drawn);
     cut.slice->affine_cells =
         encode(cell_codes(ontology, registration.labels.affine_site_runs(cut.drawn, all)), cut.drawn);
-    cut.slice->jacobian = encode(jacobian_codes(registration.transform, coarse), coarse);
+    const auto layer = [&](auto field, auto code) {
+      return encode(field_codes(registration.transform, coarse, field, code), coarse);
+    };
+    cut.slice->jacobian = layer(&Transform::jacobian, jacobian_code);
+    cut.slice->uncertainty = layer(&Transform::uncertainty_um, uncertainty_code);
+    cut.slice->lesion = layer(&Transform::foreign, lesion_code);
   });
 
   const std::array<float, 2> window = choose_window(cuts);

@@ -16,6 +16,9 @@ struct Slice {
   std::string affine_cells{};
   /// From 0 for a Jacobian of 1/4 to 128 for 4, evenly in its logarithm.
   std::string jacobian{};
+  /// In tens of µm, or zero where it is unknown. Like the next, it has the Jacobian's shape.
+  std::string uncertainty{};
+  std::string lesion{};  ///< 1 or 0
 };
 
 /// Parallel slices, in anatomical order and turned upright. Sizes are rows, then columns.

@@ -1,13 +1,14 @@
 // The searchable tree of regions.
 
 const MEASURE_NAMES = new Map([
+  ["uncertainty_um", "Uncertainty (µm)"],
   ["volume_mm3", "Volume (mm³)"],
   ["volume_ratio", "Volume ÷ atlas volume"],
   ["atlas_volume_mm3", "Atlas volume (mm³)"],
   ["imaged_fraction", "Share that was imaged"],
   ["present_fraction", "Share that has tissue"],
 ]);
-const STATUS_TONES = { complete: "plain", partial: "doubtful", lost: "failed", not_imaged: "failed" };
+const STATUS_TONES = { complete: "plain", partial: "doubtful", unreliable: "failed", lost: "failed", not_imaged: "failed" };
 const FIRST_ROWS = 14;
 
 function statusTags(structure) {

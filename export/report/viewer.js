@@ -83,7 +83,9 @@ class Panel {
     if (!this.shown) return { cell: 0 };
     const { x, y, width, height } = this.frame();
     const [u, v] = [(offsetX - x) / width, (offsetY - y) / height];
-    return { cell: valueAt(this.cells(), u, v), jacobian: jacobianOfCode(valueAt(this.shown.jacobian, u, v)) };
+    const at = (name) => valueAt(this.shown[name], u, v);
+    const [jacobian, uncertainty] = [jacobianOfCode(at("jacobian")), uncertaintyOfCode(at("uncertainty"))];
+    return { cell: valueAt(this.cells(), u, v), jacobian, uncertainty, lesion: at("lesion") };
   }
 
   draw() {
@@ -111,11 +113,12 @@ class Panel {
     pen.globalCompositeOperation = "lighter";
     for (let gain = 2 ** controls.brightness.value; gain > 0; gain--) layer(this.shown.image, Math.min(gain, 1));
     pen.globalCompositeOperation = "source-over";
-    if (controls.mode.value === "jacobian") {
-      layer(paintJacobian(this.shown), 0.85);
+    if (controls.mode.value in FIELD_COLOURS) {
+      layer(paintField(this.shown, controls.mode.value), 0.85);
     } else if (controls.colours.checked) {
       layer(paint(this.cells(), (cell) => structureOfCell(cell)?.rgb), 0.4);
     }
+    if (controls.outlines.checked) layer(paint(this.shown.lesion, (code) => code > 0 && LESION_COLOUR), 0.4);
     const { selected } = this.viewer;
     if (selected) layer(paint(this.cells(), (cell) => selected[cell] === 1 && [255, 60, 160]), 0.35);
     pen.restore();
@@ -132,7 +135,7 @@ class Panel {
     const { groups, selected } = this.viewer;
     if (controls.outlines.checked) {
       if (mode === "affine" || mode === "both") stroke(this.shown.affine, groups, themeColour("affine"), 0.9);
-      if (mode !== "affine") stroke(this.shown.final, groups, mode === "jacobian" ? "#0008" : themeColour("final"), 0.9);
+      if (mode !== "affine") stroke(this.shown.final, groups, mode in FIELD_COLOURS ? "#0008" : themeColour("final"), 0.9);
     }
     if (selected) stroke(this.cells(), selected, "#ff5fb0", 2);
   }
@@ -159,8 +162,14 @@ class Viewer {
     this.onPick = onPick;
     this.panels = PLANES.map((_, number) => new Panel(this, number));
     byId("panels").append(...this.panels.map((panel) => panel.figure));
-    const colours = JACOBIAN_COLOURS.map((rgb) => `rgb(${rgb})`);
-    document.querySelector(".ramp").style.background = `linear-gradient(to right, ${colours})`;
+    for (const [name, ramp] of [["jacobian", JACOBIAN_COLOURS], ["uncertainty", UNCERTAINTY_COLOURS]]) {
+      const colours = ramp.map((rgb) => `rgb(${rgb})`);
+      document.querySelector(`#legend-${name} .ramp`).style.background = `linear-gradient(to right, ${colours})`;
+    }
+    const { unreliable_above_um: unreliable, lesion_mm3: lesion } = data.summary.measures;
+    if (unreliable) byId("legend-uncertainty").append(`${formatNumber(unreliable, 3)} µm`);
+    else document.querySelector("input[value=uncertainty]").parentElement.remove();
+    byId("legend-lesion").hidden = !(lesion > 0);
     byId("controls").oninput = () => this.update();
     addEventListener("keydown", (event) => {
       const typing = event.target.matches("input[type=search], select") || event.ctrlKey || event.metaKey;
@@ -175,6 +184,7 @@ class Viewer {
     this.groups = groupCells(Number(controls.detail.value));
     byId("legend-both").hidden = controls.mode.value !== "both";
     byId("legend-jacobian").hidden = controls.mode.value !== "jacobian";
+    byId("legend-uncertainty").hidden = controls.mode.value !== "uncertainty";
     byId("panels").classList.toggle("single", plane !== "all");
     this.panels.forEach((panel, number) => {
       panel.figure.hidden = plane !== "all" && Number(plane) !== number;
@@ -191,13 +201,15 @@ class Viewer {
     }
   }
 
-  describe({ cell, jacobian }) {
+  describe({ cell, jacobian, uncertainty, lesion }) {
     const structure = structureOfCell(cell);
     if (!structure) {
       byId("pointer").replaceChildren(html("span", { class: "note" }, POINTER_HINT));
       return;
     }
     const facts = [`${sideOfCell(cell)} hemisphere`, `id ${structure.id}`, `Jacobian ${jacobian.toFixed(2)}`];
+    if (uncertainty) facts.push(`within ${uncertainty} µm`);
+    if (lesion) facts.push("lesion");
     const details = html("span", { class: "note" }, ` · ${facts.join(" · ")}`);
     byId("pointer").replaceChildren(swatch(structure), html("b", {}, structure.acronym), ` ${structure.name}`, details);
   }

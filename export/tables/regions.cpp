@@ -15,6 +15,8 @@ constexpr double kMm3PerUm3 = 1e-9;
 constexpr std::size_t kTotal = 2;
 /// A region with less than this share counts as having none of it, and one that lacks less as having all.
 constexpr double kSmallShare = 0.1;
+/// A lesion touches a region of which it has this share.
+constexpr double kTouchedShare = 0.01;
 
 /// A value for the left, the right and both.
 template <class T>
@@ -41,20 +43,27 @@ struct Presence {
   double imaged = 0;
   double present = 0;
   double fit_times_present = 0;
+  double foreign = 0;
+  double uncertainty_times_imaged = 0;
 
   Presence& operator+=(const Presence& other) {
     atlas += other.atlas;
     imaged += other.imaged;
     present += other.present;
     fit_times_present += other.fit_times_present;
+    foreign += other.foreign;
+    uncertainty_times_imaged += other.uncertainty_times_imaged;
     return *this;
   }
   bool not_imaged() const { return imaged < kSmallShare * atlas; }
   bool lost() const { return present < kSmallShare * imaged; }
-  std::string_view status() const {
+  double uncertainty_um() const { return not_imaged() ? kUnknown : uncertainty_times_imaged / imaged; }
+  std::string_view status(double unreliable_um) const {
     if (atlas == 0) return "";
     if (not_imaged()) return "not_imaged";
+    if (foreign > kTouchedShare * imaged) return "unreliable";
     if (lost()) return "lost";
+    if (uncertainty_um() > unreliable_um) return "unreliable";
     return present < (1 - kSmallShare) * atlas ? "partial" : "complete";
   }
 };
@@ -64,8 +73,13 @@ std::vector<Sided<Presence>> measure_presence(const Ontology& ontology, const Re
   for (const RegionEvidence& region : record.regions) {
     const Index row = ontology.index_of(region.id);
     for (int side = 0; row >= 0 && side < 2; ++side) {
-      cells[2 * row + side] = {region.atlas_mm3[side], region.imaged_mm3[side], region.present_mm3[side],
-                               region.fit * region.present_mm3[side]};
+      cells[2 * row + side] = {
+          region.atlas_mm3[side],
+          region.imaged_mm3[side],
+          region.present_mm3[side],
+          region.fit * region.present_mm3[side],
+          region.foreign_mm3[side],
+          (region.uncertainty_um ? (*region.uncertainty_um)[side] : kUnknown) * region.imaged_mm3[side]};
     }
   }
   std::vector<Sided<Presence>> rows = sum_into_parents(ontology, cells);
@@ -77,6 +91,12 @@ std::vector<Sided<Presence>> measure_presence(const Ontology& ontology, const Re
     }
   }
   return rows;
+}
+
+/// The uncertainty from which the solver would not trust a region.
+double unreliable_um(const RegistrationRecord& record) {
+  const auto limit = record.measures.find("unreliable_above_um");
+  return limit == record.measures.end() ? HUGE_VAL : limit->second;
 }
 
 std::vector<Index> count_points(const Registration& registration, const std::filesystem::path& file,
@@ -98,6 +118,7 @@ class RegionTable {
         atlas_voxel_mm3_(registration.atlas.grid().voxel_volume_um3() * kMm3PerUm3),
         voxels_(sum_into_parents(ontology_, voxels)),
         presence_(measure_presence(ontology_, registration.record())),
+        unreliable_um_(unreliable_um(registration.record())),
         rows_(voxels_.size()) {
     std::vector<Index> atlas_cells;
     for (const auto& [left, right] : registration.atlas.voxel_counts()) {
@@ -147,7 +168,8 @@ class RegionTable {
       add_numbers("", quantity, share, 4);
     }
     add_sided("", "status", [&](Index row, std::size_t side) {
-      rows_[row].text(atlas_voxels_[row][side] == 0 ? "not_in_atlas" : presence_[row][side].status());
+      rows_[row].text(atlas_voxels_[row][side] == 0 ? "not_in_atlas"
+                                                    : presence_[row][side].status(unreliable_um_));
     });
     header_.text("fit");
     for (std::size_t row = 0; row < rows_.size(); ++row) {
@@ -155,6 +177,9 @@ class RegionTable {
       rows_[row].number(atlas_voxels_[row][kTotal] == 0 ? kUnknown : both.fit_times_present / both.present,
                         3);
     }
+    add_numbers("", "uncertainty_um", [&](Index row, std::size_t side) {
+      return atlas_voxels_[row][side] == 0 ? kUnknown : std::round(presence_[row][side].uncertainty_um());
+    });
   }
 
   void write(const std::filesystem::path& output) const {
@@ -204,6 +229,7 @@ class RegionTable {
   std::vector<Sided<Index>> voxels_;
   std::vector<Sided<Index>> atlas_voxels_;
   std::vector<Sided<Presence>> presence_;
+  double unreliable_um_;
   CsvText header_;
   std::vector<CsvText> rows_;
 };

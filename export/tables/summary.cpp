@@ -37,6 +37,14 @@ OrderedJson describe_affine(const Alignment& alignment) {
           {"score", alignment.score}};
 }
 
+OrderedJson describe_landmarks(const Alignment& alignment) {
+  OrderedJson rows = OrderedJson::array();
+  for (const LandmarkRecord& mark : alignment.landmarks)
+    rows.push_back(
+        {{"atlas_um", mark.atlas_um}, {"residual_um", mark.residual_um}, {"rejected", mark.rejected}});
+  return rows;
+}
+
 }  // namespace
 
 std::string summary_text(const Registration& registration, const RunFacts& run) {
@@ -69,6 +77,7 @@ std::string summary_text(const Registration& registration, const RunFacts& run) 
       {"atlas",
        {{"name", atlas.name()}, {"shape", atlas.grid().shape}, {"voxel_size_um", atlas.grid().spacing_um}}},
       {"affine", describe_affine(record.alignment)},
+      {"landmarks", describe_landmarks(record.alignment)},
       {"measures", record.measures},
       {"solver_seconds", record.seconds},
       {"newton_steps", OrderedJson::parse(to_text(record.newton_steps))}};

@@ -25,7 +25,8 @@ void export_in_atlas_space(const Registration& registration, const Channel& chan
                            const Destination& destination, const Context& context);
 
 /// The structure with this acronym, full name or id. Throws InputError if there is none.
-const Structure& find_structure(const Ontology& ontology, const std::string& text);
+const Structure& find_structure(const Ontology& ontology, const std::string& text,
+                                std::string_view key = "export.structures");
 /// `text` as one harmless part of a path: "SSp-bfd2/3" becomes "SSp-bfd2_3".
 std::string file_name_for(const std::string& text);
 

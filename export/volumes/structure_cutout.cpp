@@ -127,7 +127,7 @@ std::string describe(const Box& box, const Grid& raw, Label structure) {
 
 }  // namespace
 
-const Structure& find_structure(const Ontology& ontology, const std::string& text) {
+const Structure& find_structure(const Ontology& ontology, const std::string& text, std::string_view key) {
   // Allen's acronyms differ by case alone ("CM" and "cm"), so exact matches come first.
   const std::string lower = to_lower(text);
   const std::array<std::function<bool(const Structure&)>, 3> tests{
@@ -139,13 +139,12 @@ const Structure& find_structure(const Ontology& ontology, const std::string& tex
     const auto found = std::ranges::find_if(all, matches);
     if (found == all.end()) continue;
     if (const auto other = std::find_if(found + 1, all.end(), matches); other != all.end()) {
-      throw InputError("export.structures: '{}' may mean {} (id {}) or {} (id {}). Give the id.", text,
-                       found->name, found->id, other->name, other->id);
+      throw InputError("{}: '{}' may mean {} (id {}) or {} (id {}). Give the id.", key, text, found->name,
+                       found->id, other->name, other->id);
     }
     return *found;
   }
-  throw InputError(
-      "export.structures: the atlas has no structure '{}'. Give an acronym, a full name or an id.", text);
+  throw InputError("{}: the atlas has no structure '{}'. Give an acronym, a full name or an id.", key, text);
 }
 
 std::string file_name_for(const std::string& text) {

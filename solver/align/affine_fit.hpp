@@ -1,14 +1,16 @@
 #pragma once
 
+#include "solver/align/affine_steps.hpp"
 #include "solver/align/volume.hpp"
 #include "solver/operators/statistics.hpp"
 #include "solver/similarity/atlas_images.hpp"
 
 namespace pellucid {
 
-/// Two points in µm that the map should join.
-struct Correspondence {
-  Real3 atlas, specimen;
+/// What is known of a specimen before it is fitted.
+struct SpecimenHint {
+  double size = 0;     ///< its length over the atlas's; zero judges that by the volume of its tissue
+  bool piece = false;  ///< whether it may have been cut anywhere
 };
 
 /// Gauss-Newton steps on an affine map from atlas to specimen space, with the local similarity on one level.
@@ -17,7 +19,7 @@ class AffineFit {
   /// `specimen` is normalised, and `usable` is on its grid. `brain` is the part of the atlas's brain that the
   /// specimen should hold, on the atlas level's grid.
   AffineFit(const Volume& specimen, const Field& usable, AtlasLevel atlas, Field brain,
-            const AtlasRecipe& recipe, std::vector<Correspondence> landmarks);
+            const AtlasRecipe& recipe, std::vector<Correspondence> landmarks, const SpecimenHint& hint = {});
 
   /// Stops early once the map has settled.
   Affine refined(Affine map, int steps);
@@ -26,17 +28,14 @@ class AffineFit {
 
  private:
   AffineSamples sample(const Affine& map) const;
-  /// The shift of the atlas, in its voxels from the brain's centre, that best improves the map.
-  Affine newton_shift(const Affine& map, const Forces& forces) const;
 
-  AtlasLevel atlas_;
+  std::unique_ptr<const AtlasLevel> atlas_;  // stays in place for the fit
   Field brain_;
-  Spread brain_spread_;
+  AffineSteps steps_;
   LocalFit fit_;
   Fields specimen_;  // the logarithm, where it is usable, and its tissue
   Affine specimen_index_from_um_;
   double tissue_um3_;
-  std::vector<Correspondence> landmarks_;
 };
 
 }  // namespace pellucid

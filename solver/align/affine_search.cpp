@@ -2,130 +2,134 @@
 
 #include "core/runtime/error.hpp"
 #include "core/runtime/progress.hpp"
-#include "solver/operators/arithmetic.hpp"
+#include "solver/scale_limit.hpp"
+#include "solver/search/placer.hpp"
 
 namespace pellucid {
 namespace {
 
-struct Candidate {
-  Affine map;
-  double score = 0;
-};
-
-/// A mask's centre and standard deviations, in µm.
-Spread spread_um(const Field& mask, const Grid& grid, const Affine& space_from_grid) {
-  const Spread voxels = spread(mask);
-  return {voxels.total, (space_from_grid * grid.um_from_index())(voxels.centre),
-          multiply(grid.um_from_index().linear, voxels.deviation)};
-}
+/// How many starts are refined: of a whole brain, of a piece, and of the other orientations.
+constexpr std::size_t kStartsOfWhole = 3, kStartsOfPiece = 14, kRivalStarts = 2;
+/// Another place must score under this share of the best, or the specimen is ambiguous.
+constexpr double kClearLead = 0.9;
+/// Another orientation raises a doubt at the first ratio of scores. At the second it is proposed, if its
+/// edges agree with the atlas's at least this well.
+constexpr double kRivalDoubted = 1.05, kRivalProposed = 1.25, kLeastRivalAgreement = 0.2;
 
 Matrix3 axes_of(const Orientation& orientation) {
   return orientation.stack_from_anatomical({1, 1, 1}).linear;
 }
 
-/// Maps that put the atlas's brain about where the tissue is.
-struct Starts {
-  Spread tissue, brain;
-  Coverage coverage;
-
-  Real3 stretch(const Orientation& orientation) const {
-    const Real3 deviation = orientation.to_anatomical(tissue.deviation);
-    Real3 ratios{};
-    for (int axis = 0; axis < 3; ++axis)
-      ratios[axis] = std::clamp(deviation[axis] / brain.deviation[axis], 0.4, 2.5);
-    return ratios;
-  }
-
-  /// One size for all axes: a spinal cord or a missing end misleads along one of them.
-  double size(const Orientation& orientation) const {
-    Real3 ratios = stretch(orientation);
-    std::ranges::sort(ratios);
-    return ratios[1];
-  }
-
-  Affine start(const Orientation& orientation, const Real3& factors, const Real3& tilt = {},
-               const Real3& shift = {}) const {
-    const Real3& c = brain.centre;
-    return Affine{multiply(axes_of(orientation), rotation(tilt)), tissue.centre} * Affine::scaling(factors) *
-           Affine::translation({-c[0] - shift[0], -c[1] - shift[1], -c[2] - shift[2]});
-  }
-
-  Candidate plain(const Orientation& orientation) const {
-    const double s = size(orientation);
-    Real3 factors = stretch(orientation);
-    for (double& factor : factors)
-      factor = coverage == Coverage::kPartial ? s : std::clamp(factor, s / 1.2, s * 1.2);
-    return {start(orientation, factors)};
-  }
-
-  std::vector<Candidate> all(const Orientation& orientation) const {
-    const double s = size(orientation);
-    std::vector<Candidate> starts{plain(orientation)};
-    for (int axis = 0; axis < 3; ++axis) {
-      for (const double sign : {-1, 1}) {
-        Real3 tilt{}, shift{};
-        tilt[axis] = sign * 0.38;
-        starts.push_back({start(orientation, {s, s, s}, tilt)});
-        // Tissue that is short or long along an axis has one end in place. A uniform rod ends √3 deviations
-        // out.
-        shift[axis] = sign * std::sqrt(3.0) * brain.deviation[axis] * (1 - stretch(orientation)[axis] / s);
-        if (std::abs(shift[axis]) > 0.15 * brain.deviation[axis])
-          starts.push_back({start(orientation, {s, s, s}, {}, shift)});
-      }
-    }
-    return starts;
-  }
-};
-
-/// Refines the candidates in rounds, dropping the worse ones after each.
-Candidate best_of(std::vector<Candidate> candidates, AffineFit& fit, Progress& progress) {
-  for (const auto& [steps, kept] : {std::pair{3, 6}, {6, 2}, {15, 1}}) {
-    for (Candidate& candidate : candidates) {
-      candidate.map = fit.refined(candidate.map, steps);
-      candidate.score = fit.score(candidate.map);
-    }
-    std::ranges::stable_sort(candidates, std::greater{}, &Candidate::score);
-    candidates.resize(std::min<std::size_t>(candidates.size(), kept));
-    progress.advance();
-  }
-  return candidates[0];
+bool starts_at_left(const Orientation& orientation) {
+  return orientation.code().find('l') != std::string::npos;
 }
 
-/// One start for each code that the image can tell apart. A whole brain fits its mirror image as well.
-std::vector<Candidate> rival_starts(const Starts& starts, const std::optional<Orientation>& given) {
-  const bool symmetric = starts.coverage != Coverage::kLeft && starts.coverage != Coverage::kRight;
-  std::vector<Candidate> rivals;
+/// Whether the specimen fits its mirror image as well as itself.
+bool is_symmetric(const AlignJob& job) {
+  return job.coverage != Coverage::kLeft && job.coverage != Coverage::kRight && job.side == Hemisphere::kNone;
+}
+
+/// The other codes that the image can tell from the job's, and from each other.
+std::vector<Matrix3> rival_rotations(const AlignJob& job) {
+  std::vector<Matrix3> rotations;
   for (const Orientation& code : Orientation::all()) {
-    if (symmetric && code.code().find('l') == std::string::npos) continue;
-    if (given && (code == *given || (symmetric && code == given->mirrored()))) continue;
-    rivals.push_back(starts.plain(code));
+    if (is_symmetric(job) && starts_at_left(code) != starts_at_left(job.orientation.value_or(Orientation())))
+      continue;
+    if (code != job.orientation) rotations.push_back(axes_of(code));
   }
-  return rivals;
+  return rotations;
 }
 
-void compare_with_rival(const Candidate& rival, const Orientation& given, Coverage coverage,
-                        AffineResult& result) {
-  Orientation better = Orientation::nearest(rival.map.linear);
-  if (coverage != Coverage::kLeft && coverage != Coverage::kRight) {
-    // The image fits either way round, so keep the side that the user named.
-    if ((better.code().find('l') == std::string::npos) != (given.code().find('l') == std::string::npos))
-      better = better.mirrored();
-  }
-  if (better == given || rival.score < result.score + 0.01) return;
-  if (rival.score > 0.3 && rival.score > 1.08 * result.score) {
+void append(std::vector<Candidate>& candidates, const std::vector<Candidate>& more) {
+  candidates.insert(candidates.end(), more.begin(), more.end());
+  std::ranges::stable_sort(candidates, std::greater{}, &Candidate::score);
+}
+
+/// The places that the image and the landmarks suggest at these rotations, refined, best first.
+std::vector<Candidate> places(Placer& placer, const std::vector<Matrix3>& rotations, std::size_t starts) {
+  std::vector<Candidate> found = placer.refined(placer.scan(rotations), starts);
+  append(found, placer.refined(placer.by_landmarks(rotations), starts));
+  return found;
+}
+
+void compare_with_rival(const Candidate& best, const Candidate& rival, const Placer& placer,
+                        const AlignJob& job, AffineResult& result) {
+  const Orientation &given = result.orientation,
+                    better = Orientation::nearest(rival.specimen_from_atlas.linear);
+  const double ratio = rival.score / (best.score + 1e-9);
+  if (better == given || ratio < kRivalDoubted) return;
+  // A piece can resemble many places, so its best rival is no evidence of where it belongs.
+  if (job.coverage != Coverage::kPartial && ratio > kRivalProposed &&
+      placer.agreement(rival.specimen_from_atlas) > kLeastRivalAgreement) {
     throw InputError(
-        "specimen.orientation is '{}', but '{}' fits the atlas clearly better ({:.2f} against {:.2f}). Set "
-        "it to '{}', or to "
-        "'{}' if left and right are the other way round{}. To keep '{}', switch the orientation check off.",
-        given.code(), better.code(), rival.score, result.score, better.code(), better.mirrored().code(),
-        coverage == Coverage::kLeft || coverage == Coverage::kRight
-            ? " and specimen.coverage names the other side"
-            : "",
-        given.code());
+        "specimen.orientation is '{}', but '{}' fits the atlas clearly better, with {:.1f} times the score. "
+        "Set "
+        "it to '{}', or to '{}' if left and right are the other way round{}. To keep '{}', switch the "
+        "orientation check off.",
+        given.code(), better.code(), ratio, better.code(), better.mirrored().code(),
+        is_symmetric(job) ? "" : " and specimen.coverage names the other side", given.code());
   }
   result.doubts.push_back(
-      fmt::format("The orientation '{}' fits a little better than the given '{}' ({:.2f} against {:.2f}).",
-                  better.code(), given.code(), rival.score, result.score));
+      fmt::format("The orientation '{}' fits better than the given '{}', with {:.2f} times the score. Check "
+                  "specimen.orientation, or give specimen.landmarks.",
+                  better.code(), given.code(), ratio));
+}
+
+void compare_with_runner_up(const std::vector<Candidate>& found, const Placer& placer, const AlignJob& job,
+                            AffineResult& result) {
+  // In µm of a mouse: nearer than this, the deformation makes up the difference.
+  constexpr double kElsewhereForPieceUm = 1000, kElsewhereForWholeUm = 2000;
+  const double elsewhere_um =
+      job.coverage == Coverage::kPartial ? kElsewhereForPieceUm : kElsewhereForWholeUm;
+  const Affine& best = found.front().specimen_from_atlas;
+  for (const auto& [map, score] : found) {
+    if (score < kClearLead * found.front().score || placer.distance_um(best, map) < elsewhere_um) continue;
+    const Real3 at = placer.centre_in_atlas(map);
+    result.doubts.push_back(
+        fmt::format("The specimen fits almost as well in another place, around ap {:.1f}, dv {:.1f}, ml "
+                    "{:.1f} mm. Settle "
+                    "it with {} or specimen.landmarks.",
+                    at[0] / 1000, at[1] / 1000, at[2] / 1000,
+                    job.coverage != Coverage::kPartial ? "specimen.coverage, specimen.missing"
+                    : is_symmetric(job)                ? "specimen.contains, specimen.side"
+                                                       : "specimen.contains"));
+    return;
+  }
+}
+
+AffineResult search_once(Placer& placer, const AlignJob& job, const Log& log) {
+  const std::size_t starts = job.coverage == Coverage::kPartial ? kStartsOfPiece : kStartsOfWhole;
+  Progress progress(log, "Searching for the affine map", 3);
+  std::vector<Candidate> rivals, found;
+  if (!job.initial_affine && (!job.orientation || job.check_orientation))
+    rivals = places(placer, rival_rotations(job), job.orientation ? kRivalStarts : 2 * starts);
+  progress.advance();
+
+  if (job.initial_affine) {
+    found = placer.refined({{*job.initial_affine}}, 1);
+  } else {
+    const Orientation code =
+        job.orientation ? *job.orientation : Orientation::nearest(rivals[0].specimen_from_atlas.linear);
+    found = places(placer, placer.tilts_of(axes_of(code)), starts);
+    if (!job.orientation) append(found, std::exchange(rivals, {}));
+  }
+  progress.advance();
+  for (const std::vector<Candidate>* list : {&found, &rivals}) {
+    for (const auto& [map, score] : *list) {
+      const Real3 at = placer.centre_in_atlas(map), stretch = singular_values(map.linear);
+      log.detail("Place {} at {:.0f}, {:.0f}, {:.0f} µm, {:.2f} to {:.2f} times the size: score {:.4g}",
+                 Orientation::nearest(map.linear).code(), at[0], at[1], at[2], stretch[2], stretch[0], score);
+    }
+  }
+
+  AffineResult result;
+  result.specimen_from_atlas = placer.polished(found[0].specimen_from_atlas);
+  result.orientation = job.orientation.value_or(Orientation::nearest(result.specimen_from_atlas.linear));
+  result.score = placer.agreement(result.specimen_from_atlas);
+  if (!rivals.empty()) compare_with_rival(found[0], rivals[0], placer, job, result);
+  compare_with_runner_up(found, placer, job, result);
+  progress.advance();
+  return result;
 }
 
 }  // namespace
@@ -133,44 +137,16 @@ void compare_with_rival(const Candidate& rival, const Orientation& given, Covera
 AffineResult search_affine(const Volume& specimen, const Field& usable, const AtlasImages& atlas,
                            const Ontology& ontology, const std::vector<Correspondence>& landmarks,
                            const AlignJob& job, const Log& log) {
-  AtlasLevel level = atlas.level(ontology, job.coverage);
-  Fields brain = only(product(atlas.brain(), atlas.covered(job.coverage)));
-  const Starts starts{spread_um(product(above(specimen.values, kTissueThreshold), usable), specimen.grid,
-                                specimen.space_from_grid),
-                      spread_um(brain[0], atlas.grid, {}), job.coverage};
-  const auto halve_until = [&](double spacing_um) {
-    while (level.grid.spacing_um[0] * 1.42 < spacing_um * atlas.recipe.scale) {
-      brain = halved(brain, level.grid);
-      level = halved(level);
-    }
-    return AffineFit(specimen, usable, {level.grid, copy(level.features), level.mask.copy(), {}},
-                     brain[0].copy(), atlas.recipe, landmarks);
-  };
-  AffineFit fine = halve_until(200), coarse = halve_until(400);
-
-  const bool try_rivals = !job.initial_affine && (!job.orientation || job.check_orientation);
-  Progress progress(log, "Searching for the affine map", try_rivals ? 7 : 4);
-  std::optional<Candidate> rival;
-  if (try_rivals) rival = best_of(rival_starts(starts, job.orientation), coarse, progress);
-
-  AffineResult result;
-  std::vector<Candidate> candidates;
-  if (job.initial_affine) {
-    result.orientation = job.orientation.value_or(Orientation::nearest(job.initial_affine->linear));
-    candidates = {{*job.initial_affine}};
-  } else {
-    result.orientation = job.orientation ? *job.orientation : Orientation::nearest(rival->map.linear);
-    candidates = starts.all(result.orientation);
-    if (!job.orientation) candidates.push_back(*rival);
+  std::optional<Field> uncut;
+  {
+    Placer placer(specimen, usable, atlas, ontology, landmarks, job);
+    AffineResult result = search_once(placer, job, log);
+    if (job.coverage == Coverage::kPartial) uncut = placer.usable_without_cuts(result.specimen_from_atlas);
+    if (!uncut) return result;
   }
-  const Candidate best = best_of(candidates, coarse, progress);
-  result.score = best.score;
-  log.detail("Affine score {:.3f}; the best other start: {}", best.score,
-             rival ? fmt::format("{:.3f} ({})", rival->score, Orientation::nearest(rival->map.linear).code())
-                   : "none");
-  if (rival && job.orientation) compare_with_rival(*rival, *job.orientation, job.coverage, result);
-  result.specimen_from_atlas = fine.refined(best.map, 6);
-  return result;
+  log.info("The piece has cut faces. It is placed again without them.");
+  Placer placer(specimen, *uncut, atlas, ontology, landmarks, job);
+  return search_once(placer, job, log);
 }
 
 }  // namespace pellucid

@@ -3,6 +3,7 @@
 #include "core/runtime/error.hpp"
 #include "core/text/text.hpp"
 #include "solver/operators/arithmetic.hpp"
+#include "solver/operators/fourier.hpp"
 #include "solver/operators/statistics.hpp"
 
 namespace pellucid {
@@ -10,6 +11,10 @@ namespace {
 
 constexpr double kMouseBrainMm3 = 500;
 constexpr double kMouseAtlasMm3 = 1200;
+/// In µm of a mouse: the survey's voxels, the coarsest level's, and the room for the brain to move in.
+constexpr double kSurveyUm = 100, kCoarsestUm = 400, kMarginUm = 850;
+/// Labels that cover this share of the template's tissue are taken for the whole brain.
+constexpr double kCoveringShare = 0.8;
 
 /// The topmost structure whose name has one of the words, or zero.
 Label find_by_name(const Ontology& ontology, std::initializer_list<std::string_view> words) {
@@ -19,6 +24,10 @@ Label find_by_name(const Ontology& ontology, std::initializer_list<std::string_v
       return structure.id;
   }
   return 0;
+}
+
+Label ventricles_of(const Ontology& ontology) {
+  return find_by_name(ontology, {"ventricular system", "ventricle"});
 }
 
 std::vector<Label> feature_structures(const Ontology& ontology, const AlignSettings& settings) {
@@ -34,8 +43,7 @@ std::vector<Label> feature_structures(const Ontology& ontology, const AlignSetti
         id);
   }
   if (ids.empty()) {
-    ids = {find_by_name(ontology, {"fiber tract", "fibre tract", "white matter"}),
-           find_by_name(ontology, {"ventricular system", "ventricle"})};
+    ids = {find_by_name(ontology, {"fiber tract", "fibre tract", "white matter"}), ventricles_of(ontology)};
     std::erase(ids, 0);
   }
   return ids;
@@ -61,13 +69,6 @@ Grid bounding_box(const Field& mask, const Grid& grid) {
   return box;
 }
 
-bool transforms_quickly(Index n) {
-  for (const Index factor : {2, 3, 5, 7}) {
-    while (n % factor == 0) n /= factor;
-  }
-  return n == 1;
-}
-
 }  // namespace
 
 double rough_scale(const Grid& atlas) {
@@ -76,7 +77,7 @@ double rough_scale(const Grid& atlas) {
 }
 
 Index doublings(double spacing_um, double scale) {
-  return std::max<Index>(0, std::llround(std::log2(400 * scale / spacing_um)));
+  return std::max<Index>(0, std::llround(std::log2(kCoarsestUm * scale / spacing_um)));
 }
 
 Grid padded_grid(const Grid& box, double spacing_um, double scale) {
@@ -84,10 +85,10 @@ Grid padded_grid(const Grid& box, double spacing_um, double scale) {
   Grid grid{{}, {spacing_um, spacing_um, spacing_um}};
   const Real3 centre = with_shape(box, {1, 1, 1}).origin_um;
   for (int axis = 0; axis < 3; ++axis) {
-    const double length_um = box.extent_um()[axis] + 2 * 850 * scale;
-    auto blocks = static_cast<Index>(std::ceil(length_um / spacing_um / static_cast<double>(multiple)));
-    while (!transforms_quickly(blocks)) ++blocks;
-    grid.shape[axis] = blocks * multiple;
+    const double length_um = box.extent_um()[axis] + 2 * kMarginUm * scale;
+    grid.shape[axis] =
+        multiple *
+        quick_size(static_cast<Index>(std::ceil(length_um / spacing_um / static_cast<double>(multiple))));
     grid.origin_um[axis] =
         std::round(centre[axis] / spacing_um - static_cast<double>(grid.shape[axis] - 1) / 2) * spacing_um;
   }
@@ -98,7 +99,7 @@ AtlasSurvey::AtlasSurvey(Engine& engine, const Atlas& atlas, const AlignSettings
                          const Context& context)
     : engine_(engine), atlas_(atlas), threads_(context.threads) {
   const double rough = rough_scale(atlas.grid());
-  const Volume image = load_template(engine, atlas, 100 * rough);
+  const Volume image = load_template(engine, atlas, kSurveyUm * rough);
   // Allen's template is an average without shading. Any other may be one cleared specimen.
   const bool shaded = settings.correct_shading && !atlas.is_allen_mouse();
   shading_.emplace(image, Field(engine, image.grid.shape, 1), rough, shaded, "the atlas's template");
@@ -109,13 +110,14 @@ AtlasSurvey::AtlasSurvey(Engine& engine, const Atlas& atlas, const AlignSettings
   for (const auto& [left, right] : atlas.voxel_counts())
     labelled_mm3 += static_cast<double>(left + right) * atlas.grid().voxel_volume_um3() * 1e-9;
   const double tissue_mm3 = sum(tissue) * image.grid.voxel_volume_um3() * 1e-9;
-  const bool labels_cover_brain = labelled_mm3 > 0.8 * tissue_mm3;
+  const bool labels_cover_brain = labelled_mm3 > kCoveringShare * tissue_mm3;
   recipe_ = {.scale = std::cbrt((labels_cover_brain ? labelled_mm3 : tissue_mm3) / kMouseBrainMm3),
              .labels_cover_brain = labels_cover_brain,
              .cut_at_medulla = atlas.is_allen_mouse(),
              .label_features = settings.label_features,
              .log_offset = settings.log_offset,
-             .feature_structures = feature_structures(atlas.ontology(), settings)};
+             .feature_structures = feature_structures(atlas.ontology(), settings),
+             .ventricles = ventricles_of(atlas.ontology())};
 
   const Grid in_atlas_space{image.grid.shape, image.grid.spacing_um, image.space_from_index().offset};
   brain_box_ = bounding_box(tissue, in_atlas_space);

@@ -23,6 +23,10 @@ Levels find_levels(const Field& image, const Field& usable) {
 
 }  // namespace
 
+double background_of(const Field& image, const Field& usable) {
+  return find_levels(image, usable).background;
+}
+
 Shading::Shading(const Volume& image, const Field& usable, double scale, bool varies,
                  const std::string& name) {
   const Grid& grid = image.grid;

@@ -4,6 +4,9 @@
 
 namespace pellucid {
 
+/// The brightness of the dark: the camera's offset, or zero where the medium has been masked away.
+double background_of(const Field& image, const Field& usable);
+
 /// How bright an image's background and its tissue are, the tissue from place to place. Dividing it out
 /// makes the result independent of the microscope's gain and offset.
 class Shading {

@@ -17,7 +17,9 @@ Volume load_volume(Engine& engine, const VolumeReader& reader, const Orientation
   const auto timed = engine.section("store");
   // Grids this close to the wanted one are used as they are: resampling would only blur them.
   constexpr double kCloseEnough = 1.3;
-  const int level = reader.level_for(spacing_um * kCloseEnough);
+  // A coarser level of the store would shift the fit, so only rounding is allowed for.
+  constexpr double kRounding = 1.05;
+  const int level = reader.level_for(spacing_um * kRounding);
   const Grid stored = reader.grid(level),
              turned{orientation.to_anatomical(stored.shape), orientation.to_anatomical(stored.spacing_um)};
   Volume volume{

@@ -3,6 +3,7 @@
 #include <variant>
 
 #include "solver/kernels/arithmetic.hpp"
+#include "solver/kernels/edges.hpp"
 #include "solver/kernels/interpolation.hpp"
 #include "solver/kernels/local_fit.hpp"
 #include "solver/kernels/spectral.hpp"
@@ -22,6 +23,7 @@ using AnyKernel =
                    InterpolateList<3>, FindOwners, PackPoints, Scatter, AffineDisplacement, ApplySymbol,
                    SpectralDot, CopyLowFrequencies, CopyRows, AddDot, AdjointStep, MultiplySymmetric,
                    PullBack, Determinant, DensityGrowth, CompleteSquare, AffineMoments, CellMoments,
-                   SolveCells, Predict, RobustWeight, CellForces, AddSprings>;
+                   SolveCells, Predict, RobustWeight, CellForces, AddSprings, EdgeTensor, TurnEdges,
+                   AddCrossSpectrum>;
 
 }  // namespace pellucid::kernels

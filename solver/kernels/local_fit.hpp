@@ -159,7 +159,7 @@ struct RobustWeight {
   }
 };
 
-/// The sums over each cell of g = w (m - f) (∇m + ∇f) / 2 and H = w ∇f ⊗ ∇f, with gradients per
+/// The sums over each cell of g = w (m - f) (s ∇m + (1 - s) ∇f) and H = w ∇f ⊗ ∇f, with gradients per
 /// voxel. Launched over cells.
 ///
 /// The curvature is the prediction's because the specimen's gradient holds noise, cells and stripes that
@@ -169,6 +169,7 @@ struct CellForces {
   Out<3> g;
   Out<6> h;
   Index cell, first_plane;
+  float specimen_share = 0.5F;  ///< s
   PELLUCID_KERNEL void operator()(const auto& row) const {
     for (int a = 0; a < 3; ++a) row.each([&](Index i) { g[a][i] = 0; });
     for (int e = 0; e < 6; ++e) row.each([&](Index i) { h[e][i] = 0; });
@@ -187,7 +188,7 @@ struct CellForces {
         const Float3 dm = gradient(ms, x), df = gradient(fs, x);
         const float wx = weight[x], wr = wx * (ms[0][x] - fs[0][x]);
         for (int a = 0; a < 3; ++a) {
-          g[a][i] += wr * 0.5F * (dm[a] + df[a]);
+          g[a][i] += wr * (df[a] + specimen_share * (dm[a] - df[a]));
           h[a][i] += wx * df[a] * df[a];
         }
         h[3][i] += wx * df[0] * df[1];

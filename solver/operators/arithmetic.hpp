@@ -28,6 +28,10 @@ Field logarithm(Field x, double offset);
 Field exponential(Field x);
 /// 1 where x > threshold, and 0 elsewhere.
 Field above(const Field& x, double threshold);
+/// 1 where x < threshold.
+inline Field below(const Field& x, double threshold) { return above(scaled(x.copy(), -1), -threshold); }
+/// 1 - x
+inline Field complement(Field x) { return scaled(std::move(x), -1, 1); }
 /// Runs from 0 where x = from to 1 where x = to, and stays there beyond.
 Field ramp(const Field& x, double from, double to);
 /// table[index]

@@ -1,5 +1,6 @@
 #include "solver/operators/filter.hpp"
 
+#include "solver/operators/arithmetic.hpp"
 #include "solver/operators/halo.hpp"
 
 namespace pellucid {
@@ -74,6 +75,18 @@ AxisFilter AxisFilter::cell_sums(Engine& engine, int axis, Index inputs, Index c
   return {engine, axis, inputs, std::move(first), weights};
 }
 
+AxisFilter AxisFilter::convolution(Engine& engine, int axis, Index inputs, Index first,
+                                   const std::vector<double>& taps) {
+  std::vector<Index> firsts(inputs);
+  std::vector<float> weights(taps.size() * inputs);
+  for (Index j = 0; j < inputs; ++j) {
+    firsts[j] = j + first;
+    for (Index k = 0; k < std::ssize(taps); ++k)
+      weights[k * inputs + j] = Range{0, inputs}.contains(j + first + k) ? static_cast<float>(taps[k]) : 0;
+  }
+  return {engine, axis, inputs, std::move(firsts), weights};
+}
+
 Field AxisFilter::operator()(const Field& in, const Range* columns) const {
   Engine& engine = in.engine();
   const auto timed = engine.section("filters");
@@ -135,6 +148,16 @@ Field resampled(const Field& in, const Grid& from, const Grid& to, Boundary boun
   return Resampler(in.engine(), from, to, sigma_um, boundary)(in);
 }
 
+Field local_mean(const Field& values, const Field& weight, const Grid& grid, double sigma_um,
+                 double fallback) {
+  constexpr double kNoWeight = 1e-3;
+  const Grid coarse = no_finer_than(grid, sigma_um / 2);
+  const Resampler wide(values.engine(), grid, coarse, {sigma_um, sigma_um, sigma_um}, Boundary::kIgnored);
+  const Field deviation =
+      quotient(wide(product(scaled(values.copy(), 1, -fallback), weight)), wide(weight), kNoWeight);
+  return scaled(resampled(deviation, coarse, grid, Boundary::kIgnored), 1, fallback);
+}
+
 Field coordinate(Engine& engine, const Grid& grid, int axis) {
   Field field(engine, grid.shape);
   const Box slab = field.slab();
@@ -158,6 +181,13 @@ Grid with_shape(const Grid& grid, const Index3& shape) {
   for (int axis = 0; axis < 3; ++axis)
     spacing_um[axis] *= static_cast<double>(grid.shape[axis]) / static_cast<double>(shape[axis]);
   return regridded(grid, shape, spacing_um);
+}
+
+Grid no_finer_than(const Grid& grid, double spacing_um) {
+  Index3 shape{};
+  for (int axis = 0; axis < 3; ++axis)
+    shape[axis] = std::clamp<Index>(std::llround(grid.extent_um()[axis] / spacing_um), 1, grid.shape[axis]);
+  return with_shape(grid, shape);
 }
 
 Grid halved(const Grid& grid) {

@@ -24,6 +24,9 @@ class AxisFilter {
                              Boundary boundary);
   /// The sum of each `cell` inputs, times `scale`. The last cell may be short.
   static AxisFilter cell_sums(Engine& engine, int axis, Index inputs, Index cell, double scale);
+  /// Output j is Σ taps[k] · input[j + first + k], with zeros beyond the faces.
+  static AxisFilter convolution(Engine& engine, int axis, Index inputs, Index first,
+                                const std::vector<double>& taps);
 
   /// With `columns`, only those of each output row are written.
   Field operator()(const Field& in, const Range* columns = nullptr) const;
@@ -56,6 +59,10 @@ Field blurred(const Field& in, const Grid& grid, double sigma_um, Boundary bound
 /// Moves a field to another grid, blurred just enough along each axis that gets coarser not to alias.
 Field resampled(const Field& in, const Grid& from, const Grid& to, Boundary boundary);
 
+/// The weighted mean within `sigma_um`, which tends to `fallback` where there is no weight.
+Field local_mean(const Field& values, const Field& weight, const Grid& grid, double sigma_um,
+                 double fallback);
+
 /// Each voxel's position along an axis, in µm.
 Field coordinate(Engine& engine, const Grid& grid, int axis);
 
@@ -63,6 +70,8 @@ Field coordinate(Engine& engine, const Grid& grid, int axis);
 Grid cells_of(const Grid& fine, Index factor);
 /// A grid of another shape over the same volume.
 Grid with_shape(const Grid& grid, const Index3& shape);
+/// That with voxels of about `spacing_um`, along the axes where they are smaller.
+Grid no_finer_than(const Grid& grid, double spacing_um);
 /// That with half as many voxels along each axis.
 Grid halved(const Grid& grid);
 

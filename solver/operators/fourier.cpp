@@ -13,7 +13,20 @@ bool prefers_all_to_all(const Engine& engine, const Index3& spectrum_shape) {
   return !engine.on_one_node() && bytes / (ranks * ranks) < 512'000 && bytes / ranks < (Index{1} << 30);
 }
 
+bool transforms_quickly(Index n) {
+  for (const Index factor : {2, 3, 5, 7}) {
+    while (n % factor == 0) n /= factor;
+  }
+  return n == 1;
+}
+
 }  // namespace
+
+Index quick_size(Index least) {
+  Index n = std::max<Index>(least, 1);
+  while (!transforms_quickly(n)) ++n;
+  return n;
+}
 
 Fourier::Fourier(Engine& engine, const Index3& shape, Transpose transpose)
     : engine_(engine),

@@ -8,6 +8,9 @@ namespace pellucid {
 /// Each is a field whose planes are ky, so that ranks share it along that axis: see kernels/spectral.hpp.
 using Spectrum = Fields;
 
+/// The next length that has small prime factors alone.
+Index quick_size(Index least);
+
 /// The slab FFT of one grid: 2-D transforms of each rank's planes, a transpose among the ranks, and 1-D
 /// transforms along z. Collective.
 class Fourier {

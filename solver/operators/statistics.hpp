@@ -23,6 +23,9 @@ std::vector<double> histogram(const Field& x, const Field& weight, const Interva
 std::vector<double> tally(const Field& index, const Field& value, Index count);
 /// The values below which the given shares of the weight lie. The shares ascend.
 std::vector<double> quantiles(const Field& x, const Field& weight, const std::vector<double>& shares);
+inline double median(const Field& x, const Field& weight) {
+  return quantiles(x, weight, {0.25, 0.5, 0.75})[1];
+}
 /// The threshold that best separates two classes of values (Otsu's method).
 double otsu_threshold(const Field& x, const Field& weight);
 

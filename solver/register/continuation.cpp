@@ -2,26 +2,21 @@
 
 #include "core/runtime/error.hpp"
 #include "solver/field_io.hpp"
-#include "solver/newton/flow.hpp"
 #include "solver/newton/newton_system.hpp"
-#include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
+#include "solver/register/checkpoint.hpp"
 
 namespace pellucid {
 namespace {
-
-constexpr const char* kCheckpoint = "checkpoint";
-/// Raise it with any change to the steps that the solver takes, or to what a checkpoint holds.
-constexpr int kMethodRevision = 2;
 
 /// The state of the iteration. Each step is a function of it alone, so a resumed run takes the same steps.
 class Continuation {
  public:
   Continuation(const LevelMaker& make_level, Index levels, const RegisterJob& job, const Context& context)
       : make_level_(make_level),
-        job_(job),
         settings_(job.settings),
         context_(context),
+        checkpoint_(job, context),
         schedule_(settings_, levels) {
     if (!resume()) start_level();
   }
@@ -92,7 +87,7 @@ class Continuation {
           record.step_length, record.seconds);
       if (!std::isfinite(record.objective))
         throw Error("{}: the objective is not finite. Raise registration.beta.", task);
-      const double distance = level_->distance_to_go(schedule_.last());
+      const double distance = distance_ = level_->distance_to_go(schedule_.last());
       finished = ++step_ >= settings_.max_newton_steps || step.length == 0 || distance <= 1;
 
       // Convergence is about linear, so the logarithm of the distance tells the share that is done.
@@ -104,59 +99,33 @@ class Continuation {
       if (!finished) save();
     }
     inner_iterations_ += system.inner_iterations();
-    context_.log.info("{}: {} Newton steps, mismatch {:.3f}", task, step_, steps_.back().relative_mismatch);
-  }
-
-  std::string method() const {
-    return fmt::format("revision {} of Pellucid {}", kMethodRevision, job_.provenance.program_version);
+    const char* ending = distance_ <= 1                        ? ""
+                         : step_ >= settings_.max_newton_steps ? ", ran out of steps"
+                                                               : ", stalled";
+    context_.log.info("{}: {} Newton steps, mismatch {:.3f}{}", task, step_, steps_.back().relative_mismatch,
+                      ending);
   }
 
   Grid spectrum_grid() { return {space().fourier.spectrum_shape()}; }
 
-  /// Steps that take milliseconds are saved in batches, so that saving stays a small share of the time.
   void save() {
     const bool stop = context_.ranks.any(context_.stop_requested());
-    if (!stop && step_ > 0 && !context_.ranks.any(since_saved_.seconds() > 30 * seconds_to_save_)) return;
-    const Stopwatch clock;
-    FieldWriter file(job_.checkpoint, kCheckpoint, job_.provenance, context_.ranks);
-    file.write_text("method", method());
-    file.write_numbers("schedule", schedule_.to_numbers());
-    file.write_numbers("step", std::array{static_cast<double>(step_)});
-    // Only the root's text counts: the ranks' clocks differ.
-    file.write_text("newton_steps", context_.ranks.broadcast(to_text(steps_)));
-    write_fields(file, "spectrum", *objective().velocity(), spectrum_grid(), "solver");
-    if (safe_velocity_) write_fields(file, "safe_spectrum", *safe_velocity_, spectrum_grid(), "solver");
-    level_->save(file);
-    file.publish();
-    seconds_to_save_ = clock.seconds();
-    since_saved_ = {};
+    if (!stop && step_ > 0 && !checkpoint_.is_due()) return;
+    checkpoint_.save([&](FieldWriter& file) {
+      file.write_numbers("schedule", schedule_.to_numbers());
+      file.write_numbers("step", std::array{static_cast<double>(step_)});
+      // Only the root's text counts: the ranks' clocks differ.
+      file.write_text("newton_steps", context_.ranks.broadcast(to_text(steps_)));
+      write_fields(file, "spectrum", *objective().velocity(), spectrum_grid(), "solver");
+      if (safe_velocity_) write_fields(file, "safe_spectrum", *safe_velocity_, spectrum_grid(), "solver");
+      level_->save(file);
+    });
     if (stop)
       throw Interrupted("Stopped after Newton step {}. Run again to resume from there.", steps_.size());
   }
 
-  std::optional<FieldReader> open_checkpoint() const {
-    // The root looks first, so that a damaged file cannot leave the ranks in disagreement.
-    bool usable = false;
-    if (context_.ranks.is_root() && std::filesystem::exists(job_.checkpoint)) {
-      try {
-        const FieldReader file(job_.checkpoint, kCheckpoint);
-        if (file.provenance().fingerprint == job_.provenance.fingerprint) {
-          if (!file.has("method") || file.read_text("method") != method())
-            throw Error("'{}' comes from another version of the solver.", job_.checkpoint.string());
-          file.verify();
-          usable = true;
-        }
-      } catch (const Error& error) {
-        context_.log.warn("The checkpoint cannot be used, so the registration starts again. {}",
-                          error.what());
-      }
-    }
-    if (!context_.ranks.any(usable)) return std::nullopt;
-    return FieldReader(job_.checkpoint, kCheckpoint, context_.ranks);
-  }
-
   bool resume() {
-    const std::optional<FieldReader> file = open_checkpoint();
+    const std::optional<FieldReader> file = checkpoint_.open();
     if (!file) return false;
     schedule_.restore(file->read_numbers("schedule"));
     step_ = static_cast<Index>(file->read_numbers("step").at(0));
@@ -171,52 +140,19 @@ class Continuation {
   }
 
   Solution solution() {
-    Solution result;
+    safe_velocity_.reset();
+    Solution result = solution_of(std::move(level_));
     result.beta = schedule_.searching() ? schedule_.smallest_safe_beta() : schedule_.beta();
-    result.relative_mismatch = level_->final_mismatch();
     result.inner_iterations = inner_iterations_;
     result.steps = std::move(steps_);
-    result.jacobian = level_->jacobian();
-    result.velocity = space().fourier.inverse(*objective().velocity());
-    result.to_specimen = level_->displacement();
-    result.to_atlas = flow_back(scaled(copy(result.velocity), -1), space().step);
-
-    const Index factor = level_->refinement();
-    const Grid coarse = space().grid;
-    const Real3 unit_um = space().unit_um;
-    Engine& engine = space().engine;
-    safe_velocity_.reset();
-    level_.reset();
-    engine.pool().trim();
-
-    result.grid =
-        with_shape(coarse, {factor * coarse.shape[0], factor * coarse.shape[1], factor * coarse.shape[2]});
-    const Real3& spacing_um = result.grid.spacing_um;
-    const Real3 step{spacing_um[0] / unit_um[0], spacing_um[1] / unit_um[1], spacing_um[2] / unit_um[2]};
-    // The images were fitted through the trilinear map, so that is kept, but for its kinks.
-    for (Fields* vector : {&result.velocity, &result.to_specimen, &result.to_atlas}) {
-      for (Field& component : *vector) {
-        if (factor == 1) break;
-        component = blurred(resampled(component, coarse, result.grid, Boundary::kPeriodic), result.grid,
-                            0.55 * spacing_um[0], Boundary::kPeriodic);
-      }
-    }
-
-    result.to_atlas = inverted(result.to_specimen, std::move(result.to_atlas), step);
-    Field by_differences = Derivatives{step, 2}.jacobian_determinant(result.to_specimen);
-    result.folded_share = 1 - mean(above(by_differences, 0));
-    if (factor > 1) result.jacobian = std::move(by_differences);
-    for (Fields* vector : {&result.velocity, &result.to_specimen, &result.to_atlas}) {
-      for (int axis = 0; axis < 3; ++axis)
-        (*vector)[axis] = scaled(std::move((*vector)[axis]), unit_um[axis]);
-    }
+    result.distance_to_go = distance_;
     return result;
   }
 
   const LevelMaker& make_level_;
-  const RegisterJob& job_;
   const RegisterSettings& settings_;
   const Context& context_;
+  Checkpoint checkpoint_;
   Schedule schedule_;
   std::unique_ptr<Level> level_;
   Index step_ = 0;  // within the present solve
@@ -224,8 +160,7 @@ class Continuation {
   std::vector<NewtonRecord> steps_;
   Index inner_iterations_ = 0;
   double first_distance_ = 0;
-  Stopwatch since_saved_;
-  double seconds_to_save_ = 0.01;
+  double distance_ = 0;  // to go, after the last step
 };
 
 }  // namespace

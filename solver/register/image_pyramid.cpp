@@ -1,10 +1,20 @@
 #include "solver/register/image_pyramid.hpp"
 
+#include <numbers>
+
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
 
 namespace pellucid {
 namespace {
+
+/// Tissue is lost where it stays under this share of the template, by more than the noise.
+constexpr double kLostShare = 0.3, kNoise = 0.02;
+/// In µm of a mouse: how far darkness must reach to be a loss, the voxels on which losses are found, and the
+/// margin kept from them, which on coarse levels is the last many voxels.
+constexpr double kLossUm = 100, kLossVoxelUm = 200, kTornEdgeUm = 300, kTornEdgeVoxels = 1.3;
+/// In µm of a mouse: the side of the smallest cube whose look is its own.
+constexpr double kOwnLookUm = 1000;
 
 Field every_second(const Field& field) {
   Field coarse;
@@ -19,7 +29,7 @@ Field every_second(const Field& field) {
 }  // namespace
 
 ImagePyramid::ImagePyramid(Prepared& prepared, const Ontology& ontology, Coverage coverage)
-    : atlas_(prepared.atlas), ontology_(ontology) {
+    : atlas_(prepared.atlas), findings_(prepared.findings), ontology_(ontology) {
   Fields specimen = only(logarithm(std::move(prepared.specimen), atlas_.recipe.log_offset));
   specimen.push_back(std::move(prepared.seen));
   levels_.push_back({atlas_.level(ontology, coverage), std::move(specimen)});
@@ -40,7 +50,7 @@ ImagePyramid::Images& ImagePyramid::at(Index number) {
 
 Index ImagePyramid::level_near(double mouse_um) {
   Index number = 0;
-  while (at(number).atlas.grid.spacing_um[0] * 1.42 < mouse_um * atlas_.recipe.scale) ++number;
+  while (at(number).atlas.grid.spacing_um[0] * std::numbers::sqrt2 < mouse_um * atlas_.recipe.scale) ++number;
   return number;
 }
 
@@ -49,15 +59,27 @@ Field ImagePyramid::present(Index number, const Field& warped) {
   const auto brightness = [&](const Field& logarithm) {
     return scaled(exponential(logarithm.copy()), 1, -atlas_.recipe.log_offset);
   };
-  const Field excess = combined(1, brightness(warped), -0.3, clamped(brightness(level.features[0]), 0, 1));
-  return above(blurred(excess, level.grid, 100 * atlas_.recipe.scale, Boundary::kIgnored), -0.02);
+  const Field excess =
+      combined(1, brightness(warped), -kLostShare, clamped(brightness(level.features[0]), 0, 1));
+  Field present =
+      above(blurred(excess, level.grid, kLossUm * atlas_.recipe.scale, Boundary::kIgnored), -kNoise);
+  if (!findings_.fluid) return present;
+  if (!chambers_.contains(number)) {
+    // The fluid lies here at first, and the map draws it toward the atlas's ventricles.
+    const Field fluid = resampled(*findings_.fluid, findings_.grid, level.grid, Boundary::kZero);
+    chambers_[number] =
+        above(blurred(fluid, level.grid, kLossVoxelUm * atlas_.recipe.scale, Boundary::kZero), 0.1);
+  }
+  return clamped(combined(1, present, 1, chambers_[number]), 0, 1);
 }
 
 Field ImagePyramid::intact(Index number, const Field& warped) {
-  const Index coarse = std::max(number, level_near(200));
+  const Index coarse = std::max(number, level_near(kLossVoxelUm));
   const Grid &grid = at(number).atlas.grid, &coarse_grid = at(coarse).atlas.grid;
-  const Field share = blurred(present(coarse, resampled(warped, grid, coarse_grid, Boundary::kIgnored)),
-                              coarse_grid, 300 * atlas_.recipe.scale, Boundary::kIgnored);
+  const Field share =
+      blurred(present(coarse, resampled(warped, grid, coarse_grid, Boundary::kIgnored)), coarse_grid,
+              std::max(kTornEdgeUm * atlas_.recipe.scale, kTornEdgeVoxels * coarse_grid.spacing_um[0]),
+              Boundary::kIgnored);
   return resampled(ramp(share, 0.8, 0.98), coarse_grid, grid, Boundary::kIgnored);
 }
 
@@ -89,7 +111,7 @@ void ImagePyramid::learn_gains(Index number, const Field& residual, const Field&
   const std::vector<double> excess = by_structure(product(residual, weight)), voxels = by_structure(weight);
 
   // A small structure takes after its parent: its own mean says more about misalignment than about its look.
-  const double enough = std::pow(1000 * atlas_.recipe.scale, 3) / grid.voxel_volume_um3();
+  const double enough = std::pow(kOwnLookUm * atlas_.recipe.scale, 3) / grid.voxel_volume_um3();
   std::vector<double> change(atlas_.structures), gains = gains_;
   for (Index k = 0; k < atlas_.structures; ++k) {
     const Index parent = ontology_.index_of(ontology_.structures()[k].parent_id);

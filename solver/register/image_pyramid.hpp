@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <map>
 
 #include "solver/prepared.hpp"
 
@@ -18,10 +19,11 @@ class ImagePyramid {
     Field codes{};    ///< with label features, below the finest level: the regions at its voxels' centres
   };
 
-  /// Takes the specimen's fields out of `prepared`, whose atlas must outlive this.
+  /// Takes the specimen's fields out of `prepared`, which must outlive this.
   ImagePyramid(Prepared& prepared, const Ontology& ontology, Coverage coverage);
 
   const AtlasImages& atlas() const { return atlas_; }
+  const Findings& findings() const { return findings_; }
   /// The level that is `number` halvings coarser than the finest.
   Images& at(Index number);
 
@@ -45,6 +47,8 @@ class ImagePyramid {
   const Field& codes(Index number) { return number == 0 ? atlas_.codes : at(number).codes; }
 
   const AtlasImages& atlas_;
+  const Findings& findings_;
+  std::map<Index, Field> chambers_;  // by level: where darkness is a ventricle
   const Ontology& ontology_;
   std::deque<Images> levels_;
   std::vector<double> gains_;

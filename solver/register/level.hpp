@@ -6,11 +6,29 @@
 
 namespace pellucid {
 
-/// What the Newton iteration solves on one grid: a similarity, with the velocity's space.
-class Level {
+/// A solver's present map.
+class MapHolder {
  public:
-  virtual ~Level() = default;
+  virtual ~MapHolder() = default;
+  /// The map, in the solver's units, on the velocity's grid.
+  virtual Fields displacement() = 0;
+  /// How many times finer than the velocity's the stored map's grid is.
+  virtual Index refinement() const = 0;
+  /// The map's Jacobian determinant.
+  virtual Field jacobian() = 0;
+};
 
+/// What a resumed run needs besides the velocity, to take the same steps.
+class Resumable {
+ public:
+  virtual ~Resumable() = default;
+  virtual void save(FieldWriter& file) const = 0;
+  virtual void restore(const FieldReader& file) = 0;
+};
+
+/// What the Newton iteration solves on one grid: a similarity, with the velocity's space.
+class Level : public MapHolder, public Resumable {
+ public:
   virtual double resolution_um() const = 0;
   virtual Objective& objective() = 0;
   /// The regulariser for the setting `beta`.
@@ -30,17 +48,6 @@ class Level {
   virtual double distance_to_go(bool last) = 0;
   /// The gradient's norm, relative to where the level began.
   virtual double relative_gradient() = 0;
-
-  /// The map, in the solver's units, on the velocity's grid.
-  virtual Fields displacement() = 0;
-  /// How many times finer than the velocity's the stored map's grid is.
-  virtual Index refinement() const = 0;
-  /// The map's Jacobian determinant.
-  virtual Field jacobian() = 0;
-
-  /// What a resumed run needs besides the velocity, to take the same steps.
-  virtual void save(FieldWriter& file) const = 0;
-  virtual void restore(const FieldReader& file) = 0;
 };
 
 /// The norm of the objective's gradient.

@@ -1,3 +1,5 @@
+#include <numbers>
+
 #include "solver/field_io.hpp"
 #include "solver/newton/unfold.hpp"
 #include "solver/operators/arithmetic.hpp"
@@ -14,7 +16,23 @@ constexpr double kMomentum = 0.8;
 constexpr double kCurvatureLeft = 0.5;
 /// How far the images' gradients are trusted, in voxels.
 constexpr double kReach = 2;
+/// Below this, a step is smoothed before it can fold the map.
 constexpr double kLeastJacobian = 0.08;
+/// β grows as these powers of a level's voxel. The second is for unlike images on levels above 100 µm, which
+/// would else hand the finest a map that it needs a hundred steps to unbend.
+constexpr double kStiffening = 3.5, kStiffeningAbove = 2;
+/// Per millimetre of a mouse: small enough to leave what the affine map missed nearly free.
+constexpr double kKappa = 0.1;
+/// Makes the weight at the surface about a quarter of that inside.
+constexpr double kSurfaceDistrust = 11;
+/// Looks learnt on levels coarser than this many times 100 µm would fix the cortex where it first lay. On
+/// fine levels they change little, and are learnt at every third refit.
+constexpr double kCoarsestToLearn = 3;
+constexpr Index kRefitsPerLesson = 3;
+/// Around a landmark, the spring over the image's typical curvature, and its reach in nodes.
+constexpr double kSpringStiffness = 300, kSpringNodes = 0.7;
+/// In µm of a mouse: two trilinear fields undo each other to 10 µm on a grid this fine.
+constexpr double kStoredSpacingUm = 140;
 
 /// How many voxels of the images make one of the velocity, along each axis.
 Index velocity_cell(const Grid& grid, double wanted_um) {
@@ -22,7 +40,9 @@ Index velocity_cell(const Grid& grid, double wanted_um) {
     return std::ranges::all_of(grid.shape, [&](Index n) { return n % cell == 0; });
   };
   Index cell = 1;
-  while (divides(2 * cell) && static_cast<double>(cell) * grid.spacing_um[0] * 1.42 < wanted_um) cell *= 2;
+  while (divides(2 * cell) &&
+         static_cast<double>(cell) * grid.spacing_um[0] * std::numbers::sqrt2 < wanted_um)
+    cell *= 2;
   return cell;
 }
 
@@ -33,7 +53,7 @@ double least_window(const AtlasLevel& atlas) { return atlas.features.size() > 1 
 /// would slide to wherever it has the thickness that this suggests.
 Field trust_by_depth(const Field& brain) {
   Field surface = product(brain, scaled(brain.copy(), -1, 1));
-  return quotient(Field(brain.engine(), brain.shape(), 1), scaled(std::move(surface), 11), 1);
+  return quotient(Field(brain.engine(), brain.shape(), 1), scaled(std::move(surface), kSurfaceDistrust), 1);
 }
 
 /// Each refit turns the similarity into a target and a weight for the map, on the velocity's grid. The
@@ -73,8 +93,10 @@ class LocalFitLevel final : public Level {
 
   Regulariser regulariser(double beta) const override {
     // A coarse voxel is one observation of a large volume, so the same prior weighs more against it.
-    const double stiffening = std::pow(coarseness(), 3.5) / RegisterSettings::folding(scale_);
-    return {beta * stiffening, static_cast<int>(settings_.regulariser_order), 0.1,
+    const double stiffening =
+        std::pow(coarseness(), has_labels() && coarseness() > 1 ? kStiffeningAbove : kStiffening) /
+        RegisterSettings::folding(scale_);
+    return {beta * stiffening, static_cast<int>(settings_.regulariser_order), kKappa,
             settings_.beta_divergence * stiffening};
   }
 
@@ -97,7 +119,8 @@ class LocalFitLevel final : public Level {
     Forces forces = fit_.forces(warped_[0]);
     // The coarse levels find the looks, whose edges then keep the cortex from sliding. The fine ones only
     // adjust them.
-    if (has_labels() && (coarseness() > 1.42 || refits_++ % 3 == 0)) {
+    if (has_labels() && coarseness() < kCoarsestToLearn &&
+        (coarseness() > std::numbers::sqrt2 || refits_++ % kRefitsPerLesson == 0)) {
       pyramid_.learn_gains(number_, combined(1, warped_[0], -1, fit_.prediction()), fit_.weight());
       fit_.set_model({copy(fit_.model().coefficients), fit_.model().precision.copy()});
     }
@@ -156,9 +179,8 @@ class LocalFitLevel final : public Level {
 
   Fields displacement() override { return copy(objective_.transport().end()); }
 
-  // Two trilinear fields can undo each other only as well as their grid allows: to 10 µm needs about 140.
   Index refinement() const override {
-    return std::max<Index>(1, std::llround(space_.grid.spacing_um[0] / (140 * scale_) + 0.2));
+    return std::max<Index>(1, std::llround(space_.grid.spacing_um[0] / (kStoredSpacingUm * scale_) + 0.2));
   }
 
   Field jacobian() override {
@@ -214,13 +236,12 @@ class LocalFitLevel final : public Level {
       }
       anchors.push_back({to_float(at), to_float(wanted)});
     }
-    // Around a landmark, the spring is far stiffer than the image's typical curvature.
-    const double stiffness = 300 * dot(forces.h[0], mask_) / (sum(mask_) + 1e-30) + 1;
+    const double stiffness = kSpringStiffness * dot(forces.h[0], mask_) / (sum(mask_) + 1e-30) + 1;
     const Buffer<kernels::Anchor> on_device = engine_.upload(anchors);
     engine_.run(
         kernels::AddSprings{outputs<3>(forces.g), outputs<6>(forces.h), inputs<3>(before_), on_device.data(),
                             on_device.size(), mask_.planes().begin, to_float(space_.step),
-                            static_cast<float>(0.7 * space_.step[0]), static_cast<float>(stiffness)},
+                            static_cast<float>(kSpringNodes * space_.step[0]), static_cast<float>(stiffness)},
         mask_.rows());
   }
 

@@ -57,7 +57,8 @@ void register_images(const RegisterJob& job, const Context& context) {
   record.jacobian_max = jacobian.high;
   record.relative_mismatch = solution.relative_mismatch;
   record.newton_steps = solution.steps;
-  gather_evidence(images(), solution, atlas.ontology(), record);
+  gather_evidence(images(), solution, atlas.ontology(), record, &file);
+  record.measures["distance_to_go"] = solution.distance_to_go;
   record.measures["folded_share"] = solution.folded_share;
   judge(record);
 

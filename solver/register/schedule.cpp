@@ -3,6 +3,12 @@
 #include <cmath>
 
 namespace pellucid {
+namespace {
+
+/// The search for β ends when it is known to within this ratio, or leaves this range.
+constexpr double kBetaRatio = 1.35, kLeastBeta = 0.5e-6, kMostBeta = 2e6;
+
+}  // namespace
 
 Schedule::Schedule(const RegisterSettings& settings, Index levels)
     : settings_(settings), level_(levels - 1), beta_(std::max(settings.beta, settings.beta_start)) {}
@@ -23,10 +29,10 @@ bool Schedule::search(bool within_bound) {
   (within_bound ? safe_ : unsafe_) = beta_;
   if (safe_ > 0 && unsafe_ > 0) {
     beta_ = std::sqrt(safe_ * unsafe_);
-    return safe_ > 1.35 * unsafe_;
+    return safe_ > kBetaRatio * unsafe_;
   }
   beta_ *= within_bound ? 0.1 : 10;
-  return beta_ > 0.5e-6 && beta_ < 2e6;
+  return beta_ > kLeastBeta && beta_ < kMostBeta;
 }
 
 std::vector<double> Schedule::to_numbers() const {

@@ -6,6 +6,11 @@
 namespace pellucid {
 namespace {
 
+/// In voxels: the blur of a microscope on the labels' steps, and that of two resamplings on the specimen.
+constexpr double kLabelBlur = 0.75, kResamplingBlur = 0.5;
+/// In µm of a mouse: a blur whose tail reaches 400 µm from the brain, and the voxels on which it is taken.
+constexpr double kNearBrainUm = 250, kMaskVoxelUm = 200;
+
 /// 1 behind and below the point where Allen's atlas cuts through the medulla.
 Field behind_medulla(Engine& engine, const Grid& grid) {
   constexpr double kCutApUm = 13050, kCutDvUm = 4700, kRampUm = 100;
@@ -35,26 +40,37 @@ Field AtlasImages::brain() const {
 }
 
 Field AtlasImages::covered(Coverage coverage) const {
-  return by_code([&](Index, Hemisphere side) {
+  return by_code([&](Index structure, Hemisphere side) {
+    if (!recipe.absent.empty() && recipe.absent[region_code(structure, side)] > 0) return 0.0F;
     return coverage == (side == Hemisphere::kLeft ? Coverage::kRight : Coverage::kLeft) ? 0.0F : 1.0F;
   });
 }
 
+Field AtlasImages::within(const Ontology& ontology, Label id) const {
+  return by_code([&](Index structure, Hemisphere) {
+    return structure >= 0 && ontology.within(ontology.structures()[structure].id, id) ? 1.0F : 0.0F;
+  });
+}
+
+Affine AtlasImages::mirror() const {
+  return Affine::scaling({1, 1, -1}, {0, 0, 2 * grid.um_from_index()(spread(brain()).centre)[2]});
+}
+
 Field AtlasImages::softened(const Field& field) const {
-  return blurred(field, grid, 0.75 * grid.spacing_um[0], Boundary::kPeriodic);
+  return blurred(field, grid, kLabelBlur * grid.spacing_um[0], Boundary::kPeriodic);
 }
 
 AtlasLevel AtlasImages::level(const Ontology& ontology, Coverage coverage) const {
   Field inside = brain();
   // Background up to about 400 µm away shows where the surface is. What lies further out is not the brain's.
   const Grid coarse =
-      cells_of(grid, std::max<Index>(1, std::llround(200 * recipe.scale / grid.spacing_um[0])));
+      cells_of(grid, std::max<Index>(1, std::llround(kMaskVoxelUm * recipe.scale / grid.spacing_um[0])));
   const auto fine = [&](const Field& field) { return resampled(field, coarse, grid, Boundary::kIgnored); };
-  const Field near =
-      blurred(resampled(inside, grid, coarse, Boundary::kZero), coarse, 250 * recipe.scale, Boundary::kZero);
+  const Field near = blurred(resampled(inside, grid, coarse, Boundary::kZero), coarse,
+                             kNearBrainUm * recipe.scale, Boundary::kZero);
   // The specimen has been resampled twice by the time that it is compared, and the template is blurred to
   // match.
-  Field matched = blurred(brightness, grid, 0.5 * grid.spacing_um[0], Boundary::kPeriodic);
+  Field matched = blurred(brightness, grid, kResamplingBlur * grid.spacing_um[0], Boundary::kPeriodic);
   AtlasLevel level{grid, only(logarithm(std::move(matched), recipe.log_offset)), fine(ramp(near, 0.03, 0.1)),
                    covered(coverage)};
   if (recipe.cut_at_medulla)
@@ -66,11 +82,7 @@ AtlasLevel AtlasImages::level(const Ontology& ontology, Coverage coverage) const
   // is.
   const double offset = recipe.log_offset, range = std::log(1 + 1 / offset);
   level.features.push_back(scaled(logarithm(softened(inside), offset), 1 / range, -std::log(offset) / range));
-  for (const Label id : recipe.feature_structures) {
-    level.features.push_back(softened(by_code([&](Index structure, Hemisphere) {
-      return structure >= 0 && ontology.within(ontology.structures()[structure].id, id) ? 1.0F : 0.0F;
-    })));
-  }
+  for (const Label id : recipe.feature_structures) level.features.push_back(softened(within(ontology, id)));
   return level;
 }
 

@@ -25,6 +25,9 @@ struct AtlasRecipe {
   bool label_features = true;
   double log_offset = 0;
   std::vector<Label> feature_structures;
+  /// By region code, 1 for what the specimen is known to lack. Empty means nothing.
+  std::vector<float> absent{};
+  Label ventricles = 0;  ///< their parent, if the atlas has one
 };
 
 /// The atlas on a grid of the solver.
@@ -36,8 +39,12 @@ struct AtlasImages {
   AtlasRecipe recipe;
 
   Field brain() const;
-  /// 1 on the side that a specimen holds, or everywhere.
+  /// 1 in a structure and all that lies below it.
+  Field within(const Ontology& ontology, Label id) const;
+  /// 1 but for the side and the structures that a specimen lacks.
   Field covered(Coverage coverage) const;
+  /// Takes a place in atlas space to its partner across the midline.
+  Affine mirror() const;
   /// The features, and the mask of what is compared. The first feature is the template. With label features,
   /// the second rises from 0 to 1 across the brain's surface.
   AtlasLevel level(const Ontology& ontology, Coverage coverage) const;

@@ -11,6 +11,14 @@ namespace {
 
 using kernels::moment_of;
 
+/// Of the mean squared residual: keeps a blank background from outweighing the tissue.
+constexpr double kVarianceFloor = 0.8, kVarianceFloorOfUnlike = 1.5;
+/// The specimen's part in the force's gradient. Half converges soonest, but whatever of an unlike image the
+/// atlas cannot explain then pushes the map away from it, and out through a piece's faces.
+constexpr float kSpecimenShare = 0.5F, kSpecimenShareOfUnlike = 0.15F;
+/// A feature whose variance in a window is below this takes its coefficient from the whole image.
+constexpr float kFeatureRidge = 2e-3F, kConstantRidge = 1e-5F;
+
 /// The largest power of two that keeps the cells about a window wide.
 Index cell_size(const Grid& grid, double window_um) {
   const double voxels = window_um / std::cbrt(grid.voxel_volume_um3());
@@ -147,8 +155,7 @@ void LocalFit::solve(Fields moments) {
   kernels::SolveCells kernel{outputs<kernels::kMostMoments>(moments), m + 1, {}, {}};
   const std::vector<double> overall = global_fit(moments, m);
   for (int k = 0; k < m; ++k) {
-    // A feature that barely varies in a window takes its coefficient from the whole image.
-    kernel.ridge[k] = k == 0 ? 1e-5F : 2e-3F;
+    kernel.ridge[k] = k == 0 ? kConstantRidge : kFeatureRidge;
     kernel.prior[k] = static_cast<float>(overall[k]);
   }
   engine_.run(kernel, cell_weight_.rows());
@@ -158,8 +165,7 @@ void LocalFit::solve(Fields moments) {
   Field squares = clamped(std::move(moments[moment_of(m, m)]), 0);
   mean_squared_residual_ = sum(squares) / (sum(cell_weight_) + kTiny);
   explained_ = clamped(quotient(combined(1, variance, -1, squares), clamped(variance.copy(), 0), 1e-5), 0, 1);
-  // The floor keeps a blank background from outweighing the tissue.
-  const double floor = mean_squared_residual_ * 0.8 + kTiny;
+  const double floor = mean_squared_residual_ * (unlike() ? kVarianceFloorOfUnlike : kVarianceFloor) + kTiny;
   model_.precision =
       quotient(Field(engine_, cells_.shape, 1), quotient(std::move(squares), cell_weight_, kTiny), floor);
 }
@@ -179,7 +185,8 @@ Forces LocalFit::forces(const Field& m) {
   const Halo weight = halo_for_cells(weight_, force_cell_, 0);
   const std::span<Field> rows = force_rows_;
   engine_.run(kernels::CellForces{specimen.planes(), prediction.planes(), weight.planes(), outputs<3>(rows),
-                                  outputs<6>(rows.subspan(3)), force_cell_, rows[0].planes().begin},
+                                  outputs<6>(rows.subspan(3)), force_cell_, rows[0].planes().begin,
+                                  unlike() ? kSpecimenShareOfUnlike : kSpecimenShare},
               {rows[0].rows().extent, force_columns_.data()});
 
   const Field precision = cells_to_force_cells_(model_.precision);

@@ -59,6 +59,8 @@ class LocalFit {
   double mean_squared_residual() const { return mean_squared_residual_; }
 
  private:
+  /// Whether the specimen takes more than the template to predict.
+  bool unlike() const { return atlas_.features.size() > 1; }
   void predict();
   void weigh(const Field& m, const Field& seen);
   Fields windowed_moments(const Field& m);

@@ -9,6 +9,13 @@
 
 namespace pellucid {
 
+/// One row of the user's landmarks.
+struct LandmarkRecord {
+  Real3 atlas_um{}, specimen_um{};
+  bool rejected = false;   ///< so far from where the image and the others put it that it was not used
+  double residual_um = 0;  ///< in the atlas, under the latest map
+};
+
 /// What `align` found.
 struct Alignment {
   Affine specimen_from_atlas;  ///< µm to µm
@@ -20,6 +27,9 @@ struct Alignment {
   double score = 0;          ///< the affine fit, up to 1; zero if there was none
   double tissue_mm3 = 0;     ///< the specimen's tissue, in its own space
   std::vector<std::string> doubts;
+  Hemisphere side = Hemisphere::kNone;  ///< that a piece comes from
+  std::vector<Label> missing{};         ///< structures that were removed
+  std::vector<LandmarkRecord> landmarks{};
 };
 
 enum class Verdict { kGood, kDoubtful, kFailed };
@@ -45,6 +55,9 @@ struct RegionEvidence {
   std::array<double, 2> imaged_mm3{};   ///< the part inside the field of view and the declared coverage
   std::array<double, 2> present_mm3{};  ///< the part of that where the specimen has tissue
   double fit = 0;                       ///< from 0 to 1, a mean over the part that is present
+  std::array<double, 2> foreign_mm3{};  ///< the part of the imaged that a lesion has taken
+  /// The mean over the imaged part. The first release has none.
+  std::optional<std::array<double, 2>> uncertainty_um{};
 };
 
 /// What `register` did, and how far to trust it.

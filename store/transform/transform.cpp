@@ -14,6 +14,48 @@ namespace format = transform_format;
 constexpr Index kTileEdge = 48;
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 
+/// A stored field of one component, which the file may lack.
+class ScalarField {
+ public:
+  enum class Between { kTrilinear, kNearest };
+
+  /// `reader` must outlive this.
+  ScalarField(const FieldReader& reader, const char* name, Index cache_bytes, double where_absent)
+      : where_absent_(static_cast<float>(where_absent)) {
+    if (!reader.has(name)) return;
+    const Grid grid = reader.grid(name);
+    nodes_ = std::make_unique<Nodes>(
+        grid, cache_bytes,
+        [&reader, name](const Box& box, std::span<float> values) { reader.read(name, 0, box, values); });
+  }
+
+  bool exists() const { return nodes_ != nullptr; }
+
+  void sample(std::span<const Real3> atlas_um, std::span<float> values,
+              Between between = Between::kTrilinear) const {
+    std::ranges::fill(values, where_absent_);
+    if (!exists()) return;
+    TileCache<float>::Cursor nodes(nodes_->tiles);
+    for (const Index i : nodes_->tiles.order_by_tile(atlas_um, nodes_->index)) {
+      if (!is_finite(atlas_um[i])) continue;
+      Cell cell = Cell::at(nodes_->index(atlas_um[i]));
+      for (int axis = 0; between == Between::kNearest && axis < 3; ++axis)
+        cell.fraction[axis] = std::round(cell.fraction[axis]);
+      values[i] = trilinear(nodes.corners(cell.corner), cell.fraction);
+    }
+  }
+
+ private:
+  struct Nodes {
+    Nodes(const Grid& grid, Index cache_bytes, const TileCache<float>::Loader& load)
+        : index(grid), tiles(grid.shape, kTileEdge, cache_bytes, load) {}
+    GridLookup index;
+    TileCache<float> tiles;
+  };
+  float where_absent_;
+  std::unique_ptr<Nodes> nodes_;
+};
+
 }  // namespace
 
 struct Transform::State {
@@ -27,9 +69,10 @@ struct Transform::State {
         field_index(grid),
         to_atlas(grid.shape, kTileEdge, cache_bytes / 16 * 10, node_loader(format::kToAtlas)),
         to_specimen(grid.shape, kTileEdge, cache_bytes / 16 * 5, node_loader(format::kToSpecimen)),
-        jacobian(grid.shape, kTileEdge, cache_bytes / 16, [this](const Box& box, std::span<float> values) {
-          reader.read(format::kJacobian, 0, box, values);
-        }) {}
+        jacobian(reader, format::kJacobian, cache_bytes / 32, kNaN),
+        uncertainty(reader, format::kUncertainty, cache_bytes / 128, kNaN),
+        foreign(reader, format::kForeign, cache_bytes / 128, 0),
+        amendments(reader, format::kAmendments, cache_bytes / 64, 0) {}
 
   TileCache<FieldNode>::Loader node_loader(const char* name) {
     return [this, name](const Box& box, std::span<FieldNode> nodes) {
@@ -61,7 +104,7 @@ struct Transform::State {
   GridLookup field_index;
   TileCache<FieldNode> to_atlas;
   TileCache<FieldNode> to_specimen;
-  TileCache<float> jacobian;
+  ScalarField jacobian, uncertainty, foreign, amendments;
 };
 
 Transform::Transform(const std::filesystem::path& file, Index cache_bytes)
@@ -95,13 +138,21 @@ Real3 Transform::to_specimen(Real3 atlas_um) const {
 }
 
 void Transform::jacobian(std::span<const Real3> atlas_um, std::span<float> values) const {
-  TileCache<float>::Cursor nodes(state_->jacobian);
-  for (const Index i : state_->jacobian.order_by_tile(atlas_um, state_->field_index)) {
-    values[i] = kNaN;
-    if (!is_finite(atlas_um[i])) continue;
-    const Cell cell = Cell::at(state_->field_index(atlas_um[i]));
-    values[i] = trilinear(nodes.corners(cell.corner), cell.fraction);
-  }
+  state_->jacobian.sample(atlas_um, values);
+}
+
+void Transform::uncertainty_um(std::span<const Real3> atlas_um, std::span<float> values) const {
+  state_->uncertainty.sample(atlas_um, values);
+}
+
+void Transform::foreign(std::span<const Real3> atlas_um, std::span<float> values) const {
+  state_->foreign.sample(atlas_um, values);
+}
+
+bool Transform::has_amendments() const { return state_->amendments.exists(); }
+
+void Transform::amendments(std::span<const Real3> atlas_um, std::span<float> values) const {
+  state_->amendments.sample(atlas_um, values, ScalarField::Between::kNearest);
 }
 
 }  // namespace pellucid

@@ -34,6 +34,12 @@ class Transform {
   /// specimen volume per atlas volume.
   void jacobian(std::span<const Real3> atlas_um, std::span<float> values) const;
 
+  /// At atlas positions: see transform_format.hpp. Results of the first release have NaN for an uncertainty.
+  void uncertainty_um(std::span<const Real3> atlas_um, std::span<float> values) const;
+  void foreign(std::span<const Real3> atlas_um, std::span<float> values) const;
+  bool has_amendments() const;
+  void amendments(std::span<const Real3> atlas_um, std::span<float> values) const;
+
   /// The nodes themselves, for code that bounds the map over a box or copies it.
   const TileCache<FieldNode>& to_atlas_nodes() const;
   const TileCache<FieldNode>& to_specimen_nodes() const;

@@ -20,4 +20,14 @@ inline constexpr const char* kVelocity = "velocity";
 /// One component: the determinant of the derivative of x + to_specimen(x).
 inline constexpr const char* kJacobian = "jacobian";
 
+/// These have one component, and grids of their own in atlas space. Any may be absent.
+/// In µm: the distance within which the true place lies nine times in ten.
+inline constexpr const char* kUncertainty = "uncertainty";
+/// From 0 to 1: where a lesion has taken the tissue's place.
+inline constexpr const char* kForeign = "foreign";
+/// Whole numbers, read at the nearest node: 0 keeps the atlas's label, kNoLabel takes it away, and any other
+/// is one more than the place in the ontology of the label that replaces it.
+inline constexpr const char* kAmendments = "amendments";
+inline constexpr int kNoLabel = -1;
+
 }  // namespace pellucid::transform_format

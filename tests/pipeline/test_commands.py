@@ -1,5 +1,6 @@
 """The commands, their configuration and their limits."""
 
+import csv
 import json
 import os
 import re
@@ -22,6 +23,11 @@ def test_the_demo_finds_its_known_map(pellucid, demo, tmp_path):
     )
     errors = np.sqrt(sum((found[axis] - truth[axis]) ** 2 for axis in ("ap", "dv", "ml")))
     assert np.median(errors) < 80, "half a voxel of the atlas"
+    assert np.percentile(errors, 95) < 240, "a voxel and a half"
+    with open(tmp_path / "mapped.csv", encoding="utf-8-sig") as file:
+        uncertainty = np.array([float(row["uncertainty_um"]) for row in csv.DictReader(file)])
+    assert 0.8 <= np.mean(errors <= uncertainty)
+    assert np.median(uncertainty) < 4 * np.median(errors)
 
     labels = tifffile.imread(demo / "results" / "labels.tif")
     true_labels = tifffile.imread(demo / "true_labels.tif")
@@ -33,7 +39,10 @@ def test_a_result_says_how_it_was_made(pellucid, demo):
     results = demo / "results"
     summary = json.loads((results / "summary.json").read_text())
     assert summary["verdict"] == "good"
-    assert all(summary["seconds"][stage] > 0 for stage in ("ingest", "align", "register", "export"))
+    assert list(summary["seconds"]) == ["ingest", "align", "register", "export"]
+    steps = summary["newton_steps"]
+    assert summary["newton_iterations"] == len(steps)
+    assert 0 < sum(step["seconds"] for step in steps) < summary["seconds"]["register"]
     version = pellucid("--version").stdout.splitlines()[0]
     assert version in (results / "pellucid.log").read_text()
     assert stage_states(pellucid, results / "settings.yaml") == ["finished"] * 4

@@ -62,7 +62,7 @@ def scatter(results, chance, planted):
             or any(p.is_file() for p in file.parents)
         ):
             continue
-        if file.name == "z99999.tif" and ".partial/" in str(file):
+        if file.suffix in (".tif", ".tiff", ".xml") and ".partial/" in str(file):
             continue  # A killed writer leaves no list, so in its hidden folder our own names are ours.
         file.parent.mkdir(parents=True, exist_ok=True)
         planted[file] = chance.randbytes(chance.randrange(1, 50))

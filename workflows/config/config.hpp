@@ -28,6 +28,9 @@ struct SpecimenConfig {
   std::filesystem::path ignore_mask;
   std::filesystem::path landmarks;
   std::optional<std::array<std::array<double, 4>, 3>> initial_affine;
+  Hemisphere side = Hemisphere::kNone;
+  std::vector<std::string> contains{}, missing{};
+  std::filesystem::path exclude_mask{};
 };
 
 /// A resolution of zero is that of the raw voxels, or of the atlas's.

@@ -108,12 +108,23 @@ std::vector<Key> specimen_keys(SpecimenConfig& specimen) {
        Redoes::kAlign},
       {"specimen.coverage", enumerator(specimen.coverage, kCoverageNames),
        "How much of the brain was imaged.", Redoes::kAlign},
+      {"specimen.side",
+       choice<Hemisphere>(
+           specimen.side,
+           {{"any", Hemisphere::kNone}, {"left", Hemisphere::kLeft}, {"right", Hemisphere::kRight}}),
+       "With `coverage: partial`: the hemisphere that the piece comes from. The other gets no labels."},
+      {"specimen.contains", list(specimen.contains, text),
+       "A hint for a piece: structures that it holds, by acronym, name or id."},
+      {"specimen.missing", list(specimen.missing, text),
+       "Structures that were removed, by acronym, name or id. They are not looked for, and get no labels."},
       {"specimen.check_orientation", boolean(specimen.check_orientation),
        "Stop if another orientation fits clearly better than the one given.", Redoes::kAlign},
       {"specimen.ignore_mask", path(specimen.ignore_mask),
        "A volume over the specimen's whole field of view, at any size, that is not zero where the image is "
        "to "
        "be ignored."},
+      {"specimen.exclude_mask", path(specimen.exclude_mask),
+       "Like `ignore_mask`, and the tissue under it also gets no label and enters no table."},
       {"specimen.landmarks", path(specimen.landmarks),
        "A CSV file of places marked in both images: `z,y,x` in the specimen's voxels and `ap,dv,ml` in the "
        "atlas's µm."},

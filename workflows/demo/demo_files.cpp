@@ -101,8 +101,6 @@ void refuse_overwriting(const fs::path& folder) {
   }
 }
 
-double distance(const Real3& a, const Real3& b) { return std::hypot(a[0] - b[0], a[1] - b[1], a[2] - b[2]); }
-
 double quantile(std::vector<double> values, double share) {
   std::ranges::sort(values);
   return values.at(std::lround(share * static_cast<double>(values.size() - 1)));
@@ -136,8 +134,8 @@ DemoErrors measure_demo_errors(const fs::path& folder, const fs::path& transform
       return Real3{truth.number(row, first), truth.number(row, first + 1), truth.number(row, first + 2)};
     };
     const Real3 specimen_um = map.alignment().specimen_grid.um_from_index()(triple(0));
-    errors.push_back(distance(map.to_atlas(specimen_um), triple(3)));
-    affine_errors.push_back(distance(map.atlas_from_specimen()(specimen_um), triple(3)));
+    errors.push_back(distance_between(map.to_atlas(specimen_um), triple(3)));
+    affine_errors.push_back(distance_between(map.atlas_from_specimen()(specimen_um), triple(3)));
   }
   return {quantile(errors, 0.5), quantile(errors, 0.95), quantile(affine_errors, 0.5)};
 }

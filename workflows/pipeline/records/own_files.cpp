@@ -119,7 +119,7 @@ void put_in_place(const Step& step, const fs::path& twin, const Log& log) {
 void remove_twin(const Temporary& twin) {
   const std::regex within_folders = names_within_folders();
   const std::regex named_by_us(
-      R"(.*/(channels/[^/]+|downsampled_[^/]+\.tiff|labels_itksnap\.[a-z.]+|\.files))");
+      R"(.*/(channels/[^/]+\.(h5|xml|tif|nii\.gz)|brainreg/downsampled_[^/]+\.tiff|labels_itksnap\.[a-z.]+|\.files))");
   const std::string stem = fs::path(twin.target).stem();
   clear_tree(twin.path, ".", [&](const TreeFile& file) {
     // As it would have been called.

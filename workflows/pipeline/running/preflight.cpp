@@ -18,7 +18,7 @@ void check_inputs_are_safe(const Graph& graph) {
   const AtlasRequest& atlas = config.atlas;
   std::vector inputs{config.file,         config.specimen.image.path, config.specimen.ignore_mask,
                      atlas.template_file, atlas.annotation_file,      atlas.hemispheres_file,
-                     atlas.ontology_file, config.specimen.landmarks};
+                     atlas.ontology_file, config.specimen.landmarks,  config.specimen.exclude_mask};
   for (const auto& channel : config.channels) inputs.push_back(channel.second.path);
   for (const auto& points : config.points) inputs.push_back(points.second);
   std::erase(inputs, fs::path());

@@ -9,6 +9,7 @@ namespace pellucid {
 namespace step_names {
 inline constexpr const char* kAtlas = "ingest atlas";
 inline constexpr const char* kIgnoreMask = "ingest the ignore mask";
+inline constexpr const char* kExcludeMask = "ingest the exclude mask";
 inline constexpr const char* kAlign = "align";
 inline constexpr const char* kRegister = "register";
 inline constexpr const char* kRegions = "export regions.csv";

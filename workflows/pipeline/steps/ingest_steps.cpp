@@ -81,11 +81,12 @@ Step channel_step(Graph& graph, const std::string& name, const ChannelConfig& ch
   return step;
 }
 
-Step ignore_mask_step(Graph& graph) {
-  return volume_step(graph, step_names::kIgnoreMask, "specimen.ignore_mask",
-                     {graph.config.specimen.ignore_mask}, graph.layout.ignore_mask(),
-                     {.name = "the ignore mask", .refuse_constant = false},
-                     [](const VolumeInfo& info) { return info.voxel_size_um; });
+void add_mask_step(Graph& graph, const char* step, const char* key, const char* name, const fs::path& input,
+                   const fs::path& output) {
+  if (input.empty()) return;
+  graph.steps.push_back(volume_step(graph, step, key, {input}, output,
+                                    {.name = name, .refuse_constant = false},
+                                    [](const VolumeInfo& info) { return info.voxel_size_um; }));
 }
 
 Step atlas_step(Graph& graph) {
@@ -112,7 +113,10 @@ Step atlas_step(Graph& graph) {
 void add_ingest_steps(Graph& graph) {
   // The atlas is quick, and may have faults that only its voxels show.
   graph.steps.push_back(atlas_step(graph));
-  if (!graph.config.specimen.ignore_mask.empty()) graph.steps.push_back(ignore_mask_step(graph));
+  add_mask_step(graph, step_names::kIgnoreMask, "specimen.ignore_mask", "the ignore mask",
+                graph.config.specimen.ignore_mask, graph.layout.ignore_mask());
+  add_mask_step(graph, step_names::kExcludeMask, "specimen.exclude_mask", "the exclude mask",
+                graph.config.specimen.exclude_mask, graph.layout.exclude_mask());
   graph.steps.push_back(specimen_step(graph));
   for (const auto& [name, channel] : graph.config.channels) {
     graph.steps.push_back(channel_step(graph, name, channel));

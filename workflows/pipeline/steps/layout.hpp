@@ -23,6 +23,7 @@ class Layout {
     return name == kSpecimenChannel ? specimen() : store() / "channels" / (name + ".h5");
   }
   Path ignore_mask() const { return store() / "ignore_mask.h5"; }
+  Path exclude_mask() const { return store() / "exclude_mask.h5"; }
   Path affine() const { return store() / "affine.h5"; }
   Path prepared() const { return store() / "prepared.h5"; }
   Path checkpoint() const { return store() / "checkpoint.h5"; }

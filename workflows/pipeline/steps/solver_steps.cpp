@@ -1,7 +1,9 @@
 #include <cmath>
 
 #include "core/text/csv.hpp"
+#include "export/volumes/exports.hpp"
 #include "solver/prepared.hpp"
+#include "solver/scale_limit.hpp"
 #include "store/hdf5/field_file.hpp"
 #include "store/transform/transform_format.hpp"
 #include "workflows/config/keys.hpp"
@@ -44,11 +46,11 @@ std::optional<Affine> initial_affine(const SpecimenConfig& specimen) {
     affine.offset[i] = row[3];
   }
   const Real3 stretch = singular_values(affine.linear);
-  if (!(stretch[0] < 10 && stretch[2] > 0.1)) {
+  if (!within_scale_limit(affine)) {
     throw InputError(
         "specimen.initial_affine stretches the atlas by factors from {:.3g} to {:.3g}. Both sides are in µm, "
-        "so these must be near 1.",
-        stretch[2], stretch[0]);
+        "so these must lie between {} and {}, and differ by at most {} times.",
+        stretch[2], stretch[0], kLeastSize, kMostSize, kMostAnisotropy);
   }
   return affine;
 }
@@ -98,22 +100,53 @@ Needs solver_needs(Graph& graph, AlignSettings settings, Index SolverNeeds::*mem
   return needs;
 }
 
+std::vector<Label> structure_ids(Graph& graph, const std::vector<std::string>& names, std::string_view key) {
+  std::vector<Label> ids;
+  ids.reserve(names.size());
+  for (const std::string& name : names) ids.push_back(find_structure(graph.headers.ontology(), name, key).id);
+  return ids;
+}
+
+Hemisphere side_of(const SpecimenConfig& specimen) {
+  if (specimen.side != Hemisphere::kNone && specimen.coverage != Coverage::kPartial) {
+    throw InputError(
+        "specimen.side is for a piece, but specimen.coverage is '{}'. Set that to partial, or remove "
+        "specimen.side.",
+        coverage_name(specimen.coverage));
+  }
+  return specimen.side;
+}
+
+/// Those that are set. The first release's records lack them all, and stay current.
+Settings piece_settings(const Config& config) {
+  std::vector<std::string> keys;
+  if (config.specimen.side != Hemisphere::kNone) keys.emplace_back("specimen.side");
+  if (!config.specimen.contains.empty()) keys.emplace_back("specimen.contains");
+  if (!config.specimen.missing.empty()) keys.emplace_back("specimen.missing");
+  return settings_of(config, keys);
+}
+
 AlignJob align_job(Graph& graph, const VolumeInfo& header) {
   const SpecimenConfig& specimen = graph.config.specimen;
   const Layout& layout = graph.layout;
-  return {.specimen = layout.specimen(),
-          .atlas = layout.atlas(),
-          .orientation = orientation_of(specimen, header),
-          .check_orientation = specimen.check_orientation,
-          .coverage = specimen.coverage,
-          .ignore_mask = specimen.ignore_mask.empty() ? std::nullopt : std::optional(layout.ignore_mask()),
-          .landmarks = read_landmarks(graph),
-          .initial_affine = initial_affine(specimen),
-          .settings = graph.config.align,
-          .device = graph.config.resources.device,
-          .affine_output = layout.affine(),
-          .prepared_output = layout.prepared(),
-          .registration = graph.config.registration};
+  return {
+      .specimen = layout.specimen(),
+      .atlas = layout.atlas(),
+      .orientation = orientation_of(specimen, header),
+      .check_orientation = specimen.check_orientation,
+      .coverage = specimen.coverage,
+      .ignore_mask = specimen.ignore_mask.empty() ? std::nullopt : std::optional(layout.ignore_mask()),
+      .landmarks = read_landmarks(graph),
+      .initial_affine = initial_affine(specimen),
+      .settings = graph.config.align,
+      .device = graph.config.resources.device,
+      .affine_output = layout.affine(),
+      .prepared_output = layout.prepared(),
+      .registration = graph.config.registration,
+      .side = side_of(specimen),
+      .contains = structure_ids(graph, specimen.contains, "specimen.contains"),
+      .missing = structure_ids(graph, specimen.missing, "specimen.missing"),
+      .exclude_mask = specimen.exclude_mask.empty() ? std::nullopt : std::optional(layout.exclude_mask())};
 }
 
 Step align_step(Graph& graph) {
@@ -126,6 +159,8 @@ Step align_step(Graph& graph) {
             .outputs = {graph.layout.affine(), graph.layout.prepared()},
             .repeatable = false};
   if (!specimen.ignore_mask.empty()) step.builds_on.emplace_back(step_names::kIgnoreMask);
+  if (!specimen.exclude_mask.empty()) step.builds_on.emplace_back(step_names::kExcludeMask);
+  step.settings.merge(piece_settings(graph.config));
   if (!specimen.landmarks.empty()) {
     step.inputs.push_back(graph.headers.file_input("specimen.landmarks", specimen.landmarks));
   }

@@ -1,0 +1,73 @@
+#include "solver/register/solution.hpp"
+
+#include "solver/newton/flow.hpp"
+#include "solver/operators/arithmetic.hpp"
+#include "solver/operators/interpolator.hpp"
+#include "solver/operators/statistics.hpp"
+
+namespace pellucid {
+namespace {
+
+/// In the finer voxels: takes the kinks out of a trilinear map, and changes little else.
+constexpr double kKinkBlur = 0.55;
+
+}  // namespace
+
+Solution solution_of(std::unique_ptr<Level> level) {
+  const VelocitySpace& space = level->objective().space();
+  Solution result;
+  result.relative_mismatch = level->final_mismatch();
+  result.jacobian = level->jacobian();
+  result.velocity = space.fourier.inverse(*level->objective().velocity());
+  result.to_specimen = level->displacement();
+  result.to_atlas = flow_back(scaled(copy(result.velocity), -1), space.step);
+
+  const Index factor = level->refinement();
+  const Grid coarse = space.grid;
+  const Real3 unit_um = space.unit_um;
+  Engine& engine = space.engine;
+  level.reset();
+  engine.pool().trim();
+
+  result.grid =
+      with_shape(coarse, {factor * coarse.shape[0], factor * coarse.shape[1], factor * coarse.shape[2]});
+  const Real3& spacing_um = result.grid.spacing_um;
+  const Real3 step{spacing_um[0] / unit_um[0], spacing_um[1] / unit_um[1], spacing_um[2] / unit_um[2]};
+  // The images were fitted through the trilinear map, so that is kept.
+  for (Fields* vector : {&result.velocity, &result.to_specimen, &result.to_atlas}) {
+    for (Field& component : *vector) {
+      if (factor == 1) break;
+      component = blurred(resampled(component, coarse, result.grid, Boundary::kPeriodic), result.grid,
+                          kKinkBlur * spacing_um[0], Boundary::kPeriodic);
+    }
+  }
+
+  result.to_atlas = inverted(result.to_specimen, std::move(result.to_atlas), step);
+  Field by_differences = Derivatives{step, 2}.jacobian_determinant(result.to_specimen);
+  result.folded_share = 1 - mean(above(by_differences, 0));
+  if (factor > 1) result.jacobian = std::move(by_differences);
+  for (Fields* vector : {&result.velocity, &result.to_specimen, &result.to_atlas}) {
+    for (int axis = 0; axis < 3; ++axis) (*vector)[axis] = scaled(std::move((*vector)[axis]), unit_um[axis]);
+  }
+  return result;
+}
+
+Fields warped(std::span<const Field> fields, const Grid& from, const Solution& solution, const Grid& to) {
+  Fields u, moved;
+  for (const Field& component : solution.to_specimen)
+    u.push_back(resampled(component, solution.grid, to, Boundary::kPeriodic));
+  const Interpolator at_displaced(std::move(u), to.spacing_um, 1);
+  if (from.shape == to.shape) return at_displaced(fields);
+  for (const Field& field : fields)
+    moved.push_back(at_displaced(resampled(field, from, to, Boundary::kIgnored)));
+  return moved;
+}
+
+Real3 to_atlas_at(const Solution& solution, const Real3& aligned_um) {
+  const Fields u = sample_affine(solution.to_atlas,
+                                 Affine::translation(solution.grid.index_from_um()(aligned_um)), {1, 1, 1})
+                       .values;
+  return {aligned_um[0] + sum(u[0]), aligned_um[1] + sum(u[1]), aligned_um[2] + sum(u[2])};
+}
+
+}  // namespace pellucid

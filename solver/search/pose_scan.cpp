@@ -1,0 +1,114 @@
+#include "solver/search/pose_scan.hpp"
+
+#include "solver/operators/arithmetic.hpp"
+#include "solver/scale_limit.hpp"
+#include "solver/search/edges.hpp"
+
+namespace pellucid {
+namespace {
+
+/// A uniform rod ends √3 standard deviations from its centre.
+constexpr double kLengthPerDeviation = 3.46;
+/// Edges are pooled over this many steps of the shifts, so that they still meet at the nearest pose tried.
+constexpr double kPooling = 0.55;
+/// The view must hold this share of the most of a contained structure that it could.
+constexpr double kLeastContained = 0.25;
+
+/// The specimen's edges at `voxel_um`, pooled onto voxels of `step_um`.
+std::pair<Fields, Grid> pooled_edges(const Volume& specimen, const Field& usable, double voxel_um,
+                                     double step_um) {
+  const Grid fine = no_finer_than(specimen.grid, voxel_um), coarse = no_finer_than(fine, step_um);
+  const auto shrunk = [&](const Field& field) {
+    return resampled(field, specimen.grid, fine, Boundary::kIgnored);
+  };
+  return {pooled(edges_of(shrunk(specimen.values), shrunk(usable), fine), fine, coarse, Boundary::kIgnored),
+          coarse};
+}
+
+Spread spread_um(const Field& weight, const Affine& space_from_index) {
+  const Spread voxels = spread(weight);
+  return {voxels.total, space_from_index(voxels.centre), multiply(space_from_index.linear, voxels.deviation)};
+}
+
+}  // namespace
+
+Fields pooled(const Fields& fields, const Grid& from, const Grid& to, Boundary boundary) {
+  const double sigma_um = kPooling * std::cbrt(to.voxel_volume_um3());
+  Fields coarse;
+  for (const Field& field : fields)
+    coarse.push_back(Resampler(field.engine(), from, to, {sigma_um, sigma_um, sigma_um}, boundary)(field));
+  return coarse;
+}
+
+Spread spread_of_edges(const Volume& specimen, const Field& usable, double voxel_um) {
+  const auto [edges, grid] = pooled_edges(specimen, usable, voxel_um, 2 * voxel_um);
+  return spread_um(edge_product(edges, edges), specimen.space_from_grid * grid.um_from_index());
+}
+
+PoseScan::PoseScan(const SearchTarget& target, const Volume& specimen, const Field& usable, double size,
+                   double step_um)
+    : target_(target), size_(size), step_um_(step_um) {
+  Grid grid;
+  std::tie(edges_, grid) = pooled_edges(specimen, usable, size * target.grid.spacing_um[0], size * step_um);
+  const Affine specimen_from_index = specimen.space_from_grid * grid.um_from_index();
+  index_from_specimen_ = specimen_from_index.inverse();
+  const Spread where = spread_um(edge_product(edges_, edges_), specimen_from_index);
+  centre_um_ = where.centre;
+  deviation_um_ = where.deviation;
+}
+
+const PoseScan::Frame& PoseScan::frame_for(const Matrix3& rotation) {
+  // What sticks out of the atlas wraps around, and adds no more than noise.
+  const Real3 deviation_um = Orientation::nearest(rotation).to_anatomical(deviation_um_);
+  Grid grid{{}, {step_um_, step_um_, step_um_}};
+  for (int axis = 0; axis < 3; ++axis) {
+    const double atlas_um = target_.grid.extent_um()[axis];
+    const double length_um =
+        std::clamp(kLengthPerDeviation * deviation_um[axis] / size_, atlas_um, 2 * atlas_um);
+    grid.shape[axis] = 4 * quick_size(std::llround(length_um / step_um_ / 4));
+    grid.origin_um[axis] = target_.centre_um[axis] - static_cast<double>(grid.shape[axis] - 1) / 2 * step_um_;
+  }
+  if (!frames_.contains(grid.shape)) {
+    Fourier fourier(edges_[0].engine(), grid.shape);
+    Spectrum edges = fourier.forward(pooled(target_.edges, target_.grid, grid, Boundary::kZero));
+    Spectrum contained = fourier.forward(pooled(target_.contained, target_.grid, grid, Boundary::kZero));
+    frames_.emplace(grid.shape, Frame{grid, std::move(fourier), std::move(edges), std::move(contained)});
+  }
+  return frames_.at(grid.shape);
+}
+
+AffineSamples PoseScan::edges_on(const Grid& grid, const Affine& specimen_from_atlas) const {
+  AffineSamples samples =
+      sample_affine(edges_, index_from_specimen_ * specimen_from_atlas * grid.um_from_index(), grid.shape);
+  const double shrink = 1 / size_of(specimen_from_atlas);
+  samples.values =
+      turned(std::move(samples.values),
+             (specimen_from_atlas * Affine::scaling({shrink, shrink, shrink})).linear, samples.inside);
+  return samples;
+}
+
+Candidate PoseScan::best_shift(const Matrix3& rotation) {
+  const Frame& frame = frame_for(rotation);
+  const Grid& grid = frame.grid;
+  const Real3& c = target_.centre_um;
+  const Affine pose = Affine{rotation, centre_um_} * Affine::scaling({size_, size_, size_}) *
+                      Affine::translation({-c[0], -c[1], -c[2]});
+  AffineSamples samples = edges_on(grid, pose);
+  Field agreement = correlation(frame.fourier, frame.edges, frame.fourier.forward(std::move(samples.values)));
+  if (!frame.contained.empty()) {
+    const Spectrum view = frame.fourier.forward(only(std::move(samples.inside)));
+    for (const Field& structure : frame.contained) {
+      const Field held = correlation(frame.fourier, {&structure, 1}, view);
+      multiply(agreement, above(held, kLeastContained * extremes(held).high));
+    }
+  }
+
+  const double peak = extremes(agreement).high;
+  const Real3 at = spread(above(agreement, std::nextafter(static_cast<float>(peak), 0.0F))).centre;
+  Real3 back_um{};
+  for (int axis = 0; axis < 3; ++axis)
+    back_um[axis] = -std::remainder(at[axis], static_cast<double>(grid.shape[axis])) * step_um_;
+  return {pose * Affine::translation(back_um), peak * static_cast<double>(voxel_count(grid.shape))};
+}
+
+}  // namespace pellucid

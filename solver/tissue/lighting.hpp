@@ -1,0 +1,26 @@
+#pragma once
+
+#include "solver/align/volume.hpp"
+#include "solver/tissue/expectation.hpp"
+
+/// How a stack was lit and recorded. `scale` is always the specimen's length over a mouse brain's.
+namespace pellucid {
+
+/// signal = (recorded - zero) / gain, which is 1 in typical tissue.
+struct Response {
+  double zero = 0;
+  double gain = 1;  ///< negative where tissue is darker than its ground, as in transmitted light
+
+  Field signal(const Field& recorded) const;
+};
+Response response_of(const Field& recorded, const Field& usable, const Expectation& expected,
+                     const Grid& grid, double scale);
+
+/// How bright tissue is from place to place, judged by the voxels of `tissue` alone.
+Field shade_of(const Field& signal, const Field& tissue, const Grid& grid, double scale);
+
+/// A stack evened out as well as it can be before there is a map: about 1 wherever something is lit, be it
+/// tissue or medium.
+Field first_look(const Volume& raw, const Field& usable, double scale, bool level_seams);
+
+}  // namespace pellucid

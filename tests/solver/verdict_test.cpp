@@ -1,0 +1,66 @@
+#include <fmt/format.h>
+
+#include <catch2/catch.hpp>
+
+#include "solver/register/evidence.hpp"
+
+namespace pellucid::testing {
+namespace {
+
+RegistrationRecord sound_record() {
+  RegistrationRecord record;
+  record.measures = {{"fit", 0.7},
+                     {"imaged_share", 1},
+                     {"median_uncertainty_um", 120},
+                     {"p95_uncertainty_um", 250},
+                     {"distance_to_go", 0.9}};
+  return record;
+}
+
+/// The verdict, and then the reasons.
+std::string judged(RegistrationRecord record) {
+  judge(record);
+  return fmt::format("{}: {}", verdict_name(record.verdict), fmt::join(record.reasons, " "));
+}
+
+TEST_CASE("Each measure alone can spoil a verdict, and names a cure") {
+  CHECK_THAT(judged(sound_record()),
+             Catch::StartsWith("good: Half of the tissue is placed to within 120 µm"));
+  const auto [name, value, verdict, cure] = GENERATE(table<std::string, double, std::string, std::string>(
+      {{"median_uncertainty_um", 450, "doubtful", "specimen.landmarks"},
+       {"median_uncertainty_um", 2000, "failed", "specimen.landmarks"},
+       {"median_uncertainty_um", NAN, "failed", "specimen.landmarks"},
+       {"p95_uncertainty_um", 1500, "doubtful", "specimen.landmarks"},
+       {"distance_to_go", 20, "doubtful", "registration.max_newton_steps"},
+       {"fit", 0.05, "failed", "orientation"},
+       {"lost_share", 0.3, "doubtful", "specimen.missing"},
+       {"imaged_share", 0.5, "doubtful", "specimen.coverage"}}));
+  RegistrationRecord record = sound_record();
+  record.measures[name] = value;
+  CHECK_THAT(judged(record), Catch::StartsWith(verdict) && Catch::Contains(cure));
+}
+
+TEST_CASE("Uncertainty is judged by the size of the atlas's brain") {
+  RegistrationRecord record = sound_record();
+  record.measures["median_uncertainty_um"] = 2000;
+  record.measures["atlas_scale"] = 14;
+  CHECK_THAT(judged(record), Catch::StartsWith("good"));
+}
+
+TEST_CASE("An expanded brain is good, with a word on its voxel size") {
+  RegistrationRecord record = sound_record();
+  record.alignment.specimen_from_atlas = Affine::scaling({3.9, 4, 4.1});
+  CHECK_THAT(judged(record), Catch::StartsWith("good") && Catch::Contains("specimen.voxel_size_um"));
+}
+
+TEST_CASE("One wrong landmark is named, and half of them are a doubt") {
+  RegistrationRecord record = sound_record();
+  record.alignment.landmarks.resize(4);
+  record.alignment.landmarks[2].rejected = true;
+  CHECK_THAT(judged(record), Catch::StartsWith("good") && Catch::Contains("specimen.landmarks: 3."));
+  record.alignment.landmarks[0].rejected = true;
+  CHECK_THAT(judged(record), Catch::StartsWith("doubtful"));
+}
+
+}  // namespace
+}  // namespace pellucid::testing
