@@ -97,6 +97,15 @@ void compare_with_runner_up(const std::vector<Candidate>& found, const Placer& p
   }
 }
 
+/// Without an orientation, a piece from one hemisphere is the mirror image of one from the other.
+void doubt_the_side(const Candidate& best, const Placer& placer, const AlignJob& job, AffineResult& result) {
+  if (job.orientation || job.initial_affine || job.coverage != Coverage::kPartial || !is_symmetric(job))
+    return;
+  if (!placer.is_off_midline(best.specimen_from_atlas)) return;
+  result.doubts.emplace_back(
+      "The piece fits either hemisphere equally well. Settle it with specimen.side or specimen.orientation.");
+}
+
 AffineResult search_once(Placer& placer, const AlignJob& job, const Log& log) {
   const std::size_t starts = job.coverage == Coverage::kPartial ? kStartsOfPiece : kStartsOfWhole;
   Progress progress(log, "Searching for the affine map", 3);
@@ -128,6 +137,7 @@ AffineResult search_once(Placer& placer, const AlignJob& job, const Log& log) {
   result.score = placer.agreement(result.specimen_from_atlas);
   if (!rivals.empty()) compare_with_rival(found[0], rivals[0], placer, job, result);
   compare_with_runner_up(found, placer, job, result);
+  doubt_the_side(found[0], placer, job, result);
   progress.advance();
   return result;
 }

@@ -32,6 +32,10 @@ class Placer {
   double distance_um(const Affine& a, const Affine& b) const;
   /// Where a map puts the specimen's middle.
   Real3 centre_in_atlas(const Affine& map) const { return map.inverse()(extent_.centre); }
+  /// Whether it puts that a millimetre or more into one hemisphere.
+  bool is_off_midline(const Affine& map) const {
+    return std::abs(centre_in_atlas(map)[2] - target_.centre_um[2]) > 1000 * recipe_.scale;
+  }
   /// Rotations up to 40° from one, as finely spaced as this specimen needs.
   std::vector<Matrix3> tilts_of(const Matrix3& rotation) const;
 

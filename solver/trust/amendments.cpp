@@ -8,13 +8,13 @@ namespace pellucid {
 namespace {
 
 /// Of typical tissue: a voxel darker than this holds more fluid than wall.
-constexpr double kMostlyFluid = 0.4;
+constexpr double kMostlyFluid = 0.45;
 /// Less fluid than this beyond the atlas's ventricles, in mm³ of a mouse, is within the map's own error.
 constexpr double kLeastWideningMm3 = 4;
 /// In µm of a mouse: fluid belongs to the ventricle that has most of its volume this near.
 constexpr double kNearestVentricleUm = 500;
 
-/// The brightness below which a voxel is fluid. In some specimens the tracts are nearly as dark.
+/// The brightness below which a voxel is surely fluid. In some specimens the tracts are nearly as dark.
 double fluid_below(const Field& specimen, const Grid& grid, const AtlasImages& atlas,
                    const Ontology& ontology) {
   constexpr double kShareOfTracts = 0.45;
@@ -61,13 +61,18 @@ MappedFindings map_findings(const Findings& findings, const Field& specimen, con
   if (findings.fluid) {
     const Field ventricles =
         resampled(atlas.within(ontology, atlas.recipe.ventricles), atlas.grid, grid, Boundary::kZero);
-    const Field dark =
-        below(specimen, std::log(fluid_below(specimen, grid, atlas, ontology) + atlas.recipe.log_offset));
-    const Field widening = product(product(above(mapped(findings.fluid), 0.5), dark), below(ventricles, 0.5));
-    const double mm3 = sum(widening) * grid.voxel_volume_um3() * 1e-9;
-    if (mm3 > kLeastWideningMm3 * std::pow(atlas.recipe.scale, 3)) {
+    const auto darker_than = [&](double brightness) {
+      return below(specimen, std::log(brightness + atlas.recipe.log_offset));
+    };
+    const auto mm3 = [&](const Field& mask) { return sum(mask) * grid.voxel_volume_um3() * 1e-9; };
+    const Field unlabelled = product(above(mapped(findings.fluid), 0.5), below(ventricles, 0.5));
+    const Field sure = darker_than(fluid_below(specimen, grid, atlas, ontology));
+    if (mm3(product(unlabelled, sure)) > kLeastWideningMm3 * std::pow(atlas.recipe.scale, 3)) {
+      // The wall lies halfway from fluid to tissue, within a voxel of what is surely fluid.
+      const Field beside = above(blurred(sure, grid, 0.7 * grid.spacing_um[0], Boundary::kZero), 0.05);
+      const Field widening = product(unlabelled, product(beside, darker_than(kMostlyFluid)));
       amendments = product(widening, nearest_ventricle(atlas, ontology, grid));
-      result.widening_mm3 = mm3;
+      result.widening_mm3 = mm3(widening);
     }
   }
   if (findings.excluded) {

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -208,6 +209,17 @@ def test_a_tumour_makes_its_regions_unreliable_and_a_mask_takes_it_out(trial):
     assert np.mean(trial.labels()[mass] > 0) < 0.1
     assert np.all(trial.labels()[trial.ball(centre, 900)] == 0)
     assert np.mean(trial.labels()[trial.ball(centre, 1500) & ~mass] > 0) > 0.9
+
+
+def test_wide_ventricles_are_measured(trial):
+    structures = json.loads(Path(trial.config["atlas"]["ontology"]).read_text())
+    (ventricles,) = (s["id"] for s in structures if s["name"].lower().startswith("ventric"))
+    voxel_um = trial.specimen["voxel_size_um"]
+    wide = ndimage.distance_transform_edt(trial.true_labels != ventricles, voxel_um) < 400
+    trial.image[wide] = trial.image[0, 0, 0]
+    trial.run()
+    measured = float(trial.regions()[ventricles]["total_volume_mm3"])
+    assert measured == pytest.approx(wide.sum() * np.prod(voxel_um) * 1e-9, rel=0.25)
 
 
 def test_a_missing_structure_gets_no_labels(trial):

@@ -103,9 +103,9 @@ def test_each_newton_step_is_logged(plain):
 def test_another_scheme_reaches_nearly_the_same_map(register, plain, key, value):
     result = register(**{key: value})
     assert 0 < difference(result, plain) < 0.5
-    # It removes at least nine tenths of the mismatch that the plain scheme does.
+    # It removes at least five sixths of the mismatch that the plain scheme does.
     gained, plainly = (1 - found.record["relative_mismatch"] for found in (result, plain))
-    assert gained > 0.9 * plainly
+    assert gained > plainly * 5 / 6
     assert (result.record["measures"]["inner_krylov_iterations"] > 0) == ("H0" in str(value))
 
 

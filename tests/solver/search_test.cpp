@@ -31,7 +31,6 @@ struct View {
     const Volume specimen = stack(engine, shape, voxel_um(), [&](const Real3& x) {
       return polarity * brightness_at(atlas_from_specimen(x)) + (polarity < 0 ? 2 : 0);
     });
-    job.orientation = Orientation();
     return search_affine(specimen, Field(engine, shape, 1), atlas(engine), ontology(), {}, job,
                          Log::silent());
   }
@@ -46,6 +45,7 @@ struct View {
 AlignJob job_for(Coverage coverage) {
   AlignJob job;
   job.coverage = coverage;
+  job.orientation = Orientation();
   job.check_orientation = false;
   return job;
 }
@@ -81,9 +81,9 @@ TEST_CASE("The search finds a slab of a millimetre in any plane") {
 }
 
 TEST_CASE("A piece that fits both hemispheres is doubted") {
-  // A slab along the midline looks like its mirror image.
   const View view{{80, 48, 5}, {7000, 4000, kMidlineUm + 2600}};
   AlignJob job = job_for(Coverage::kPartial);
+  job.orientation.reset();
   CHECK_THAT(fmt::format("{}", fmt::join(view.search(job).doubts, " ")), Catch::Contains("specimen.side"));
 }
 
