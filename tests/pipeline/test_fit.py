@@ -2,7 +2,6 @@
 
 import csv
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -212,13 +211,11 @@ def test_a_tumour_makes_its_regions_unreliable_and_a_mask_takes_it_out(trial):
 
 
 def test_wide_ventricles_are_measured(trial):
-    structures = json.loads(Path(trial.config["atlas"]["ontology"]).read_text())
-    (ventricles,) = (s["id"] for s in structures if s["name"].lower().startswith("ventric"))
-    voxel_um = trial.specimen["voxel_size_um"]
-    wide = ndimage.distance_transform_edt(trial.true_labels != ventricles, voxel_um) < 400
+    lateral, voxel_um = 71, trial.specimen["voxel_size_um"]
+    wide = ndimage.distance_transform_edt(trial.true_labels != lateral, voxel_um) < 400
     trial.image[wide] = trial.image[0, 0, 0]
     trial.run()
-    measured = float(trial.regions()[ventricles]["total_volume_mm3"])
+    measured = float(trial.regions()[lateral]["total_volume_mm3"])
     assert measured == pytest.approx(wide.sum() * np.prod(voxel_um) * 1e-9, rel=0.25)
 
 
@@ -256,7 +253,9 @@ def test_an_image_without_anatomy_is_never_good(trial, kind):
     }[kind]
     trial.image = (content + random.normal(200, 30, smooth.shape)).astype(np.uint16)
     assert trial.run(status=None).returncode in (0, 3)
-    assert trial.summary()["verdict"] in {"silhouette": ("doubtful", "failed")}.get(kind, ["failed"])
+    assert trial.summary()["verdict"] in {"silhouette": ("doubtful", "failed")}.get(
+        kind, ["failed"]
+    )
 
 
 @pytest.mark.parametrize(
