@@ -12,8 +12,10 @@ constexpr double kImageFields = 21, kPlainImageFields = 10, kEvidenceFields = 24
                  kAlignFields = 16;
 /// A stack with margins is at most this many times as large as the solver's grid.
 constexpr double kMostStackFields = 7;
-/// Whatever the resolution: the first look, and the scans of the search.
-constexpr Index kSearchBytes = 150'000'000;
+/// The tissue model's copies of the stack, which at the solver's resolution is at most this many grids large.
+constexpr double kTissueFields = 12, kWidestStack = 2;
+/// Whatever the resolution: the scans of the search.
+constexpr Index kSearchBytes = 40'000'000;
 /// `auto` doubles the resolution while it is this many times finer than the specimen or than is of use, but
 /// not beyond the last, in µm of a mouse.
 constexpr double kFinerThanSpecimen = 1.7, kFinerThanUseful = 1.6, kCoarsestAutoUm = 210;
@@ -47,8 +49,12 @@ SolverNeeds needs_at(double resolution_um, const Grid& specimen, const Grid& atl
   const double field_bytes = voxels * sizeof(float);
   const auto bytes = [&](double fields) { return static_cast<Index>(fields * field_bytes / ranks); };
   const double specimen_fields = std::min(voxels_of(specimen) / voxels, kMostStackFields);
+  const double specimen_um3 = voxels_of(specimen) * specimen.voxel_volume_um3();
+  const double resampled_stack =
+      std::min({specimen_fields, specimen_um3 / grid.voxel_volume_um3() / voxels, kWidestStack});
+  const double tissue_fields = align.correct_shading ? kTissueFields * resampled_stack : 0;
   return {.resolution_um = n > 0 ? voxel_um : resolution_um,
-          .align_bytes = bytes(kAlignFields + specimen_fields) + kSearchBytes,
+          .align_bytes = bytes(kAlignFields + specimen_fields + tissue_fields) + kSearchBytes,
           .register_bytes = bytes(local ? image_fields + kVelocityFields * velocity_share
                                         : squared_difference_fields(settings)),
           .align_disk_bytes = static_cast<Index>((4 + 3 * share_at(100 * scale)) * field_bytes),

@@ -19,11 +19,14 @@ Hemisphere only_side(const Alignment& alignment) {
 void amend(const Transform& transform, const Atlas& atlas, const Box& box, std::span<Label> labels) {
   const Ontology& ontology = atlas.ontology();
   for (const Label missing : transform.alignment().missing) {
-    std::ranges::replace_if(
-        labels, [&](Label label) { return label != 0 && ontology.within(label, missing); }, 0);
+    Label last = 0, becomes = 0;
+    for (Label& label : labels) {
+      if (label != last) becomes = label != 0 && ontology.within(label, missing) ? 0 : label;
+      last = std::exchange(label, becomes);
+    }
   }
-  if (!transform.has_amendments()) return;
   const Affine um_from_index = atlas.grid().um_from_index();
+  if (!transform.amends(um_from_index(to_real(box.begin)), um_from_index(to_real(box.end)))) return;
   std::vector<Real3> positions;
   for_each_voxel(box, [&](const Index3& i) { positions.push_back(um_from_index(to_real(i))); });
   std::vector<float> codes(labels.size());

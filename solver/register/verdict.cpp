@@ -122,8 +122,8 @@ class Judge {
           measure("lesion_mm3")));
     if (measure("ventricle_widening_mm3") > 0)
       remark(
-          fmt::format("The ventricles are wider than the map can follow. Their fluid has taken over {:.1f} "
-                      "mm³ of the atlas's other labels.",
+          fmt::format("The ventricles are wider than the map can follow. {:.1f} mm³ more of their fluid has "
+                      "been given their labels.",
                       measure("ventricle_widening_mm3")));
     if (const std::vector<Index> rows = rejected_landmarks(); !rows.empty())
       remark(

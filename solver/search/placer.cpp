@@ -116,6 +116,8 @@ std::vector<Candidate> Placer::scan(const std::vector<Matrix3>& rotations) {
     PoseScan& scan = scan_at(size, (is_piece() ? kPieceSpacing : kWholeSpacing).shift_um);
     for (const Matrix3& rotation : rotations)
       found.emplace_back(scan.best_shift(rotation)).score *= per_edge(size);
+    scan.release_spectra();
+    usable_.engine().pool().trim();  // the next size has other shapes
   }
   sort_best_first(found);
   return found;

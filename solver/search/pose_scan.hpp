@@ -35,6 +35,8 @@ class PoseScan {
   /// The best shift, scored by the sum of the edges' products. `rotation` takes the atlas's axes to the
   /// specimen's, and may be a reflection too.
   Candidate best_shift(const Matrix3& rotation);
+  /// Frees what `best_shift` keeps between calls.
+  void release_spectra() { frames_.clear(); }
   /// The specimen's pooled edges at the voxels of a grid in atlas space, along its axes.
   AffineSamples edges_on(const Grid& grid, const Affine& specimen_from_atlas) const;
 

@@ -10,7 +10,7 @@ namespace {
 /// Of typical tissue: a voxel darker than this holds more fluid than wall.
 constexpr double kMostlyFluid = 0.45;
 /// Less fluid than this beyond the atlas's ventricles, in mm³ of a mouse, is within the map's own error.
-constexpr double kLeastWideningMm3 = 4;
+constexpr double kLeastWideningMm3 = 2.5;
 /// In µm of a mouse: fluid belongs to the ventricle that has most of its volume this near.
 constexpr double kNearestVentricleUm = 500;
 
@@ -64,7 +64,8 @@ MappedFindings map_findings(const Findings& findings, const Field& specimen, con
     const auto darker_than = [&](double brightness) {
       return below(specimen, std::log(brightness + atlas.recipe.log_offset));
     };
-    const auto mm3 = [&](const Field& mask) { return sum(mask) * grid.voxel_volume_um3() * 1e-9; };
+    const Field swelling = resampled(solution.jacobian, solution.grid, grid, Boundary::kPeriodic);
+    const auto mm3 = [&](const Field& mask) { return dot(mask, swelling) * grid.voxel_volume_um3() * 1e-9; };
     const Field unlabelled = product(above(mapped(findings.fluid), 0.5), below(ventricles, 0.5));
     const Field sure = darker_than(fluid_below(specimen, grid, atlas, ontology));
     if (mm3(product(unlabelled, sure)) > kLeastWideningMm3 * std::pow(atlas.recipe.scale, 3)) {

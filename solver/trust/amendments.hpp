@@ -13,7 +13,7 @@ struct MappedFindings {
   Field foreign;
   /// As transform_format::kAmendments has it. Empty if nothing is amended.
   std::optional<Field> amendments;
-  double widening_mm3 = 0;  ///< of the atlas: what the ventricles have gained
+  double widening_mm3 = 0;  ///< what the ventricles have gained, in the aligned specimen
 };
 
 /// `specimen` is the logarithm of its brightness, registered, on `grid`.

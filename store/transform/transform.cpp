@@ -29,12 +29,24 @@ class ScalarField {
         [&reader, name](const Box& box, std::span<float> values) { reader.read(name, 0, box, values); });
   }
 
-  bool exists() const { return nodes_ != nullptr; }
+  /// Whether any node that is the nearest to a place between the corners is not zero.
+  bool any_between(const Real3& low_um, const Real3& high_um) const {
+    if (!nodes_) return false;
+    Box box;
+    for (int axis = 0; axis < 3; ++axis) {
+      box.begin[axis] = std::llround(nodes_->index(low_um)[axis]);
+      box.end[axis] = std::llround(nodes_->index(high_um)[axis]) + 1;
+    }
+    TileCache<float>::Cursor nodes(nodes_->tiles);
+    bool any = false;
+    for_each_voxel(box, [&](const Index3& node) { any = any || nodes.corners(node)[0] != 0; });
+    return any;
+  }
 
   void sample(std::span<const Real3> atlas_um, std::span<float> values,
               Between between = Between::kTrilinear) const {
     std::ranges::fill(values, where_absent_);
-    if (!exists()) return;
+    if (!nodes_) return;
     TileCache<float>::Cursor nodes(nodes_->tiles);
     for (const Index i : nodes_->tiles.order_by_tile(atlas_um, nodes_->index)) {
       if (!is_finite(atlas_um[i])) continue;
@@ -149,7 +161,9 @@ void Transform::foreign(std::span<const Real3> atlas_um, std::span<float> values
   state_->foreign.sample(atlas_um, values);
 }
 
-bool Transform::has_amendments() const { return state_->amendments.exists(); }
+bool Transform::amends(const Real3& low_um, const Real3& high_um) const {
+  return state_->amendments.any_between(low_um, high_um);
+}
 
 void Transform::amendments(std::span<const Real3> atlas_um, std::span<float> values) const {
   state_->amendments.sample(atlas_um, values, ScalarField::Between::kNearest);

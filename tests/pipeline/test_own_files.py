@@ -63,7 +63,7 @@ def scatter(results, chance, planted):
         ):
             continue
         if file.suffix in (".tif", ".tiff", ".xml") and ".partial/" in str(file):
-            continue  # A killed writer leaves no list, so in its hidden folder our own names are ours.
+            continue  # In a killed writer's hidden folder, names like ours count as ours.
         file.parent.mkdir(parents=True, exist_ok=True)
         planted[file] = chance.randbytes(chance.randrange(1, 50))
         file.write_bytes(planted[file])

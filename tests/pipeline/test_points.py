@@ -10,7 +10,7 @@ import yaml
 
 VOXEL = ("z", "y", "x")
 ATLAS = ("ap", "dv", "ml")
-ADDED = [*ATLAS, "structure_id", "acronym", "name", "hemisphere", "location"]
+ADDED = [*ATLAS, "structure_id", "acronym", "name", "hemisphere", "location", "uncertainty_um"]
 
 
 def numbers(rows, columns):
