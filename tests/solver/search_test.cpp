@@ -25,7 +25,7 @@ struct View {
            Affine::translation(centre_um).inverse();
   }
 
-  AffineResult search(AlignJob job, double polarity = 1) const {
+  AffineResult search(const AlignJob& job, double polarity = 1) const {
     Engine engine = test_engine();
     const Affine atlas_from_specimen = specimen_from_atlas().inverse();
     const Volume specimen = stack(engine, shape, voxel_um(), [&](const Real3& x) {

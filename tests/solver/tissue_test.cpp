@@ -30,7 +30,7 @@ double error_in_tissue(TissueModel model) {
   return std::sqrt(dot(product(off, off), tissue) / sum(tissue));
 }
 
-TEST_CASE("The tissue model evens out the light, whatever the medium", "[ranks]") {
+TEST_CASE("The tissue model evens out the light, whatever the medium") {
   Engine engine = test_engine();
   const double medium = GENERATE(0.0, 0.5, 1.6);
   TissueModel model = model_of(engine, [&](const Real3& x) {
@@ -39,14 +39,16 @@ TEST_CASE("The tissue model evens out the light, whatever the medium", "[ranks]"
   CHECK_FALSE(model.inverted());
   CHECK(sum(model.foreign().values) == 0);
   // The light alone makes an error of 0.5.
-  CHECK(error_in_tissue(std::move(model)) < 0.2);
+  const double error = error_in_tissue(std::move(model));
+  CHECK(error < 0.2);
 }
 
 TEST_CASE("The tissue model turns inverted contrast back") {
   Engine engine = test_engine();
   TissueModel model = model_of(engine, [](const Real3& x) { return 2 - brightness_at(x); });
   CHECK(model.inverted());
-  CHECK(error_in_tissue(std::move(model)) < 0.1);
+  const double error = error_in_tissue(std::move(model));
+  CHECK(error < 0.1);
 }
 
 TEST_CASE("Dim tissue is not lost, and a gap is") {
@@ -80,7 +82,7 @@ TEST_CASE("A tile of zeros was not imaged") {
   CHECK(value_at(model.not_imaged(), kRightGrey) == 0);
 }
 
-TEST_CASE("Bands are taken for gain along any axis", "[ranks]") {
+TEST_CASE("Bands are taken for gain along any axis") {
   Engine engine = test_engine();
   const int axis = GENERATE(0, 1, 2);
   const auto band = [&](const Real3& x) {
