@@ -38,6 +38,7 @@ void PreparedWriter::publish(const Prepared& prepared) {
     if (const std::optional<Field>& field = prepared.findings.*member)
       write_fields(file_, name, {&*field, 1}, prepared.findings.grid, "1");
   }
+  file_.write_numbers("rim", std::array{prepared.findings.rim});
   std::vector<double> landmarks;
   for (const LandmarkPair& pair : prepared.landmarks) {
     for (const Real3& point : {pair.atlas_um, pair.specimen_um})
@@ -78,6 +79,7 @@ Prepared read_prepared(const std::filesystem::path& path, Engine& engine) {
     prepared.findings.grid = file.grid(name);
     prepared.findings.*member = field(name);
   }
+  if (file.has("rim")) prepared.findings.rim = number("rim");
   return prepared;
 }
 

@@ -19,6 +19,7 @@ struct Findings {
   std::optional<Field> foreign;   ///< lesions
   std::optional<Field> excluded;  ///< by the user's mask
   std::optional<Field> fluid;     ///< in the ventricles, and a little around
+  double rim = 0;                 ///< whether a stained rim hid the outer layers
 };
 
 /// Both images on the solver's finest grid. Coarser levels take less time to make than to read.

@@ -109,6 +109,7 @@ void model_tissue(Volume& stack, const Masks& masks, const Ontology& ontology, c
   const auto if_any = [&](const Volume& part, const Grid& grid) {
     return sum(part.values) > 0 ? std::optional(std::move(part.sampled(grid, map).values[0])) : std::nullopt;
   };
+  prepared.findings.rim = tissue.rim();
   prepared.findings.foreign = if_any(tissue.foreign(), prepared.findings.grid);
   prepared.findings.fluid = if_any(tissue.fluid(), prepared.findings.grid);
   for (const Volume* part : {&tissue.foreign(), &tissue.not_imaged()}) {

@@ -52,8 +52,39 @@ Field medium_in(const Field& signal, const Field& shell, const Grids& grids) {
   return ramp(grids.nearby(alike), 0.6, 0.9);
 }
 
-/// Dims a stained rim, a holder or a bright medium to little more than tissue. `relative` is the brightness
-/// on the model's grid.
+/// A stain that has not soaked through fades with depth, alike all around the brain. Divides out that profile
+/// if the surface far outshines the inside, and returns how plainly it does, from 0 to 1.
+double level_by_depth(Field& brightness, const Field& relative, const Expectation& expected,
+                      const Grids& grids) {
+  // The surface's brightness over the inside's, from where to where it becomes a rim. Anatomy reaches 1.3.
+  constexpr double kNoRim = 1.7, kRim = 2.1;
+  // The share of the surroundings that is lit stands for depth: a half at the surface, and 1 from 900 µm on.
+  constexpr Index kBins = 64;
+  constexpr double kSurroundingVoxels = 2, kLeastVoxels = 100;
+  const Field lit = clamped(combined(1, above(relative, kTissueThreshold), 1, expected.core), 0, 1);
+  const Field depth = grids.fine(grids.nearby(lit, kSurroundingVoxels));
+  const Field counts =
+      product(above(brightness, kTissueThreshold), grids.fine(complement(expected.outside.copy())));
+  const std::vector<double> voxels = histogram(depth, counts, {0, 1}, kBins),
+                            totals = histogram(depth, product(counts, logarithm(brightness.copy(), 1e-3)),
+                                               {0, 1}, kBins);
+  // From the inside outward, keeping the peak, so that the edge stays where the rim has half its height.
+  std::vector<float> profile(kBins, 0);
+  for (Index bin = kBins - 2; bin >= 0; --bin) {
+    const double excess =
+        voxels[bin] < kLeastVoxels ? 0 : totals[bin] / voxels[bin] - totals.back() / (voxels.back() + 1);
+    profile[bin] = std::max(profile[bin + 1], static_cast<float>(excess));
+  }
+  const double share = std::clamp((std::exp(profile[0]) - kNoRim) / (kRim - kNoRim), 0.0, 1.0);
+  if (share == 0) return 0;
+  const Field gain =
+      exponential(scaled(looked_up(clamped(scaled(depth.copy(), kBins), 0, kBins - 1), profile), share));
+  brightness = quotient(std::move(brightness), gain);
+  return share;
+}
+
+/// Dims what is left of a rim, a holder or a bright medium to little more than tissue. `relative` is the
+/// brightness on the model's grid.
 Field capped(Field brightness, const Field& relative, const Field& core, const Grids& grids) {
   const Field unlit = product(ramp(relative, 0.6, 0.3), complement(core.copy()));
   // A plain cap would move a rim's outer edge outward, so that side is first scaled down by its peak.
@@ -107,8 +138,9 @@ TissueModel::TissueModel(const Volume& raw, const Field& usable, const AtlasImag
   fluid_ = volume(
       find_fluid(relative, expected.ventricles, expected.core, grid, scale, coverage == Coverage::kPartial));
 
-  Field brightness =
-      capped(clamped(quotient(std::move(fine_signal), grids.fine(shade)), 0), relative, expected.core, grids);
+  Field brightness = clamped(quotient(std::move(fine_signal), grids.fine(shade)), 0);
+  rim_ = level_by_depth(brightness, relative, expected, grids);
+  brightness = capped(std::move(brightness), relative, expected.core, grids);
   multiply(brightness, grids.fine(complement(product(medium, expected.core))));
   cleaned_ = {std::move(brightness), raw.grid, raw.space_from_grid};
 

@@ -26,12 +26,14 @@ class TissueModel {
   const Volume& not_imaged() const { return not_imaged_; }
   /// In the specimen's own space.
   double tissue_mm3() const { return tissue_mm3_; }
+  /// From 0 to 1: whether a stained rim hid the outer layers.
+  double rim() const { return rim_; }
   /// Whether the stack shows dark tissue on a bright ground, as in transmitted light.
   bool inverted() const { return inverted_; }
 
  private:
   Volume cleaned_, foreign_, fluid_, not_imaged_;
-  double tissue_mm3_ = 0;
+  double tissue_mm3_ = 0, rim_ = 0;
   bool inverted_ = false;
 };
 

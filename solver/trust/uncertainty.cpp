@@ -12,6 +12,8 @@ namespace {
 /// In µm of a mouse. The floor is what the velocity's grid cannot follow, for a solver's voxels up to the
 /// last.
 constexpr double kFloorUm = 65, kTypicalUm = 58, kMostUm = 5000, kCalibratedVoxelUm = 100;
+/// In µm of a mouse: what a stained rim adds, by hiding the layers that hold the cortex in place.
+constexpr double kRimUm = 90;
 
 struct Sign {
   double offset, usual, power;
@@ -105,7 +107,8 @@ Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution
                      std::log(kMostUm / kTypicalUm));
   const double floor_um =
       kFloorUm * std::max(scale, std::cbrt(atlas.grid.voxel_volume_um3()) / kCalibratedVoxelUm);
-  return {grid, scaled(exponential(std::move(exponent)), kTypicalUm * scale, floor_um)};
+  return {grid, scaled(exponential(std::move(exponent)), kTypicalUm * scale,
+                       floor_um + kRimUm * scale * pyramid.findings().rim)};
 }
 
 }  // namespace pellucid
