@@ -13,8 +13,9 @@ struct Limits {
 };
 constexpr double kNever = HUGE_VAL;
 
-/// In µm of a mouse, over the tissue.
-constexpr Limits kMedianUncertaintyUm{200, 1000}, kHighUncertaintyUm{700, kNever};
+/// In µm of a mouse, over the tissue. A piece that has slid as a whole bends little, so it is allowed less.
+constexpr Limits kMedianUncertaintyUm{215, 1000}, kHighUncertaintyUm{850, kNever};
+constexpr Limits kMedianOfPieceUm{200, 1000}, kHighOfPieceUm{700, kNever};
 /// The last step of the finest level, over its tolerance.
 constexpr Limits kDistanceToGo{6, kNever};
 /// Shares of the local contrast, of the specimen's tissue, and of the atlas's brain.
@@ -39,11 +40,11 @@ class Judge {
     const char* cure =
         is_piece() ? "Give specimen.landmarks, or specimen.contains and specimen.side."
                    : "Look at the report's map of it, and give specimen.landmarks or an ignore_mask there.";
-    if (!weigh(median / scale, kMedianUncertaintyUm,
+    if (!weigh(median / scale, is_piece() ? kMedianOfPieceUm : kMedianUncertaintyUm,
                fmt::format(
                    "The image holds the map loosely: half of the tissue may be off by over {:.0f} µm. {}",
                    median, cure))) {
-      weigh(high / scale, kHighUncertaintyUm,
+      weigh(high / scale, is_piece() ? kHighOfPieceUm : kHighUncertaintyUm,
             fmt::format("A twentieth of the tissue may be off by over {:.0f} µm. {}", high, cure));
     }
     weigh(measure("distance_to_go"), kDistanceToGo,

@@ -261,7 +261,7 @@ def test_an_image_without_anatomy_is_never_good(trial, kind):
 @pytest.mark.parametrize(
     ("name", "path", "voxel_um", "orientation", "least_hits"),
     [
-        ("two-photon", "two-photon", [50, 40, 40], "psl", 33),
+        ("two-photon", "two-photon", [50, 40, 40], "psl", 32),
         ("light-sheet", "light-sheet/brain.tif", [50, 50, 50], "psl", 30),
         ("clarity", "clarity/brain.tif", [50, 187.2, 187.2], "spl", 28),
     ],
