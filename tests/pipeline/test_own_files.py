@@ -69,6 +69,15 @@ def scatter(results, chance, planted):
         file.write_bytes(planted[file])
 
 
+def require_intact(results, planted):
+    """In place, or in outdated/ if one of our files needed the very name of their folder."""
+    for file in [file for file in planted if any(above.is_file() for above in file.parents)]:
+        moved = (old / file.relative_to(results) for old in (results / "outdated").iterdir())
+        (place,) = (found for found in moved if found.is_file() and found not in planted)
+        planted[place] = planted.pop(file)
+    assert {file: file.read_bytes() for file in planted} == planted
+
+
 @pytest.mark.parametrize("seed", range(max(2, KILLS // 50)))
 def test_foreign_files_outlive_any_commands_settings_and_kills(pellucid, demo_copy, seed):
     chance, results, planted, kills = random.Random(seed), demo_copy / "results", {}, 0
@@ -88,9 +97,9 @@ def test_foreign_files_outlive_any_commands_settings_and_kills(pellucid, demo_co
         kills += process.returncode == -signal.SIGKILL
         expected = process.returncode in (0, 3, -signal.SIGKILL, -signal.SIGTERM)
         assert expected or "Stopped" in printed or "First do `pellucid run`" in printed, printed
-        assert {file: file.read_bytes() for file in planted} == planted
+        require_intact(results, planted)
     pellucid("run", "demo.yaml", *settings, cwd=demo_copy)
-    assert {file: file.read_bytes() for file in planted} == planted
+    require_intact(results, planted)
     assert "Nothing to do" in pellucid("run", "demo.yaml", *settings, cwd=demo_copy).stderr
     left = [file for file in results.rglob("*") if file.is_file() and ".partial" in str(file)]
     assert set(left) <= set(planted)
