@@ -4,6 +4,7 @@
 #include <set>
 
 #include "core/files/file_tree.hpp"
+#include "core/files/journal.hpp"
 #include "core/files/temporaries.hpp"
 #include "core/runtime/error.hpp"
 
@@ -42,6 +43,7 @@ void replace_folder(const fs::path& fresh, const fs::path& folder) {
 AtomicFile::AtomicFile(fs::path final_path, Ranks ranks)
     : final_(std::move(final_path)), partial_(temporary_beside(final_)), ranks_(ranks) {
   if (ranks_.is_root()) {
+    announce_file(final_);
     std::error_code failure;
     fs::create_directories(partial_.parent_path(), failure);
     if (failure) throw system_failure("create the folder", partial_.parent_path(), failure.value());

@@ -34,14 +34,16 @@ std::string tag_of(std::uint32_t machine, std::uint32_t process, std::uint32_t c
   return fmt::format(".{:08x}-{:08x}-{:08x}", machine, process, chance);
 }
 
-}  // namespace
-
-fs::path temporary_beside(const fs::path& final_path) {
+fs::path tagged(const fs::path& final_path, std::uint32_t chance) {
   return fs::absolute(final_path)
       .replace_filename(fmt::format(".{}{}{}", final_path.filename().string().substr(0, kMostTargetBytes),
-                                    tag_of(machine_tag(), getpid(), std::random_device()()),
-                                    kTemporaryEnding));
+                                    tag_of(machine_tag(), getpid(), chance), kTemporaryEnding));
 }
+
+}  // namespace
+
+fs::path temporary_beside(const fs::path& final_path) { return tagged(final_path, std::random_device()()); }
+fs::path temporary_of_process(const fs::path& final_path) { return tagged(final_path, 0); }
 
 std::optional<Temporary> Temporary::named(const fs::path& path) {
   const std::string name = path.filename();

@@ -12,6 +12,9 @@ namespace pellucid {
 /// A new name beside `final_path`.
 std::filesystem::path temporary_beside(const std::filesystem::path& final_path);
 
+/// The one such name that all calls by this process give.
+std::filesystem::path temporary_of_process(const std::filesystem::path& final_path);
+
 struct Temporary {
   std::filesystem::path path;
   std::string target;  ///< the file name that it was to get

@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "core/files/atomic_file.hpp"
+#include "core/files/journal.hpp"
 #include "core/runtime/error.hpp"
 #include "export/formats/pieces.hpp"
 #include "export/formats/writers.hpp"
@@ -100,6 +101,7 @@ void write_tiff_planes(const OutputVolume& volume, const fs::path& folder, const
                 [&](Index plane, Index strip, std::span<const std::byte> stream) {
                   if (strip == 0) {
                     const fs::path file = output.path() / fmt::format("z{:0{}}.tif", plane, digits);
+                    announce_file(file);
                     tiff = std::make_unique<TiffFile>(file, volume, 1);
                   }
                   tiff->write(strip, stream);

@@ -2,6 +2,7 @@
 #include <nlohmann/json.hpp>
 
 #include "core/files/atomic_file.hpp"
+#include "core/files/journal.hpp"
 #include "core/runtime/error.hpp"
 #include "export/formats/pieces.hpp"
 #include "export/formats/writers.hpp"
@@ -14,6 +15,7 @@ using Json = nlohmann::json;
 
 /// The whole folder is flushed and published at once, so its files need not be.
 void put(const fs::path& file, std::string_view contents) {
+  announce_file(file);
   create_folder(file.parent_path());
   std::ofstream stream(file, std::ios::binary);
   stream.write(contents.data(), std::ssize(contents));

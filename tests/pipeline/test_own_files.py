@@ -62,8 +62,6 @@ def scatter(results, chance, planted):
             or any(p.is_file() for p in file.parents)
         ):
             continue
-        if file.suffix in (".tif", ".tiff", ".xml") and ".partial/" in str(file):
-            continue  # In a killed writer's hidden folder, names like ours count as ours.
         file.parent.mkdir(parents=True, exist_ok=True)
         planted[file] = chance.randbytes(chance.randrange(1, 50))
         file.write_bytes(planted[file])

@@ -4,6 +4,7 @@
 #include <regex>
 
 #include "core/files/atomic_file.hpp"
+#include "core/files/journal.hpp"
 #include "core/files/temporaries.hpp"
 #include "core/runtime/error.hpp"
 #include "workflows/pipeline/records/outdated.hpp"
@@ -109,34 +110,12 @@ void put_in_place(const Step& step, const fs::path& twin, const Log& log) {
     for_each_own_file(step.home, step.name, record, add);
     for_each_listed(new_list, add);
   });
+  // The old files pass through the twin on their way out.
+  for_each_listed(list, [&](const TreeFile& file) { announce_file(twin / file.name); });
   for (const fs::path& name : names) replace_tree(twin, step.home, name, own);
   const fs::path& first = step.outputs.front();
   fs::is_directory(first) ? flush_file_system(first) : flush_to_disk(first.parent_path());
   write_list(list, [&](const FileVisit& add) { for_each_listed(new_list, add); });
-}
-
-/// A hidden twin holds our files alone, unless someone has saved one there since its run was killed.
-void remove_twin(const Temporary& twin) {
-  const std::regex within_folders = names_within_folders();
-  const std::regex named_by_us(
-      R"(.*/(channels/[^/]+\.(h5|xml|tif|nii\.gz)|brainreg/downsampled_[^/]+\.tiff|labels_itksnap\.[a-z.]+|\.files))");
-  const std::string stem = fs::path(twin.target).stem();
-  clear_tree(twin.path, ".", [&](const TreeFile& file) {
-    // As it would have been called.
-    fs::path name;
-    for (const fs::path& part : fs::path(file.name).lexically_normal()) {
-      const std::optional<Temporary> temporary = Temporary::named(part);
-      name /= temporary ? fs::path(temporary->target) : part;
-    }
-    return (file.bytes < 0 && file.name != "." &&
-            fs::is_directory(fs::symlink_status(twin.path / file.name)) &&
-            fs::is_empty(twin.path / file.name)) ||
-           name.filename() == twin.target || name.filename() == stem + ".xml" ||
-           std::regex_match(name.string(), within_folders) ||
-           std::regex_match("/" + name.string(), named_by_us);
-  });
-  std::error_code not_empty;
-  fs::remove(twin.path, not_empty);
 }
 
 }  // namespace
@@ -172,6 +151,7 @@ void write_staged(const Step& step, const Context& context,
                   const std::function<void(const fs::path&)>& write) {
   // Beside the output, which may be on another disk than the home.
   const AtomicFile twin(step.outputs.front(), context.ranks);
+  do_on_root(context, [&] { begin_journal(twin.path()); });
   const Outcome outcome = attempt(context, [&] { write(twin.path()); });
   if (outcome.status != kDone) throw_failure(outcome);
   do_on_root(context, [&] { put_in_place(step, twin.path(), context.log); });
@@ -182,7 +162,7 @@ void remove_leftovers(const fs::path& home) {
        {".", "points", "atlas_space", "structures", "store", "store/channels", "store/records"}) {
     for (const Temporary& left : temporaries_in(home / folder)) {
       if (fs::is_directory(fs::symlink_status(left.path))) {
-        remove_twin(left);
+        remove_announced(left.path);
       } else if (left.abandoned || std::string_view(folder).starts_with("store")) {
         // Elsewhere, a command that needs no lock may be writing it.
         fs::remove(left.path);

@@ -1,0 +1,48 @@
+# All that `./build.sh --conda` needs to build and test Pellucid without root.
+name: pellucid
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - c-compiler
+  - cxx-compiler
+  - cmake>=3.22
+  - ninja
+  - pkg-config
+
+  - openmpi
+  - hdf5=*=mpi_openmpi_*
+  - petsc>=3.18=real_*
+  - fftw
+  - libhwy
+  - libtiff
+  - libpng
+  - libjpeg-turbo
+  - pugixml
+  - expat
+  - libcurl
+  - isa-l
+  - bzip2
+  - zstd
+  - blosc
+  - lz4-c
+  - liblzma-devel
+  - zlib
+  - yaml-cpp
+  - cli11
+  - fmt
+  - nlohmann_json
+
+  # The tests
+  - catch2
+  - python>=3.11
+  - pytest
+  - pytest-xdist
+  - numpy
+  - scipy
+  - h5py
+  - tifffile
+  - nibabel
+  - pyyaml
+  - jsonschema
+  - lz4
