@@ -1,16 +1,13 @@
 find_package(BZip2 REQUIRED)
 find_package(CURL REQUIRED)
 find_package(PNG REQUIRED)
-find_package(TIFF 4.5 REQUIRED)
+find_package(TIFF 4.1 REQUIRED)
 find_package(pugixml REQUIRED)
 pkg_check_modules(INGEST_CODECS REQUIRED IMPORTED_TARGET libisal libzstd blosc liblzma)
-find_path(NIFTI_INCLUDE_DIR nifti2_io.h PATH_SUFFIXES nifti REQUIRED)
-find_library(NIFTI_LIBRARY nifti2 REQUIRED)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 pellucid_library(${sources})
-target_include_directories(pellucid_ingest SYSTEM PRIVATE ${NIFTI_INCLUDE_DIR})
 target_link_libraries(pellucid_ingest
   PUBLIC Pellucid::store
   PRIVATE BZip2::BZip2 CURL::libcurl PNG::PNG TIFF::TIFF pugixml::pugixml PkgConfig::INGEST_CODECS
-          ${NIFTI_LIBRARY} nlohmann_json::nlohmann_json)
+          nlohmann_json::nlohmann_json)

@@ -1,10 +1,9 @@
-#include <nifti2_io.h>
-
 #include <zlib.h>
 #include <cstring>
 #include <fstream>
 
 #include "core/files/atomic_file.hpp"
+#include "core/files/nifti_header.hpp"
 #include "core/runtime/error.hpp"
 #include "export/formats/pieces.hpp"
 #include "export/formats/writers.hpp"
@@ -13,53 +12,43 @@ namespace pellucid {
 namespace {
 
 /// The header, and four zeros that say that no extension follows.
-constexpr std::size_t kDataOffset = sizeof(nifti_1_header) + 4;
+constexpr std::size_t kDataOffset = sizeof(nifti::Header1) + 4;
 
 /// NIfTI's first axis is the fastest, which is our last.
-void set_geometry(nifti_1_header& header, const OutputVolume& volume) {
+void set_geometry(nifti::Header1& header, const OutputVolume& volume) {
   const Placement place = volume.placement.value_or(Placement{ras_mm_from_um(volume.orientation), 1000});
   const double per_mm = place.unit_um > 0 ? 1000 / place.unit_um : 1;
   const Affine world = Affine::scaling({per_mm, per_mm, per_mm}) * place.ras_mm * volume.grid.um_from_index();
   const Matrix3 steps = transpose(world.linear);
-  nifti_dmat44 matrix{};
-  const std::array<float*, 3> rows{header.srow_x, header.srow_y, header.srow_z};
+  Matrix3 fastest_first{};
   for (int i = 0; i < 3; ++i) {
     header.dim[i + 1] = static_cast<short>(volume.grid.shape[2 - i]);
     header.pixdim[i + 1] = static_cast<float>(std::hypot(steps[2 - i][0], steps[2 - i][1], steps[2 - i][2]));
-    for (int j = 0; j < 4; ++j) {
-      matrix.m[i][j] = j < 3 ? world.linear[i][2 - j] : world.offset[i];
-      rows[i][j] = static_cast<float>(matrix.m[i][j]);
-    }
+    std::ranges::reverse_copy(world.linear[i], fastest_first[i].begin());
+    std::ranges::copy(fastest_first[i], header.srow[i].begin());
+    header.qoffset[i] = header.srow[i][3] = static_cast<float>(world.offset[i]);
   }
-  Real3 quaternion{};
-  double handedness = 1;
-  nifti_dmat44_to_quatern(matrix, &quaternion[0], &quaternion[1], &quaternion[2], nullptr, nullptr, nullptr,
-                          nullptr, nullptr, nullptr, &handedness);
-  header.pixdim[0] = static_cast<float>(handedness);
+  const nifti::Qform qform = nifti::Qform::nearest_to(fastest_first);
+  header.pixdim[0] = static_cast<float>(qform.handedness);
   // Readers derive the fourth component from these. Rounding them away from zero keeps a half turn exact,
   // where rounding down would tilt the volume by 0.02 degrees.
   const auto rounded = [](double value) {
     const auto nearest = static_cast<float>(value);
     return std::abs(nearest) < std::abs(value) - 1e-12 ? std::nextafter(nearest, 2 * nearest) : nearest;
   };
-  header.quatern_b = rounded(quaternion[0]);
-  header.quatern_c = rounded(quaternion[1]);
-  header.quatern_d = rounded(quaternion[2]);
-  header.qoffset_x = header.srow_x[3];
-  header.qoffset_y = header.srow_y[3];
-  header.qoffset_z = header.srow_z[3];
+  std::ranges::transform(qform.quaternion, header.quatern.begin(), rounded);
   header.qform_code = header.sform_code = static_cast<short>(place.space_code);
-  header.xyzt_units = place.unit_um == 1     ? NIFTI_UNITS_MICRON
-                      : place.unit_um == 1e6 ? NIFTI_UNITS_METER
-                      : place.unit_um == 0   ? NIFTI_UNITS_UNKNOWN
-                                             : NIFTI_UNITS_MM;
+  header.xyzt_units = place.unit_um == 1     ? nifti::kMicrometre
+                      : place.unit_um == 1e6 ? nifti::kMetre
+                      : place.unit_um == 0   ? nifti::kUnknownUnit
+                                             : nifti::kMillimetre;
 }
 
 std::array<std::byte, kDataOffset> header_of(std::span<const OutputVolume> components) {
-  constexpr std::array<short, 8> kDataTypes{DT_UINT8,  DT_INT8,  DT_UINT16,  DT_INT16,
-                                            DT_UINT32, DT_INT32, DT_FLOAT32, DT_FLOAT64};
+  constexpr std::array<short, 8> kDataTypes{nifti::kUint8,  nifti::kInt8,  nifti::kUint16,  nifti::kInt16,
+                                            nifti::kUint32, nifti::kInt32, nifti::kFloat32, nifti::kFloat64};
   const OutputVolume& volume = components.front();
-  nifti_1_header header{};
+  nifti::Header1 header{};
   header.sizeof_hdr = sizeof header;
   std::ranges::fill(header.dim, 1);
   std::ranges::fill(header.pixdim, 1);
@@ -67,14 +56,14 @@ std::array<std::byte, kDataOffset> header_of(std::span<const OutputVolume> compo
   if (components.size() > 1) {
     header.dim[0] = 5;
     header.dim[5] = static_cast<short>(components.size());
-    header.intent_code = NIFTI_INTENT_VECTOR;
+    header.intent_code = nifti::kIntentVector;
   }
   header.datatype = kDataTypes[static_cast<std::size_t>(volume.type)];
   header.bitpix = static_cast<short>(8 * voxel_bytes(volume.type));
   header.vox_offset = kDataOffset;
   header.scl_slope = 1;
   set_geometry(header, volume);
-  std::memcpy(header.magic, "n+1", sizeof header.magic);
+  header.magic = {'n', '+', '1'};
   std::array<std::byte, kDataOffset> bytes{};
   std::memcpy(bytes.data(), &header, sizeof header);
   return bytes;

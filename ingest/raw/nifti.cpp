@@ -1,8 +1,7 @@
-#include <nifti2_io.h>
-
 #include <cmath>
 #include <cstring>
 
+#include "core/files/nifti_header.hpp"
 #include "core/runtime/error.hpp"
 #include "core/text/text.hpp"
 #include "ingest/raw/raw_planes.hpp"
@@ -33,29 +32,34 @@ fs::path pair_member(const fs::path& file, const std::string& lower, const std::
 
 /// The samples, and how many of them make a voxel.
 std::pair<SampleFormat, Index> sample_format(int datatype, const fs::path& file) {
-  int bytes = 0;
-  int word = 0;
-  nifti_datatype_sizes(datatype, &bytes, &word);
   switch (datatype) {
-    case DT_UINT8:
-    case DT_UINT16:
-    case DT_UINT32:
-    case DT_UINT64:
-      return {{Kind::kUnsigned, 8 * bytes}, 1};
-    case DT_INT8:
-    case DT_INT16:
-    case DT_INT32:
-    case DT_INT64:
-      return {{Kind::kSigned, 8 * bytes}, 1};
-    case DT_FLOAT32:
-    case DT_FLOAT64:
-      return {{Kind::kFloat, 8 * bytes}, 1};
-    case DT_RGB24:
-    case DT_RGBA32:
-      return {{Kind::kUnsigned, 8}, bytes};
-    case DT_COMPLEX64:
-    case DT_COMPLEX128:
-    case DT_COMPLEX256:
+    case nifti::kUint8:
+      return {{Kind::kUnsigned, 8}, 1};
+    case nifti::kUint16:
+      return {{Kind::kUnsigned, 16}, 1};
+    case nifti::kUint32:
+      return {{Kind::kUnsigned, 32}, 1};
+    case nifti::kUint64:
+      return {{Kind::kUnsigned, 64}, 1};
+    case nifti::kInt8:
+      return {{Kind::kSigned, 8}, 1};
+    case nifti::kInt16:
+      return {{Kind::kSigned, 16}, 1};
+    case nifti::kInt32:
+      return {{Kind::kSigned, 32}, 1};
+    case nifti::kInt64:
+      return {{Kind::kSigned, 64}, 1};
+    case nifti::kFloat32:
+      return {{Kind::kFloat, 32}, 1};
+    case nifti::kFloat64:
+      return {{Kind::kFloat, 64}, 1};
+    case nifti::kRgb24:
+      return {{Kind::kUnsigned, 8}, 3};
+    case nifti::kRgba32:
+      return {{Kind::kUnsigned, 8}, 4};
+    case nifti::kComplex64:
+    case nifti::kComplex128:
+    case nifti::kComplex256:
       refuse_complex(file);
     default:
       throw InputError("'{}' has the NIfTI datatype {}, which cannot be read. Save it as integers or floats.",
@@ -75,25 +79,45 @@ Index3 shape_of(const Header& header, const fs::path& file) {
   return {size(3), size(2), size(1)};
 }
 
+template <class T>
+void reverse_bytes(T& field) {
+  if constexpr (std::is_arithmetic_v<T>) {
+    std::ranges::reverse(std::as_writable_bytes(std::span(&field, 1)));
+  } else {
+    for (auto& part : field) reverse_bytes(part);
+  }
+}
+
+/// Only the fields that are read.
+template <class Header>
+void swap_byte_order(Header& h) {
+  [](auto&... fields) { (reverse_bytes(fields), ...); }(h.dim, h.datatype, h.pixdim, h.vox_offset,
+                                                        h.scl_slope, h.scl_inter, h.xyzt_units, h.qform_code,
+                                                        h.sform_code, h.quatern, h.qoffset, h.srow);
+}
+
 /// The steps of z, y and x, from the rows of a matrix that maps (x, y, z) to (right, anterior, superior).
-template <class Row>
-Matrix3 steps_of(const Row& right, const Row& anterior, const Row& superior) {
+template <class Rows>
+Matrix3 steps_of(const Rows& rows) {
   Matrix3 steps{};
   for (int axis = 0; axis < 3; ++axis)
-    steps[axis] = {right[2 - axis], anterior[2 - axis], superior[2 - axis]};
+    steps[axis] = {rows[0][2 - axis], rows[1][2 - axis], rows[2][2 - axis]};
   return steps;
+}
+
+/// The same for the qform, each of length 1.
+template <class Header>
+Matrix3 qform_directions(const Header& header) {
+  const auto [b, c, d] = header.quatern;
+  return steps_of(nifti::Qform{{b, c, d}, header.pixdim[0] < 0 ? -1.0 : 1.0}.directions());
 }
 
 /// As most programs do, trusts the sform before the qform.
 template <class Header>
 std::optional<Orientation> orientation_of(const Header& header, const fs::path& file, const Log& log) {
   std::optional<Orientation> qform;
-  if (header.qform_code > 0) {
-    const nifti_dmat44 matrix = nifti_quatern_to_dmat44(header.quatern_b, header.quatern_c, header.quatern_d,
-                                                        0, 0, 0, 1, 1, 1, header.pixdim[0] < 0 ? -1 : 1);
-    qform = nearest_orientation(steps_of(matrix.m[0], matrix.m[1], matrix.m[2]));
-  }
-  const Matrix3 steps = steps_of(header.srow_x, header.srow_y, header.srow_z);
+  if (header.qform_code > 0) qform = nearest_orientation(qform_directions(header));
+  const Matrix3 steps = steps_of(header.srow);
   std::optional<Orientation> sform = header.sform_code > 0 ? nearest_orientation(steps) : std::nullopt;
   if (!sform) return qform;
   if (qform && *qform != *sform) {
@@ -116,38 +140,42 @@ std::optional<Orientation> orientation_of(const Header& header, const fs::path& 
 }
 
 double unit_of(int xyzt_units) {
-  const int unit = XYZT_TO_SPACE(xyzt_units);
-  return unit == NIFTI_UNITS_METER ? 1e6 : unit == NIFTI_UNITS_MM ? 1e3 : unit == NIFTI_UNITS_MICRON ? 1 : 0;
+  const int unit = xyzt_units & nifti::kSpaceUnitBits;
+  return unit == nifti::kMetre ? 1e6 : unit == nifti::kMillimetre ? 1e3 : unit == nifti::kMicrometre ? 1 : 0;
 }
 
 template <class Header>
 std::optional<Placement> placement_of(const Header& header) {
   const double unit_um = unit_of(header.xyzt_units), mm = unit_um > 0 ? unit_um / 1000 : 1;
-  const auto from_rows = [&](const auto& right, const auto& anterior, const auto& superior, int code) {
-    const Affine map{transpose(steps_of(right, anterior, superior)), {right[3], anterior[3], superior[3]}};
+  const auto placed = [&](const Affine& map, int code) {
     const bool sound = code > 0 && nearest_orientation(transpose(map.linear)) &&
                        std::isfinite(map.offset[0] + map.offset[1] + map.offset[2]);
     return sound ? std::optional(Placement{Affine::scaling({mm, mm, mm}) * map, unit_um, code})
                  : std::nullopt;
   };
-  if (const auto sform = from_rows(header.srow_x, header.srow_y, header.srow_z, header.sform_code))
+  const auto& srow = header.srow;
+  if (const auto sform =
+          placed({transpose(steps_of(srow)), {srow[0][3], srow[1][3], srow[2][3]}}, header.sform_code))
     return sform;
-  const nifti_dmat44 qform = nifti_quatern_to_dmat44(
-      header.quatern_b, header.quatern_c, header.quatern_d, header.qoffset_x, header.qoffset_y,
-      header.qoffset_z, header.pixdim[1], header.pixdim[2], header.pixdim[3], header.pixdim[0] < 0 ? -1 : 1);
-  return from_rows(qform.m[0], qform.m[1], qform.m[2], header.qform_code);
+  const auto step = [&](int axis) { return header.pixdim[axis] > 0 ? header.pixdim[axis] : 1.0; };
+  const auto [right, anterior, superior] = header.qoffset;
+  const Affine turn{transpose(qform_directions(header)), {right, anterior, superior}};
+  return placed(turn * Affine::scaling({step(3), step(2), step(1)}), header.qform_code);
 }
 
 template <class Header>
 FoundVolume read_volume(std::string_view bytes, bool big_endian, const fs::path& file,
                         const ReadOptions& options) {
-  constexpr int kVersion = std::is_same_v<Header, nifti_1_header> ? 1 : 2;
+  constexpr int kVersion = std::is_same_v<Header, nifti::Header1> ? 1 : 2;
   Header header{};
-  if (bytes.size() < sizeof header) throw_damaged(file, "its header is truncated");
-  std::memcpy(&header, bytes.data(), sizeof header);
-  const bool analyze = NIFTI_VERSION(header) == 0;
-  const bool one_file = !analyze && NIFTI_ONEFILE(header);
-  if (big_endian) swap_nifti_header(&header, kVersion);
+  if (bytes.size() < Header::kBytes) throw_damaged(file, "its header is truncated");
+  std::memcpy(&header, bytes.data(), Header::kBytes);
+  // "n+1" or "n+2" for one file, "ni1" or "ni2" for a pair.
+  const auto& magic = header.magic;
+  const bool analyze = magic[0] != 'n' || (magic[1] != 'i' && magic[1] != '+') || magic[2] < '1' ||
+                       magic[2] > '9' || magic[3] != 0;
+  const bool one_file = !analyze && magic[1] == '+';
+  if (big_endian) swap_byte_order(header);
 
   RawLayout layout;
   layout.shape = shape_of(header, file);
@@ -161,7 +189,7 @@ FoundVolume read_volume(std::string_view bytes, bool big_endian, const fs::path&
   layout.interleave.first = options.choose_channel(channels, file);
   const auto offset = static_cast<double>(header.vox_offset);
   if (!(offset >= 0 && offset < 0x1p40)) throw_damaged(file, fmt::format("its vox_offset is {}", offset));
-  layout.skip = std::max<Index>(static_cast<Index>(offset), one_file ? sizeof header + 4 : 0);
+  layout.skip = std::max<Index>(static_cast<Index>(offset), one_file ? Header::kBytes + 4 : 0);
   layout.file = one_file ? file : pair_member(file, ".img", ".IMG");
   const bool gzipped = one_file || to_lower(layout.file.extension().string()) == ".gz";
   layout.codec = gzipped ? codec_of(InputFile(layout.file)) : Codec::kNone;
@@ -190,17 +218,17 @@ FoundVolume read_nifti(const fs::path& file, const ReadOptions& options) {
   const InputFile input(is_image ? pair_member(file, ".hdr", ".HDR") : file);
   const std::unique_ptr<Decoder> decoder = make_decoder(codec_of(input));
   decoder->start({0, input.size()});
-  std::string bytes(sizeof(nifti_2_header), '\0');
+  std::string bytes(nifti::Header2::kBytes, '\0');
   bytes.resize(decoder->read_some(input, std::as_writable_bytes(std::span(bytes))));
 
   std::uint32_t size = 0;
   std::memcpy(&size, bytes.data(), std::min(bytes.size(), sizeof size));
   const bool big_endian = size > 0xffff;
   if (big_endian) size = __builtin_bswap32(size);
-  if (size == sizeof(nifti_1_header))
-    return read_volume<nifti_1_header>(bytes, big_endian, input.path(), options);
-  if (size == sizeof(nifti_2_header))
-    return read_volume<nifti_2_header>(bytes, big_endian, input.path(), options);
+  if (size == nifti::Header1::kBytes)
+    return read_volume<nifti::Header1>(bytes, big_endian, input.path(), options);
+  if (size == nifti::Header2::kBytes)
+    return read_volume<nifti::Header2>(bytes, big_endian, input.path(), options);
   throw_damaged(input.path(), "it does not start with a NIfTI or Analyze header");
 }
 

@@ -15,9 +15,9 @@ cat export/points/*.cpp > $work/points.cpp
 read -ra includes < <(pkg-config --cflags mpi-cxx hdf5-mpi)
 read -ra libraries < <(pkg-config --libs mpi-c hdf5-mpi fmt libisal libzstd blosc liblz4 liblzma expat libjpeg libhwy libcurl libpng libtiff-4 pugixml)
 clang++ -std=c++20 -O1 -gline-tables-only -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=undefined \
-  -D_GLIBCXX_ASSERTIONS -DOMPI_SKIP_MPICXX -I. -Itests/fuzz -isystem /usr/include/nifti "${includes[@]}" \
+  -D_GLIBCXX_ASSERTIONS -DOMPI_SKIP_MPICXX -I. -Itests/fuzz "${includes[@]}" \
   $work/{readers,core,points}.cpp build/export/libpellucid_export.a build/store/libpellucid_store.a \
-  "${libraries[@]}" -lbz2 -lnifti2 -lz -l:libgomp.so.1 -Wl,--allow-multiple-definition -o $work/fuzz
+  "${libraries[@]}" -lbz2 -lz -l:libgomp.so.1 -Wl,--allow-multiple-definition -o $work/fuzz
 
 /usr/bin/python3 tests/fuzz/make_seeds.py $work/corpus
 TMPDIR=$(mktemp -d -p /dev/shm)
