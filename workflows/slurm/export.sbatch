@@ -1,15 +1,24 @@
 #!/usr/bin/env bash
 # Export reads the stored voxels once for the table, and writes the labels. It needs no GPU.
 #SBATCH --job-name=pellucid-export
-#SBATCH --nodes=1
-#SBATCH --ntasks-per-node=4
-#SBATCH --cpus-per-task=8
-#SBATCH --mem=32G
+#SBATCH --nodes=1-2
+#SBATCH --ntasks-per-node=2
+#SBATCH --cpus-per-task=2
+#SBATCH --mem=12G
 #SBATCH --time=04:00:00
-#SBATCH --signal=TERM@120
+#SBATCH --signal=B:USR1@120
 #SBATCH --requeue
 #SBATCH --open-mode=append
 #SBATCH --output=%x-%j.log
 set -euo pipefail
 
-srun --cpus-per-task="$SLURM_CPUS_PER_TASK" pellucid export "$@"
+# Open MPI needs PMIx, which few sites make their default.
+if [[ $(pellucid --version) == *"Open MPI"* && $(srun --mpi=list 2>&1) == *pmix* ]]; then
+  export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmix}
+fi
+# Two minutes before the time limit, the ranks save their work and the job queues again, up to ten times.
+trap 'scancel --signal=TERM "$SLURM_JOB_ID"; wait
+  [[ ${SLURM_RESTART_COUNT:-0} -lt 10 ]] && scontrol requeue "$SLURM_JOB_ID"; exit 1' USR1
+
+srun --kill-on-bad-exit=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" pellucid export "$@" &
+wait $!
