@@ -1,7 +1,17 @@
 cmake_minimum_required(VERSION 3.22)
+if(SKBUILD AND NOT DEFINED PELLUCID_MPI)
+  # pip installs no system packages. This names all that are missing, where the search below stops at the first.
+  execute_process(COMMAND bash ${CMAKE_CURRENT_LIST_DIR}/build.sh missing OUTPUT_VARIABLE missing_packages
+    OUTPUT_STRIP_TRAILING_WHITESPACE)
+  if(missing_packages)
+    message(WARNING "These packages are missing. To install them: sudo apt-get install ${missing_packages}")
+  endif()
+endif()
 project(Pellucid VERSION 0.2.0 DESCRIPTION "Registers cleared brains to an atlas" LANGUAGES C CXX)
 
 option(PELLUCID_TESTS "Build the tests and benchmarks" ON)
+option(PELLUCID_MPI "Run on several ranks. OFF needs a PETSc that was built without MPI" ON)
+option(PELLUCID_SANITIZE "Build with assertions and the address and undefined-behaviour sanitizers" OFF)
 option(PELLUCID_WARNINGS_AS_ERRORS "Treat compiler warnings as errors" OFF)
 option(CMAKE_UNITY_BUILD "Compile each library as one unit: a fresh build is quicker, and a rebuild slower" ON)
 
@@ -13,6 +23,13 @@ set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+if(PELLUCID_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  set(CMAKE_CXX_FLAGS_RELEASE "-O0 -g1 -D_GLIBCXX_ASSERTIONS")
+  add_compile_options(${sanitizers})
+  add_link_options(${sanitizers})
 endif()
 
 # On a cluster the libraries come from modules, which need not be loaded when the program runs.

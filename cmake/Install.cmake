@@ -27,6 +27,9 @@ foreach(paths ${headers})
   endif()
 endforeach()
 
+if(SKBUILD)
+  set(CMAKE_INSTALL_DATADIR ${SKBUILD_DATA_DIR}/share)
+endif()
 install(DIRECTORY configs workflows/slurm USE_SOURCE_PERMISSIONS
   DESTINATION ${CMAKE_INSTALL_DATADIR}/pellucid COMPONENT program)
 install(DIRECTORY docs DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/pellucid COMPONENT program)

@@ -3,13 +3,9 @@ pellucid_library(${sources})
 target_link_libraries(pellucid_export PUBLIC Pellucid::store PRIVATE nlohmann_json::nlohmann_json)
 
 # Volumes
-find_package(TIFF 4.5 REQUIRED)
+find_package(TIFF 4.1 REQUIRED)
 find_package(ZLIB REQUIRED)
-pkg_check_modules(HIGHWAY REQUIRED IMPORTED_TARGET libhwy)
-find_path(NIFTI_INCLUDE_DIR nifti2_io.h PATH_SUFFIXES nifti REQUIRED)
-find_library(NIFTI_LIBRARY nifti2 REQUIRED)
-target_include_directories(pellucid_export SYSTEM PRIVATE ${NIFTI_INCLUDE_DIR})
-target_link_libraries(pellucid_export PRIVATE TIFF::TIFF ZLIB::ZLIB PkgConfig::HIGHWAY ${NIFTI_LIBRARY})
+target_link_libraries(pellucid_export PRIVATE TIFF::TIFF ZLIB::ZLIB PkgConfig::HIGHWAY)
 # Most loops here run over three axes, and are several times faster when unrolled.
 set_source_files_properties(labelling/box_labeller.cpp volumes/pyramid_sampler.cpp PROPERTIES
   COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)

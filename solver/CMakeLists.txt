@@ -1,6 +1,4 @@
-pkg_check_modules(PETSC REQUIRED IMPORTED_TARGET PETSc)
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
-pkg_check_modules(HIGHWAY REQUIRED IMPORTED_TARGET libhwy)
 
 file(GLOB sources CONFIGURE_DEPENDS
   *.cpp align/*.cpp device/*.cpp device/cpu/*.cpp newton/*.cpp operators/*.cpp register/*.cpp search/*.cpp
@@ -11,9 +9,9 @@ target_link_libraries(pellucid_solver PUBLIC Pellucid::store
 
 # The kernels rely on the vectoriser. These flags let it work without reordering any arithmetic.
 set_source_files_properties(device/cpu/launch.cpp device/cpu/fftw.cpp PROPERTIES
-  COMPILE_OPTIONS "-O3;-fno-math-errno;-fno-trapping-math;-ffp-contract=fast")
+  COMPILE_OPTIONS "-O$<IF:$<BOOL:${PELLUCID_SANITIZE}>,1,3>;-fno-math-errno;-fno-trapping-math;-ffp-contract=fast")
 # A body that is not inlined is compiled for the baseline instruction set, and GCC's limits are too modest.
-if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND NOT PELLUCID_SANITIZE)
   set_property(SOURCE device/cpu/launch.cpp APPEND PROPERTY COMPILE_OPTIONS -finline-limit=100000
     --param=inline-unit-growth=10000 --param=large-function-growth=10000 --param=large-stack-frame-growth=100000)
 endif()
@@ -30,6 +28,9 @@ if(PELLUCID_CUDA)
   target_link_libraries(pellucid_solver PRIVATE ${CUDA_cudart_static_LIBRARY} ${CMAKE_DL_LIBS} rt)
   list(TRANSFORM CUDAToolkit_INCLUDE_DIRS PREPEND -isystem OUTPUT_VARIABLE toolkit_headers)
   get_filename_component(cufft_folder ${CUDA_cufft_LIBRARY} DIRECTORY)
+  if(DEFINED PELLUCID_CUFFT_FOLDER)
+    set(cufft_folder "${PELLUCID_CUFFT_FOLDER}")
+  endif()
   set_source_files_properties(${host_sources} device/no_cuda.cpp PROPERTIES
     COMPILE_OPTIONS "${toolkit_headers}"
     COMPILE_DEFINITIONS "PELLUCID_CUDA;PELLUCID_CUFFT_FOLDER=\"${cufft_folder}\"")

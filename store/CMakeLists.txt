@@ -1,15 +1,17 @@
 # CMake's own search asks h5pcc, which fails in a folder with a space in its name. So Debian's pkg-config
 # file comes first, unless another HDF5 has been named.
-if(NOT DEFINED HDF5_ROOT AND NOT DEFINED ENV{HDF5_ROOT})
+if(PELLUCID_MPI AND NOT DEFINED HDF5_ROOT AND NOT DEFINED ENV{HDF5_ROOT})
   pkg_check_modules(DEBIAN_HDF5 QUIET hdf5-mpi>=1.10.7)
 endif()
 if(DEBIAN_HDF5_FOUND)
   set(HDF5_C_INCLUDE_DIRS ${DEBIAN_HDF5_INCLUDE_DIRS})
   set(HDF5_C_LIBRARIES ${DEBIAN_HDF5_LINK_LIBRARIES})
 else()
-  set(HDF5_PREFER_PARALLEL ON)
+  set(HDF5_PREFER_PARALLEL ${PELLUCID_MPI})
+  # HDF5's own CMake package takes version 2 for no match of 1.10.
+  set(HDF5_NO_FIND_PACKAGE_CONFIG_FILE ON)
   find_package(HDF5 1.10.7 REQUIRED COMPONENTS C)
-  if(NOT HDF5_IS_PARALLEL)
+  if(PELLUCID_MPI AND NOT HDF5_IS_PARALLEL)
     message(FATAL_ERROR "Pellucid needs HDF5 built with MPI. On Debian or Ubuntu, install libhdf5-mpi-dev.")
   endif()
 endif()

@@ -1,8 +1,9 @@
-find_package(Catch2 2 REQUIRED)
+find_package(Catch2 REQUIRED)
 
 add_library(pellucid_test_support STATIC support/main.cpp support/support.cpp)
 target_include_directories(pellucid_test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(pellucid_test_support PUBLIC Catch2::Catch2 Pellucid::core)
+target_compile_definitions(pellucid_test_support PUBLIC PELLUCID_CATCH_VERSION=${Catch2_VERSION_MAJOR})
 target_compile_options(pellucid_test_support PUBLIC -O0)
 set_source_files_properties(support/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 pellucid_warnings(pellucid_test_support)
@@ -10,6 +11,7 @@ pellucid_warnings(pellucid_test_support)
 # Tests may start more ranks than there are cores, and may run as root in a container.
 set(test_environment
   OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
+  PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
   OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMP_WAIT_POLICY=passive)
 
 # pellucid_tests(NAME LIBRARIES lib... [RANKS n...]): builds the current folder's sources into test_NAME.

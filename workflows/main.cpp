@@ -1,15 +1,23 @@
 #include <dlfcn.h>
+#include <sched.h>
+#include <unistd.h>
 
 #include <csignal>
 #include <cstdlib>
+#include <thread>
 
+#include "core/runtime/error.hpp"
+#include "core/runtime/job.hpp"
 #include "workflows/commands/command.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 
 namespace {
 
-// A signal handler can reach nothing but a global.
+using namespace pellucid;
+
+// A signal handler, and code that runs before main(), can reach nothing but globals.
 std::atomic<bool> stop_requested = false;
+cpu_set_t cpus_at_start;
 
 void handle_signals() {
   struct sigaction action {};
@@ -23,10 +31,29 @@ void handle_signals() {
   std::signal(SIGXFSZ, SIG_IGN);
 }
 
-/// GCC's OpenMP spins for milliseconds at each barrier. When another program wants the same cores, that
-/// starves the very thread that it waits for, and a run takes ten times as long. The runtime reads its
-/// settings before main(), so it is linked statically and this runs ahead of it.
-[[gnu::constructor(101)]] void shorten_busy_waits() {
+/// Runs before any shared library starts. PETSc's own dependencies may bring a second OpenMP runtime, which
+/// under OMP_PROC_BIND pins this thread to one CPU.
+void note_cpus(int /*count*/, char** /*words*/, char** /*environment*/) {
+  sched_getaffinity(0, sizeof cpus_at_start, &cpus_at_start);
+}
+[[gnu::section(".preinit_array"), gnu::used]] constexpr auto kNoteCpus = note_cpus;
+
+/// Whether this is one of several ranks, and its launcher has not given it CPUs of its own.
+bool shares_cpus_with_ranks() {
+  cpu_set_t launchers;
+  return !Launcher::from_environment().is_alone() &&
+         sched_getaffinity(getppid(), sizeof launchers, &launchers) == 0 &&
+         CPU_EQUAL(&launchers, &cpus_at_start);
+}
+
+/// GCC's OpenMP reads its settings and our CPUs before main(). It is linked statically, so that this runs
+/// after the shared libraries have started, and ahead of it.
+[[gnu::constructor(101)]] void prepare_openmp() {
+  sched_setaffinity(0, sizeof cpus_at_start, &cpus_at_start);
+  // Every rank would pin its threads to the same first CPUs.
+  if (shares_cpus_with_ranks()) setenv("OMP_PROC_BIND", "false", 1);
+  // It spins for milliseconds at each barrier. When another program wants the same cores, that starves the
+  // very thread that it waits for, and a run takes ten times as long.
   if (std::getenv("OMP_WAIT_POLICY") == nullptr) setenv("GOMP_SPINCOUNT", "3000", 0);
 }
 
@@ -36,21 +63,35 @@ void stop_blas_threads() {
     reinterpret_cast<int (*)()>(shut_down)();
 }
 
-}  // namespace
+Log log_if(bool speaks) { return speaks ? Log::to_standard_error() : Log::silent(); }
 
-int main(int argc, char** argv) {
-  using namespace pellucid;
-  stop_blas_threads();
-  handle_signals();
-  const MpiSession session;
-  const Ranks ranks = Ranks::world();
-  const Context context{.ranks = ranks,
-                        .log = ranks.is_root() ? Log::to_standard_error() : Log::silent(),
-                        .stop = &stop_requested};
-  const int status = run_command_line(argc, argv, context);
+int run_job(int count, char** words, const Job& job) {
+  const Ranks& ranks = job.ranks();
+  const int status = run_command_line(
+      count, words, {.ranks = ranks, .log = log_if(ranks.is_root()), .stop = &stop_requested});
   // A launcher ends all ranks as soon as one has failed, so the root must have had its say.
   ranks.barrier();
   // HDF5 would try once more to close the file that it could not write, and may crash or hang over it.
   if (status == kOtherFailure) std::_Exit(status);
   return status;
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  stop_blas_threads();
+  handle_signals();
+  const Launcher launcher = Launcher::from_environment();
+  const bool first = launcher.number == 0;
+  const Log log = log_if(first);
+  if (!launcher.is_alone() && only_asks_for_help(argc, argv))
+    return first ? run_command_line(argc, argv, {.ranks = {}, .log = log}) : kDone;
+  try {
+    return run_job(argc, argv, Job(launcher, log));
+  } catch (const InputError& strangers) {
+    log.info("Error: {}", strangers.what());
+    // There is no barrier to be had, so the first copy gets a head start.
+    if (!first) std::this_thread::sleep_for(std::chrono::seconds(2));
+    return kInputAtFault;
+  }
 }

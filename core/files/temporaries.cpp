@@ -1,6 +1,6 @@
 #include "core/files/temporaries.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <array>

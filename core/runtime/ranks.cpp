@@ -1,35 +1,33 @@
 #include "core/runtime/ranks.hpp"
 
-#include <cstdlib>
 #include <numeric>
+
+#include "core/runtime/waiting.hpp"
 
 namespace pellucid {
 namespace {
 
-bool started_by_launcher() {
-  for (const char* variable : {"OMPI_COMM_WORLD_SIZE", "PMI_RANK", "PMIX_RANK", "SLURM_STEP_ID"}) {
-    if (std::getenv(variable) != nullptr) return true;
-  }
-  return false;
+/// Apart from the solver's messages, which have tag 0.
+constexpr int kToRootTag = 1;
+
+template <class T>
+void reduce(std::span<T> values, MPI_Datatype type, MPI_Op operation, const Ranks& ranks) {
+  if (ranks.size() == 1) return;
+  start_and_wait([&](MPI_Request* request) {
+    MPI_Iallreduce(MPI_IN_PLACE, values.data(), static_cast<int>(values.size()), type, operation,
+                   ranks.communicator(), request);
+  });
+}
+
+std::vector<int> count_of_each_rank(int own, const Ranks& ranks) {
+  std::vector<int> counts(ranks.size());
+  start_and_wait([&](MPI_Request* request) {
+    MPI_Iallgather(&own, 1, MPI_INT, counts.data(), 1, MPI_INT, ranks.communicator(), request);
+  });
+  return counts;
 }
 
 }  // namespace
-
-MpiSession::MpiSession() {
-  if (!started_by_launcher()) {
-    // A lone process needs no daemon and no network, and probing for them takes Open MPI half a second.
-    setenv("OMPI_MCA_btl", "self", 0);
-    setenv("OMPI_MCA_pml", "ob1", 0);
-    setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
-    setenv("HWLOC_COMPONENTS", "-pci,-opencl,-gl,-linuxio", 0);
-    // Lone processes would all share one temporary folder, which one removes while another is starting.
-    setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
-  }
-  int provided = 0;
-  MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
-}
-
-MpiSession::~MpiSession() { MPI_Finalize(); }
 
 Ranks::Ranks(MPI_Comm communicator) : communicator_(communicator) {
   MPI_Comm_rank(communicator_, &rank_);
@@ -37,71 +35,82 @@ Ranks::Ranks(MPI_Comm communicator) : communicator_(communicator) {
 }
 
 Ranks::Node Ranks::node() const {
-  MPI_Comm shared = MPI_COMM_NULL;
-  MPI_Comm_split_type(communicator_, MPI_COMM_TYPE_SHARED, rank_, MPI_INFO_NULL, &shared);
-  const Ranks neighbours(shared);
-  MPI_Comm_free(&shared);
-  return {neighbours.rank(), neighbours.size()};
+  Node place{};
+  on_node([&](const Ranks& neighbours) { place = {neighbours.rank(), neighbours.size()}; });
+  return place;
 }
 
-void Ranks::barrier() const { MPI_Barrier(communicator_); }
+void Ranks::on_node(const std::function<void(const Ranks&)>& work) const {
+  if (size_ == 1) return work(*this);
+  MPI_Comm shared = MPI_COMM_NULL;
+  MPI_Comm_split_type(communicator_, MPI_COMM_TYPE_SHARED, rank_, MPI_INFO_NULL, &shared);
+  work(Ranks(shared));
+  MPI_Comm_free(&shared);
+}
+
+void Ranks::barrier() const {
+  if (size_ > 1) start_and_wait([&](MPI_Request* request) { MPI_Ibarrier(communicator_, request); });
+}
 
 bool Ranks::any(bool condition) const { return max(condition ? 1 : 0) > 0; }
 
 double Ranks::max(double value) const {
-  MPI_Allreduce(MPI_IN_PLACE, &value, 1, MPI_DOUBLE, MPI_MAX, communicator_);
+  reduce(std::span(&value, 1), MPI_DOUBLE, MPI_MAX, *this);
   return value;
 }
 
-void Ranks::sum(std::span<Index> values) const {
-  MPI_Allreduce(MPI_IN_PLACE, values.data(), static_cast<int>(values.size()), MPI_INT64_T, MPI_SUM,
-                communicator_);
-}
+void Ranks::sum(std::span<Index> values) const { reduce(values, MPI_INT64_T, MPI_SUM, *this); }
+void Ranks::sum(std::span<double> values) const { reduce(values, MPI_DOUBLE, MPI_SUM, *this); }
 
-void Ranks::sum(std::span<double> values) const {
-  MPI_Allreduce(MPI_IN_PLACE, values.data(), static_cast<int>(values.size()), MPI_DOUBLE, MPI_SUM,
-                communicator_);
-}
+std::string Ranks::broadcast(std::string text) const { return broadcast_from(0, std::move(text)); }
 
-std::string Ranks::broadcast(std::string text) const {
+std::string Ranks::broadcast_from(int source, std::string text) const {
+  if (size_ == 1) return text;
   int length = static_cast<int>(text.size());
-  MPI_Bcast(&length, 1, MPI_INT, 0, communicator_);
+  start_and_wait(
+      [&](MPI_Request* request) { MPI_Ibcast(&length, 1, MPI_INT, source, communicator_, request); });
   text.resize(length);
-  MPI_Bcast(text.data(), length, MPI_CHAR, 0, communicator_);
+  start_and_wait([&](MPI_Request* request) {
+    MPI_Ibcast(text.data(), length, MPI_CHAR, source, communicator_, request);
+  });
   return text;
 }
 
 std::vector<double> Ranks::gather_all(std::span<const double> values) const {
-  const int count = static_cast<int>(values.size());
-  std::vector<int> counts(size_), offsets(size_);
-  MPI_Allgather(&count, 1, MPI_INT, counts.data(), 1, MPI_INT, communicator_);
+  if (size_ == 1) return {values.begin(), values.end()};
+  const std::vector<int> counts = count_of_each_rank(static_cast<int>(values.size()), *this);
+  std::vector<int> offsets(size_);
   std::exclusive_scan(counts.begin(), counts.end(), offsets.begin(), 0);
   std::vector<double> all(offsets.back() + counts.back());
-  MPI_Allgatherv(values.data(), count, MPI_DOUBLE, all.data(), counts.data(), offsets.data(), MPI_DOUBLE,
-                 communicator_);
+  start_and_wait([&](MPI_Request* request) {
+    MPI_Iallgatherv(values.data(), counts[rank_], MPI_DOUBLE, all.data(), counts.data(), offsets.data(),
+                    MPI_DOUBLE, communicator_, request);
+  });
   return all;
 }
 
 void Ranks::gather_on_root(std::vector<std::vector<std::byte>>& pieces) const {
   if (size_ == 1) return;
-  const int count = static_cast<int>(pieces.size());
-  std::vector<int> counts(size_);
-  MPI_Gather(&count, 1, MPI_INT, counts.data(), 1, MPI_INT, 0, communicator_);
+  const std::vector<int> counts = count_of_each_rank(static_cast<int>(pieces.size()), *this);
   if (!is_root()) {
-    for (const std::vector<std::byte>& piece : pieces)
-      MPI_Send(piece.data(), static_cast<int>(piece.size()), MPI_BYTE, 0, 0, communicator_);
+    for (const std::vector<std::byte>& piece : pieces) send_to_root(piece);
     return;
   }
   for (int sender = 1; sender < size_; ++sender) {
-    for (int i = 0; i < counts[sender]; ++i) {
-      MPI_Status status;
-      MPI_Probe(sender, 0, communicator_, &status);
-      int bytes = 0;
-      MPI_Get_count(&status, MPI_BYTE, &bytes);
-      MPI_Recv(pieces.emplace_back(bytes).data(), bytes, MPI_BYTE, sender, 0, communicator_,
-               MPI_STATUS_IGNORE);
-    }
+    for (int i = 0; i < counts[sender]; ++i) receive_from(sender, pieces.emplace_back());
   }
+}
+
+void Ranks::send_to_root(std::span<const std::byte> bytes) const {
+  start_and_wait([&](MPI_Request* request) {
+    MPI_Isend(bytes.data(), static_cast<int>(bytes.size()), MPI_BYTE, 0, kToRootTag, communicator_, request);
+  });
+}
+
+void Ranks::receive_from(int sender, std::vector<std::byte>& bytes) const {
+  bytes.resize(bytes_of_next_message(sender, kToRootTag, communicator_));
+  MPI_Recv(bytes.data(), static_cast<int>(bytes.size()), MPI_BYTE, sender, kToRootTag, communicator_,
+           MPI_STATUS_IGNORE);
 }
 
 }  // namespace pellucid

@@ -2,6 +2,7 @@
 
 #include <mpi.h>
 
+#include <functional>
 #include <span>
 #include <string>
 #include <vector>
@@ -19,7 +20,8 @@ class MpiSession {
   MpiSession& operator=(const MpiSession&) = delete;
 };
 
-/// The processes that share a job. Every operation is collective, and for the main thread only.
+/// The processes that share a job. Every operation is collective, and for the main thread only. With one
+/// rank, none calls MPI.
 class Ranks {
  public:
   /// This process alone. Making one needs no MPI call, so any thread may.
@@ -40,6 +42,8 @@ class Ranks {
   };
   /// This rank's place among those that share its memory.
   Node node() const;
+  /// Calls `work` with just those ranks.
+  void on_node(const std::function<void(const Ranks&)>& work) const;
 
   void barrier() const;
   bool any(bool condition) const;
@@ -49,10 +53,15 @@ class Ranks {
   void sum(std::span<double> values) const;
   /// The root's text, on every rank.
   std::string broadcast(std::string text) const;
+  std::string broadcast_from(int source, std::string text) const;
   /// Every rank's values, joined in rank order, on every rank.
   std::vector<double> gather_all(std::span<const double> values) const;
   /// Adds every other rank's pieces to the root's, in rank order.
   void gather_on_root(std::vector<std::vector<std::byte>>& pieces) const;
+
+  /// A pair, and not collective.
+  void send_to_root(std::span<const std::byte> bytes) const;
+  void receive_from(int sender, std::vector<std::byte>& bytes) const;
 
  private:
   MPI_Comm communicator_ = MPI_COMM_SELF;

@@ -23,18 +23,27 @@ int sample_format(VoxelType type) {
   });
 }
 
+/// Our own messages name the file and the system's reason, so libtiff's are not wanted.
+TIFF* open_quietly(const fs::path& path, const char* mode) {
+#if TIFFLIB_VERSION >= 20221213  // 4.5
+  const std::unique_ptr<TIFFOpenOptions, void (*)(TIFFOpenOptions*)> options(TIFFOpenOptionsAlloc(),
+                                                                             TIFFOpenOptionsFree);
+  TIFFOpenOptionsSetErrorHandlerExtR(
+      options.get(), [](TIFF*, void*, const char*, const char*, va_list) { return 1; }, nullptr);
+  return TIFFOpenExt(path.c_str(), mode, options.get());
+#else
+  TIFFSetErrorHandler(nullptr);
+  return TIFFOpen(path.c_str(), mode);
+#endif
+}
+
 /// A file of `pages` planes of a volume, which takes their compressed strips in order.
 class TiffFile {
  public:
   TiffFile(const fs::path& path, const OutputVolume& volume, Index pages)
       : path_(path), volume_(volume), pages_(pages) {
     const Index bytes = pages * volume.grid.shape[1] * volume.grid.shape[2] * voxel_bytes(volume.type);
-    // Our own message names the file and the system's reason.
-    const std::unique_ptr<TIFFOpenOptions, void (*)(TIFFOpenOptions*)> options(TIFFOpenOptionsAlloc(),
-                                                                               TIFFOpenOptionsFree);
-    TIFFOpenOptionsSetErrorHandlerExtR(
-        options.get(), [](TIFF*, void*, const char*, const char*, va_list) { return 1; }, nullptr);
-    tiff_.reset(TIFFOpenExt(path.c_str(), bytes > kMostClassicBytes ? "w8" : "w", options.get()));
+    tiff_.reset(open_quietly(path, bytes > kMostClassicBytes ? "w8" : "w"));
     if (!tiff_) throw system_failure("create", path_);
   }
 

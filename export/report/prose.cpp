@@ -1,6 +1,7 @@
 #include "export/report/prose.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "core/text/text.hpp"
 #include "export/report/stack_sides.hpp"

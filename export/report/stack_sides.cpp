@@ -1,6 +1,6 @@
 #include "export/report/stack_sides.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace pellucid {
 

@@ -1,6 +1,6 @@
 #include "export/tables/region_columns.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace pellucid {
 

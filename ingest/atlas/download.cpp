@@ -2,6 +2,7 @@
 
 #include <curl/curl.h>
 
+#include <unistd.h>
 #include <optional>
 #include <thread>
 #include <utility>
@@ -46,6 +47,18 @@ int show_progress(void* target, curl_off_t total, curl_off_t done, curl_off_t /*
   return 0;
 }
 
+/// The authorities that this machine trusts, or null to leave it to libcurl. A libcurl that came with us
+/// would look where they lay on the machine that built it.
+const char* certificate_file() {
+  const std::array<const char*, 5> files{std::getenv("CURL_CA_BUNDLE"), std::getenv("SSL_CERT_FILE"),
+                                         "/etc/ssl/certs/ca-certificates.crt",  // Debian and Ubuntu
+                                         "/etc/pki/tls/certs/ca-bundle.crt",    // Red Hat
+                                         "/etc/ssl/ca-bundle.pem"};             // SUSE
+  const auto* found = std::ranges::find_if(
+      files, [](const char* file) { return file != nullptr && access(file, R_OK) == 0; });
+  return found != files.end() ? *found : nullptr;
+}
+
 std::optional<Failure> transfer(const std::string& url, const std::filesystem::path& path, const Log& log) {
   const std::unique_ptr<std::FILE, int (*)(std::FILE*)> file(std::fopen(path.c_str(), "wbe"), std::fclose);
   if (!file) throw system_failure("write", path);
@@ -55,7 +68,12 @@ std::optional<Failure> transfer(const std::string& url, const std::filesystem::p
   Receiver receiver{file.get(), Progress(log, "Downloading " + url.substr(url.rfind('/') + 1), 1)};
   std::array<char, CURL_ERROR_SIZE> message{};
   curl_easy_setopt(curl, CURLOPT_URL, url.c_str());
+#if CURL_AT_LEAST_VERSION(7, 85, 0)
   curl_easy_setopt(curl, CURLOPT_PROTOCOLS_STR, "http,https");
+#else
+  curl_easy_setopt(curl, CURLOPT_PROTOCOLS, CURLPROTO_HTTP | CURLPROTO_HTTPS);
+#endif
+  if (const char* file = certificate_file()) curl_easy_setopt(curl, CURLOPT_CAINFO, file);
   curl_easy_setopt(curl, CURLOPT_FOLLOWLOCATION, 1L);
   curl_easy_setopt(curl, CURLOPT_MAXREDIRS, 5L);
   curl_easy_setopt(curl, CURLOPT_FAILONERROR, 1L);

@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "core/files/npy_header.hpp"
 #include "ingest/raw/raw_planes.hpp"

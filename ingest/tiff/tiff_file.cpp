@@ -9,6 +9,7 @@
 namespace pellucid {
 namespace {
 
+#if TIFFLIB_VERSION >= 20221213  // 4.5
 int keep_error(TIFF* /*tiff*/, void* last_error, const char* /*module*/, const char* format, va_list values) {
   std::array<char, 200> text{};
   std::vsnprintf(text.data(), text.size(), format, values);
@@ -20,6 +21,23 @@ int ignore_warning(TIFF* /*tiff*/, void* /*data*/, const char* /*module*/, const
                    va_list /*values*/) {
   return 1;
 }
+
+TIFF* open_tiff(const std::filesystem::path& path, const char* mode, std::string& last_error) {
+  const std::unique_ptr<TIFFOpenOptions, decltype(&TIFFOpenOptionsFree)> options(TIFFOpenOptionsAlloc(),
+                                                                                 TIFFOpenOptionsFree);
+  TIFFOpenOptionsSetMaxSingleMemAlloc(options.get(), limits::kBlockBytes);
+  TIFFOpenOptionsSetErrorHandlerExtR(options.get(), keep_error, &last_error);
+  TIFFOpenOptionsSetWarningHandlerExtR(options.get(), ignore_warning, nullptr);
+  return TIFFOpenExt(path.c_str(), mode, options.get());
+}
+#else
+/// These versions have one handler for all files, so our messages go without libtiff's reason.
+TIFF* open_tiff(const std::filesystem::path& path, const char* mode, std::string& /*last_error*/) {
+  TIFFSetErrorHandler(nullptr);
+  TIFFSetWarningHandler(nullptr);
+  return TIFFOpen(path.c_str(), mode);
+}
+#endif
 
 template <class T>
 T field(TIFF* tiff, std::uint32_t tag, T absent = 0) {
@@ -88,13 +106,8 @@ void read_compression(TIFF* tiff, const std::filesystem::path& path, TiffPage& p
 
 TiffFile::TiffFile(const std::filesystem::path& path, Index directory)
     : file_(path), handle_(nullptr, TIFFClose) {
-  const std::unique_ptr<TIFFOpenOptions, decltype(&TIFFOpenOptionsFree)> options(TIFFOpenOptionsAlloc(),
-                                                                                 TIFFOpenOptionsFree);
-  TIFFOpenOptionsSetMaxSingleMemAlloc(options.get(), limits::kBlockBytes);
-  TIFFOpenOptionsSetErrorHandlerExtR(options.get(), keep_error, &last_error_);
-  TIFFOpenOptionsSetWarningHandlerExtR(options.get(), ignore_warning, nullptr);
   // m: no memory map. c: strips as they are stored. h: no directory yet.
-  handle_.reset(TIFFOpenExt(path.c_str(), directory == 0 ? "rmc" : "rmch", options.get()));
+  handle_.reset(open_tiff(path, directory == 0 ? "rmc" : "rmch", last_error_));
   if (!handle_ || (directory != 0 && TIFFSetSubDirectory(handle_.get(), directory) == 0)) {
     fail("it is truncated or not a TIFF file");
   }

@@ -11,17 +11,15 @@ namespace {
 std::string first_reason(const std::string& own, const Ranks& ranks) {
   const int first = -static_cast<int>(ranks.max(own.empty() ? -ranks.size() : -ranks.rank()));
   if (first == ranks.size()) return {};
-  std::array<char, 512> text{};
-  own.copy(text.data(), text.size() - 1);
-  MPI_Bcast(text.data(), text.size(), MPI_CHAR, first, ranks.communicator());
-  return first == 0 ? text.data() : fmt::format("on rank {}, {}", first, text.data());
+  const std::string text = ranks.broadcast_from(first, own);
+  return first == 0 ? text : fmt::format("on rank {}, {}", first, text);
 }
 
 }  // namespace
 
 std::unique_ptr<Device> choose_device(DeviceChoice choice, const Context& context) {
   if (choice == DeviceChoice::kCpu) return make_cpu_device(context.threads);
-  const int rank_in_node = context.ranks.size() == 1 ? 0 : context.ranks.node().rank;
+  const int rank_in_node = context.ranks.node().rank;
   std::unique_ptr<Device> gpu;
   std::string reason;
   try {
@@ -29,7 +27,7 @@ std::unique_ptr<Device> choose_device(DeviceChoice choice, const Context& contex
   } catch (const Error& error) {
     reason = error.what();
   }
-  if (context.ranks.size() > 1) reason = first_reason(reason, context.ranks);
+  reason = first_reason(reason, context.ranks);
   if (reason.empty()) return gpu;
   if (choice == DeviceChoice::kCuda) {
     throw InputError("The device is set to cuda, but {}. To do without a GPU, set resources.device to cpu.",

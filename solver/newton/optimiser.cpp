@@ -3,6 +3,7 @@
 #include <petsctao.h>
 
 #include "core/runtime/error.hpp"
+#include "core/runtime/job.hpp"
 #include "solver/newton/petsc_vector.hpp"
 
 namespace pellucid {
@@ -11,6 +12,12 @@ namespace {
 using petsc::assign;
 using petsc::value_of;
 
+#if PETSC_VERSION_GE(3, 24, 0)
+using ShellOperation = PetscErrorCode (*)();
+#else
+using ShellOperation = void (*)();
+#endif
+
 /// A KrylovSystem as a PETSc matrix, with the CG solver for it.
 class ShellSystem {
  public:
@@ -18,7 +25,7 @@ class ShellSystem {
       : workspace_(workspace), system_(system) {
     workspace.check(MatCreateShell(PETSC_COMM_SELF, 1, 1, 1, 1, this, &matrix_.handle));
     workspace.check(MatShellSetManageScalingShifts(matrix()));
-    workspace.check(MatShellSetOperation(matrix(), MATOP_MULT, reinterpret_cast<void (*)()>(multiply)));
+    workspace.check(MatShellSetOperation(matrix(), MATOP_MULT, reinterpret_cast<ShellOperation>(multiply)));
   }
 
   Mat matrix() const { return matrix_.handle; }
@@ -82,11 +89,20 @@ struct Problem {
   }
 };
 
+/// TAO's request for the Hessian, which has no entries to compute. From PETSc 3.19 on, CG heeds the huge
+/// trust radius that TAO has just given it, at two more dot products an iteration. Zero turns that off.
+PetscErrorCode before_krylov_solve(Tao tao, Vec /*v*/, Mat /*hessian*/, Mat /*same*/, void* /*context*/) {
+  KSP solver = nullptr;
+  TaoGetKSP(tao, &solver);
+  return KSPCGSetRadius(solver, 0);
+}
+
 /// PETSc then runs until the process ends: once finalised, version 3.18 cannot start TAO again.
 void start_petsc() {
   PetscBool running = PETSC_FALSE;
   PetscInitialized(&running);
   if (running == PETSC_TRUE) return;
+  start_lone_mpi();
   // Each rank runs its own PETSc, in step with the others, since our reductions give all the same numbers.
   PETSC_COMM_WORLD = MPI_COMM_SELF;
   PetscOptionsSetValue(nullptr, "-no_signal_handler", nullptr);
@@ -130,8 +146,7 @@ NewtonStep newton_step(Objective& objective, const KrylovSystem& hessian, Index 
   workspace.check(TaoSetSolution(tao.handle, v.handle));
   workspace.check(TaoSetObjective(tao.handle, Problem::value, &problem));
   workspace.check(TaoSetGradient(tao.handle, nullptr, Problem::gradient, &problem));
-  const auto matrix_free = [](Tao, Vec, Mat, Mat, void*) -> PetscErrorCode { return 0; };
-  workspace.check(TaoSetHessian(tao.handle, shell.matrix(), shell.matrix(), matrix_free, nullptr));
+  workspace.check(TaoSetHessian(tao.handle, shell.matrix(), shell.matrix(), before_krylov_solve, nullptr));
   workspace.check(TaoSetTolerances(tao.handle, 0, 0, 0));
   workspace.check(TaoSetMaximumIterations(tao.handle, 1));
 

@@ -89,9 +89,9 @@ void Workspace::check(PetscErrorCode code) const {
   if (failure) std::rethrow_exception(failure);
   if (code == 0) return;
   const char* kind = nullptr;
-  char* detail = nullptr;
-  PetscErrorMessage(code, &kind, &detail);
-  throw Error("The optimiser failed: {} ({}).", kind != nullptr ? kind : "unknown PETSc error", detail);
+  PetscErrorMessage(code, &kind, nullptr);
+  throw Error("The optimiser failed: {} (PETSc's error {}).", kind != nullptr ? kind : "no reason given",
+              code);
 }
 
 Vector::Vector(Workspace& workspace, SharedSpectrum value) {

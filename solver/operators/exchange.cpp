@@ -1,5 +1,7 @@
 #include "solver/operators/exchange.hpp"
 
+#include "core/runtime/waiting.hpp"
+
 namespace pellucid {
 
 void Exchange::copy_own_messages() {
@@ -49,17 +51,21 @@ void Exchange::point_to_point(const std::vector<Message>& sends, const std::vect
   constexpr Index kLongest = Index{1} << 30;  // MPI counts in int
   MPI_Comm communicator = engine_.ranks().communicator();
   std::vector<MPI_Request> requests;
-  const auto post = [&](const std::vector<Message>& messages, const auto& start) {
+  const auto in_parts = [&](const std::vector<Message>& messages, const auto& start) {
     for (const Message& message : messages) {
       for (Index at = 0; at < message.bytes; at += kLongest) {
-        start(message.memory + at, static_cast<int>(std::min(kLongest, message.bytes - at)), MPI_BYTE,
-              message.rank, 0, communicator, &requests.emplace_back());
+        start(message.memory + at, static_cast<int>(std::min(kLongest, message.bytes - at)), message.rank,
+              &requests.emplace_back());
       }
     }
   };
-  post(receives, MPI_Irecv);
-  post(sends, MPI_Isend);
-  MPI_Waitall(static_cast<int>(requests.size()), requests.data(), MPI_STATUSES_IGNORE);
+  in_parts(receives, [&](std::byte* memory, int bytes, int rank, MPI_Request* request) {
+    MPI_Irecv(memory, bytes, MPI_BYTE, rank, 0, communicator, request);
+  });
+  in_parts(sends, [&](std::byte* memory, int bytes, int rank, MPI_Request* request) {
+    MPI_Isend(memory, bytes, MPI_BYTE, rank, 0, communicator, request);
+  });
+  wait_for(requests);
 }
 
 void Exchange::all_to_all(const std::vector<Message>& sends, const std::vector<Message>& receives) const {
@@ -79,6 +85,8 @@ void Exchange::all_to_all(const std::vector<Message>& sends, const std::vector<M
     return layout;
   };
   const Layout out = lay_out(sends), in = lay_out(receives);
+  // Not every CUDA-aware MPI has MPI_Ialltoallv. So the waiting, which must not spin, is done first.
+  engine_.ranks().barrier();
   MPI_Alltoallv(out.base, out.bytes.data(), out.offsets.data(), MPI_BYTE, in.base, in.bytes.data(),
                 in.offsets.data(), MPI_BYTE, engine_.ranks().communicator());
 }

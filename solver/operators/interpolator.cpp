@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "core/runtime/waiting.hpp"
 #include "solver/operators/exchange.hpp"
 #include "solver/operators/halo.hpp"
 
@@ -74,7 +75,10 @@ void Interpolator::send_far_points() {
   received_.resize(ranks.size());
   {
     const auto timed = engine.section("point_communication");
-    MPI_Alltoall(sent_.data(), 1, MPI_INT64_T, received_.data(), 1, MPI_INT64_T, ranks.communicator());
+    start_and_wait([&](MPI_Request* request) {
+      MPI_Ialltoall(sent_.data(), 1, MPI_INT64_T, received_.data(), 1, MPI_INT64_T, ranks.communicator(),
+                    request);
+    });
   }
   guests_ = engine.allocate<kernels::Point>(total(received_));
   exchange_lists(engine, far.data(), sent_, guests_.data(), received_);

@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "solver/register/evidence.hpp"
 #include "solver/scale_limit.hpp"

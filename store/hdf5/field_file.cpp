@@ -28,9 +28,11 @@ hdf5::File::Selection select(const hdf5::File& file, hid_t field, Index componen
                      hdf5::to_extent(std::array{Index{1}, shape[0], shape[1], shape[2]}));
 }
 
-hdf5::Handle transfer_list(const hdf5::File& file, const Ranks& ranks) {
+hdf5::Handle transfer_list(const hdf5::File& file, [[maybe_unused]] const Ranks& ranks) {
   hdf5::Handle transfer = file.own(H5Pcreate(H5P_DATASET_XFER));
+#ifdef H5_HAVE_PARALLEL
   if (ranks.size() > 1) file.check(H5Pset_dxpl_mpio(transfer, H5FD_MPIO_COLLECTIVE));
+#endif
   return transfer;
 }
 

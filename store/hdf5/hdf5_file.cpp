@@ -82,7 +82,14 @@ Handle File::access_list() const {
   Handle access = own(H5Pcreate(H5P_FILE_ACCESS));
   // Files are never changed once they have their name, and many cluster file systems have no locks.
   check(H5Pset_file_locking(access, false, true));
-  if (ranks_.size() > 1) check(H5Pset_fapl_mpio(access, ranks_.communicator(), MPI_INFO_NULL));
+#ifdef H5_HAVE_PARALLEL
+  if (ranks_.size() > 1) {
+    check(H5Pset_fapl_mpio(access, ranks_.communicator(), MPI_INFO_NULL));
+    // Or every rank would ask the file system for the same few bytes.
+    check(H5Pset_all_coll_metadata_ops(access, true));
+    check(H5Pset_coll_metadata_write(access, true));
+  }
+#endif
   if (use_ == Use::kWriting) {
     // This format has checksums on all metadata, and a chunk index of constant cost.
     check(H5Pset_libver_bounds(access, H5F_LIBVER_V110, H5F_LIBVER_V110));

@@ -318,7 +318,12 @@ void PyramidFileReader::read(int level, Index chunk, std::vector<std::byte>& pac
   file.check(H5Dget_chunk_storage_size(stored.cells, begin.data(), &size));
   packed.resize(size);
   std::uint32_t skipped_filters = 0;
+#if H5_VERSION_GE(2, 0, 0)
+  std::size_t room = packed.size();
+  file.check(H5Dread_chunk2(stored.cells, H5P_DEFAULT, begin.data(), &skipped_filters, packed.data(), &room));
+#else
   file.check(H5Dread_chunk(stored.cells, H5P_DEFAULT, begin.data(), &skipped_filters, packed.data()));
+#endif
   guard.unlock();
   if (checksum(packed) != expected) {
     file.damaged(fmt::format("chunk {} of level {} fails its checksum", chunk, level));

@@ -10,7 +10,6 @@
 namespace pellucid {
 namespace {
 
-constexpr int kChunksTag = 7001;
 /// Chunks travel in parcels of about this size, which bounds the root's memory.
 constexpr std::size_t kParcelBytes = std::size_t{16} << 20;
 
@@ -108,19 +107,12 @@ void PyramidWriter::hand_over() {
   const Ranks& ranks = state_->ranks;
   if (!ranks.is_root()) {
     state_->parcels.emplace_back();  // An empty parcel is a rank's last.
-    for (const auto& parcel : std::exchange(state_->parcels, {})) {
-      MPI_Send(parcel.data(), static_cast<int>(parcel.size()), MPI_BYTE, 0, kChunksTag, ranks.communicator());
-    }
+    for (const auto& parcel : std::exchange(state_->parcels, {})) ranks.send_to_root(parcel);
     return;
   }
   std::vector<std::byte> parcel;
   for (int sender = 1; sender < ranks.size();) {
-    MPI_Status status;
-    MPI_Probe(sender, kChunksTag, ranks.communicator(), &status);
-    int size = 0;
-    MPI_Get_count(&status, MPI_BYTE, &size);
-    parcel.resize(size);
-    MPI_Recv(parcel.data(), size, MPI_BYTE, sender, kChunksTag, ranks.communicator(), MPI_STATUS_IGNORE);
+    ranks.receive_from(sender, parcel);
     state_->write_parcel(parcel);
     if (parcel.empty()) ++sender;
   }

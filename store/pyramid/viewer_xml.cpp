@@ -1,6 +1,6 @@
 #include "store/pyramid/viewer_xml.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <fstream>
 #include <sstream>

@@ -1,10 +1,11 @@
-#include <catch2/catch.hpp>
 #include <random>
 #include <set>
 
+#include "core/files/nifti_header.hpp"
 #include "core/geometry/orientation.hpp"
 #include "core/ontology.hpp"
 #include "core/runtime/error.hpp"
+#include "support/catch.hpp"
 
 namespace pellucid {
 
@@ -20,6 +21,25 @@ TEST_CASE("tiles cover a box once") {
     }
   }
   CHECK(visits == std::vector<int>(7 * 11 * 13, 1));
+}
+
+TEST_CASE("a qform holds the half-angle quaternion of its rotation, whatever the voxels and the handedness") {
+  std::mt19937 random(2);
+  std::normal_distribution<double> any;
+  for (int trial = 0; trial < 100; ++trial) {
+    Real3 axis{any(random), any(random), any(random)};
+    const double length = std::hypot(axis[0], axis[1], axis[2]), angle = 3.14 * trial / 99;
+    for (double& part : axis) part /= length;
+    const double handedness = trial % 2 == 0 ? 1 : -1;
+    const Affine turn{rotation({angle * axis[0], angle * axis[1], angle * axis[2]})};
+    const auto qform = nifti::Qform::nearest_to((turn * Affine::scaling({0.5, 3, 40 * handedness})).linear);
+    CHECK(qform.handedness == handedness);
+    const Matrix3 directions = (turn * Affine::scaling({1, 1, handedness})).linear;
+    for (int i = 0; i < 3; ++i) {
+      CHECK(qform.quaternion[i] == Approx(std::sin(angle / 2) * axis[i]).margin(1e-9));
+      CHECK(distance_between(qform.directions()[i], directions[i]) < 1e-8);
+    }
+  }
 }
 
 TEST_CASE("an affine map built from known stretches gives them back, and its inverse undoes it") {

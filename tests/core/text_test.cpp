@@ -1,18 +1,17 @@
 #include "core/text/text.hpp"
 
-#include <catch2/catch.hpp>
 #include <cmath>
 #include <random>
 
 #include "core/files/atomic_file.hpp"
 #include "core/text/csv.hpp"
+#include "support/catch.hpp"
 #include "support/support.hpp"
 
 namespace pellucid {
 namespace {
 
 using namespace std::string_literals;
-using Catch::Contains;
 using Rows = std::vector<Real3>;
 
 std::string decoded(const std::string& bytes) {
@@ -54,7 +53,8 @@ TEST_CASE("characters and line ends survive the boundaries of blocks") {
 TEST_CASE("a file that ends in a legacy letter keeps it") { CHECK(decoded("caf\xE9") == "café"); }
 
 TEST_CASE("what is not a text file is refused by name") {
-  CHECK_THROWS_WITH(decoded("PK\3\4\0\0\0\0binary"s), Contains("a.txt") && Contains("not a text file"));
+  CHECK_THROWS_WITH(decoded("PK\3\4\0\0\0\0binary"s),
+                    ContainsSubstring("a.txt") && ContainsSubstring("not a text file"));
   CHECK_THROWS_AS(read_text_file("/no/such/file"), InputError);
   CHECK_THROWS_AS(read_text_file(std::filesystem::temp_directory_path()), InputError);
 }
@@ -83,14 +83,19 @@ TEST_CASE("an empty field or NA is no number, and no error") {
 }
 
 TEST_CASE("a table that cannot be read for certain is refused with its line") {
-  CHECK_THROWS_WITH(points_in("z,y,x\n1,2,3\n1,\"1,234\",3\n"), Contains("line 3") && Contains("may be"));
-  CHECK_THROWS_WITH(points_in("z;y;x\n1;1.234;3\n"), Contains("line 2") && Contains("may be"));
-  CHECK_THROWS_WITH(points_in("z,y,x\n1,5,2,5,3,5\n"), Contains("line 2") && Contains("6 values"));
-  CHECK_THROWS_WITH(points_in("z,y,x\n\n1,two,3\n"), Contains("line 3") && Contains("'two' in column 'y'"));
-  CHECK_THROWS_WITH(points_in("z,y,x\n1,2,\"3\n"), Contains("line 2") && Contains("never closed"));
-  CHECK_THROWS_WITH(points_in("z,y,x,X\n"), Contains("two columns are named 'x'"));
-  CHECK_THROWS_WITH(points_in("1,2,3\n"), Contains("'z,y,x'") && Contains("'1,2,3'"));
-  CHECK_THROWS_WITH(points_in(""), Contains("empty"));
+  CHECK_THROWS_WITH(points_in("z,y,x\n1,2,3\n1,\"1,234\",3\n"),
+                    ContainsSubstring("line 3") && ContainsSubstring("may be"));
+  CHECK_THROWS_WITH(points_in("z;y;x\n1;1.234;3\n"),
+                    ContainsSubstring("line 2") && ContainsSubstring("may be"));
+  CHECK_THROWS_WITH(points_in("z,y,x\n1,5,2,5,3,5\n"),
+                    ContainsSubstring("line 2") && ContainsSubstring("6 values"));
+  CHECK_THROWS_WITH(points_in("z,y,x\n\n1,two,3\n"),
+                    ContainsSubstring("line 3") && ContainsSubstring("'two' in column 'y'"));
+  CHECK_THROWS_WITH(points_in("z,y,x\n1,2,\"3\n"),
+                    ContainsSubstring("line 2") && ContainsSubstring("never closed"));
+  CHECK_THROWS_WITH(points_in("z,y,x,X\n"), ContainsSubstring("two columns are named 'x'"));
+  CHECK_THROWS_WITH(points_in("1,2,3\n"), ContainsSubstring("'z,y,x'") && ContainsSubstring("'1,2,3'"));
+  CHECK_THROWS_WITH(points_in(""), ContainsSubstring("empty"));
 }
 
 TEST_CASE("formulas are written as text, and numbers as numbers") {

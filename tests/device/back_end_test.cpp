@@ -1,6 +1,5 @@
 // The CUDA back end, on the emulated GPU.
 
-#include <catch2/catch.hpp>
 #include <set>
 
 #include "gpu.hpp"
@@ -12,12 +11,11 @@
 #include "solver/selftest.hpp"
 #include "solver/selftest_checks.hpp"
 #include "solver/similarity/local_fit.hpp"
+#include "support/catch.hpp"
 #include "support/support.hpp"
 
 namespace pellucid {
 namespace {
-
-using Catch::Contains;
 
 std::unique_ptr<Device> test_gpu() { return choose_device(DeviceChoice::kCuda, testing::test_context()); }
 
@@ -75,7 +73,7 @@ TEST_CASE("The selftest runs every kernel, and notices one that does nothing") {
   const std::size_t skipped = kernels::AnyKernel(static_cast<const kernels::AddSprings*>(nullptr)).index();
   const std::vector<std::string> failed = failed_checks(std::make_unique<WatchedDevice>(launched, skipped));
   REQUIRE(failed.size() == 1);
-  CHECK_THAT(failed[0], Contains("springs"));
+  CHECK_THAT(failed[0], ContainsSubstring("springs"));
   for (std::size_t kernel = 0; kernel < std::variant_size_v<kernels::AnyKernel>; ++kernel) {
     INFO("Kernel " << kernel << " of AnyKernel needs a check in solver/selftest_checks.cpp");
     CHECK(launched.contains(kernel));
@@ -87,7 +85,7 @@ TEST_CASE("Every kernel agrees with the CPU, with direct and staged transfers", 
   if (direct && Ranks::world().size() == 1) return;
   const ScopedVariable aware("EMULATED_CUDA_AWARE_MPI", direct ? "1" : "0");
   auto device = test_gpu();
-  CHECK_THAT(device->description(), Contains(direct ? "direct" : "staged"));
+  CHECK_THAT(device->description(), ContainsSubstring(direct ? "direct" : "staged"));
   const auto failed = failed_checks(std::move(device));
   CAPTURE(failed);
   CHECK(failed.empty());
@@ -102,7 +100,7 @@ TEST_CASE("The slab FFT is right with empty slabs and with either transpose", "[
   const Spectrum spectrum = fourier.forward(selftest_inputs(gpu, shape, 1));
   const auto expect = [](const Fields& found, const Fields& expected) {
     const std::vector<float> values = expected[0].download();
-    CHECK_THAT(found[0].download(), Catch::Approx(values).margin(1e-5));
+    CHECK_THAT(found[0].download(), Catch::Matchers::Approx(values).margin(1e-5));
   };
   expect(fourier.inverse(spectrum), selftest_inputs(cpu, shape, 1));
   expect(spectrum, Fourier(cpu, shape).forward(selftest_inputs(cpu, shape, 1)));
@@ -161,22 +159,24 @@ TEST_CASE("Ranks take the GPUs of their node in turn, or all do without", "[rank
   const Ranks ranks = Ranks::world();
   {
     const ScopedVariable gpus("EMULATED_GPUS", "2");
-    CHECK_THAT(test_gpu()->description(), Contains(fmt::format("GPU {}:", ranks.rank() % 2)));
+    CHECK_THAT(test_gpu()->description(), ContainsSubstring(fmt::format("GPU {}:", ranks.rank() % 2)));
   }
   const ScopedVariable gpus("EMULATED_GPUS", ranks.rank() == ranks.size() - 1 ? "0" : "1");
-  CHECK_THAT(choose_device(DeviceChoice::kAuto, testing::test_context())->description(), Contains("CPU"));
-  CHECK_THROWS_WITH(test_gpu(),
-                    Contains(ranks.size() == 1 ? "but " : fmt::format("on rank {}", ranks.size() - 1)));
+  CHECK_THAT(choose_device(DeviceChoice::kAuto, testing::test_context())->description(),
+             ContainsSubstring("CPU"));
+  CHECK_THROWS_WITH(
+      test_gpu(),
+      ContainsSubstring(ranks.size() == 1 ? "but " : fmt::format("on rank {}", ranks.size() - 1)));
 }
 
 TEST_CASE("The user can overrule an MPI that claims to be CUDA-aware") {
   const ScopedVariable aware("EMULATED_CUDA_AWARE_MPI", "1"), overruled("PELLUCID_CUDA_AWARE_MPI", "0");
-  CHECK_THAT(test_gpu()->description(), Contains("staged"));
+  CHECK_THAT(test_gpu()->description(), ContainsSubstring("staged"));
 }
 
 TEST_CASE("Running out of memory says how much is needed and what to change") {
   CHECK_THROWS_WITH(test_gpu()->allocate(25'000'000'000),
-                    Contains("more than 25") && Contains("registration.resolution_um"));
+                    ContainsSubstring("more than 25") && ContainsSubstring("registration.resolution_um"));
 }
 
 }  // namespace

@@ -6,11 +6,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include <catch2/catch.hpp>
 #include <csignal>
 
 #include "solver/device/open_gpu.hpp"
 #include "solver/operators/field.hpp"
+#include "support/catch.hpp"
 
 namespace pellucid {
 namespace {
@@ -41,7 +41,8 @@ TEST_CASE("The host cannot touch device memory") {
   CHECK(fatal_signal([&] { field.download(); }) == 0);
 
   std::vector<float> host(24);
-  CHECK_THROWS_WITH(engine.device().copy(host.data(), field.data(), 4), Catch::Contains("invalid argument"));
+  CHECK_THROWS_WITH(engine.device().copy(host.data(), field.data(), 4),
+                    ContainsSubstring("invalid argument"));
 }
 
 TEST_CASE("A write past an allocation is caught") {

@@ -1,9 +1,9 @@
-#include <catch2/catch.hpp>
 #include <map>
 #include <random>
 
 #include "export/volumes/sources.hpp"
 #include "fixture.hpp"
+#include "support/catch.hpp"
 
 namespace pellucid::testing {
 namespace {

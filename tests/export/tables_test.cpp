@@ -1,4 +1,3 @@
-#include <catch2/catch.hpp>
 #include <map>
 #include <random>
 
@@ -10,6 +9,7 @@
 #include "export/tables/regions.hpp"
 #include "fixture.hpp"
 #include "ingest/ingest_volume.hpp"
+#include "support/catch.hpp"
 #include "support/memory_source.hpp"
 
 namespace pellucid {

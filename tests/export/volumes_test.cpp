@@ -1,4 +1,3 @@
-#include <catch2/catch.hpp>
 #include <numbers>
 #include <random>
 #include <set>
@@ -11,6 +10,7 @@
 #include "export/volumes/sources.hpp"
 #include "fixture.hpp"
 #include "ingest/open_volume.hpp"
+#include "support/catch.hpp"
 
 namespace pellucid::testing {
 namespace {
@@ -193,13 +193,13 @@ TEST_CASE("a structure is cut out tightly, with its raw voxels", "[ranks]") {
   CHECK((read_back<std::uint16_t>(folder / "channels" / "specimen.tif").values == image));
   CHECK_THAT(
       read_text_file(folder / "box.json"),
-      Catch::Contains(fmt::format("\"start\": [{}, {}, {}]", box.begin[0], box.begin[1], box.begin[2])));
+      ContainsSubstring(fmt::format("\"start\": [{}, {}, {}]", box.begin[0], box.begin[1], box.begin[2])));
 }
 
 TEST_CASE("a structure that the specimen lacks leaves an empty box") {
   const Fixture fixture({.coverage = Coverage::kRight});
   export_structure(fixture.registration, Scene::kMarker, {}, {fixture.folder / "cut"}, fixture.context);
-  CHECK_THAT(read_text_file(fixture.folder / "cut" / "box.json"), Catch::Contains("\"shape\": [0, 0, 0]"));
+  CHECK_THAT(read_text_file(fixture.folder / "cut" / "box.json"), ContainsSubstring("\"shape\": [0, 0, 0]"));
   CHECK_FALSE(fs::exists(fixture.folder / "cut" / "mask.tif"));
 }
 
@@ -210,7 +210,7 @@ TEST_CASE("structures are found by acronym, name or id") {
   CHECK(find_structure(ontology, "cm").id == 2);
   CHECK(find_structure(ontology, "cranial NERVES").id == 2);
   CHECK(find_structure(ontology, "614454277").acronym == "Su3");
-  CHECK_THROWS_WITH(find_structure(ontology, "Cm"), Catch::Contains("Give the id"));
+  CHECK_THROWS_WITH(find_structure(ontology, "Cm"), ContainsSubstring("Give the id"));
   CHECK_THROWS_AS(find_structure(ontology, "HIP"), InputError);
   CHECK(file_name_for("SSp-bfd2/3") == "SSp-bfd2_3");
   CHECK(file_name_for("..") == "__");

@@ -1,8 +1,8 @@
-#include <catch2/catch.hpp>
 #include <fstream>
 #include <sstream>
 
 #include "read_input.hpp"
+#include "support/catch.hpp"
 #include "support/support.hpp"
 
 namespace pellucid::testing {

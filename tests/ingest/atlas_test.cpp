@@ -1,10 +1,10 @@
 // From an atlas's files to its labels in atlas space.
-#include <catch2/catch.hpp>
 #include <fstream>
 
 #include "core/runtime/error.hpp"
 #include "ingest/open_atlas.hpp"
 #include "store/atlas/atlas.hpp"
+#include "support/catch.hpp"
 #include "support/support.hpp"
 
 namespace pellucid {
@@ -52,11 +52,11 @@ TEST_CASE("Other images need a stated geometry, which one may lend to the other"
   CHECK(label_at(atlas, folder / "atlas.h5", {3, 2, 1}) == 672);
 
   request.template_file = request.annotation_file;
-  CHECK_THROWS_WITH(open_atlas(request, Log::silent()), Catch::Contains("atlas.voxel_size_um"));
+  CHECK_THROWS_WITH(open_atlas(request, Log::silent()), ContainsSubstring("atlas.voxel_size_um"));
   request.voxel_size_um = {3, 2, 1};
-  CHECK_THROWS_WITH(open_atlas(request, Log::silent()), Catch::Contains("atlas.orientation"));
+  CHECK_THROWS_WITH(open_atlas(request, Log::silent()), ContainsSubstring("atlas.orientation"));
   request.path = folder.path();
-  CHECK_THROWS_WITH(open_atlas(request, Log::silent()), Catch::Contains("exactly one way"));
+  CHECK_THROWS_WITH(open_atlas(request, Log::silent()), ContainsSubstring("exactly one way"));
 }
 
 }  // namespace

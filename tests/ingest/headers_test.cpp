@@ -1,4 +1,3 @@
-#include <catch2/catch.hpp>
 #include <fstream>
 #include <random>
 
@@ -6,13 +5,13 @@
 #include "ingest/atlas/ontology_file.hpp"
 #include "ingest/folder/plane_names.hpp"
 #include "ingest/reader/header_values.hpp"
+#include "support/catch.hpp"
 #include "support/support.hpp"
 
 namespace pellucid {
 namespace {
 
 using Names = std::vector<std::string>;
-using Catch::Contains;
 
 /// The pattern's {0} is the plane, and its {1} the channel.
 Names plane_names(const std::string& pattern, Range planes, int channel = 0) {
@@ -73,9 +72,9 @@ TEST_CASE("Positions and time stamps in names do not make channels") {
 
 TEST_CASE("Gaps and duplicates are named") {
   CHECK_THROWS_WITH(sorted_series(joined(plane_names("p{0}.tif", {1, 9}), plane_names("p{0}.tif", {12, 20}))),
-                    Contains("9 to 11") && Contains("'p8.tif' and 'p12.tif'"));
+                    ContainsSubstring("9 to 11") && ContainsSubstring("'p8.tif' and 'p12.tif'"));
   CHECK_THROWS_WITH(sorted_series(joined(plane_names("p{0}.tif", {1, 9}), {"p04.TIFF"})),
-                    Contains("p04.TIFF") && Contains("p4.tif"));
+                    ContainsSubstring("p04.TIFF") && ContainsSubstring("p4.tif"));
 }
 
 TEST_CASE("Units are known however they are spelt") {
@@ -141,7 +140,7 @@ TEST_CASE("A faulty ontology is refused with the place of the fault") {
       {std::string(100000, '['), "nested"},
   }));
   CHECK_THROWS_AS(ontology_of(text), InputError);
-  CHECK_THROWS_WITH(ontology_of(text), Contains(cause) && Contains("regions"));
+  CHECK_THROWS_WITH(ontology_of(text), ContainsSubstring(cause) && ContainsSubstring("regions"));
 }
 
 }  // namespace

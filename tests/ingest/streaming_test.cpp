@@ -2,13 +2,13 @@
 #include <tiffio.h>
 #include <zlib.h>
 
-#include <catch2/catch.hpp>
 #include <cstring>
 #include <fstream>
 #include <random>
 
 #include "core/runtime/error.hpp"
 #include "ingest/open_volume.hpp"
+#include "support/catch.hpp"
 #include "support/support.hpp"
 
 namespace pellucid {
@@ -179,7 +179,8 @@ TEST_CASE("A flipped bit in a deflated strip is an error, not a voxel") {
   write_tiff(folder / "a.tif", page, {pixels});
   std::fstream(folder / "a.tif", std::ios::in | std::ios::out).seekp(2000).write("spoilt", 6);
   const auto plane = open_volume({folder / "a.tif"}, Log::silent()).source->open_plane(0);
-  CHECK_THROWS_WITH(plane->read({0, 40}, pixels), Catch::Contains("a.tif") && Catch::Contains("checksum"));
+  CHECK_THROWS_WITH(plane->read({0, 40}, pixels),
+                    ContainsSubstring("a.tif") && ContainsSubstring("checksum"));
 }
 
 /// Row y of plane z is `pattern` from byte z + y on.

@@ -61,11 +61,6 @@ def test_every_command_has_help_with_examples(pellucid):
         assert f"Examples:\n  pellucid {command}" in pellucid(command, "--help").stdout
 
 
-def test_a_lone_process_needs_no_temporary_folder(pellucid):
-    """Open MPI's would be shared with every other lone process, and they would race for it."""
-    assert "pellucid" in pellucid("--version", env={"TMPDIR": os.devnull}).stdout
-
-
 @pytest.mark.parametrize(
     "words, expected",
     [
@@ -121,7 +116,7 @@ def test_threads_follow_the_job(pellucid, demo):
 @pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two CPUs")
 def test_mpirun_s_binding_is_pointed_out(pellucid, demo):
     env = os.environ | pellucid.mpi_environment
-    del env["OMPI_MCA_hwloc_base_binding_policy"]
+    env = {name: value for name, value in env.items() if "binding_policy" not in name}
     for binding, starved in [("hwthread", True), ("none", False)]:
         command = ["mpirun", "-n", "1", "--bind-to", binding, pellucid.path, "check", "demo.yaml"]
         done = subprocess.run(

@@ -1,8 +1,13 @@
 """The installed program and libraries work away from the checkout."""
 
+import json
+import re
+import shlex
 import subprocess
+from itertools import pairwise
 
 import pytest
+import yaml
 
 USER_PROJECT = """cmake_minimum_required(VERSION 3.22)
 project(User LANGUAGES CXX)
@@ -44,6 +49,15 @@ def test_the_installed_program_and_libraries(build, tmp_path):
     assert "uint16" in run(tmp_path / "build" / "user", "info", prefix / "l'essai à blanc/slices")
 
 
+def test_the_conda_recipe_follows_the_build(pellucid, repository):
+    recipe = yaml.safe_load((repository / "packaging/conda/recipe.yaml").read_text())
+    environment = yaml.safe_load((repository / "environment.yml").read_text())["dependencies"]
+    names = [re.split("[ =><]", entry)[0] for entry in environment]
+    libraries = names[names.index("openmpi") : names.index("catch2")]
+    assert [entry.split()[0] for entry in recipe["requirements"]["host"]] == libraries
+    assert pellucid("--version").stdout.split()[1] == recipe["package"]["version"]
+
+
 def test_every_released_header_is_installed_and_compiles(build, repository, tmp_path):
     """All in one unit, which also shows that no two declare one name."""
     run("cmake", "--install", build, "--prefix", tmp_path, "--component", "development")
@@ -58,9 +72,19 @@ def test_every_released_header_is_installed_and_compiles(build, repository, tmp_
         "pellucid::Resampler of(const pellucid::VolumeReader& image) "
         "{ return {image, {}, nullptr}; }"
     )
-    flags = run("pkg-config", "--cflags", "mpi-cxx", "hdf5-mpi", "PETSc").split()
+    # The build's own compiler, and the folders where it has found MPI, HDF5 and PETSc.
+    commands = json.loads((build / "compile_commands.json").read_text())
+    words = [
+        shlex.split(c["command"])
+        for c in commands
+        if re.search("/pellucid_(store|solver)", c["command"])
+    ]
+    flags = {
+        f"-isystem{folder}" for w in words for flag, folder in pairwise(w) if flag == "-isystem"
+    }
     run(
-        "c++",
+        words[0][0],
+        "-DOMPI_SKIP_MPICXX",
         "-std=c++20",
         "-fsyntax-only",
         "-Iinclude/pellucid",

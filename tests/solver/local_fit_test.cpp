@@ -1,10 +1,9 @@
 #include "solver/similarity/local_fit.hpp"
 
-#include <catch2/catch.hpp>
-
 #include "arrays.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
+#include "support/catch.hpp"
 
 namespace pellucid::testing {
 namespace {

@@ -1,6 +1,6 @@
-#include <catch2/catch.hpp>
 
 #include "arrays.hpp"
+#include "counting_device.hpp"
 #include "solver/newton/flow.hpp"
 #include "solver/newton/newton_system.hpp"
 #include "solver/newton/unfold.hpp"
@@ -8,6 +8,7 @@
 #include "solver/operators/statistics.hpp"
 #include "solver/register/level.hpp"
 #include "solver/register/schedule.hpp"
+#include "support/catch.hpp"
 
 namespace pellucid::testing {
 namespace {
@@ -50,7 +51,8 @@ struct Problem {
     return space.fourier.forward(vector_on_cube(engine, space.grid.shape, v));
   }
 
-  Engine engine = test_engine();
+  Engine worker = test_engine();
+  Engine engine{std::make_unique<CountingDevice>(worker.device()), worker.ranks()};
   VelocitySpace space;
   Field image;
   Misfit misfit;
@@ -246,6 +248,20 @@ TEST_CASE("Newton steps lower the objective until the gradient vanishes", "[rank
   }
   // The other two are only close to the true Hessian, so they converge more slowly.
   CHECK(gradient_norm(objective) < (hessian == Hessian::kGaussNewton ? 0.03 : 0.2) * first_gradient);
+}
+
+TEST_CASE("Each iteration of CG within a Newton step takes three dot products") {
+  const auto components_summed = [](Index iterations) {
+    Problem problem({13, 11, 17}, {}, false, 0.02);
+    NewtonSystem system(problem.space, Hessian::kGaussNewton, {.kind = Preconditioner::kInvA});
+    const NewtonStep step =
+        newton_step(problem.objective, system.at(problem.objective, 1e-9, iterations), 10, false);
+    REQUIRE(step.krylov_iterations == iterations);
+    REQUIRE(step.length == 1);
+    return dynamic_cast<CountingDevice&>(problem.engine.device()).dot_products();
+  };
+  // p'Hp, z'r and |r|, each over the three components.
+  CHECK(components_summed(6) - components_summed(4) == 2 * 3 * 3);
 }
 
 TEST_CASE("The line search halves a step that is too long") {

@@ -1,4 +1,3 @@
-#include <catch2/catch.hpp>
 #include <complex>
 #include <numeric>
 
@@ -10,6 +9,7 @@
 #include "solver/operators/filter.hpp"
 #include "solver/operators/interpolator.hpp"
 #include "solver/operators/statistics.hpp"
+#include "support/catch.hpp"
 
 namespace pellucid::testing {
 namespace {

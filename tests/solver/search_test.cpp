@@ -1,12 +1,13 @@
 #include <fmt/format.h>
 
-#include <catch2/catch.hpp>
+#include <fmt/ranges.h>
 
 #include "phantom_brain.hpp"
 #include "solver/align/affine_search.hpp"
 #include "solver/operators/statistics.hpp"
 #include "solver/search/edges.hpp"
 #include "solver/search/landmarks.hpp"
+#include "support/catch.hpp"
 
 namespace pellucid::testing::phantom {
 namespace {
@@ -84,7 +85,7 @@ TEST_CASE("A piece that fits both hemispheres is doubted") {
   const View view{{80, 48, 5}, {7000, 4000, kMidlineUm + 2600}};
   AlignJob job = job_for(Coverage::kPartial);
   job.orientation.reset();
-  CHECK_THAT(fmt::format("{}", fmt::join(view.search(job).doubts, " ")), Catch::Contains("specimen.side"));
+  CHECK_THAT(fmt::format("{}", fmt::join(view.search(job).doubts, " ")), ContainsSubstring("specimen.side"));
 }
 
 TEST_CASE("Landmarks outvote a wrong one") {

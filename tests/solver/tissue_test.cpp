@@ -1,10 +1,10 @@
-#include <catch2/catch.hpp>
 
 #include "phantom_brain.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
 #include "solver/tissue/seams.hpp"
 #include "solver/tissue/tissue_model.hpp"
+#include "support/catch.hpp"
 
 namespace pellucid::testing::phantom {
 namespace {

@@ -1,8 +1,9 @@
 #include <fmt/format.h>
 
-#include <catch2/catch.hpp>
+#include <fmt/ranges.h>
 
 #include "solver/register/evidence.hpp"
+#include "support/catch.hpp"
 
 namespace pellucid::testing {
 namespace {
@@ -24,8 +25,7 @@ std::string judged(RegistrationRecord record) {
 }
 
 TEST_CASE("Each measure alone can spoil a verdict, and names a cure") {
-  CHECK_THAT(judged(sound_record()),
-             Catch::StartsWith("good: Half of the tissue is placed to within 120 µm"));
+  CHECK_THAT(judged(sound_record()), StartsWith("good: Half of the tissue is placed to within 120 µm"));
   const auto [name, value, verdict, cure] = GENERATE(table<std::string, double, std::string, std::string>(
       {{"median_uncertainty_um", 450, "doubtful", "specimen.landmarks"},
        {"median_uncertainty_um", 2000, "failed", "specimen.landmarks"},
@@ -37,29 +37,29 @@ TEST_CASE("Each measure alone can spoil a verdict, and names a cure") {
        {"imaged_share", 0.5, "doubtful", "specimen.coverage"}}));
   RegistrationRecord record = sound_record();
   record.measures[name] = value;
-  CHECK_THAT(judged(record), Catch::StartsWith(verdict) && Catch::Contains(cure));
+  CHECK_THAT(judged(record), StartsWith(verdict) && ContainsSubstring(cure));
 }
 
 TEST_CASE("Uncertainty is judged by the size of the atlas's brain") {
   RegistrationRecord record = sound_record();
   record.measures["median_uncertainty_um"] = 2000;
   record.measures["atlas_scale"] = 14;
-  CHECK_THAT(judged(record), Catch::StartsWith("good"));
+  CHECK_THAT(judged(record), StartsWith("good"));
 }
 
 TEST_CASE("An expanded brain is good, with a word on its voxel size") {
   RegistrationRecord record = sound_record();
   record.alignment.specimen_from_atlas = Affine::scaling({3.9, 4, 4.1});
-  CHECK_THAT(judged(record), Catch::StartsWith("good") && Catch::Contains("specimen.voxel_size_um"));
+  CHECK_THAT(judged(record), StartsWith("good") && ContainsSubstring("specimen.voxel_size_um"));
 }
 
 TEST_CASE("One wrong landmark is named, and half of them are a doubt") {
   RegistrationRecord record = sound_record();
   record.alignment.landmarks.resize(4);
   record.alignment.landmarks[2].rejected = true;
-  CHECK_THAT(judged(record), Catch::StartsWith("good") && Catch::Contains("specimen.landmarks: 3."));
+  CHECK_THAT(judged(record), StartsWith("good") && ContainsSubstring("specimen.landmarks: 3."));
   record.alignment.landmarks[0].rejected = true;
-  CHECK_THAT(judged(record), Catch::StartsWith("doubtful"));
+  CHECK_THAT(judged(record), StartsWith("doubtful"));
 }
 
 }  // namespace

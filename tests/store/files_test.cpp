@@ -1,6 +1,5 @@
 #include <sys/resource.h>
 
-#include <catch2/catch.hpp>
 #include <cmath>
 #include <csignal>
 #include <numeric>
@@ -17,6 +16,7 @@
 #include "store/pyramid/pyramid_writer.hpp"
 #include "store/pyramid/volume_reader.hpp"
 #include "store/transform/registration_record.hpp"
+#include "support/catch.hpp"
 #include "support/support.hpp"
 #include "volumes.hpp"
 
@@ -24,7 +24,6 @@ namespace pellucid::testing {
 namespace {
 
 namespace fs = std::filesystem;
-using Catch::Contains;
 
 /// Makes writes fail beyond a size, as on a full disk.
 class FileSizeLimit {
@@ -119,14 +118,17 @@ TEST_CASE("Fields are written by slabs, empty ones too, and read by any boxes", 
 TEST_CASE("A field file that is absent, cut short or of another kind is refused by name") {
   const ScratchFolder scratch;
   const fs::path file = scratch / "state.h5";
-  CHECK_THROWS_WITH(FieldReader(file, "checkpoint"), Contains("state.h5") && Contains("No such file"));
+  CHECK_THROWS_WITH(FieldReader(file, "checkpoint"),
+                    ContainsSubstring("state.h5") && ContainsSubstring("No such file"));
   write_fields(file, {{2, 2, 2}}, std::vector<float>(8), {});
-  CHECK_THROWS_WITH(FieldReader(file, "transform"), Contains("state.h5") && Contains("'checkpoint'"));
+  CHECK_THROWS_WITH(FieldReader(file, "transform"),
+                    ContainsSubstring("state.h5") && ContainsSubstring("'checkpoint'"));
   std::vector<float> values(27);
   CHECK_THROWS_AS(FieldReader(file, "checkpoint").read("level/velocity", 0, Box::of({3, 3, 3}), values),
                   Error);
   fs::resize_file(file, fs::file_size(file) - 10);
-  CHECK_THROWS_WITH(FieldReader(file, "checkpoint"), Contains("state.h5") && Contains("damaged"));
+  CHECK_THROWS_WITH(FieldReader(file, "checkpoint"),
+                    ContainsSubstring("state.h5") && ContainsSubstring("damaged"));
 }
 
 TEST_CASE("A disk that fills at any moment gives one clear error, and leaves the earlier file") {
@@ -150,7 +152,8 @@ TEST_CASE("A disk that fills at any moment gives one clear error, and leaves the
       message = error.what();
     }
     CAPTURE(fields, limit);
-    CHECK_THAT(message, Contains("Cannot write") && Contains("out.h5") && Contains("Free some space"));
+    CHECK_THAT(message, ContainsSubstring("Cannot write") && ContainsSubstring("out.h5") &&
+                            ContainsSubstring("Free some space"));
     CHECK(fs::file_size(file) == size);
     CHECK(temporaries_in(scratch.path()).empty());
     if (limit < 40) break;

@@ -1,4 +1,3 @@
-#include <catch2/catch.hpp>
 #include <cmath>
 #include <functional>
 
@@ -8,6 +7,7 @@
 #include "ingest/open_volume.hpp"
 #include "store/atlas/atlas.hpp"
 #include "store/pyramid/shard_folders.hpp"
+#include "support/catch.hpp"
 #include "support/support.hpp"
 #include "volumes.hpp"
 
@@ -15,7 +15,6 @@ namespace pellucid::testing {
 namespace {
 
 namespace fs = std::filesystem;
-using Catch::Contains;
 
 /// The plain twin of `downsample`.
 template <class T>
@@ -203,7 +202,7 @@ TEST_CASE_METHOD(Sharded, "A bad shard is an error, and the next ingest writes i
   SECTION("another in its place") {
     fs::copy_file(shard("z000000_y000000.h5"), victim, fs::copy_options::overwrite_existing);
   }
-  CHECK_THROWS_WITH(holds_pyramid_of(file, values), Contains("z000032_y000000.h5"));
+  CHECK_THROWS_WITH(holds_pyramid_of(file, values), ContainsSubstring("z000032_y000000.h5"));
   ingest(alone);
   CHECK(source.rows_read == 32 * 64);
   CHECK(holds_pyramid_of(file, values));
@@ -214,12 +213,12 @@ TEST_CASE_METHOD(Sharded, "A sharded store is an input like any other, unless a 
   ingest_volume(*open_volume({file}, Log::silent()).source, scratch / "again.h5", {}, alone);
   CHECK(holds_pyramid_of(scratch / "again.h5", values));
   fs::resize_file(shard("z000032_y000064.h5"), 3000);
-  CHECK_THROWS_WITH(open_volume({file}, Log::silent()), Contains("z000032_y000064.h5"));
+  CHECK_THROWS_WITH(open_volume({file}, Log::silent()), ContainsSubstring("z000032_y000064.h5"));
 }
 
 TEST_CASE_METHOD(Sharded, "Too little memory is refused before any reading") {
   alone.memory_bytes = estimate_ingest(info, 0, alone.threads).memory_bytes / 2;
-  CHECK_THROWS_WITH(ingest(alone), Contains("resources.memory_gb"));
+  CHECK_THROWS_WITH(ingest(alone), ContainsSubstring("resources.memory_gb"));
   CHECK(source.planes_opened == 0);
   alone.memory_bytes = estimate_ingest(info, 0, alone.threads).memory_bytes;
   CHECK_NOTHROW(ingest(alone));

@@ -1,7 +1,6 @@
 #define CATCH_CONFIG_RUNNER
-#include <catch2/catch.hpp>
-
 #include "core/runtime/ranks.hpp"
+#include "support/catch.hpp"
 
 int main(int argc, char** argv) {
   const pellucid::MpiSession session;

@@ -1,15 +1,13 @@
-#include <catch2/catch.hpp>
 #include <random>
 
 #include "core/files/atomic_file.hpp"
+#include "support/catch.hpp"
 #include "support/support.hpp"
 #include "workflows/config/documents.hpp"
 #include "workflows/config/keys.hpp"
 
 namespace pellucid {
 namespace {
-
-using Catch::Contains;
 
 constexpr const char* kLeast = "specimen:\n  path: slices\natlas:\n  name: allen_mouse_25um\n";
 
@@ -84,7 +82,7 @@ TEST_CASE("Mistakes are named with their line and their cure") {
   }));
   const Loader load;
   CHECK_THROWS_AS(load(yaml), InputError);
-  CHECK_THROWS_WITH(load(yaml), Contains(expected));
+  CHECK_THROWS_WITH(load(yaml), ContainsSubstring(expected));
 }
 
 TEST_CASE("A table or a stray comma is no configuration") {

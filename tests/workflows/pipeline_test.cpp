@@ -1,7 +1,7 @@
-#include <catch2/catch.hpp>
 
 #include "core/files/atomic_file.hpp"
 #include "core/runtime/error.hpp"
+#include "support/catch.hpp"
 #include "support/support.hpp"
 #include "workflows/pipeline/records/survey.hpp"
 #include "workflows/pipeline/running/failure.hpp"

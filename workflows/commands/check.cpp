@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "core/runtime/progress.hpp"
 #include "workflows/commands/shared.hpp"

@@ -55,39 +55,55 @@ void refuse_unknown_command(const std::string& word, const std::vector<Command>&
                    meant.empty() ? "`pellucid --help` lists them." : "Did you mean '" + meant + "'?");
 }
 
-void parse_and_run(int count, const char* const* words, const Context& context) {
-  CLI::App program("Pellucid registers a cleared brain to an atlas, and labels its voxels and cells.",
-                   "pellucid");
-  program.set_version_flag("--version", version_and_features(),
-                           "Print the version and this build's features");
-  program.require_subcommand(1)->footer(kFooter);
-  const std::vector<Command> commands = all_commands();
-  std::map<std::string, Arguments> arguments;
+/// The command line's grammar. What is parsed goes to `arguments`, under each command's name.
+std::unique_ptr<CLI::App> make_parser(const std::vector<Command>& commands,
+                                      std::map<std::string, Arguments>& arguments) {
+  auto program = std::make_unique<CLI::App>(
+      "Pellucid registers a cleared brain to an atlas, and labels its voxels and cells.", "pellucid");
+  program->set_version_flag("--version", version_and_features(),
+                            "Print the version and this build's features");
+  program->require_subcommand(1)->footer(kFooter);
   for (const Command& command : commands) {
     std::string examples = "Examples:";
     for (const std::string& example : command.examples) examples += "\n  " + example;
-    CLI::App& parser = *program.add_subcommand(command.name, command.summary)->footer(examples);
+    CLI::App& parser = *program->add_subcommand(command.name, command.summary)->footer(examples);
     for (const Parameter& parameter : command.parameters) {
       declare(parser, parameter, arguments[command.name].values(parameter.name));
     }
   }
+  return program;
+}
 
-  if (count < 2) throw InputError("A command is needed.\n\n{}", program.help());
+void parse_and_run(int count, const char* const* words, const Context& context) {
+  const std::vector<Command> commands = all_commands();
+  std::map<std::string, Arguments> arguments;
+  const std::unique_ptr<CLI::App> program = make_parser(commands, arguments);
+  if (count < 2) throw InputError("A command is needed.\n\n{}", program->help());
   refuse_unknown_command(words[1], commands);
   try {
-    program.parse(count, words);
+    program->parse(count, words);
   } catch (const CLI::Success& request) {
-    if (context.ranks.is_root()) program.exit(request);
+    if (context.ranks.is_root()) program->exit(request);
     return;
   } catch (const CLI::ParseError& mistake) {
     throw InputError("{}. See `pellucid {}--help`.", mistake.what(),
                      words[1][0] == '-' ? "" : words[1] + std::string(" "));
   }
-  const std::string chosen = program.get_subcommands().front()->get_name();
+  const std::string chosen = program->get_subcommands().front()->get_name();
   std::ranges::find(commands, chosen, &Command::name)->run(arguments[chosen], context);
 }
 
 }  // namespace
+
+bool only_asks_for_help(int count, const char* const* words) {
+  std::map<std::string, Arguments> arguments;
+  try {
+    make_parser(all_commands(), arguments)->parse(count, words);
+  } catch (const CLI::ParseError& stop) {
+    return stop.get_exit_code() == 0;
+  }
+  return false;
+}
 
 int run_command_line(int count, const char* const* words, const Context& context) {
   const Outcome outcome = attempt(context, [&] { parse_and_run(count, words, context); });

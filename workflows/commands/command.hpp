@@ -56,6 +56,9 @@ Command info_command();
 Command keys_command();
 Command selftest_command();
 
+/// Whether the command line asks for --help or --version, and so needs no ranks.
+bool only_asks_for_help(int count, const char* const* words);
+
 /// Parses the command line, runs its command, and returns the exit status.
 int run_command_line(int count, const char* const* words, const Context& context);
 

@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "core/runtime/error.hpp"
 #include "core/runtime/progress.hpp"

@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "workflows/commands/shared.hpp"
 #include "workflows/config/documents.hpp"

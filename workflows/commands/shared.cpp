@@ -1,6 +1,7 @@
 #include "workflows/commands/shared.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "core/runtime/error.hpp"
 #include "core/text/text.hpp"

@@ -15,10 +15,13 @@ cufftComplex* as_complex(float* values) { return reinterpret_cast<cufftComplex*>
 FftLibrary FftLibrary::open() {
   // The one that the program was built with, or else any that the loader knows. It is never closed.
   const std::string file = fmt::format("libcufft.so.{}", CUFFT_VER_MAJOR);
-  void* library = dlopen((PELLUCID_CUFFT_FOLDER "/" + file).c_str(), RTLD_NOW);
+  void* library = dlopen((std::filesystem::path(PELLUCID_CUFFT_FOLDER) / file).c_str(), RTLD_NOW);
   if (library == nullptr) library = dlopen(file.c_str(), RTLD_NOW);
   if (library == nullptr)
-    throw Error("cuFFT cannot be loaded ({}); add its folder to LD_LIBRARY_PATH", dlerror());
+    throw Error(
+        "cuFFT cannot be loaded ({}); add its folder to LD_LIBRARY_PATH, or install the wheel with its extra "
+        "[cuda]",
+        dlerror());
   const auto find = [&]<class Function>(Function& function, const char* name) {
     function = reinterpret_cast<Function>(dlsym(library, name));
     if (function == nullptr) throw Error("{} lacks {}", file, name);

@@ -1,6 +1,7 @@
 #include "workflows/pipeline/records/survey.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "core/runtime/error.hpp"
 #include "workflows/pipeline/records/first_release.hpp"

@@ -4,6 +4,7 @@
 
 #include "core/runtime/error.hpp"
 #include "core/runtime/progress.hpp"
+#include "core/runtime/waiting.hpp"
 
 namespace pellucid {
 namespace {
@@ -31,12 +32,12 @@ Outcome catch_failure(const std::function<void()>& work) {
   }
 }
 
-Outcome broadcast(Outcome outcome, int source, MPI_Comm channel) {
-  std::array<int, 3> header{outcome.status, outcome.interrupted, static_cast<int>(outcome.message.size())};
-  MPI_Bcast(header.data(), header.size(), MPI_INT, source, channel);
-  outcome.message.resize(header[2]);
-  MPI_Bcast(outcome.message.data(), header[2], MPI_CHAR, source, channel);
-  return {static_cast<ExitStatus>(header[0]), outcome.message, header[1] != 0};
+Outcome broadcast(const Outcome& outcome, int source, const Ranks& ranks) {
+  // A byte for the status, one for the interruption, and the message.
+  const std::string text = ranks.broadcast_from(
+      source, std::string{static_cast<char>(outcome.status), static_cast<char>(outcome.interrupted)} +
+                  outcome.message);
+  return {static_cast<ExitStatus>(text[0]), text.substr(2), text[1] != 0};
 }
 
 bool arrives_within(MPI_Request& request, double seconds) {
@@ -69,9 +70,10 @@ Outcome attempt(const Context& context, const std::function<void()>& work, const
   const Ranks& ranks = context.ranks;
   // A communicator of its own cannot be confused with a collective call that `work` left open.
   MPI_Comm channel = MPI_COMM_NULL;
-  MPI_Comm_dup(ranks.communicator(), &channel);
+  if (ranks.size() > 1) MPI_Comm_dup(ranks.communicator(), &channel);
   Outcome outcome = catch_failure(work);
   outcome.message.insert(0, heading);
+  if (ranks.size() == 1) return outcome;
   int first_failed = outcome.status == kDone ? ranks.size() : ranks.rank();
   MPI_Request agreement = MPI_REQUEST_NULL;
   MPI_Iallreduce(MPI_IN_PLACE, &first_failed, 1, MPI_INT, MPI_MIN, channel, &agreement);
@@ -79,8 +81,8 @@ Outcome attempt(const Context& context, const std::function<void()>& work, const
       !arrives_within(agreement, outcome.interrupted ? kPatienceAfterSignalSeconds : kPatienceSeconds)) {
     abort_job(outcome, context, channel);
   }
-  MPI_Wait(&agreement, MPI_STATUS_IGNORE);
-  if (first_failed < ranks.size()) outcome = broadcast(outcome, first_failed, channel);
+  wait_for({&agreement, 1});
+  if (first_failed < ranks.size()) outcome = broadcast(outcome, first_failed, Ranks(channel));
   MPI_Comm_free(&channel);
   return outcome;
 }
@@ -89,7 +91,7 @@ std::string on_root(const Context& context, const std::function<std::string()>& 
   std::string text;
   Outcome outcome;
   if (context.ranks.is_root()) outcome = catch_failure([&] { text = work(); });
-  outcome = broadcast(outcome, 0, context.ranks.communicator());
+  outcome = broadcast(outcome, 0, context.ranks);
   if (outcome.status != kDone) throw_failure(outcome);
   return context.ranks.broadcast(text);
 }

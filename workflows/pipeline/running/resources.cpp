@@ -52,6 +52,23 @@ std::vector<Index> allowed_cpus(pid_t process) {
   return allowed;
 }
 
+/// The same for this process. Under OMP_PROC_BIND this thread is pinned, and OpenMP knows the rest.
+std::vector<Index> own_cpus() {
+  std::vector<Index> own = allowed_cpus(0);
+  for (int place = 0; place < omp_get_num_places(); ++place) {
+    std::vector<int> cpus(omp_get_place_num_procs(place));
+    omp_get_place_proc_ids(place, cpus.data());
+    for (const int cpu : cpus) own.at(cpu) = 1;
+  }
+  return own;
+}
+
+/// Zero unless the variable holds a positive number.
+Index count_in(const char* variable) {
+  const char* text = std::getenv(variable);
+  return text != nullptr ? std::max<Index>(std::atoll(text), 0) : 0;
+}
+
 struct CpuShare {
   int own = 1;      ///< CPUs that this rank may run on
   int sharers = 1;  ///< ranks that may run on them
@@ -59,18 +76,14 @@ struct CpuShare {
 };
 
 CpuShare cpu_share(const Ranks& ranks) {
-  const std::vector<Index> mine = allowed_cpus(0);
+  const std::vector<Index> mine = own_cpus();
   const std::vector<Index> launchers = allowed_cpus(getppid());
   std::vector<Index> users = mine;
-  MPI_Comm machine = MPI_COMM_NULL;
-  MPI_Comm_split_type(ranks.communicator(), MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
-  Ranks(machine).sum(users);
-  MPI_Comm_free(&machine);
-  // OpenMP knows the count from before OMP_PROC_BIND pinned this thread.
-  CpuShare share{.own = omp_get_num_procs()};
+  ranks.on_node([&](const Ranks& neighbours) { neighbours.sum(users); });
+  CpuShare share{.own = static_cast<int>(std::ranges::count(mine, 1))};
   for (int cpu = 0; cpu < CPU_SETSIZE; ++cpu) {
     share.sharers = std::max(share.sharers, static_cast<int>(mine[cpu] * users[cpu]));
-    share.unused += launchers[cpu] > 0 && users[cpu] == 0 && omp_get_num_places() == 0 ? 1 : 0;
+    share.unused += launchers[cpu] > 0 && users[cpu] == 0 ? 1 : 0;
   }
   return share;
 }
@@ -79,12 +92,13 @@ int choose_threads(int asked, const CgroupLimits& cgroup, int ranks_here, const 
   const CpuShare share = cpu_share(context.ranks);
   int threads = share.own / share.sharers;
   if (cgroup.cores) threads = std::min(threads, static_cast<int>(std::ceil(*cgroup.cores)) / ranks_here);
-  const char* variable = std::getenv("OMP_NUM_THREADS");
-  if (const int limit = variable != nullptr ? std::atoi(variable) : 0; limit > 0) {
-    threads = std::min(threads, limit);
+  // Not every site confines a task to the CPUs that it has asked for.
+  for (const char* variable : {"OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"}) {
+    if (const Index limit = count_in(variable); limit > 0)
+      threads = static_cast<int>(std::min<Index>(threads, limit));
   }
   threads = asked > 0 ? asked : std::max(threads, 1);
-  const bool wants_more = asked > share.own || (asked == 0 && variable == nullptr);
+  const bool wants_more = asked > share.own || (asked == 0 && count_in("OMP_NUM_THREADS") == 0);
   if (wants_more && share.unused > 0 && std::getenv("OMPI_COMM_WORLD_SIZE") != nullptr) {
     context.log.warn(
         "mpirun has bound each rank to {} of this machine's CPUs and leaves {} idle. Give it "
@@ -100,6 +114,10 @@ int choose_threads(int asked, const CgroupLimits& cgroup, int ranks_here, const 
 double choose_memory(double asked, const CgroupLimits& cgroup, int ranks_here, const Log& log) {
   double limit = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
   limit = std::min(limit, cgroup.memory_bytes.value_or(limit));
+  // Not every site enforces a job's memory through a control group. Slurm counts in MiB.
+  const Index granted = std::max(count_in("SLURM_MEM_PER_NODE"),
+                                 count_in("SLURM_MEM_PER_CPU") * count_in("SLURM_CPUS_ON_NODE"));
+  if (granted > 0) limit = std::min(limit, 0x1p20 * static_cast<double>(granted));
   if (rlimit space{}; getrlimit(RLIMIT_AS, &space) == 0) {
     limit = std::min(limit, static_cast<double>(space.rlim_cur) * ranks_here);
   }

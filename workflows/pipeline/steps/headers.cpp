@@ -1,6 +1,7 @@
 #include "workflows/pipeline/steps/headers.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <glob.h>
 
 #include "core/runtime/error.hpp"

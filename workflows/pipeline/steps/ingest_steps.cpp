@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "store/pyramid/shard_folders.hpp"
 #include "workflows/config/keys.hpp"

@@ -1,0 +1,70 @@
+"""add_licences.py UNPACKED_WHEEL ENVIRONMENT PETSC: gives a wheel the licences of all that it carries."""
+
+import json
+import re
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+# Linked statically or made of headers, so that no file in the wheel points to them.
+BUILT_IN = {
+    "cli11",
+    "cuda-cccl_linux-64",
+    "cuda-cudart-static_linux-64",
+    "fmt",
+    "libgcc",
+    "libgomp",
+    "libhwy",
+    "libstdcxx",
+    "nlohmann_json",
+    "yaml-cpp-static",
+}
+HEADING = """Pellucid's own source is under the BSD 3-Clause licence. This wheel links FFTW, so as a whole it
+is under the GPL, version 2 or later. It carries PETSc, built from its source package, and these
+conda-forge packages, whose recipes name their sources. Each folder here has the texts of one.
+
+"""
+
+Package = dict[str, Any]
+
+
+def carried_packages(wheel: Path, environment: Path) -> list[Package]:
+    records = (environment / "conda-meta").glob("*.json")
+    packages = {
+        package["name"]: package for package in map(json.loads, map(Path.read_text, records))
+    }
+    owners = {file: name for name, package in packages.items() for file in package["files"]}
+    # auditwheel has put a hash into each library's name.
+    libraries = (re.sub(r"-[0-9a-f]{8}\.so", ".so", file.name) for file in wheel.glob("*.libs/*"))
+    return [
+        packages[name] for name in sorted(BUILT_IN | {owners[f"lib/{file}"] for file in libraries})
+    ]
+
+
+def copy_texts(package: Package, environment: Path, target: Path) -> None:
+    source = Path(package["link"]["source"])
+    texts = [*source.glob("info/licenses/**/*"), *source.glob("share/licenses/**/*")]
+    if not texts:
+        sys.exit(
+            f"{package['name']} has no licence in {source}. Remove {environment} and build again."
+        )
+    for text in filter(Path.is_file, texts):
+        place = target / Path(*text.relative_to(source).parts[2:])
+        place.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(text, place)
+
+
+def main(wheel: Path, environment: Path, petsc: Path) -> None:
+    (information,) = wheel.glob("*.dist-info")
+    folder = information / "licenses" / "libraries"
+    shutil.copytree(petsc / "licences", folder / "petsc")
+    packages = carried_packages(wheel, environment)
+    for package in packages:
+        copy_texts(package, environment, folder / package["name"])
+    lines = ("{name} {version} {build}: {license}\n".format(**package) for package in packages)
+    (folder / "README.txt").write_text(HEADING + "".join(lines))
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))

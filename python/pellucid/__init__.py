@@ -1,0 +1,1 @@
+"""Pellucid registers cleared brains to an atlas."""
