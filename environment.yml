@@ -20,6 +20,7 @@ dependencies:
   - libjpeg-turbo
   - pugixml
   - expat
+  - libiconv
   - libcurl
   - isa-l
   - bzip2

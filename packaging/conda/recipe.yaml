@@ -32,6 +32,7 @@ requirements:
     - libjpeg-turbo
     - pugixml
     - expat
+    - libiconv
     - libcurl
     - isa-l
     - bzip2

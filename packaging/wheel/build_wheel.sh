@@ -28,6 +28,8 @@ python -m pip wheel . --verbose --no-build-isolation --no-deps --wheel-dir "$wor
 LD_LIBRARY_PATH=$CONDA_PREFIX/lib auditwheel repair --plat "manylinux_2_28_$(uname -m)" --only-plat \
   --wheel-dir "$work/repaired" "$work"/plain/*.whl
 wheel unpack --dest "$work/unpacked" "$work"/repaired/*.whl
+# manylinux counts on the system for these two, but a bare one may lack them.
+cp "$CONDA_PREFIX"/lib/{libz,libexpat}.so.1 "$work"/unpacked/*/pellucid.libs
 python "$here/add_licences.py" "$work"/unpacked/* "$CONDA_PREFIX" "$work/petsc"
 rm -f build/pellucid-*.whl
 wheel pack --dest-dir build "$work"/unpacked/*

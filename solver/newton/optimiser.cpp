@@ -12,12 +12,6 @@ namespace {
 using petsc::assign;
 using petsc::value_of;
 
-#if PETSC_VERSION_GE(3, 24, 0)
-using ShellOperation = PetscErrorCode (*)();
-#else
-using ShellOperation = void (*)();
-#endif
-
 /// A KrylovSystem as a PETSc matrix, with the CG solver for it.
 class ShellSystem {
  public:
@@ -25,7 +19,7 @@ class ShellSystem {
       : workspace_(workspace), system_(system) {
     workspace.check(MatCreateShell(PETSC_COMM_SELF, 1, 1, 1, 1, this, &matrix_.handle));
     workspace.check(MatShellSetManageScalingShifts(matrix()));
-    workspace.check(MatShellSetOperation(matrix(), MATOP_MULT, reinterpret_cast<ShellOperation>(multiply)));
+    workspace.check(MatShellSetOperation(matrix(), MATOP_MULT, reinterpret_cast<void (*)()>(multiply)));
   }
 
   Mat matrix() const { return matrix_.handle; }

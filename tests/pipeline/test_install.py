@@ -49,6 +49,12 @@ def test_the_installed_program_and_libraries(build, tmp_path):
     assert "uint16" in run(tmp_path / "build" / "user", "info", prefix / "l'essai à blanc/slices")
 
 
+def test_the_program_calls_one_openmp_runtime(pellucid):
+    """Its own. A call into a shared one would ask about other threads than those that work."""
+    imported = run("nm", "--dynamic", "--undefined-only", pellucid.path)
+    assert "malloc" in imported and not re.search(r"\b(omp|GOMP)_", imported)
+
+
 def test_the_conda_recipe_follows_the_build(pellucid, repository):
     recipe = yaml.safe_load((repository / "packaging/conda/recipe.yaml").read_text())
     environment = yaml.safe_load((repository / "environment.yml").read_text())["dependencies"]
