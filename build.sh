@@ -62,7 +62,8 @@ esac
 # Prints why the system's own libraries cannot serve, if they cannot.
 system_obstacle() {
   if ! has_apt; then
-    pkg-config --exists PETSc 2> /dev/null || echo "This system has no apt, and pkg-config finds no PETSc."
+    [[ ${CMAKE_PREFIX_PATH:-}${options[*]:-} ]] || pkg-config --exists PETSc 2> /dev/null ||
+      echo "This system has no apt, and pkg-config finds no PETSc."
   elif [[ $(LC_ALL=C apt-cache policy libpetsc-real-dev 2> /dev/null) =~ Candidate:\ 3\.1[0-7]\. ]]; then
     echo "This release's PETSc is older than 3.18."
   elif [[ $(missing_packages "${packages[@]}") ]] && ! may_install; then

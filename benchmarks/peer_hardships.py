@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 from comparison.peers import PEERS
 from comparison.peers.common import FIELD, Peer, Task
 from comparison.resampling import points_in_atlas, to_peer_grid

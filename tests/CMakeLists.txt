@@ -35,6 +35,10 @@ function(pellucid_tests name)
   endforeach()
 endfunction()
 
+# Never built here, but clang-tidy checks only what has a command to compile it.
+add_library(wheel_only OBJECT EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/packaging/wheel/highway_targets.cpp)
+target_link_libraries(wheel_only PRIVATE PkgConfig::HIGHWAY)
+
 file(GLOB suites CONFIGURE_DEPENDS */CMakeLists.txt)
 foreach(suite ${suites})
   get_filename_component(folder ${suite} DIRECTORY)

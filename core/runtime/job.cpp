@@ -40,7 +40,7 @@ class BareEnvironment {
  private:
   using Variables = std::map<std::string, std::string>;
   static Variables take_variables() {
-    constexpr std::array kPrefixes{"SLURM_", "PMI_", "PMIX_", "OMPI_", "HWLOC_COMPONENTS"};
+    constexpr std::array kPrefixes{"SLURM_", "PMI_", "PMIX_", "OMPI_", "HWLOC_COMPONENTS", "TMPDIR"};
     Variables taken;
     for (char** entry = environ; *entry != nullptr; ++entry) {
       const std::string_view text = *entry;
@@ -53,6 +53,16 @@ class BareEnvironment {
   }
   Variables hidden_;
 };
+
+/// Empty if there is no place for one.
+std::string make_scratch_folder() {
+  for (const char* place : std::array<const char*, 3>{std::getenv("TMPDIR"), "/tmp", "/dev/shm"}) {
+    if (place == nullptr) continue;
+    std::string name = fmt::format("{}/pellucid-XXXXXX", place);
+    if (mkdtemp(name.data()) != nullptr) return name;
+  }
+  return {};
+}
 
 void start_mpi() {
   int provided = 0;
@@ -102,23 +112,32 @@ Launcher Launcher::from_environment() {
 
 void start_lone_mpi() {
   if (mpi_is_running()) return;
+  const std::string scratch = make_scratch_folder();
   const BareEnvironment bare;
   // A lone process needs no daemon and no network, and probing for them takes Open MPI half a second.
   setenv("OMPI_MCA_btl", "self", 1);
   setenv("OMPI_MCA_pml", "ob1", 1);
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 1);
   setenv("HWLOC_COMPONENTS", "-pci,-opencl,-gl,-linuxio", 1);
-  // Lone processes would all share one temporary folder, which one removes while another is starting.
+  // Lone processes would all share one temporary folder, which one removes while another is starting. Open
+  // MPI 4 can do without. Version 5 gets one of its own, for which it has no use once it has started.
   setenv("OMPI_MCA_orte_create_session_dirs", "0", 1);
+  if (!scratch.empty()) setenv("TMPDIR", scratch.c_str(), 1);
   start_mpi();
+  std::error_code ignored;
+  std::filesystem::remove_all(scratch, ignored);
 }
 
 Job::Job(const Launcher& launcher, const Log& log) {
   if (launcher.is_alone()) return;
-  if (launcher.link == Launcher::Link::kNone || mpi_library().empty()) refuse_strangers(launcher);
-  if (launcher.link == Launcher::Link::kPmi && launcher.by_srun && mpi_library().starts_with("Open MPI"))
-    log.warn(
-        "Few builds of Open MPI can use `srun --mpi=pmi2`. If MPI does not start, use `srun --mpi=pmix`.");
+  if (mpi_library().empty()) refuse_strangers(launcher);
+  // Other libraries may have ways of their own, or start as lone ranks. Open MPI would abort.
+  if (launcher.by_srun && mpi_library().starts_with("Open MPI")) {
+    if (launcher.link == Launcher::Link::kNone) refuse_strangers(launcher);
+    if (launcher.link == Launcher::Link::kPmi)
+      log.warn(
+          "Few builds of Open MPI can use `srun --mpi=pmi2`. If MPI does not start, use `srun --mpi=pmix`.");
+  }
   start_mpi();
   ranks_ = Ranks::world();
   if (ranks_.size() >= launcher.copies) return;

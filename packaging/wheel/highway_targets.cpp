@@ -12,12 +12,12 @@ namespace {
 std::atomic<int64_t> targets_for_test = 0;
 
 int64_t targets_of_cpu() {
-  int64_t targets = HWY_SCALAR | HWY_EMU128 | HWY_SSE2;
-  // Highway's targets are the levels of x86-64, with AES and carry-less multiplication.
-  if (!__builtin_cpu_supports("aes") || !__builtin_cpu_supports("pclmul")) return targets;
-  if (__builtin_cpu_supports("x86-64-v3")) targets |= HWY_AVX2;
-  if (__builtin_cpu_supports("x86-64-v4")) targets |= HWY_AVX3;
-  return targets;
+  const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+                    __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("aes") &&
+                    __builtin_cpu_supports("pclmul");
+  const bool avx3 = avx2 && __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") &&
+                    __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512cd");
+  return HWY_STATIC_TARGET | (avx2 ? HWY_AVX2 : 0) | (avx3 ? HWY_AVX3 : 0);
 }
 
 }  // namespace

@@ -210,8 +210,11 @@ void FieldReader::test_planes(const std::string& name, Index component, const Bo
   if (!state_->untested.contains(name))
     state_->untested[name] = has(kContents) ? read_numbers(plane_checksums(name)) : std::vector<double>();
   std::vector<double>& expected = state_->untested[name];
-  if (expected.empty() || box.empty()) return;
+  if (expected.empty()) return;
+  // Metadata is read collectively, so all of it comes before the ranks part ways.
   const Index3 shape = grid(name).shape;
+  const hdf5::Handle field = file.open_dataset(name);
+  if (box.empty()) return;
   const Index area = shape[1] * shape[2];
   const bool at_hand = has_whole_planes(box, shape) && !values.empty();
   std::vector<float> plane;
@@ -220,7 +223,6 @@ void FieldReader::test_planes(const std::string& name, Index component, const Bo
     if (stored == 0) continue;
     if (!at_hand) {
       plane.resize(area);
-      const hdf5::Handle field = file.open_dataset(name);
       const auto block =
           select(file, field, component, {{z, 0, 0}, {z + 1, shape[1], shape[2]}}, plane.size());
       file.check(H5Dread(field, H5T_NATIVE_FLOAT, block.in_memory, block.in_file, H5P_DEFAULT, plane.data()));

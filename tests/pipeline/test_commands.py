@@ -54,7 +54,7 @@ def test_the_demo_spares_a_folder_that_is_not_its_own(pellucid, tmp_path):
 
 
 def test_every_command_has_help_with_examples(pellucid):
-    listing = pellucid("--help").stdout.split("Subcommands:")[1].split("Examples:")[0]
+    listing = re.split("(?i)Subcommands:|Examples:", pellucid("--help").stdout)[1]
     commands = re.findall(r"^  (\w+)", listing, re.MULTILINE)
     assert {"demo", "run", "register", "collect"} <= set(commands)
     for command in commands:

@@ -116,7 +116,7 @@ def test_passing_faults_are_outlasted(pellucid, server, job, tmp_path, faults):
     [
         (404, "404", 1),
         (500, "500", 3),
-        ("cut", "bytes remaining", 3),
+        ("cut", " bytes ", 3),
         ("cut without length", "damaged", 3),
         ("login page", "damaged", 3),
         ("wrong checksum", "damaged", 3),

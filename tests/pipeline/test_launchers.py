@@ -28,7 +28,6 @@ def resources(process):
 )
 def test_one_process_needs_nothing_of_the_sites_mpi(pellucid, demo_copy, launcher):
     quick = ["--set", "registration.resolution_um=640", "--set", "registration.max_newton_steps=1"]
-    # Open MPI's temporary folder would be shared with every lone process, and they would race for it.
     site = launcher | BROKEN_MPI | {"TMPDIR": os.devnull}
     done = pellucid("run", "demo.yaml", *quick, cwd=demo_copy, env=site, status=None)
     assert done.returncode in (0, 3) and "1 Newton step" in done.stderr

@@ -1,10 +1,12 @@
 """What a release stored stays finished, and gives the same numbers."""
 
 import csv
+import io
 import json
 import tarfile
 
 import pytest
+import tifffile
 import yaml
 from flow_support import contents, stage_states, steps_run
 
@@ -21,6 +23,19 @@ def assert_keeps_columns(table, released):
     rows, expected = (list(csv.reader(text.splitlines())) for text in (table.read_text(), released))
     assert len(expected) > 5
     assert [row[: len(expected[0])] for row in rows] == expected
+
+
+def tiff_contents(file):
+    """Voxels and geometry. The compressed bytes depend on the library's version."""
+    with tifffile.TiffFile(file) as tiff:
+        voxels, page = tiff.asarray(), tiff.pages[0]
+        return (
+            voxels.dtype,
+            voxels.shape,
+            voxels.tobytes(),
+            page.description,
+            page.tags["XResolution"].value,
+        )
 
 
 def test_results_of_the_first_release_are_finished(pellucid, old):
@@ -46,7 +61,9 @@ def test_points_collect_and_export_give_the_released_numbers(pellucid, old):
     )
     for name, released in before.items():
         if name.suffix in (".tif", ".tiff"):
-            assert (old / "results" / name).read_bytes() == released, name
+            assert tiff_contents(old / "results" / name) == tiff_contents(io.BytesIO(released)), (
+                name
+            )
         elif name.suffix == ".csv":
             assert_keeps_columns(old / "results" / name, released.decode())
     assert not (old / "results" / "outdated").exists()

@@ -4,5 +4,10 @@
 
 int main(int argc, char** argv) {
   const pellucid::MpiSession session;
-  return Catch::Session().run(argc, argv);
+  Catch::Session tests;
+#if PELLUCID_CATCH_VERSION >= 3
+  // Left to itself, each rank would shuffle the cases in its own way.
+  tests.configData().runOrder = Catch::TestRunOrder::Declared;
+#endif
+  return tests.run(argc, argv);
 }

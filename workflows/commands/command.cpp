@@ -18,6 +18,20 @@ constexpr const char* kFooter = R"(Examples:
 `pellucid COMMAND --help` describes a command.
 Exit status: 0 done, 2 the input is at fault, 3 the registration is not to be trusted, 1 anything else.)";
 
+/// Ends the help with a text as it is. CLI11's own footer is reflowed from version 2.5 on, which breaks
+/// commands.
+class WithFooter final : public CLI::Formatter {
+ public:
+  explicit WithFooter(std::string text) : text_(std::move(text)) {}
+  std::string make_help(const CLI::App* parser, std::string name, CLI::AppFormatMode mode) const override {
+    const std::string help = Formatter::make_help(parser, std::move(name), mode);
+    return fmt::format("{}\n\n{}\n", help.substr(0, help.find_last_not_of('\n') + 1), text_);
+  }
+
+ private:
+  std::string text_;
+};
+
 std::vector<Command> all_commands() {
   std::vector commands{demo_command(), init_command(), check_command(), run_command()};
   std::ranges::move(stage_commands(), std::back_inserter(commands));
@@ -62,11 +76,12 @@ std::unique_ptr<CLI::App> make_parser(const std::vector<Command>& commands,
       "Pellucid registers a cleared brain to an atlas, and labels its voxels and cells.", "pellucid");
   program->set_version_flag("--version", version_and_features(),
                             "Print the version and this build's features");
-  program->require_subcommand(1)->footer(kFooter);
+  program->require_subcommand(1)->formatter(std::make_shared<WithFooter>(kFooter));
   for (const Command& command : commands) {
     std::string examples = "Examples:";
     for (const std::string& example : command.examples) examples += "\n  " + example;
-    CLI::App& parser = *program->add_subcommand(command.name, command.summary)->footer(examples);
+    CLI::App& parser = *program->add_subcommand(command.name, command.summary)
+                            ->formatter(std::make_shared<WithFooter>(examples));
     for (const Parameter& parameter : command.parameters) {
       declare(parser, parameter, arguments[command.name].values(parameter.name));
     }
