@@ -25,7 +25,7 @@ ATLAS_VOXEL_UM = np.full(3, 50.0)
 
 
 class PeerProgram:
-    """Stands in for the `Program` of hardships.py. A peer has no verdict, so it always says `good`."""
+    """Stands in for the `Program` of hardships.py. A peer has no verdict, so all is `good`."""
 
     def __init__(self, pellucid: Any, peer: Peer, template: np.ndarray, threads: int) -> None:
         self.pellucid, self.peer, self.template, self.threads = pellucid, peer, template, threads

@@ -1,5 +1,8 @@
 find_package(Catch2 REQUIRED)
 
+# Catch2 is slow to compile, so the tests are joined even where the libraries are not.
+set(CMAKE_UNITY_BUILD ON)
+
 add_library(pellucid_test_support STATIC support/main.cpp support/support.cpp)
 target_include_directories(pellucid_test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(pellucid_test_support PUBLIC Catch2::Catch2 Pellucid::core)

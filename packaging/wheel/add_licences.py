@@ -1,4 +1,4 @@
-"""add_licences.py UNPACKED_WHEEL ENVIRONMENT PETSC: gives a wheel the licences of all that it carries."""
+"""add_licences.py UNPACKED_WHEEL ENVIRONMENT PETSC: gives a wheel its libraries' licences."""
 
 import json
 import re
@@ -20,7 +20,8 @@ BUILT_IN = {
     "nlohmann_json",
     "yaml-cpp-static",
 }
-HEADING = """Pellucid's own source is under the BSD 3-Clause licence. This wheel links FFTW, so as a whole it
+HEADING = """\
+Pellucid's own source is under the BSD 3-Clause licence. This wheel links FFTW, so as a whole it
 is under the GPL, version 2 or later. It carries PETSc, built from its source package, and these
 conda-forge packages, whose recipes name their sources. Each folder here has the texts of one.
 
