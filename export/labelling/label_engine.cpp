@@ -1,5 +1,7 @@
 #include "export/labelling/label_engine.hpp"
 
+#include <utility>
+
 #include "export/labelling/box_labeller.hpp"
 #include "store/transform/transform_format.hpp"
 
