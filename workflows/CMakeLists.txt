@@ -28,7 +28,8 @@ foreach(folder solver export ingest store core)
 endforeach()
 target_link_libraries(pellucid PRIVATE Pellucid::workflows ${CMAKE_DL_LIBS})
 # See prepare_openmp() in main.cpp. It must follow all our code, or some calls would go to the shared runtime.
-find_library(STATIC_OPENMP libgomp.a PATHS ${CMAKE_CXX_IMPLICIT_LINK_DIRECTORIES} NO_DEFAULT_PATH)
+find_library(STATIC_OPENMP libgomp.a PATHS ${CMAKE_CXX_IMPLICIT_LINK_DIRECTORIES} NO_DEFAULT_PATH
+  NO_CMAKE_FIND_ROOT_PATH)
 if(STATIC_OPENMP AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   target_link_libraries(pellucid PRIVATE ${STATIC_OPENMP})
 endif()

@@ -130,7 +130,7 @@ TEST_CASE("a specimen as coarse as the atlas gets the nearest voxel's label") {
   CHECK(disagreements(fixture.registration, raw, Box::of(raw.shape)) == 0);
 }
 
-TEST_CASE("every voxel gets exactly its point's site, at any resolution") {
+TEST_CASE("every voxel gets exactly its point's site, at any resolution", "[slow]") {
   Scene scene{.orientation = Orientation(GENERATE("asl", "irp")), .annotation = patchwork};
   SECTION("in a gentle field") {}
   SECTION("in a field that nearly folds") { scene.bend_um = 250; }

@@ -135,7 +135,7 @@ TEST_CASE("a region that was not imaged or is lost is told from a small one") {
   CHECK(table.text(Scene::kMarker, "left_status") == table.text(Scene::kGrey, "left_status"));
 }
 
-TEST_CASE("a report of noise, which hardly compresses, stays under 10 MB") {
+TEST_CASE("a report of noise, which hardly compresses, stays under 10 MB", "[slow]") {
   const auto noise = [](const Real3& um) { return std::sin(1e3 * um[1] * um[2] + um[0]) > 0 ? 999 : 0; };
   const Fixture fixture(
       {.specimen_shape = {20, 840, 840}, .specimen_spacing_um = {60, 1.45, 1.45}, .image = noise});

@@ -67,7 +67,7 @@ TEST_CASE("Turned edges are the edges of the turned image", "[ranks]") {
   CHECK(mean(edge_product(tensor_of(normal), tensor_of({1, 0, 0}))) == Approx(0.36 - 1.0 / 3).margin(1e-6));
 }
 
-TEST_CASE("The search finds a whole brain at any size, tilt and polarity") {
+TEST_CASE("The search finds a whole brain at any size, tilt and polarity", "[slow]") {
   const auto [size, polarity] = GENERATE(std::pair{0.6, 1.0}, std::pair{3.8, -1.0});
   const View view{{88, 64, 72}, {7000, 4000, kMidlineUm}, size, {0.3, -0.35, 0.3}};
   const AffineResult found = view.search(job_for(Coverage::kWhole), polarity);
@@ -75,20 +75,20 @@ TEST_CASE("The search finds a whole brain at any size, tilt and polarity") {
   CHECK(found.doubts.empty());
 }
 
-TEST_CASE("The search finds a slab of a millimetre in any plane") {
+TEST_CASE("The search finds a slab of a millimetre in any plane", "[slow]") {
   const View view =
       GENERATE(View{{6, 48, 60}, {9200, 4000, kMidlineUm}}, View{{80, 6, 60}, {7000, 3000, kMidlineUm}});
   CHECK(view.error_um(view.search(job_for(Coverage::kPartial))) < 200);
 }
 
-TEST_CASE("A piece that fits both hemispheres is doubted") {
+TEST_CASE("A piece that fits both hemispheres is doubted", "[slow]") {
   const View view{{80, 48, 5}, {7000, 4000, kMidlineUm + 2600}};
   AlignJob job = job_for(Coverage::kPartial);
   job.orientation.reset();
   CHECK_THAT(fmt::format("{}", fmt::join(view.search(job).doubts, " ")), ContainsSubstring("specimen.side"));
 }
 
-TEST_CASE("Landmarks outvote a wrong one") {
+TEST_CASE("Landmarks outvote a wrong one", "[slow]") {
   const Affine truth = Affine::translation({500, -300, 100});
   std::vector<Correspondence> landmarks;
   for (const double along : {1000, 4000, 6000, 9000})
