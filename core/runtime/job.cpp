@@ -9,6 +9,7 @@
 #include <optional>
 
 #include "core/runtime/error.hpp"
+#include "core/runtime/waiting.hpp"
 
 namespace pellucid {
 namespace {
@@ -65,6 +66,7 @@ std::string make_scratch_folder() {
 }
 
 void start_mpi() {
+  prepare_for_waiting();
   int provided = 0;
   MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
 }

@@ -1,24 +1,40 @@
 #include "core/runtime/waiting.hpp"
 
+#include <sys/prctl.h>
+
 #include <chrono>
+#include <cstdlib>
 #include <thread>
 
 namespace pellucid {
 namespace {
 
-/// Longer than a reduction among ranks that arrive together takes on a cluster, so those never sleep.
-constexpr std::chrono::microseconds kSpin{100};
-/// Short, since messages move only while MPI is called. Linux adds about 50 µs.
-constexpr std::chrono::microseconds kNap{10};
+using Duration = std::chrono::steady_clock::duration;
+
+/// About what a reduction takes among ranks that arrive together, so those seldom sleep.
+constexpr Duration kSpin = std::chrono::microseconds(20);
+/// A nap lasts this share of the wait so far, which bounds the time lost by oversleeping.
+constexpr int kWaitPerNap = 2;
+/// Messages move only while MPI is called.
+constexpr Duration kLongestNap = std::chrono::microseconds(100);
 
 void doze_until(const auto& is_done) {
-  const auto wake_until = std::chrono::steady_clock::now() + kSpin;
+  const auto start = std::chrono::steady_clock::now();
   while (!is_done()) {
-    if (std::chrono::steady_clock::now() > wake_until) std::this_thread::sleep_for(kNap);
+    const Duration waited = std::chrono::steady_clock::now() - start;
+    if (waited > kSpin) std::this_thread::sleep_for(std::min(waited / kWaitPerNap, kLongestNap));
   }
 }
 
 }  // namespace
+
+void prepare_for_waiting() {
+  // Linux would lengthen each nap by up to 50 µs.
+  constexpr unsigned long kTimerSlackNanoseconds = 1000;
+  prctl(PR_SET_TIMERSLACK, kTimerSlackNanoseconds);
+  // With more ranks than cores, Open MPI yields at each look. That gives a busy program a whole time slice.
+  setenv("OMPI_MCA_mpi_yield_when_idle", "0", 0);
+}
 
 void wait_for(std::span<MPI_Request> requests) {
   std::size_t complete = 0;

@@ -8,6 +8,9 @@
 /// then it is the one that the others wait for. These waits soon sleep instead.
 namespace pellucid {
 
+/// Call before MPI starts.
+void prepare_for_waiting();
+
 /// MPI_Waitall.
 void wait_for(std::span<MPI_Request> requests);
 
