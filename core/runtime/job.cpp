@@ -6,7 +6,6 @@
 #include <array>
 #include <cstdlib>
 #include <map>
-#include <optional>
 
 #include "core/runtime/error.hpp"
 #include "core/runtime/waiting.hpp"
@@ -14,16 +13,11 @@
 namespace pellucid {
 namespace {
 
-std::optional<long> number_in(const char* variable) {
-  const char* text = std::getenv(variable);
-  return text == nullptr ? std::nullopt : std::optional(std::atol(text));
-}
-
 /// Slurm also numbers the batch script and an interactive shell as steps, from the top of 32 bits. Those are
 /// one process however many tasks the job has, and so is the shell of `srun --pty`.
 bool is_task_of_srun() {
-  constexpr long kFirstSpecialStep = 0xfffffff0;
-  const std::optional<long> step = number_in("SLURM_STEP_ID");
+  constexpr Index kFirstSpecialStep = 0xfffffff0;
+  const std::optional<Index> step = number_in("SLURM_STEP_ID");
   return step && *step >= 0 && *step < kFirstSpecialStep && !number_in("SLURM_PTY_PORT");
 }
 
@@ -95,6 +89,11 @@ bool mpi_is_running() {
 }
 
 }  // namespace
+
+std::optional<Index> number_in(const char* variable) {
+  const char* text = std::getenv(variable);
+  return text == nullptr ? std::nullopt : std::optional<Index>(std::atoll(text));
+}
 
 Launcher Launcher::from_environment() {
   const Link link = number_in("PMIX_RANK") ? Link::kPmix : number_in("PMI_RANK") ? Link::kPmi : Link::kNone;

@@ -1,9 +1,14 @@
 #pragma once
 
+#include <optional>
+
 #include "core/runtime/log.hpp"
 #include "core/runtime/ranks.hpp"
 
 namespace pellucid {
+
+/// The value of an environment variable, if it is set.
+std::optional<Index> number_in(const char* variable);
 
 /// How this process was started, as its launcher has noted in the environment. Needs no MPI.
 struct Launcher {

@@ -26,8 +26,13 @@ run_in_environment() {
   fi
   if ! cmp -s "$file" "$folder/made-from.yml"; then
     echo "Making an environment from $file in $folder, with $tool."
-    # An unfinished or outdated one of ours. Any other folder makes the tool refuse.
-    [[ ! -d $folder/conda-meta ]] || rm -rf "$folder"
+    if [[ -e $folder && ! -f $folder.made-by-pellucid ]]; then
+      echo "'$folder' is not ours to replace. Set PELLUCID_ENVIRONMENTS to another folder." >&2
+      return 1
+    fi
+    mkdir -p "$(dirname "$folder")"
+    touch "$folder.made-by-pellucid"
+    rm -rf "$folder"
     CONDA_ALWAYS_YES=true MAMBA_ALWAYS_YES=true "$tool" env create --quiet --file "$file" --prefix "$folder"
     cp "$file" "$folder/made-from.yml"
   fi

@@ -10,6 +10,7 @@
 #include <fstream>
 #include <limits>
 
+#include "core/runtime/job.hpp"
 #include "core/runtime/progress.hpp"
 
 namespace pellucid {
@@ -63,12 +64,6 @@ std::vector<Index> own_cpus() {
   return own;
 }
 
-/// Zero unless the variable holds a positive number.
-Index count_in(const char* variable) {
-  const char* text = std::getenv(variable);
-  return text != nullptr ? std::max<Index>(std::atoll(text), 0) : 0;
-}
-
 struct CpuShare {
   int own = 1;      ///< CPUs that this rank may run on
   int sharers = 1;  ///< ranks that may run on them
@@ -94,11 +89,11 @@ int choose_threads(int asked, const CgroupLimits& cgroup, int ranks_here, const 
   if (cgroup.cores) threads = std::min(threads, static_cast<int>(std::ceil(*cgroup.cores)) / ranks_here);
   // Not every site confines a task to the CPUs that it has asked for.
   for (const char* variable : {"OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"}) {
-    if (const Index limit = count_in(variable); limit > 0)
+    if (const Index limit = number_in(variable).value_or(0); limit > 0)
       threads = static_cast<int>(std::min<Index>(threads, limit));
   }
   threads = asked > 0 ? asked : std::max(threads, 1);
-  const bool wants_more = asked > share.own || (asked == 0 && count_in("OMP_NUM_THREADS") == 0);
+  const bool wants_more = asked > share.own || (asked == 0 && number_in("OMP_NUM_THREADS").value_or(0) == 0);
   if (wants_more && share.unused > 0 && std::getenv("OMPI_COMM_WORLD_SIZE") != nullptr) {
     context.log.warn(
         "mpirun has bound each rank to {} of this machine's CPUs and leaves {} idle. Give it "
@@ -115,8 +110,9 @@ double choose_memory(double asked, const CgroupLimits& cgroup, int ranks_here, c
   double limit = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
   limit = std::min(limit, cgroup.memory_bytes.value_or(limit));
   // Not every site enforces a job's memory through a control group. Slurm counts in MiB.
-  const Index granted = std::max(count_in("SLURM_MEM_PER_NODE"),
-                                 count_in("SLURM_MEM_PER_CPU") * count_in("SLURM_CPUS_ON_NODE"));
+  const Index granted =
+      std::max(number_in("SLURM_MEM_PER_NODE").value_or(0),
+               number_in("SLURM_MEM_PER_CPU").value_or(0) * number_in("SLURM_CPUS_ON_NODE").value_or(0));
   if (granted > 0) limit = std::min(limit, 0x1p20 * static_cast<double>(granted));
   if (rlimit space{}; getrlimit(RLIMIT_AS, &space) == 0) {
     limit = std::min(limit, static_cast<double>(space.rlim_cur) * ranks_here);
