@@ -43,7 +43,8 @@ for word in "$@"; do
 done
 
 # A compiler may take 1 GB.
-jobs=$(awk -v cores="$(nproc)" '/^MemTotal/ { n = int($2 / 1e6); print (n < 1 ? 1 : n < cores ? n : cores) }' /proc/meminfo)
+jobs=$(($(getconf _PHYS_PAGES) * $(getconf PAGESIZE) / 1000000000))
+jobs=$((jobs < 1 ? 1 : jobs < $(nproc) ? jobs : $(nproc)))
 jobs=${CMAKE_BUILD_PARALLEL_LEVEL:-$jobs}
 environments=$(realpath -m "${PELLUCID_ENVIRONMENTS:-build/environments}")
 

@@ -2,7 +2,6 @@
 name: pellucid
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - c-compiler
   - cxx-compiler

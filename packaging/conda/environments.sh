@@ -33,7 +33,8 @@ run_in_environment() {
     mkdir -p "$(dirname "$folder")"
     touch "$folder.made-by-pellucid"
     rm -rf "$folder"
-    CONDA_ALWAYS_YES=true MAMBA_ALWAYS_YES=true "$tool" env create --quiet --file "$file" --prefix "$folder"
+    CONDA_CHANNELS=conda-forge CONDA_ALWAYS_YES=true MAMBA_ALWAYS_YES=true \
+      "$tool" env create --quiet --file "$file" --prefix "$folder"
     cp "$file" "$folder/made-from.yml"
   fi
   # Each tool's `run` treats output and signals in its own way, so the activation is done here.

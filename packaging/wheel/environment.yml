@@ -3,7 +3,6 @@
 name: pellucid-wheel
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - sysroot_linux-64=2.28
   - gcc_linux-64=13
