@@ -23,7 +23,7 @@ def on_slurm(pellucid, repository, tmp_path):
     tools = ["slurmctld", "slurmd", "sbatch", "munged", "ip"]
     if missing := [tool for tool in tools if not shutil.which(tool)]:
         pytest.skip(f"no Slurm: {', '.join(missing)} not found")
-    probe = "unshare --net --uts --pid --fork --mount-proc ip link add a type veth peer name b"
+    probe = "unshare --net --uts --pid --fork --mount-proc ip link add wire type veth"
     if subprocess.run(probe.split(), capture_output=True).returncode != 0:
         pytest.skip("namespaces are not allowed here")
     environment = os.environ | {
