@@ -129,6 +129,8 @@ TEST_CASE("Any TIFF layout reads back in any bands, with rows skipped") {
   for (int seed = 0; seed < 250; ++seed) {
     std::mt19937 random(seed);
     const PageSettings page = random_page(random);
+    // libtiff can write these only from 4.4 on.
+    if (TIFFLIB_VERSION < 20220520 && page.bytes == 8 && page.predictor == PREDICTOR_HORIZONTAL) continue;
     const Index row_bytes = page.width * page.bytes;
     std::vector<Bytes> channels(page.samples);
     for (Bytes& channel : channels) channel = mixed_bytes(page.height * row_bytes, random);
