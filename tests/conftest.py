@@ -1,5 +1,6 @@
 """Fixtures for every suite that runs the built program."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -99,3 +100,28 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip(f"no real data in {folder}; set PELLUCID_SHARED")
     return folder
+
+
+@pytest.fixture
+def configure_real_brain(shared, tmp_path):
+    """Writes brain.yaml in `tmp_path`, for one of the real specimens and Allen's atlas."""
+    allen, specimens = shared / "data" / "allen", shared / "data" / "specimens"
+
+    def write(path, voxel_um, orientation):
+        config = {
+            "specimen": {
+                "path": str(specimens / path),
+                "voxel_size_um": voxel_um,
+                "orientation": orientation,
+            },
+            "atlas": {
+                "template": str(allen / "average_template_50.nrrd"),
+                "annotation": str(allen / "annotation_50.nrrd"),
+                "ontology": str(allen / "structure_graph.json"),
+            },
+            "output": "results",
+            "export": {"labels": ["tiff"]},
+        }
+        (tmp_path / "brain.yaml").write_text(json.dumps(config))
+
+    return write

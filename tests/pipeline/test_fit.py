@@ -267,24 +267,10 @@ def test_an_image_without_anatomy_is_never_good(trial, kind):
     ],
 )
 def test_real_brains_hit_their_probes(
-    pellucid, shared, tmp_path, name, path, voxel_um, orientation, least_hits
+    pellucid, shared, configure_real_brain, tmp_path, name, path, voxel_um, orientation, least_hits
 ):
     allen, specimens = shared / "data" / "allen", shared / "data" / "specimens"
-    config = {
-        "specimen": {
-            "path": str(specimens / path),
-            "voxel_size_um": voxel_um,
-            "orientation": orientation,
-        },
-        "atlas": {
-            "template": str(allen / "average_template_50.nrrd"),
-            "annotation": str(allen / "annotation_50.nrrd"),
-            "ontology": str(allen / "structure_graph.json"),
-        },
-        "output": "results",
-        "export": {"labels": ["tiff"]},
-    }
-    (tmp_path / "brain.yaml").write_text(yaml.safe_dump(config))
+    configure_real_brain(path, voxel_um, orientation)
     pellucid("run", tmp_path / "brain.yaml")
 
     structures = json.loads((allen / "brainglobe_structures.json").read_text())

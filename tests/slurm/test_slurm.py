@@ -1,6 +1,5 @@
 """The shipped templates under a real Slurm of two nodes."""
 
-import json
 import os
 import shutil
 import subprocess
@@ -89,20 +88,10 @@ def test_a_rank_that_dies_ends_the_job(on_slurm, demo_copy):
 
 
 @pytest.mark.skipif("PELLUCID_SLOW" not in os.environ, reason="slow: tests/platforms/run slurm")
-def test_a_real_brain_goes_on_after_its_time_limit(on_slurm, pellucid, shared, tmp_path):
-    allen = shared / "data" / "allen"
-    specimen = shared / "data" / "specimens" / "two-photon"
-    config = {
-        "specimen": {"path": str(specimen), "voxel_size_um": [50, 40, 40], "orientation": "psl"},
-        "atlas": {
-            "template": str(allen / "average_template_50.nrrd"),
-            "annotation": str(allen / "annotation_50.nrrd"),
-            "ontology": str(allen / "structure_graph.json"),
-        },
-        "output": "results",
-        "export": {"labels": ["tiff"]},
-    }
-    (tmp_path / "brain.yaml").write_text(json.dumps(config))
+def test_a_real_brain_goes_on_after_its_time_limit(
+    on_slurm, pellucid, configure_real_brain, tmp_path
+):
+    configure_real_brain("two-photon", [50, 40, 40], "psl")
     pellucid("run", "brain.yaml", "--set", "output=alone", cwd=tmp_path)
     # Slurm looks at time limits twice a minute, so the ranks are held until it has warned the job.
     printed = on_slurm(
