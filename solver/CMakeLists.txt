@@ -5,14 +5,15 @@ file(GLOB sources CONFIGURE_DEPENDS
   similarity/*.cpp tissue/*.cpp trust/*.cpp)
 pellucid_library(${sources})
 target_link_libraries(pellucid_solver PUBLIC Pellucid::store
-  PRIVATE PkgConfig::PETSC PkgConfig::FFTW PkgConfig::HIGHWAY)
+  PRIVATE PkgConfig::FFTW PkgConfig::HIGHWAY)
 
+set(vectorised device/cpu/launch.cpp device/cpu/interpolation.cpp device/cpu/vector_fft.cpp)
 # The kernels rely on the vectoriser. These flags let it work without reordering any arithmetic.
-set_source_files_properties(device/cpu/launch.cpp device/cpu/fftw.cpp PROPERTIES
-  COMPILE_OPTIONS "-O$<IF:$<BOOL:${PELLUCID_SANITIZE}>,1,3>;-fno-math-errno;-fno-trapping-math;-ffp-contract=fast")
+set_source_files_properties(${vectorised} device/cpu/fftw.cpp PROPERTIES
+  COMPILE_OPTIONS "-O$<IF:$<BOOL:${PELLUCID_SANITIZE}>,1,3>;-fno-math-errno;-fno-trapping-math;-ffp-contract=fast;-Wno-psabi")
 # A body that is not inlined is compiled for the baseline instruction set, and GCC's limits are too modest.
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND NOT PELLUCID_SANITIZE)
-  set_property(SOURCE device/cpu/launch.cpp APPEND PROPERTY COMPILE_OPTIONS -finline-limit=100000
+  set_property(SOURCE ${vectorised} APPEND PROPERTY COMPILE_OPTIONS -finline-limit=100000
     --param=inline-unit-growth=10000 --param=large-function-growth=10000 --param=large-stack-frame-growth=100000)
 endif()
 

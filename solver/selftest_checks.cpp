@@ -253,11 +253,12 @@ CheckOutput local_fit(const Fields& x) {
 
 CheckOutput edge_correlation(const Fields& x) {
   const Field everywhere(x[0].engine(), x[0].shape(), 1);
-  Fields edges = turned(edges_of(x[0], everywhere, {x[0].shape()}), rotation({0.3, 0.2, -0.4}), x[1]);
+  Fields edges = edges_of(x[0], everywhere, {x[0].shape()});
+  turn(edges, {rotation({0.3, 0.2, -0.4})}, copies(x, 1, 1));
   const Fourier fourier(x[0].engine(), x[0].shape());
-  Field agreement =
-      correlation(fourier, fourier.forward(copy(edges)), fourier.forward(copies(x, 2, edges.size())));
-  return joined(std::move(edges), only(std::move(agreement)));
+  Fields agreement =
+      correlations(fourier, fourier.forward(copy(edges)), fourier.forward(copies(x, 2, edges.size())));
+  return joined(std::move(edges), std::move(agreement));
 }
 
 /// Two Newton steps. Their CG steps are fixed in number, so that rounding cannot change the path.

@@ -1,4 +1,3 @@
-#include <dlfcn.h>
 #include <sched.h>
 #include <unistd.h>
 
@@ -15,9 +14,8 @@ namespace {
 
 using namespace pellucid;
 
-// A signal handler, and code that runs before main(), can reach nothing but globals.
+// A signal handler can reach nothing but globals.
 std::atomic<bool> stop_requested = false;
-cpu_set_t cpus_at_start;
 
 void handle_signals() {
   struct sigaction action {};
@@ -31,36 +29,22 @@ void handle_signals() {
   std::signal(SIGXFSZ, SIG_IGN);
 }
 
-/// Runs before any shared library starts. PETSc's own dependencies may bring a second OpenMP runtime, which
-/// under OMP_PROC_BIND pins this thread to one CPU.
-void note_cpus(int /*count*/, char** /*words*/, char** /*environment*/) {
-  sched_getaffinity(0, sizeof cpus_at_start, &cpus_at_start);
-}
-[[gnu::section(".preinit_array"), gnu::used]] constexpr auto kNoteCpus = note_cpus;
-
 /// Whether this is one of several ranks, and its launcher has not given it CPUs of its own.
 bool shares_cpus_with_ranks() {
-  cpu_set_t launchers;
+  cpu_set_t own, launchers;
   return !Launcher::from_environment().is_alone() &&
          sched_getaffinity(getppid(), sizeof launchers, &launchers) == 0 &&
-         CPU_EQUAL(&launchers, &cpus_at_start);
+         sched_getaffinity(0, sizeof own, &own) == 0 && CPU_EQUAL(&launchers, &own);
 }
 
 /// GCC's OpenMP reads its settings and our CPUs before main(). It is linked statically, so that this runs
 /// after the shared libraries have started, and ahead of it.
 [[gnu::constructor(101)]] void prepare_openmp() {
-  sched_setaffinity(0, sizeof cpus_at_start, &cpus_at_start);
   // Every rank would pin its threads to the same first CPUs.
   if (shares_cpus_with_ranks()) setenv("OMP_PROC_BIND", "false", 1);
   // It spins for milliseconds at each barrier. When another program wants the same cores, that starves the
   // very thread that it waits for, and a run takes ten times as long.
   if (std::getenv("OMP_WAIT_POLICY") == nullptr) setenv("GOMP_SPINCOUNT", "3000", 0);
-}
-
-/// PETSc links BLAS, which we never call. If that is OpenBLAS, it has a thread spinning on every core.
-void stop_blas_threads() {
-  if (void* shut_down = dlsym(RTLD_DEFAULT, "blas_thread_shutdown_"))
-    reinterpret_cast<int (*)()>(shut_down)();
 }
 
 Log log_if(bool speaks) { return speaks ? Log::to_standard_error() : Log::silent(); }
@@ -79,7 +63,6 @@ int run_job(int count, char** words, const Job& job) {
 }  // namespace
 
 int main(int argc, char** argv) {
-  stop_blas_threads();
   handle_signals();
   const Launcher launcher = Launcher::from_environment();
   const bool first = launcher.number == 0;

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "export/labelling/box_labeller.hpp"
+#include "export/labelling/raw_sites.hpp"
 #include "store/transform/transform_format.hpp"
 
 namespace pellucid {
@@ -99,8 +100,11 @@ struct LabelEngine::State {
   State(const Transform& transform, const Atlas& atlas, Index cache_bytes)
       : transform(transform),
         only(only_side(transform.alignment())),
-        labels(annotation_of(transform, atlas, only, votes(transform, atlas), cache_bytes / 4 * 3)),
-        sides(hemispheres_of(atlas, labels.smooth, cache_bytes / 4)) {}
+        labels(annotation_of(transform, atlas, only, votes(transform, atlas), cache_bytes / 2)),
+        sides(hemispheres_of(atlas, labels.smooth, cache_bytes / 4)),
+        raw(transform.alignment().specimen_grid, cache_bytes / 4, [this](const Box& box) {
+          return site_runs(this->transform.to_atlas_nodes(), this->transform.alignment().specimen_grid, box);
+        }) {}
 
   std::vector<SiteRun> site_runs(const TileCache<FieldNode>& nodes, const Grid& grid, const Box& box) const;
 
@@ -108,6 +112,7 @@ struct LabelEngine::State {
   Hemisphere only;
   LabelVolume labels;
   LabelVolume sides;
+  RawSites raw;
   TileCache<FieldNode> zero_field{
       {1, 1, 1}, 1, 0, [](const Box&, std::span<FieldNode> node) { node[0] = {}; }};
 };
@@ -137,7 +142,12 @@ Site LabelEngine::site_at(const Real3& atlas_um) const {
 }
 
 Runs LabelEngine::label_runs(const Grid& grid, const Box& box) const {
-  return label_box(state_->transform, state_->transform.to_atlas_nodes(), state_->labels, grid, box);
+  const auto kept = state_->raw.site_runs(grid, box);
+  if (!kept)
+    return label_box(state_->transform, state_->transform.to_atlas_nodes(), state_->labels, grid, box);
+  Runs runs;
+  for (const SiteRun& run : *kept) append(runs, run.length, run.site.label);
+  return runs;
 }
 
 std::vector<SiteRun> LabelEngine::State::site_runs(const TileCache<FieldNode>& nodes, const Grid& grid,
@@ -151,14 +161,10 @@ std::vector<SiteRun> LabelEngine::State::site_runs(const TileCache<FieldNode>& n
   auto side = halves.begin();
   for (Run label : ids) {
     while (label.length > 0) {
-      const SiteRun run{std::min(label.length, side->length), site_of(label.value, side->value)};
-      if (!sites.empty() && sites.back().site == run.site) {
-        sites.back().length += run.length;
-      } else {
-        sites.push_back(run);
-      }
-      label.length -= run.length;
-      side->length -= run.length;
+      const Index length = std::min(label.length, side->length);
+      append(sites, length, site_of(label.value, side->value));
+      label.length -= length;
+      side->length -= length;
       if (side->length == 0) ++side;
     }
   }
@@ -166,6 +172,7 @@ std::vector<SiteRun> LabelEngine::State::site_runs(const TileCache<FieldNode>& n
 }
 
 std::vector<SiteRun> LabelEngine::site_runs(const Grid& grid, const Box& box) const {
+  if (auto kept = state_->raw.site_runs(grid, box)) return std::move(*kept);
   return state_->site_runs(state_->transform.to_atlas_nodes(), grid, box);
 }
 

@@ -23,6 +23,15 @@ struct SiteRun {
   Site site;
 };
 
+/// Adds voxels at the end, so that neighbouring runs differ.
+inline void append(std::vector<SiteRun>& runs, Index length, const Site& site) {
+  if (!runs.empty() && runs.back().site == site) {
+    runs.back().length += length;
+  } else {
+    runs.push_back({length, site});
+  }
+}
+
 /// Says which structure a place lies in. There is one rule, so that volumes, points and tables agree:
 /// the 8 atlas voxels around the place vote for their labels with their trilinear weights, and a tie goes
 /// to the larger id. Voxels outside the atlas, or in a hemisphere that the specimen lacks, vote for zero,
@@ -33,7 +42,7 @@ struct SiteRun {
 /// whichever box it is asked for in. Not collective; any thread may call, and copies share one cache.
 class LabelEngine {
  public:
-  /// Holds at most `cache_bytes` of the atlas.
+  /// Holds at most `cache_bytes` of the atlas and of the raw voxels' labels.
   LabelEngine(const Transform& transform, const Atlas& atlas, Index cache_bytes = Index{512} << 20);
 
   /// Large batches are the fastest, in any order. A position that is not finite is outside.

@@ -211,7 +211,13 @@ void plan_cuts(const View& view, const Grid& level, const Box& brain, double pix
         view.orientation.flipped(view.normal) ? range.end - 1 - depth : range.begin + depth;
     box.end[view.normal] = box.begin[view.normal] + 1;
     const Grid grid{box.shape(), level.spacing_um, level.um_from_index()(to_real(box.begin))};
-    cuts.push_back({view, box, grid, with_pixels(grid, view.normal, pixel_um), &plane.slices[i]});
+    // The image's own voxels serve where they are about as fine. If those are raw, their labels are at hand.
+    constexpr double kAboutAsFine = 1.5;
+    const bool fine_enough =
+        std::max(grid.spacing_um[view.down], grid.spacing_um[view.along]) <= kAboutAsFine * pixel_um &&
+        std::min(grid.spacing_um[view.down], grid.spacing_um[view.along]) >= pixel_um;
+    cuts.push_back(
+        {view, box, grid, fine_enough ? grid : with_pixels(grid, view.normal, pixel_um), &plane.slices[i]});
   }
   const Cut& cut = cuts.back();
   const Index3 coarse = with_pixels(cut.grid, view.normal, kJacobianCoarsening * pixel_um).shape;

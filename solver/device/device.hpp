@@ -1,6 +1,8 @@
 #pragma once
 
 #include <memory>
+#include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -14,6 +16,23 @@ struct Launch {
   const Range* columns = nullptr;  ///< device memory: if given, the only columns to visit in each row
   double* totals = nullptr;        ///< device memory: `totals_per_plane` for each plane, for a reduction
   Index totals_per_plane = 0;
+};
+
+/// How a reduction's values meet.
+enum class Join { kSum, kLargest };
+
+/// Kernels of one kind that lie in an array, and need not run in order. One launch serves them all.
+struct Batch {
+  kernels::AnyKernel first;
+  Index count = 1;
+  /// Of reductions. Their totals need not have been set, and each kernel's follow all of the last one's.
+  Join join = Join::kSum;
+  double* joined = nullptr;  ///< device memory: if given, it gets each kernel's totals over all planes
+
+  /// The kernel at a place in the array.
+  kernels::AnyKernel operator[](Index place) const {
+    return std::visit([&](const auto* kernel) { return kernels::AnyKernel(kernel + place); }, first);
+  }
 };
 
 /// One rank's part of the Fourier transform of a real field. Complex rows hold shape[2] / 2 + 1 pairs.
@@ -39,7 +58,13 @@ class LocalFft {
     inverse_columns(spectrum, scratch);
     inverse_planes(scratch, real);
   }
+  /// The same for several fields. Here `scratch` has the size of all the spectra.
+  virtual void forward_all(std::span<const float* const> real, std::span<float* const> spectra, float scale);
+  virtual void inverse_all(std::span<const float* const> spectra, float* scratch,
+                           std::span<float* const> real);
 };
+
+class Pool;
 
 /// Where fields live and kernels run. The host must not touch what `allocate` returns. Calls take effect
 /// in order, but only `download` and `synchronise` wait.
@@ -51,12 +76,19 @@ class Device {
 
   virtual void* allocate(Index bytes) = 0;
   virtual void release(void* memory) = 0;
+  /// A pool keeps the blocks of at least this size for reuse. The device itself is quick with smaller ones.
+  virtual Index smallest_pooled_bytes() const { return 0; }
+  /// What fields may take, if the device has a memory of its own.
+  virtual std::optional<Index> memory_bytes() const { return std::nullopt; }
   virtual void upload(void* to, const void* from_host, Index bytes) = 0;
   virtual void download(void* to_host, const void* from, Index bytes) = 0;
   virtual void copy(void* to, const void* from, Index bytes) = 0;
   virtual void synchronise() = 0;
 
   virtual void launch(const kernels::AnyKernel& kernel, const Launch& rows) = 0;
+  virtual void launch_batch(const Batch& batch, const Launch& rows);
+  /// Whether kernels::Filter costs only the sum of its axes' taps here.
+  virtual bool separates_filters() const { return false; }
   virtual std::unique_ptr<LocalFft> plan_fft(const Index3& shape, Index own_planes, Index own_ky) = 0;
 
   /// How many of the `count` owners equal 0, 1 ... ranks - 1. Negative ones are passed over.
@@ -68,6 +100,17 @@ class Device {
   /// Host memory of at least `bytes` to stage MPI's messages in, valid until the next call; or null if MPI
   /// can be handed the device's own memory.
   virtual std::byte* staging_area(Index bytes) = 0;
+
+  /// Has every pool return its spare blocks, as when memory is short.
+  void trim_pools();
+
+ protected:
+  /// Fills a batch's `joined` from its planes' totals.
+  void join_planes(const Batch& batch, const Launch& rows);
+
+ private:
+  friend class Pool;
+  std::vector<Pool*> pools_;
 };
 
 }  // namespace pellucid

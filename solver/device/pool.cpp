@@ -2,12 +2,21 @@
 
 #include <bit>
 
+#include "core/runtime/error.hpp"
+
 namespace pellucid {
 namespace {
 
 constexpr Index kSmall = 1 << 16;
 
 }  // namespace
+
+Pool::Pool(Device& device) : device_(device) { device.pools_.push_back(this); }
+
+Pool::~Pool() {
+  trim();
+  std::erase(device_.pools_, this);
+}
 
 Pool::Block Pool::take(Index bytes) {
   // Small requests, whose sizes vary from step to step, share sizes that are powers of two.
@@ -20,11 +29,27 @@ Pool::Block Pool::take(Index bytes) {
     return block;
   }
   // The slack lets a field's block hold its spectrum, which has two more columns.
-  if (bytes > kSmall) bytes += bytes / 32;
-  const Block block{device_.allocate(bytes), bytes};
+  if (bytes > std::max(kSmall, device_.smallest_pooled_bytes())) bytes += bytes / 32;
+  Block block{nullptr, bytes};
+  try {
+    block.memory = device_.allocate(bytes);
+  } catch (const Error&) {
+    device_.trim_pools();
+    block.memory = device_.allocate(bytes);
+  }
   bytes_ += bytes;
   peak_bytes_ = std::max(peak_bytes_, bytes_);
   return block;
+}
+
+void Pool::give_back(const Block& block) {
+  if (block.bytes >= device_.smallest_pooled_bytes()) {
+    // Ahead of its equals, since the block that was used last is likeliest to be in a cache.
+    spare_.emplace_hint(spare_.lower_bound(block.bytes), block.bytes, block.memory);
+    return;
+  }
+  device_.release(block.memory);
+  bytes_ -= block.bytes;
 }
 
 void Pool::trim() {

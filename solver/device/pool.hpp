@@ -10,8 +10,8 @@ namespace pellucid {
 /// Keeps released device memory for reuse, so that iterations neither allocate nor fault pages in.
 class Pool {
  public:
-  explicit Pool(Device& device) : device_(device) {}
-  ~Pool() { trim(); }
+  explicit Pool(Device& device);
+  ~Pool();
   Pool(const Pool&) = delete;
   Pool& operator=(const Pool&) = delete;
 
@@ -19,8 +19,9 @@ class Pool {
     void* memory = nullptr;
     Index bytes = 0;
   };
+  /// If the device is full, all its pools are trimmed, and it is asked once more.
   Block take(Index bytes);
-  void give_back(const Block& block) { spare_.emplace(block.bytes, block.memory); }
+  void give_back(const Block& block);
   /// Returns the spare blocks to the device. Worth doing when the sizes in use change.
   void trim();
 

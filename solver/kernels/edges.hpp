@@ -50,11 +50,13 @@ struct TurnEdges {
   }
 };
 
-/// out += a · conjugate(b), for spectra. Launched over pairs of columns.
+/// out += a · conjugate(b), or `=` for the `first` term, for spectra. Launched over pairs of columns.
 struct AddCrossSpectrum {
   float* out;
   const float *a, *b;
+  bool first = false;
   PELLUCID_KERNEL void operator()(const auto& row) const {
+    if (first) row.each([&](Index i) { out[2 * i] = out[2 * i + 1] = 0; });
     row.each([&](Index i) {
       const Index real = 2 * i, imaginary = 2 * i + 1;
       out[real] += a[real] * b[real] + a[imaginary] * b[imaginary];

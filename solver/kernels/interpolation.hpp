@@ -5,7 +5,7 @@
 /// Lagrange interpolation of periodic fields at displaced voxels, of degree 1 or 3.
 namespace pellucid::kernels {
 
-inline constexpr int kMostInterpolated = 3;
+inline constexpr int kMostInterpolated = 6;
 
 /// A voxel and its displacement in voxels, kept apart so that a large index costs no precision.
 struct Point {
@@ -35,7 +35,7 @@ PELLUCID_KERNEL inline Index plane_below(const Point& p) {
   return p.voxel[0] + static_cast<Index>(std::floor(p.displacement[0]));
 }
 
-/// Up to three fields with the same halo, and where their interpolated values go.
+/// Several fields with the same halo, and where their interpolated values go.
 template <int Degree>
 struct Interpolant {
   static constexpr int kBelow = Degree / 2;

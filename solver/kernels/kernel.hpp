@@ -1,6 +1,8 @@
 #pragma once
 
 #include <cmath>
+#include <cstring>
+#include <type_traits>
 
 #include "core/geometry/box.hpp"
 
@@ -20,6 +22,8 @@
 ///     row.z, row.y, row.start    the plane within the slab, the row, and the offset of its column 0
 ///     row.each(f)                f(i) for each offset i; the calls are independent, and may be vectorised
 ///     row.each(begin, end, f)    the same for the columns begin <= x < end alone
+///     row.each_pack(f)           f(i, zero), which works on the values from i on that fit in zero's type,
+///                                through `load` and `store`. For bodies with loops of their own.
 ///     row.each_in_turn(f)        f(i), where f may call row.add
 ///     row.sum(k, f)              adds every f(i) to total k of the plane
 ///     row.total(f, use)          use(sum) with the sum of every f(i), where `use` may call row.add
@@ -47,6 +51,35 @@ PELLUCID_KERNEL inline Index wrap(Index i, Index n) {
 PELLUCID_KERNEL inline float least(float a, float b) { return a < b ? a : b; }
 PELLUCID_KERNEL inline float greatest(float a, float b) { return a > b ? a : b; }
 PELLUCID_KERNEL inline float clamp(float x, float low, float high) { return least(greatest(x, low), high); }
+
+/// `Pack` is a float, or a CPU's vector of them.
+template <class Pack>
+PELLUCID_KERNEL Pack load(const float* from) {
+  if constexpr (std::is_same_v<Pack, float>) {
+    return *from;
+  } else {
+    Pack values;
+    std::memcpy(&values, from, sizeof values);
+    return values;
+  }
+}
+template <class Pack>
+PELLUCID_KERNEL void store(float* to, const Pack& values) {
+  if constexpr (std::is_same_v<Pack, float>) {
+    *to = values;
+  } else {
+    std::memcpy(to, &values, sizeof values);
+  }
+}
+
+/// Calls f(k) for First <= k < End, each as a type, so that arrays indexed by it stay in registers.
+template <int First, int End>
+PELLUCID_KERNEL void unrolled(const auto& f) {
+  if constexpr (First < End) {
+    f(std::integral_constant<int, First>());
+    unrolled<First + 1, End>(f);
+  }
+}
 
 /// A slab of a periodic field with its halo: copies of the planes around it that other ranks own.
 struct Planes {

@@ -16,14 +16,19 @@ PELLUCID_KERNEL constexpr int moment_of(int larger, int smaller) {
   return larger * (larger + 1) / 2 + smaller;
 }
 
-/// Calls visit(z, y) for each row of voxels in a row of cells.
-PELLUCID_KERNEL void for_rows_of_cell(const auto& row, Index first_plane, Index cell, const Index3& shape,
-                                      const auto& visit) {
-  const Index z0 = (first_plane + row.z) * cell, y0 = row.y * cell;
-  for (Index z = z0; z < std::min(z0 + cell, shape[0]); ++z) {
-    for (Index y = y0; y < std::min(y0 + cell, shape[1]); ++y) visit(z, y);
+/// The voxels that a kernel sums into its cells. A part of them adds to what the parts before it left.
+struct CellPlanes {
+  Range planes{0, Index{1} << 62};
+
+  /// Calls visit(z, y, rows, fresh) for each plane of a row of cells, which has `rows` rows of voxels from y
+  /// on.
+  PELLUCID_KERNEL void for_each(const auto& row, Index first_plane, Index cell, const Index3& shape,
+                                const auto& visit) const {
+    const Index z0 = (first_plane + row.z) * cell, y0 = row.y * cell;
+    for (Index z = std::max(z0, planes.begin); z < std::min({z0 + cell, shape[0], planes.end}); ++z)
+      visit(z, y0, std::min(cell, shape[1] - y0), z == z0);
   }
-}
+};
 
 /// The sums over each cell of w times every product of two terms. Launched over cells.
 struct CellMoments {
@@ -32,71 +37,76 @@ struct CellMoments {
   int terms;                                ///< with it
   Out<kMostMoments> moment;
   Index cell, first_plane;
+  CellPlanes part{};
   PELLUCID_KERNEL void operator()(const auto& row) const {
-    for (int k = 0; k < moment_of(terms, 0); ++k) row.each([&](Index i) { moment[k][i] = 0; });
-    for_rows_of_cell(row, first_plane, cell, w.shape, [&](Index z, Index y) {
+    const Index columns = w.shape[2];
+    part.for_each(row, first_plane, cell, w.shape, [&](Index z, Index y, Index rows, bool fresh) {
       const float* weight = w.row(z, y);
-      row.each([&](Index i) { moment[0][i] += weight[i - row.start]; });
-      for (int j = 1; j < terms; ++j) {
-        const float* a = term[j - 1].row(z, y);
-        float *linear = moment[moment_of(j, 0)], *square = moment[moment_of(j, j)];
-        row.each([&](Index i) {
-          const float weighted = weight[i - row.start] * a[i - row.start];
-          linear[i] += weighted;
-          square[i] += weighted * a[i - row.start];
+      In<kMostTerms> line{};
+      unrolled<1, kMostTerms>([&](auto k) { line[k] = k < terms ? term[k - 1].row(z, y) : nullptr; });
+      // One term's products at a time, as only those fit a CPU's registers.
+      unrolled<0, kMostTerms>([&](auto larger) {
+        constexpr int kJ = decltype(larger)::value;
+        if (kJ >= terms) return;
+        row.each_pack([&](Index i, auto zero) {
+          using Pack = decltype(zero);
+          Pack sum[kJ + 1];
+          unrolled<0, kJ + 1>(
+              [&](auto k) { sum[k] = fresh ? zero : load<Pack>(moment[moment_of(kJ, k)] + i); });
+          for (Index at = i - row.start; at < rows * columns; at += columns) {
+            Pack weighted = load<Pack>(weight + at);
+            if constexpr (kJ > 0) weighted *= load<Pack>(line[kJ] + at);
+            sum[0] += weighted;
+            unrolled<1, kJ + 1>([&](auto k) { sum[k] += weighted * load<Pack>(line[k] + at); });
+          }
+          unrolled<0, kJ + 1>([&](auto k) { store(moment[moment_of(kJ, k)] + i, sum[k]); });
         });
-        for (int k = 1; k < j; ++k) {
-          const float* b = term[k - 1].row(z, y);
-          float* out = moment[moment_of(j, k)];
-          row.each([&](Index i) { out[i] += weight[i - row.start] * a[i - row.start] * b[i - row.start]; });
-        }
-      }
+      });
     });
   }
 };
 
 /// Solves each cell's ridge regression, shrunk toward `prior`, from its smoothed moments.
 ///
-/// Works in place by elimination, one pass over the row per operation, so that it vectorises for any
-/// number of terms. Afterwards the moments (m, k) are the coefficients c_k, and (m, m) is the weighted sum
-/// of squared residuals.
+/// Afterwards the moments (m, k) are the coefficients c_k, and (m, m) is the weighted sum of squared
+/// residuals.
 struct SolveCells {
   Out<kMostMoments> moment;
   int terms;
   std::array<float, kMostTerms> ridge, prior;
-  PELLUCID_KERNEL void operator()(const auto& row) const {
-    const int m = terms - 1;
-    const auto at = [&](int j, int k) { return moment[moment_of(j, k)]; };
-    for (int k = 0; k < m; ++k) {
-      float *diagonal = at(k, k), *right = at(m, k), *squares = at(m, m);
-      const float pull = ridge[k], toward = prior[k];
-      row.each([&](Index i) {
-        diagonal[i] += pull;
-        right[i] += pull * toward;
-        squares[i] += pull * toward * toward;
+
+  /// By elimination, where term M is m.
+  template <int M, class Pack>
+  PELLUCID_KERNEL void solve(Index i, Pack zero) const {
+    Pack a[moment_of(M + 1, 0)];
+    unrolled<0, moment_of(M + 1, 0)>([&](auto k) { a[k] = load<Pack>(moment[k] + i); });
+    unrolled<0, M>([&](auto k) {
+      a[moment_of(k, k)] += ridge[k];
+      a[moment_of(M, k)] += ridge[k] * prior[k];
+      a[moment_of(M, M)] += ridge[k] * prior[k] * prior[k];
+    });
+    unrolled<0, M>([&](auto column) {
+      constexpr int kK = decltype(column)::value;
+      Pack& pivot = a[moment_of(kK, kK)];
+      pivot = 1 / (pivot > ridge[kK] ? pivot : zero + ridge[kK]);
+      unrolled<kK + 1, M + 1>([&](auto j) {
+        const Pack factor = a[moment_of(j, kK)] * pivot;
+        unrolled<kK + 1, decltype(j)::value + 1>(
+            [&](auto l) { a[moment_of(j, l)] -= factor * a[moment_of(l, kK)]; });
       });
-    }
-    for (int k = 0; k < m; ++k) {
-      float* pivot = at(k, k);
-      const float smallest = ridge[k];
-      row.each([&](Index i) { pivot[i] = 1 / greatest(pivot[i], smallest); });
-      for (int j = k + 1; j <= m; ++j) {
-        for (int l = k + 1; l <= j; ++l) {
-          float* out = at(j, l);
-          const float *a = at(j, k), *b = at(l, k);
-          row.each([&](Index i) { out[i] -= a[i] * b[i] * pivot[i]; });
-        }
-      }
-    }
-    for (int k = m - 1; k >= 0; --k) {
-      float* c = at(m, k);
-      for (int j = k + 1; j < m; ++j) {
-        const float *a = at(j, k), *known = at(m, j);
-        row.each([&](Index i) { c[i] -= a[i] * known[i]; });
-      }
-      const float* pivot = at(k, k);
-      row.each([&](Index i) { c[i] *= pivot[i]; });
-    }
+    });
+    unrolled<0, M>([&](auto from_last) {
+      constexpr int kK = M - 1 - decltype(from_last)::value;
+      Pack& c = a[moment_of(M, kK)];
+      unrolled<kK + 1, M>([&](auto j) { c -= a[moment_of(j, kK)] * a[moment_of(M, j)]; });
+      c *= a[moment_of(kK, kK)];
+    });
+    unrolled<0, M + 1>([&](auto k) { store(moment[moment_of(M, k)] + i, a[moment_of(M, k)]); });
+  }
+  PELLUCID_KERNEL void operator()(const auto& row) const {
+    unrolled<1, kMostTerms>([&](auto m) {
+      if (m + 1 == terms) row.each_pack([&](Index i, auto zero) { solve<decltype(m)::value>(i, zero); });
+    });
   }
 };
 
@@ -105,9 +115,9 @@ class CellBlend {
  public:
   PELLUCID_KERNEL CellBlend(const Planes& cells, Index cell, Index z, Index y) {
     const auto locate = [&](Index voxel, float& fraction) {
-      const Index twice = 2 * voxel + 1 + cell;  // from the centre of cell -1
-      fraction = static_cast<float>(twice % (2 * cell)) / static_cast<float>(2 * cell);
-      return twice / (2 * cell) - 1;
+      const float position = (static_cast<float>(voxel) + 0.5F) / static_cast<float>(cell) - 0.5F;
+      fraction = position - std::floor(position);
+      return static_cast<Index>(std::floor(position));
     };
     float tz = 0, ty = 0;
     const Index z0 = locate(z, tz), y0 = locate(y, ty);
@@ -145,7 +155,7 @@ struct Predict {
 /// Cauchy's weight: w = mask · seen / (1 + (m - f)² precision / width²). Launched over voxels.
 struct RobustWeight {
   float* w;
-  const float *m, *f, *mask, *seen;
+  const float *m, *f, *mask, *seen;  ///< `seen` may be absent
   Planes precision;
   float width;
   Index cell, first_plane;
@@ -154,13 +164,22 @@ struct RobustWeight {
     const float scale = 1 / (width * width);
     row.each([&](Index i) {
       const float r = m[i] - f[i];
-      w[i] = mask[i] * seen[i] / (1 + r * r * p[i - row.start] * scale);
+      w[i] = mask[i] / (1 + r * r * p[i - row.start] * scale);
     });
+    if (seen != nullptr) row.each([&](Index i) { w[i] *= seen[i]; });
+  }
+};
+
+/// Total 0: Σ w (m - f)²
+struct SquaredResidual {
+  const float *w, *m, *f;
+  PELLUCID_KERNEL void operator()(const auto& row) const {
+    row.sum(0, [&](Index i) { return w[i] * (m[i] - f[i]) * (m[i] - f[i]); });
   }
 };
 
 /// The sums over each cell of g = w (m - f) (s ∇m + (1 - s) ∇f) and H = w ∇f ⊗ ∇f, with gradients per
-/// voxel. Launched over cells.
+/// voxel. Launched over cells. The outermost rows and columns are left out.
 ///
 /// The curvature is the prediction's because the specimen's gradient holds noise, cells and stripes that
 /// match nothing. They would stiffen H, and shorten every step.
@@ -170,32 +189,42 @@ struct CellForces {
   Out<6> h;
   Index cell, first_plane;
   float specimen_share = 0.5F;  ///< s
+  CellPlanes part{};
   PELLUCID_KERNEL void operator()(const auto& row) const {
-    for (int a = 0; a < 3; ++a) row.each([&](Index i) { g[a][i] = 0; });
-    for (int e = 0; e < 6; ++e) row.each([&](Index i) { h[e][i] = 0; });
-    for_rows_of_cell(row, first_plane, cell, w.shape, [&](Index z, Index y) {
-      const auto around = [&](const Planes& p) {
-        return In<5>{p.row(z, y), p.row(z - 1, y), p.row(z + 1, y), p.row(z, y - 1), p.row(z, y + 1)};
-      };
-      const auto gradient = [](const In<5>& p, Index x) {
-        return Float3{0.5F * (p[2][x] - p[1][x]), 0.5F * (p[4][x] - p[3][x]),
-                      0.5F * (p[0][x + 1] - p[0][x - 1])};
-      };
-      const In<5> ms = around(m), fs = around(f);
-      const float* weight = w.row(z, y);
-      row.each(1, w.shape[2] - 1, [&](Index i) {
-        const Index x = i - row.start;
-        const Float3 dm = gradient(ms, x), df = gradient(fs, x);
-        const float wx = weight[x], wr = wx * (ms[0][x] - fs[0][x]);
-        for (int a = 0; a < 3; ++a) {
-          g[a][i] += wr * (df[a] + specimen_share * (dm[a] - df[a]));
-          h[a][i] += wx * df[a] * df[a];
+    const Index columns = w.shape[2];
+    const Out<9> out{g[0], g[1], g[2], h[0], h[1], h[2], h[3], h[4], h[5]};
+    part.for_each(row, first_plane, cell, w.shape, [&](Index z, Index y, Index rows, bool fresh) {
+      const In<3> ms{m.plane(z), m.plane(z - 1), m.plane(z + 1)},
+          fs{f.plane(z), f.plane(z - 1), f.plane(z + 1)};
+      const float* weight = w.plane(z);
+      const Index begin = std::max<Index>(y, 1) * columns, end = std::min(y + rows, w.shape[1] - 1) * columns;
+      row.each_pack([&](Index i, auto zero) {
+        using Pack = decltype(zero);
+        const auto gradient = [&](const In<3>& p, Index at) {
+          const auto slope = [](const float* ahead, const float* behind) {
+            return 0.5F * (load<Pack>(ahead) - load<Pack>(behind));
+          };
+          return std::array{slope(p[2] + at, p[1] + at), slope(p[0] + at + columns, p[0] + at - columns),
+                            slope(p[0] + at + 1, p[0] + at - 1)};
+        };
+        Pack sum[9];
+        unrolled<0, 9>([&](auto k) { sum[k] = fresh ? zero : load<Pack>(out[k] + i); });
+        for (Index at = begin + i - row.start; at < end; at += columns) {
+          const auto dm = gradient(ms, at), df = gradient(fs, at);
+          const Pack wx = load<Pack>(weight + at),
+                     wr = wx * (load<Pack>(ms[0] + at) - load<Pack>(fs[0] + at));
+          unrolled<0, 3>([&](auto a) {
+            sum[a] += wr * (df[a] + specimen_share * (dm[a] - df[a]));
+            unrolled<decltype(a)::value, 3>(
+                [&](auto b) { sum[3 + symmetric_entry(a, b)] += wx * df[a] * df[b]; });
+          });
         }
-        h[3][i] += wx * df[0] * df[1];
-        h[4][i] += wx * df[0] * df[2];
-        h[5][i] += wx * df[1] * df[2];
+        unrolled<0, 9>([&](auto k) { store(out[k] + i, sum[k]); });
       });
     });
+    for (const Index x : {Index{0}, columns - 1}) {
+      row.each(x, x + 1, [&](Index i) { unrolled<0, 9>([&](auto k) { out[k][i] = 0; }); });
+    }
   }
 };
 

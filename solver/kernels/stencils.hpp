@@ -1,9 +1,19 @@
 #pragma once
 
-#include "solver/kernels/kernel.hpp"
+#include "solver/kernels/filters.hpp"
 
-/// Periodic finite differences and one-dimensional filters.
+/// Periodic finite differences.
 namespace pellucid::kernels {
+
+/// Calls visit(begin, end, column) for the parts of a row, where column(x) wraps x only near the row's ends.
+template <int Radius>
+PELLUCID_KERNEL void for_wrapped_columns(Index columns, const auto& visit) {
+  const auto wrapped = [&](Index x) { return wrap(x, columns); };
+  const Index inner_end = std::max<Index>(columns - Radius, Radius);
+  visit(0, Radius, wrapped);
+  visit(Radius, inner_end, [](Index x) { return x; });
+  visit(inner_end, columns, wrapped);
+}
 
 /// Central differences of order 2 Radius: out[a] = ∂in[a]/∂a + constant[a] for the axes a = z, y, x.
 /// With `summed`, the three are added into out[0].
@@ -14,6 +24,10 @@ struct Differentiate {
   Float3 per_step;
   Float3 constant;
   bool summed;
+
+  /// Planes often lie a power of two apart, and then compete for one set of the cache. So those beyond this
+  /// have a pass of their own.
+  static constexpr int kNear = (Radius + 1) / 2;
 
   /// Σ c_k (value(k) - value(-k)) over First <= k <= Last
   template <int First = 1, int Last = Radius>
@@ -38,9 +52,6 @@ struct Differentiate {
     const auto across = [&](const auto& lines, Index i) {
       return [&lines, x = i - row.start](int k) { return lines[k + Radius][x]; };
     };
-    // Planes often lie a power of two apart, and then compete for one set of the cache. So the far ones
-    // have a pass of their own.
-    constexpr int kNear = (Radius + 1) / 2;
     if constexpr (kNear < Radius)
       row.each([&](Index i) { out[0][i] = difference<kNear + 1, Radius>(across(planes, i)); });
     row.each([&](Index i) {
@@ -56,7 +67,7 @@ struct Differentiate {
     }
 
     const float* line = in[2].row(z, row.y);
-    const auto write = [&](Index begin, Index end, const auto& column) {
+    for_wrapped_columns<Radius>(columns, [&](Index begin, Index end, const auto& column) {
       const auto along_x = [&](Index i) {
         return constant[2] + per_step[2] * difference([&](int k) { return line[column(i - row.start + k)]; });
       };
@@ -65,91 +76,42 @@ struct Differentiate {
       } else {
         row.each(begin, end, [&](Index i) { out[2][i] = along_x(i); });
       }
-    };
-    const auto wrapped = [&](Index x) { return wrap(x, columns); };
-    const Index inner_end = std::max<Index>(columns - Radius, Radius);
-    write(0, Radius, wrapped);
-    write(Radius, inner_end, [](Index x) { return x; });
-    write(inner_end, columns, wrapped);
+    });
   }
 };
 
-/// Output j along one axis is Σ weight[k outputs + j] · input[first[j] + k] over k < count.
-struct TapTable {
-  const Index* first;
-  const float* weight;
-  Index count, outputs;
-};
+/// Gives `use` the gradient of `f` at each voxel, as Differentiate finds it, without storing it.
+template <int Radius, class Use>
+struct WithGradient {
+  Planes f;
+  Float3 per_step, constant;
+  Use use;
 
-/// Filters along z (axis 0) or y (axis 1).
-struct FilterAcrossRows {
-  Planes in;
-  float* out;
-  TapTable taps;
-  int axis;
-  Index first_plane;  ///< of the output slab
   PELLUCID_KERNEL void operator()(const auto& row) const {
-    const Index z = first_plane + row.z, j = axis == 0 ? z : row.y;
-    const auto line = [&](Index k) {
-      return axis == 0 ? in.row(taps.first[j] + k, row.y) : in.row(z, taps.first[j] + k);
-    };
-    // Two taps a pass halves the traffic to `out`. An odd count's last tap is paired with weight zero.
-    for (Index k = 0; k < taps.count; k += 2) {
-      const bool pair = k + 1 < taps.count;
-      const float *a = line(k), *b = pair ? line(k + 1) : a;
-      const float wa = taps.weight[k * taps.outputs + j],
-                  wb = pair ? taps.weight[(k + 1) * taps.outputs + j] : 0;
-      const auto term = [&](Index i) { return wa * a[i - row.start] + wb * b[i - row.start]; };
-      if (k == 0) {
-        row.each([&](Index i) { out[i] = term(i); });
-      } else {
-        row.each([&](Index i) { out[i] += term(i); });
-      }
+    using Stencil = Differentiate<Radius>;
+    const Index z = f.owned.begin + row.z;
+    In<2 * Radius + 1> planes, rows;
+    for (int k = -Radius; k <= Radius; ++k) {
+      planes[k + Radius] = f.row(z + k, row.y);
+      rows[k + Radius] = f.row(z, row.y + k);
     }
-  }
-};
-
-/// Filters along x.
-struct FilterAlongRows {
-  const float* in;
-  float* out;
-  TapTable taps;
-  const int* column;  ///< the wrapped input of each tap, laid out like the weights
-  Index rows, inputs;
-  Index stride;  ///< first[j + 1] - first[j] if that is always 1 or always 2, or else 0
-
-  /// Adds tap k to the outputs whose input lies `shift` periods away. Regular strides need no gather.
-  template <int Stride>
-  PELLUCID_KERNEL void add_regular(const auto& row, const float* line, Index k) const {
-    const float* weight = taps.weight + k * taps.outputs;
-    for (Index at = wrap(taps.first[0] + k, inputs); at + Stride * (taps.outputs - 1) >= 0; at -= inputs) {
-      row.each(at < 0 ? ceil_div(-at, Stride) : 0, ceil_div(inputs - at, Stride), [&](Index i) {
-        const Index x = i - row.start;
-        out[i] += weight[x] * line[at + Stride * x];
+    for_wrapped_columns<Radius>(f.shape[2], [&](Index begin, Index end, const auto& column) {
+      use.with_gradient([&](const auto& body) {
+        row.each(begin, end, [&](Index i) {
+          const Index x = i - row.start;
+          const auto along_z = [&](int k) { return planes[k + Radius][x]; };
+          float far = 0;
+          if constexpr (Stencil::kNear < Radius)
+            far = Stencil::template difference<Stencil::kNear + 1>(along_z);
+          body(i, Float3{constant[0] +
+                             per_step[0] * (Stencil::template difference<1, Stencil::kNear>(along_z) + far),
+                         constant[1] +
+                             per_step[1] * Stencil::difference([&](int k) { return rows[k + Radius][x]; }),
+                         constant[2] + per_step[2] * Stencil::difference([&](int k) {
+                                         return rows[Radius][column(x + k)];
+                                       })});
+        });
       });
-    }
-  }
-
-  PELLUCID_KERNEL void operator()(const auto& row) const {
-    const float* line = in + (row.z * rows + row.y) * inputs;
-    if (stride != 0) {
-      row.each([&](Index i) { out[i] = 0; });
-      for (Index k = 0; k < taps.count; ++k)
-        stride == 1 ? add_regular<1>(row, line, k) : add_regular<2>(row, line, k);
-      return;
-    }
-    const auto term = [&](Index k, Index i) {
-      const Index tap = k * taps.outputs + i - row.start;
-      return taps.weight[tap] * line[column[tap]];
-    };
-    if (taps.count == 2) {
-      row.each([&](Index i) { out[i] = term(0, i) + term(1, i); });
-      return;
-    }
-    row.each_in_turn([&](Index i) {
-      float sum = 0;
-      for (Index k = 0; k < taps.count; ++k) sum += term(k, i);
-      out[i] = sum;
     });
   }
 };

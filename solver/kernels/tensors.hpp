@@ -44,22 +44,32 @@ struct Matrix {
   }
 };
 
+/// Runs `use` with a stored gradient. See WithGradient for one that is not.
+PELLUCID_KERNEL void with_stored_gradient(const auto& use, const In<3>& gradient, const auto& row) {
+  use.with_gradient([&](const auto& body) {
+    row.each([&](Index i) { body(i, Float3{gradient[0][i], gradient[1][i], gradient[2][i]}); });
+  });
+}
+
 /// out = base + scale · x·y, where `base` may be absent
 struct AddDot {
   float* out;
   const float* base;
   float scale;
   In<3> x, y;
-  PELLUCID_KERNEL void operator()(const auto& row) const {
-    const auto dot = [&](Index i) {
-      return scale * (x[0][i] * y[0][i] + x[1][i] * y[1][i] + x[2][i] * y[2][i]);
+
+  /// Passes to `each` what is to be done with y at one voxel.
+  PELLUCID_KERNEL void with_gradient(const auto& each) const {
+    const auto dot = [&](Index i, const Float3& v) {
+      return scale * (x[0][i] * v[0] + x[1][i] * v[1] + x[2][i] * v[2]);
     };
     if (base == nullptr) {
-      row.each([&](Index i) { out[i] = dot(i); });
+      each([&](Index i, const Float3& v) { out[i] = dot(i, v); });
     } else {
-      row.each([&](Index i) { out[i] = base[i] + dot(i); });
+      each([&](Index i, const Float3& v) { out[i] = base[i] + dot(i, v); });
     }
   }
+  PELLUCID_KERNEL void operator()(const auto& row) const { with_stored_gradient(*this, y, row); }
 };
 
 /// λ = λ · growth, where there is a growth; then integral += weight · λ ∇m, or `=` for the `first` term
@@ -70,18 +80,26 @@ struct AdjointStep {
   Out<3> integral;
   float weight;
   bool first;
-  PELLUCID_KERNEL void operator()(const auto& row) const {
-    if (growth != nullptr) row.each([&](Index i) { lambda[i] *= growth[i]; });
-    for (int a = 0; a < 3; ++a) {
-      float* out = integral[a];
-      const float* slope = gradient[a];
-      if (first) {
-        row.each([&](Index i) { out[i] = weight * lambda[i] * slope[i]; });
-      } else {
-        row.each([&](Index i) { out[i] += weight * lambda[i] * slope[i]; });
-      }
+
+  /// Passes to `each` what is to be done with ∇m at one voxel.
+  PELLUCID_KERNEL void with_gradient(const auto& each) const {
+    const auto step = [&](auto grows, auto adds) {
+      each([&](Index i, const Float3& slope) {
+        if constexpr (decltype(grows)::value) lambda[i] *= growth[i];
+        const float share = weight * lambda[i];
+        for (int a = 0; a < 3; ++a)
+          integral[a][i] = decltype(adds)::value ? integral[a][i] + share * slope[a] : share * slope[a];
+      });
+    };
+    constexpr std::true_type kYes;
+    constexpr std::false_type kNo;
+    if (growth == nullptr) {
+      first ? step(kNo, kNo) : step(kNo, kYes);
+    } else {
+      first ? step(kYes, kNo) : step(kYes, kYes);
     }
   }
+  PELLUCID_KERNEL void operator()(const auto& row) const { with_stored_gradient(*this, gradient, row); }
 };
 
 /// v = S v

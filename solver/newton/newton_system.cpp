@@ -15,6 +15,21 @@ Grid spectrally_halved(const Grid& grid) {
   return half;
 }
 
+/// A fifth of the misfit's mean curvature: most of that lies in a few strong edges.
+double typical_curvature(const Fields& tensor) {
+  const std::vector<double> diagonal = sums({{&tensor[0]}, {&tensor[1]}, {&tensor[2]}});
+  return (diagonal[0] + diagonal[1] + diagonal[2]) /
+         static_cast<double>(3 * 5 * voxel_count(tensor[0].shape()));
+}
+
+/// On a small grid, an iteration without transport takes a GPU no longer than the wait for its residual. A
+/// tight tolerance is seldom met in fewer than eight.
+Index iterations_per_look(const VelocitySpace& space, double tolerance) {
+  constexpr Index kSmallGrid = 1 << 19, kIterations = 8;
+  constexpr double kTight = 0.01;
+  return voxel_count(space.grid.shape) < kSmallGrid && tolerance <= kTight ? kIterations : 1;
+}
+
 }  // namespace
 
 NewtonSystem::NewtonSystem(const VelocitySpace& space, Hessian hessian,
@@ -42,15 +57,15 @@ KrylovSystem NewtonSystem::at(Objective& objective, double tolerance, Index max_
     return exact ? objective.hessian_product(s)
                  : zero_velocity_product(space_, objective.regulariser(), tensor_, s);
   };
-  return {apply, std::move(precondition), tolerance, max_iterations};
+  const bool cheap = !exact && (kind == Preconditioner::kInvA || kind == Preconditioner::kShiftedInvA);
+  return {apply, std::move(precondition), tolerance, max_iterations,
+          cheap ? iterations_per_look(space_, tolerance) : 1};
 }
 
 LinearMap NewtonSystem::preconditioner(const Regulariser& regulariser, Preconditioner kind,
                                        double tolerance) {
   if (kind == Preconditioner::kInvA || kind == Preconditioner::kShiftedInvA) {
-    // A fifth of the misfit's mean curvature: most of that lies in a few strong edges.
-    const double shift =
-        kind == Preconditioner::kInvA ? 0 : (mean(tensor_[0]) + mean(tensor_[1]) + mean(tensor_[2])) / 15;
+    const double shift = kind == Preconditioner::kInvA ? 0 : typical_curvature(tensor_);
     return [this, regulariser, shift](const Spectrum& r) { return regulariser.solve(space_, r, shift); };
   }
   Regulariser floored = regulariser;
@@ -61,9 +76,7 @@ LinearMap NewtonSystem::preconditioner(const Regulariser& regulariser, Precondit
     };
   }
   // Averaging keeps the tensor positive, where a spectral restriction would not.
-  coarse_tensor_.clear();
-  for (const Field& entry : tensor_)
-    coarse_tensor_.push_back(resampled(entry, space_.grid, coarse_->grid, Boundary::kPeriodic));
+  coarse_tensor_ = resampled(tensor_, space_.grid, coarse_->grid, Boundary::kPeriodic);
   return [this, floored, tolerance](const Spectrum& r) {
     // s = Prolong(H0⁻¹ Restrict(r)) + HighPass(R⁻¹ r)
     const SharedSpectrum low =
@@ -76,11 +89,12 @@ LinearMap NewtonSystem::preconditioner(const Regulariser& regulariser, Precondit
 
 SharedSpectrum NewtonSystem::solve_h0(const VelocitySpace& space, const Regulariser& regulariser,
                                       const Fields& tensor, Spectrum r, double tolerance) {
+  const double shift = typical_curvature(tensor);
   const KrylovSystem h0{
       [&](const Spectrum& s) { return zero_velocity_product(space, regulariser, tensor, s); },
-      [&](const Spectrum& residual) { return regulariser.solve(space, residual); }, tolerance,
-      kMostInnerIterations};
-  SharedSpectrum guess = shared(h0.precondition(r));
+      [&](const Spectrum& residual) { return regulariser.solve(space, residual, shift); }, tolerance,
+      kMostInnerIterations, iterations_per_look(space, tolerance)};
+  SharedSpectrum guess = shared(regulariser.solve(space, r));
   const KrylovSolution solution =
       conjugate_gradients(space.fourier, h0, shared(std::move(r)), std::move(guess));
   inner_iterations_ += solution.iterations;

@@ -30,12 +30,14 @@ void Objective::set_misfit(Misfit misfit) {
 
 void Objective::set_regulariser(const Regulariser& regulariser) {
   regulariser_ = regulariser;
+  penalty_.reset();
   gradient_.reset();
 }
 
 void Objective::move_to(const SharedSpectrum& v) {
   if (v == v_) return;
   transport_.reset();
+  penalty_.reset();
   misfit_value_.reset();
   gradient_.reset();
   v_ = v;
@@ -50,7 +52,10 @@ double Objective::misfit() {
   return *misfit_value_;
 }
 
-double Objective::value() { return misfit() + space_.fourier.dot(regulariser_.apply(space_, *v_), *v_) / 2; }
+double Objective::value() {
+  if (!penalty_) penalty_ = space_.fourier.dot(regulariser_.apply(space_, *v_), *v_) / 2;
+  return misfit() + *penalty_;
+}
 
 SharedSpectrum Objective::gradient() {
   if (!gradient_) {

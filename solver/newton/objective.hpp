@@ -55,7 +55,7 @@ class Objective {
   Regulariser regulariser_;
   SharedSpectrum v_;
   std::optional<Transport> transport_;
-  std::optional<double> misfit_value_;
+  std::optional<double> misfit_value_, penalty_;
   SharedSpectrum gradient_;
 };
 

@@ -46,10 +46,10 @@ Transport::Transport(Fields v, const Real3& step, const TransportScheme& scheme,
 Fields Transport::gradient_at(Index j) const {
   if (image_ != nullptr) return derivatives_.gradient(j == 0 ? *image_ : states_[j][0]);
   if (j > 0) return derivatives_.jacobian(states_[j]);
-  const Field& any = states_[1][0];
-  Fields identity;
-  for (int entry = 0; entry < 9; ++entry)
-    identity.emplace_back(any.engine(), any.shape(), entry % 4 == 0 ? 1.0F : 0.0F);
+  Fields identity = make_fields(states_[1][0], 9);
+  for_each_field(identity, [&](std::size_t entry) {
+    return kernels::Fill<float>{identity[entry].data(), entry % 4 == 0 ? 1.0F : 0.0F};
+  });
   return identity;
 }
 
@@ -57,6 +57,18 @@ const Fields& Transport::gradient_at(Index j, Fields& scratch) const {
   if (scheme_.store_gradient) return gradients_[j];
   scratch.clear();
   return scratch = gradient_at(j);
+}
+
+void Transport::use_gradient(Index j, std::size_t component, const auto& make) const {
+  if (scheme_.store_gradient || (image_ == nullptr && j == 0)) {
+    Fields scratch;
+    const std::span<const Field> gradient = gradient_at(j, scratch);
+    growth_.engine().run(make(inputs<3>(gradient.subspan(3 * component))), growth_.rows());
+    return;
+  }
+  Real3 identity{};
+  identity[component] = image_ == nullptr ? 1 : 0;
+  derivatives_.with_gradient(j == 0 ? *image_ : states_[j][component], identity, make(kernels::In<3>{}));
 }
 
 // Put off until it is needed, since a line search's trials need the state alone.
@@ -74,18 +86,16 @@ void Transport::linearise() {
 
 Fields Transport::incremental(const Fields& v_tilde) {
   linearise();
-  Engine& engine = growth_.engine();
-  Fields m_tilde = make_fields(engine, growth_.shape(), static_cast<int>(end().size())), scratch;
+  Fields m_tilde = make_fields(growth_, end().size());
   // m̃(j+1) = (m̃(j) + Δt/2 s(j))[X] + Δt/2 s(j+1), for s = -ṽ·∇m. The halves that meet are added at once.
   for (Index j = 0; j <= scheme_.time_steps; ++j) {
     if (j > 0) m_tilde = at_x_(m_tilde);
-    const std::span<const Field> gradient = gradient_at(j, scratch);
     const double weight = j == 0 || j == scheme_.time_steps ? dt_ / 2 : dt_;
     for (std::size_t c = 0; c < m_tilde.size(); ++c) {
-      engine.run(kernels::AddDot{m_tilde[c].data(), j == 0 ? nullptr : m_tilde[c].data(),
-                                 static_cast<float>(-weight), inputs<3>(v_tilde),
-                                 inputs<3>(gradient.subspan(3 * c))},
-                 growth_.rows());
+      use_gradient(j, c, [&](const kernels::In<3>& gradient) {
+        return kernels::AddDot{m_tilde[c].data(), j == 0 ? nullptr : m_tilde[c].data(),
+                               static_cast<float>(-weight), inputs<3>(v_tilde), gradient};
+      });
     }
   }
   return m_tilde;
@@ -93,19 +103,17 @@ Fields Transport::incremental(const Fields& v_tilde) {
 
 Fields Transport::adjoint(Fields lambda) {
   linearise();
-  Engine& engine = growth_.engine();
-  Fields integral = make_fields(engine, growth_.shape(), 3), scratch;
+  Fields integral = make_fields(growth_, 3);
   for (Index j = scheme_.time_steps; j >= 0; --j) {
     const bool last = j == scheme_.time_steps;
     if (!last) lambda = (*at_y_)(lambda);
-    const std::span<const Field> gradient = gradient_at(j, scratch);
     const double weight = j == 0 || last ? dt_ / 2 : dt_;
     // λ(j) = λ(j+1)[Y] · growth, and the trapezoidal rule
     for (std::size_t c = 0; c < lambda.size(); ++c) {
-      engine.run(kernels::AdjointStep{lambda[c].data(), last ? nullptr : growth_.data(),
-                                      inputs<3>(gradient.subspan(3 * c)), outputs<3>(integral),
-                                      static_cast<float>(weight), last && c == 0},
-                 growth_.rows());
+      use_gradient(j, c, [&](const kernels::In<3>& gradient) {
+        return kernels::AdjointStep{lambda[c].data(),     last ? nullptr : growth_.data(), gradient,
+                                    outputs<3>(integral), static_cast<float>(weight),      last && c == 0};
+      });
     }
   }
   return integral;
@@ -116,8 +124,13 @@ Fields Transport::lumped(Fields weight) {
   Fields scratch, integral = scaled(pulled_back(gradient_at(scheme_.time_steps, scratch), weight), dt_ / 2);
   for (Index j = scheme_.time_steps - 1; j >= 0; --j) {
     weight = (*at_y_)(weight);
-    for (Field& entry : weight) multiply(entry, growth_);
-    add_to(integral, j == 0 ? dt_ / 2 : dt_, pulled_back(gradient_at(j, scratch), weight));
+    multiply(weight, growth_);
+    // The map starts as the identity, which pulls nothing back.
+    if (j == 0 && image_ == nullptr) {
+      add_to(integral, dt_ / 2, weight);
+    } else {
+      add_to(integral, j == 0 ? dt_ / 2 : dt_, pulled_back(gradient_at(j, scratch), weight));
+    }
   }
   return integral;
 }

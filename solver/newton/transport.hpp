@@ -40,6 +40,9 @@ class Transport {
   /// The stored gradient, or one computed into `scratch`.
   const Fields& gradient_at(Index j, Fields& scratch) const;
 
+  /// Runs the kernel make(∇m) for one component of the state. It is given a stored gradient, or none.
+  void use_gradient(Index j, std::size_t component, const auto& make) const;
+
   TransportScheme scheme_;
   Derivatives derivatives_;
   double dt_;

@@ -5,10 +5,13 @@ namespace {
 
 using kernels::Function;
 
+kernels::Combine combination(Field& out, double a, const Field& x, double b, const Field& y, double c = 0) {
+  return {out.data(), static_cast<float>(a), x.data(), static_cast<float>(b),
+          y.data(),   static_cast<float>(c)};
+}
+
 void combine(Field& out, double a, const Field& x, double b, const Field& y, double c) {
-  out.engine().run(kernels::Combine{out.data(), static_cast<float>(a), x.data(), static_cast<float>(b),
-                                    y.data(), static_cast<float>(c)},
-                   out.rows());
+  out.engine().run(combination(out, a, x, b, y, c), out.rows());
 }
 
 void apply(Field& out, const Field& x, Function function, double a, double b, double low, double high) {
@@ -25,7 +28,7 @@ Field scaled(Field x, double a, double c) {
 }
 
 Fields scaled(Fields x, double a) {
-  for (Field& component : x) component = scaled(std::move(component), a);
+  for_each_field(x, [&](std::size_t k) { return combination(x[k], a, x[k], 0, x[k]); });
   return x;
 }
 
@@ -37,14 +40,15 @@ Field combined(double a, const Field& x, double b, const Field& y) {
 
 Fields combined(double a, const Fields& x, double b, const Fields& y) {
   Fields out;
-  for (std::size_t k = 0; k < x.size(); ++k) out.push_back(combined(a, x[k], b, y[k]));
+  for (const Field& field : x) out.push_back(field.like());
+  for_each_field(x, [&](std::size_t k) { return combination(out[k], a, x[k], b, y[k]); });
   return out;
 }
 
 void add_to(Field& y, double a, const Field& x, double b) { combine(y, a, x, b, y, 0); }
 
 void add_to(Fields& y, double a, const Fields& x, double b) {
-  for (std::size_t k = 0; k < y.size(); ++k) add_to(y[k], a, x[k], b);
+  for_each_field(y, [&](std::size_t k) { return combination(y[k], a, x[k], b, y[k]); });
 }
 
 void add_product(Field& y, double a, const Field& x, const Field& z) {
@@ -59,6 +63,13 @@ Field product(const Field& x, const Field& y) {
 
 void multiply(Field& x, const Field& y) {
   x.engine().run(kernels::Multiply{x.data(), 1, x.data(), y.data(), nullptr}, x.rows());
+}
+
+void multiply(std::span<Field> x, const Field& y, const std::vector<double>& factors) {
+  for_each_field(x, [&](std::size_t k) {
+    return kernels::Multiply{x[k].data(), factors.empty() ? 1 : static_cast<float>(factors[k]), x[k].data(),
+                             y.data(), nullptr};
+  });
 }
 
 Field quotient(Field x, const Field& y, double epsilon) {
@@ -84,6 +95,12 @@ Field exponential(Field x) {
 Field above(const Field& x, double threshold) {
   Field out = x.like();
   apply(out, x, Function::kIsPositive, 1, -threshold, -HUGE_VAL, HUGE_VAL);
+  return out;
+}
+
+Field below(const Field& x, double threshold) {
+  Field out = x.like();
+  apply(out, x, Function::kIsPositive, -1, threshold, -HUGE_VAL, HUGE_VAL);
   return out;
 }
 

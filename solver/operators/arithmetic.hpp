@@ -20,6 +20,8 @@ void add_product(Field& y, double a, const Field& x, const Field& z);
 
 Field product(const Field& x, const Field& y);
 void multiply(Field& x, const Field& y);
+/// Each x by y, and by its own factor if there are any.
+void multiply(std::span<Field> x, const Field& y, const std::vector<double>& factors = {});
 /// x / (y + epsilon)
 Field quotient(Field x, const Field& y, double epsilon = 0);
 Field clamped(Field x, double low, double high = HUGE_VAL);
@@ -29,7 +31,7 @@ Field exponential(Field x);
 /// 1 where x > threshold, and 0 elsewhere.
 Field above(const Field& x, double threshold);
 /// 1 where x < threshold.
-inline Field below(const Field& x, double threshold) { return above(scaled(x.copy(), -1), -threshold); }
+Field below(const Field& x, double threshold);
 /// 1 - x
 inline Field complement(Field x) { return scaled(std::move(x), -1, 1); }
 /// Runs from 0 where x = from to 1 where x = to, and stays there beyond.

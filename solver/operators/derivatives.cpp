@@ -1,52 +1,50 @@
 #include "solver/operators/derivatives.hpp"
 
-#include "solver/operators/halo.hpp"
-
 namespace pellucid {
 namespace {
 
-/// Writes three derivatives to three fields, or their sum to one.
-void differentiate(const Derivatives& scheme, const std::array<const Field*, 3>& in, std::span<Field> out,
-                   const Real3& constant) {
+/// Writes the three derivatives of each field, or with one output the divergence of three. The derivative of
+/// field k along axis k gets `diagonal` added, and each gets `constant`.
+void differentiate(const Derivatives& scheme, std::span<const Field> in, std::span<Field> out,
+                   const Real3& constant, double diagonal = 0) {
   Engine& engine = out[0].engine();
   const auto timed = engine.section("derivatives");
-  const Halo halo(*in[0], scheme.order / 2);
-  const auto run = [&]<int Radius>() {
-    engine.run(kernels::Differentiate<Radius>{{halo.planes(), own_planes(*in[1]), own_planes(*in[2])},
-                                              outputs<3>(out),
-                                              reciprocal(scheme.step),
-                                              to_float(constant),
-                                              out.size() == 1},
-               out[0].rows());
-  };
-  if (scheme.order == 2) {
-    run.template operator()<1>();
-  } else {
-    run.template operator()<4>();
-  }
+  const bool summed = out.size() == 1;
+  const Halo halo(summed ? in.first(1) : in, scheme.order / 2);
+  scheme.with_radius([&](auto radius) {
+    engine.run_each(
+        summed ? 1 : in.size(),
+        [&](std::size_t k) {
+          Real3 added = constant;
+          added[k % 3] += diagonal;
+          return kernels::Differentiate<decltype(radius)::value>{
+              {halo.planes(k), own_planes(in[summed ? 1 : k]), own_planes(in[summed ? 2 : k])},
+              outputs<3>(out.subspan(3 * k)),
+              reciprocal(scheme.step),
+              to_float(added),
+              summed};
+        },
+        out[0].rows());
+  });
 }
 
 }  // namespace
 
 Fields Derivatives::gradient(const Field& f, const Real3& constant) const {
-  Fields out = make_fields(f.engine(), f.shape(), 3);
-  differentiate(*this, {&f, &f, &f}, out, constant);
+  Fields out = make_fields(f, 3);
+  differentiate(*this, {&f, 1}, out, constant);
   return out;
 }
 
 Field Derivatives::divergence(const Fields& v) const {
   Field out = v[0].like();
-  differentiate(*this, {&v[0], &v[1], &v[2]}, {&out, 1}, {});
+  differentiate(*this, v, {&out, 1}, {});
   return out;
 }
 
 Fields Derivatives::jacobian(const Fields& u) const {
-  Fields entries;
-  for (int row = 0; row < 3; ++row) {
-    Real3 identity{};
-    identity[row] = 1;
-    for (Field& entry : gradient(u[row], identity)) entries.push_back(std::move(entry));
-  }
+  Fields entries = make_fields(u[0], 9);
+  differentiate(*this, std::span(u).first(3), entries, {}, 1);
   return entries;
 }
 

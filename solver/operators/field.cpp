@@ -2,16 +2,43 @@
 
 namespace pellucid {
 
+Field::Field(Engine& engine, const Index3& shape, const Range& planes, bool is_window, Memory memory,
+             Index offset)
+    : engine_(&engine),
+      shape_(shape),
+      planes_(planes),
+      is_window_(is_window),
+      memory_(memory ? std::move(memory) : std::make_shared<Buffer<float>>(engine.pool(), slab().count())),
+      offset_(offset) {}
+
 Field::Field(Engine& engine, const Index3& shape)
-    : engine_(&engine), shape_(shape), values_(engine.allocate<float>(slab().count())) {}
+    : Field(engine, shape, engine.ranks().share(shape[0]), false) {}
 
 Field::Field(Engine& engine, const Index3& shape, float value) : Field(engine, shape) {
   engine.run(kernels::Fill<float>{data(), value}, rows());
 }
 
+Field Field::window(Engine& engine, const Index3& shape, const Range& planes) {
+  return {engine, shape, planes, true};
+}
+
+Fields Field::packed(Engine& engine, const Index3& shape, std::size_t count) {
+  // A larger field outlasts its launch, and had better be freed alone. Each must be aligned like a complex
+  // number.
+  constexpr Index kMostVoxels = 1 << 19;
+  const Range planes = engine.ranks().share(shape[0]);
+  const Index voxels = planes.size() * shape[1] * shape[2];
+  if (voxels > kMostVoxels || voxels % 2 == 1) return make_fields(engine, shape, static_cast<int>(count));
+  const auto memory = std::make_shared<Buffer<float>>(engine.pool(), static_cast<Index>(count) * voxels);
+  Fields fields;
+  while (fields.size() < count)
+    fields.push_back({engine, shape, planes, false, memory, std::ssize(fields) * voxels});
+  return fields;
+}
+
 Field Field::copy() const {
   Field twin = like();
-  engine_->device().copy(twin.data(), data(), values_.bytes());
+  engine_->run(kernels::Copy{twin.data(), data()}, rows());
   return twin;
 }
 
@@ -25,6 +52,12 @@ void Field::download(Index first_plane, std::span<float> values) const {
                              static_cast<Index>(values.size_bytes()));
 }
 
+std::vector<float> Field::download() const {
+  std::vector<float> values(slab().count());
+  download(planes_.begin, values);
+  return values;
+}
+
 Fields make_fields(Engine& engine, const Index3& shape, int count) {
   Fields fields;
   for (int k = 0; k < count; ++k) fields.emplace_back(engine, shape);
@@ -32,14 +65,27 @@ Fields make_fields(Engine& engine, const Index3& shape, int count) {
 }
 
 Fields make_fields(Engine& engine, const Index3& shape, int count, float value) {
+  Fields fields = make_fields(engine, shape, count);
+  if (count > 0)
+    engine.run_each(
+        count,
+        [&](std::size_t k) {
+          return kernels::Fill<float>{fields[k].data(), value};
+        },
+        fields[0].rows());
+  return fields;
+}
+
+Fields make_fields(const Field& like, std::size_t count) {
   Fields fields;
-  for (int k = 0; k < count; ++k) fields.emplace_back(engine, shape, value);
+  while (fields.size() < count) fields.push_back(like.like());
   return fields;
 }
 
 Fields copy(const Fields& fields) {
   Fields twins;
-  for (const Field& field : fields) twins.push_back(field.copy());
+  for (const Field& field : fields) twins.push_back(field.like());
+  for_each_field(twins, [&](std::size_t k) { return kernels::Copy{twins[k].data(), fields[k].data()}; });
   return twins;
 }
 

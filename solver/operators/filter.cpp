@@ -15,30 +15,20 @@ double blurred_hat(double distance, double sigma) {
   return (1 - t) * bell(below) + t * bell(below + 1);
 }
 
+/// Whether a GPU takes the product of the axes' taps sooner than it starts two more kernels, in about 10 µs.
+bool beats_a_launch_per_axis(Index taps, Index voxels) {
+  constexpr Index kTrilinear = 8, kMostPerThread = 7 * 7 * 7, kMostInAll = 12'000'000;
+  return taps <= kTrilinear || (taps <= kMostPerThread && taps * voxels <= kMostInAll);
+}
+
 }  // namespace
 
-AxisFilter::AxisFilter(Engine& engine, int axis, Index inputs, std::vector<Index> first,
-                       const std::vector<float>& weights)
+AxisFilter::AxisFilter(Engine& engine, int axis, std::vector<Index> first, const std::vector<float>& weights)
     : axis_(axis),
-      inputs_(inputs),
       taps_(std::ssize(weights) / std::ssize(first)),
       first_(std::move(first)),
       first_on_device_(engine.upload(first_)),
-      weights_(engine.upload(weights)) {
-  if (axis != 2) return;
-  const Index outputs = std::ssize(first_);
-  for (const Index stride : {1, 2}) {
-    if (outputs < 16 && taps_ > 1) break;  // too short to gain from a pass for each tap
-    const auto irregular = [&](Index a, Index b) { return b - a != stride; };
-    if (std::adjacent_find(first_.begin(), first_.end(), irregular) == first_.end()) regular_stride_ = stride;
-  }
-  if (regular_stride_ != 0) return;
-  std::vector<int> columns(weights.size());
-  for (Index k = 0; k < std::ssize(columns); ++k) {
-    columns[k] = static_cast<int>(kernels::wrap(first_[k % outputs] + k / outputs, inputs));
-  }
-  columns_ = engine.upload(columns);
-}
+      weights_(engine.upload(weights)) {}
 
 AxisFilter AxisFilter::gaussian(Engine& engine, int axis, const Sampling& sampling, double sigma,
                                 Boundary boundary) {
@@ -63,7 +53,7 @@ AxisFilter AxisFilter::gaussian(Engine& engine, int axis, const Sampling& sampli
     }
     for (Index k = 0; k < taps; ++k) weights[k * outputs + j] = static_cast<float>(row[k] / total);
   }
-  return {engine, axis, sampling.inputs, std::move(first), weights};
+  return {engine, axis, std::move(first), weights};
 }
 
 AxisFilter AxisFilter::cell_sums(Engine& engine, int axis, Index inputs, Index cell, double scale) {
@@ -72,7 +62,18 @@ AxisFilter AxisFilter::cell_sums(Engine& engine, int axis, Index inputs, Index c
   std::vector<float> weights(cell * outputs);
   for (Index j = 0; j < outputs; ++j) first[j] = j * cell;
   for (Index i = 0; i < inputs; ++i) weights[i % cell * outputs + i / cell] = static_cast<float>(scale);
-  return {engine, axis, inputs, std::move(first), weights};
+  return {engine, axis, std::move(first), weights};
+}
+
+AxisFilter AxisFilter::slope(Engine& engine, int axis, Index inputs, double scale) {
+  std::vector<Index> first(inputs);
+  std::vector<float> weights(3 * inputs);
+  for (Index j = 0; j < inputs; ++j) {
+    first[j] = j - 1;
+    weights[(j == 0 ? 1 : 0) * inputs + j] -= static_cast<float>(scale / 2);
+    weights[(j == inputs - 1 ? 1 : 2) * inputs + j] += static_cast<float>(scale / 2);
+  }
+  return {engine, axis, std::move(first), weights};
 }
 
 AxisFilter AxisFilter::convolution(Engine& engine, int axis, Index inputs, Index first,
@@ -84,32 +85,67 @@ AxisFilter AxisFilter::convolution(Engine& engine, int axis, Index inputs, Index
     for (Index k = 0; k < std::ssize(taps); ++k)
       weights[k * inputs + j] = Range{0, inputs}.contains(j + first + k) ? static_cast<float>(taps[k]) : 0;
   }
-  return {engine, axis, inputs, std::move(firsts), weights};
+  return {engine, axis, std::move(firsts), weights};
 }
 
-Field AxisFilter::operator()(const Field& in, const Range* columns) const {
-  Engine& engine = in.engine();
+Range AxisFilter::inputs_of(const Range& outputs) const {
+  return outputs.size() == 0 ? Range{} : Range{first_[outputs.begin], first_[outputs.end - 1] + taps_};
+}
+
+Fields AxisFilter::apply(std::span<const AxisFilter> passes, std::span<const Field> in, const Range* columns,
+                         const std::optional<Range>& planes) {
+  Engine& engine = in[0].engine();
+  Index3 shape = in[0].shape();
+  std::array<kernels::TapTable, 3> taps{};
+  const AxisFilter* along_z = nullptr;
+  Index all_taps = 1;
+  for (const AxisFilter& pass : passes) {
+    shape[pass.axis_] = std::ssize(pass.first_);
+    taps[pass.axis_] = pass.table();
+    all_taps *= pass.taps_;
+    if (pass.axis_ == 0) along_z = &pass;
+  }
+  const bool separated = engine.device().separates_filters();
+  if (passes.size() > 1 && !separated &&
+      !beats_a_launch_per_axis(all_taps, std::ssize(in) * voxel_count(shape))) {
+    return apply(passes.subspan(1),
+                 apply(passes.first(1), in, nullptr, passes[0].axis_ == 0 ? planes : std::nullopt), columns,
+                 passes[0].axis_ == 0 ? std::nullopt : planes);
+  }
+
   const auto timed = engine.section("filters");
-  Index3 shape = in.shape();
-  shape[axis_] = std::ssize(first_);
-  Field out(engine, shape);
-  const Launch rows{out.slab().shape(), columns};
-  const kernels::TapTable taps{first_on_device_.data(), weights_.data(), taps_, shape[axis_]};
-  if (axis_ == 2) {
-    engine.run(kernels::FilterAlongRows{in.data(), out.data(), taps, columns_.data(), shape[1], inputs_,
-                                        regular_stride_},
-               rows);
-  } else if (axis_ == 1) {
-    engine.run(kernels::FilterAcrossRows{own_planes(in), out.data(), taps, 1, out.planes().begin}, rows);
-  } else {
-    const Halo halo(in, [&](int rank) {
-      const Range slab = split(shape[0], engine.ranks().size(), rank);
-      return slab.size() == 0 ? Range{} : Range{first_[slab.begin], first_[slab.end - 1] + taps_};
+  const Range window = planes.value_or(along_z == nullptr ? in[0].planes() : Range{0, shape[0]});
+  Fields out = only(in[0].is_window() ? Field::window(engine, shape, window) : Field(engine, shape));
+  while (out.size() < in.size()) out.push_back(out[0].like());
+  std::optional<Halo> halo;
+  if (along_z != nullptr)
+    halo.emplace(in,
+                 [&](int rank) { return along_z->inputs_of(split(shape[0], engine.ranks().size(), rank)); });
+  const auto source = [&](std::size_t k) { return halo ? halo->planes(k) : own_planes(in[k]); };
+  const Index first_plane = out[0].planes().begin;
+  const auto run = [&](const auto& make) {
+    engine.run_each(in.size(), make, {out[0].rows().extent, columns});
+  };
+  if (separated || passes.size() != 1 || (planes && along_z == nullptr)) {
+    run([&](std::size_t k) { return kernels::Filter{source(k), out[k].data(), taps, first_plane}; });
+  } else if (const int axis = passes[0].axis_; axis < 2) {
+    run([&](std::size_t k) {
+      return kernels::FilterAcrossRows{source(k), out[k].data(), taps[axis], axis, first_plane};
     });
-    engine.run(kernels::FilterAcrossRows{halo.planes(), out.data(), taps, 0, out.planes().begin}, rows);
+  } else {
+    run([&](std::size_t k) {
+      return kernels::FilterAlongRows{in[k].data(), out[k].data(), taps[2],
+                                      nullptr,      shape[1],      in[k].shape()[2]};
+    });
   }
   return out;
 }
+
+Field AxisFilter::operator()(const Field& in, const Range* columns) const {
+  return std::move(apply({this, 1}, {&in, 1}, columns, {})[0]);
+}
+
+Fields AxisFilter::operator()(std::span<const Field> in) const { return apply({this, 1}, in, nullptr, {}); }
 
 Resampler::Resampler(Engine& engine, const Grid& from, const Grid& to, const Real3& sigma_um,
                      Boundary boundary) {
@@ -127,25 +163,45 @@ Resampler::Resampler(Engine& engine, const Grid& from, const Grid& to, const Rea
 }
 
 Field Resampler::operator()(const Field& in, const Range* columns) const {
-  if (passes_.empty()) return in.copy();
-  Field out;
-  for (std::size_t pass = 0; pass < passes_.size(); ++pass) {
-    out = passes_[pass](pass == 0 ? in : out, pass + 1 == passes_.size() ? columns : nullptr);
-  }
-  return out;
+  return std::move((*this)({&in, 1}, columns)[0]);
+}
+
+Fields Resampler::operator()(std::span<const Field> in, const Range* columns) const {
+  return in.empty() ? Fields() : AxisFilter::apply(passes_, in, columns, {});
+}
+
+Fields Resampler::window(std::span<const Field> in, const Range& planes) const {
+  return AxisFilter::apply(passes_, in, nullptr, planes);
+}
+
+Range Resampler::inputs_of(const Range& planes) const {
+  const auto along_z = std::ranges::find(passes_, 0, &AxisFilter::axis_);
+  return along_z == passes_.end() ? planes : along_z->inputs_of(planes);
 }
 
 Field blurred(const Field& in, const Grid& grid, double sigma_um, Boundary boundary) {
   return Resampler(in.engine(), grid, grid, {sigma_um, sigma_um, sigma_um}, boundary)(in);
 }
 
-Field resampled(const Field& in, const Grid& from, const Grid& to, Boundary boundary) {
+Fields blurred(const Fields& in, const Grid& grid, double sigma_um, Boundary boundary) {
+  return Resampler(in[0].engine(), grid, grid, {sigma_um, sigma_um, sigma_um}, boundary)(in);
+}
+
+Resampler resampler(Engine& engine, const Grid& from, const Grid& to, Boundary boundary) {
   Real3 sigma_um{};
   for (int axis = 0; axis < 3; ++axis) {
     sigma_um[axis] = 0.33 * std::sqrt(std::max(
                                 0.0, std::pow(to.spacing_um[axis], 2) - std::pow(from.spacing_um[axis], 2)));
   }
-  return Resampler(in.engine(), from, to, sigma_um, boundary)(in);
+  return {engine, from, to, sigma_um, boundary};
+}
+
+Field resampled(const Field& in, const Grid& from, const Grid& to, Boundary boundary) {
+  return resampler(in.engine(), from, to, boundary)(in);
+}
+
+Fields resampled(const Fields& in, const Grid& from, const Grid& to, Boundary boundary) {
+  return resampler(in[0].engine(), from, to, boundary)(in);
 }
 
 Field local_mean(const Field& values, const Field& weight, const Grid& grid, double sigma_um,
@@ -153,9 +209,12 @@ Field local_mean(const Field& values, const Field& weight, const Grid& grid, dou
   constexpr double kNoWeight = 1e-3;
   const Grid coarse = no_finer_than(grid, sigma_um / 2);
   const Resampler wide(values.engine(), grid, coarse, {sigma_um, sigma_um, sigma_um}, Boundary::kIgnored);
-  const Field deviation =
-      quotient(wide(product(scaled(values.copy(), 1, -fallback), weight)), wide(weight), kNoWeight);
-  return scaled(resampled(deviation, coarse, grid, Boundary::kIgnored), 1, fallback);
+  Fields sums =
+      only(fallback == 0 ? product(values, weight) : product(scaled(values.copy(), 1, -fallback), weight));
+  sums.push_back(weight.copy());
+  sums = wide(sums);
+  const Field mean = scaled(quotient(std::move(sums[0]), sums[1], kNoWeight), 1, fallback);
+  return resampled(mean, coarse, grid, Boundary::kIgnored);
 }
 
 Field coordinate(Engine& engine, const Grid& grid, int axis) {

@@ -24,24 +24,33 @@ class AxisFilter {
                              Boundary boundary);
   /// The sum of each `cell` inputs, times `scale`. The last cell may be short.
   static AxisFilter cell_sums(Engine& engine, int axis, Index inputs, Index cell, double scale);
+  /// Central differences, times `scale`. Beyond a face the field repeats it, so that is no edge.
+  static AxisFilter slope(Engine& engine, int axis, Index inputs, double scale);
   /// Output j is Σ taps[k] · input[j + first + k], with zeros beyond the faces.
   static AxisFilter convolution(Engine& engine, int axis, Index inputs, Index first,
                                 const std::vector<double>& taps);
 
-  /// With `columns`, only those of each output row are written.
+  /// With `columns`, only those of each output row need be written.
   Field operator()(const Field& in, const Range* columns = nullptr) const;
+  Fields operator()(std::span<const Field> in) const;
 
  private:
-  AxisFilter(Engine& engine, int axis, Index inputs, std::vector<Index> first,
-             const std::vector<float>& weights);
+  friend class Resampler;
+  AxisFilter(Engine& engine, int axis, std::vector<Index> first, const std::vector<float>& weights);
+
+  kernels::TapTable table() const {
+    return {first_on_device_.data(), weights_.data(), taps_, std::ssize(first_)};
+  }
+  Range inputs_of(const Range& outputs) const;
+  /// Applies filters along different axes. Windows give the window of `planes`.
+  static Fields apply(std::span<const AxisFilter> passes, std::span<const Field> in, const Range* columns,
+                      const std::optional<Range>& planes);
 
   int axis_;
-  Index inputs_, taps_;
-  Index regular_stride_ = 0;
+  Index taps_;
   std::vector<Index> first_;
   Buffer<Index> first_on_device_;
   Buffer<float> weights_;
-  Buffer<int> columns_;
 };
 
 /// Blurs a field by a Gaussian, and samples it on another grid with the same axes. Build one to use often.
@@ -50,6 +59,11 @@ class Resampler {
   Resampler(Engine& engine, const Grid& from, const Grid& to, const Real3& sigma_um, Boundary boundary);
   /// With `columns`, only those of each output row need be written.
   Field operator()(const Field& in, const Range* columns = nullptr) const;
+  /// For fields of one shape, all at once.
+  Fields operator()(std::span<const Field> in, const Range* columns = nullptr) const;
+  /// Some planes of the results, from windows that have the `inputs_of` those.
+  Fields window(std::span<const Field> in, const Range& planes) const;
+  Range inputs_of(const Range& planes) const;
 
  private:
   std::vector<AxisFilter> passes_;
@@ -58,6 +72,11 @@ class Resampler {
 Field blurred(const Field& in, const Grid& grid, double sigma_um, Boundary boundary);
 /// Moves a field to another grid, blurred just enough along each axis that gets coarser not to alias.
 Field resampled(const Field& in, const Grid& from, const Grid& to, Boundary boundary);
+/// What does that.
+Resampler resampler(Engine& engine, const Grid& from, const Grid& to, Boundary boundary);
+/// Both for fields of one shape.
+Fields blurred(const Fields& in, const Grid& grid, double sigma_um, Boundary boundary);
+Fields resampled(const Fields& in, const Grid& from, const Grid& to, Boundary boundary);
 
 /// The weighted mean within `sigma_um`, which tends to `fallback` where there is no weight.
 Field local_mean(const Field& values, const Field& weight, const Grid& grid, double sigma_um,

@@ -22,12 +22,17 @@ class Fourier {
   Index3 spectrum_shape() const { return {shape_[1], shape_[0], 2 * (shape_[2] / 2 + 1)}; }
   Spectrum zeros() const { return make_fields(engine_, spectrum_shape(), 3, 0); }
 
-  /// Each component's memory is released as soon as it is transformed.
+  /// Small fields are transformed together. A large one's memory is released as soon as it is transformed.
   Spectrum forward(Fields fields) const;
   Fields inverse(const Spectrum& spectrum) const;
 
   /// The mean over voxels of x·y.
   double dot(const Spectrum& x, const Spectrum& y) const;
+  /// The same for several pairs, with one wait.
+  using Pairs = std::vector<std::array<const Spectrum*, 2>>;
+  std::vector<double> dots(const Pairs& pairs) const;
+  /// Leaves each pair's parts, one for each component, in device memory.
+  void dots_into(double* parts, const Pairs& pairs) const;
 
   /// Overwrites the frequencies of `to` that `from`, on the grid of `other`, has too. Onto zeros, this is
   /// spectral restriction or prolongation. The field moves by -`shift`, given in periods.
@@ -35,10 +40,14 @@ class Fourier {
                             const Real3& shift = {}) const;
 
  private:
-  Field forward(const Field& field) const;
-  Field inverse(const Field& spectrum) const;
-  /// Moves between `by_plane`, [ky][own z][kx], and `by_ky`, [own ky][z][kx].
-  void transpose(float* by_plane, float* by_ky, bool forward) const;
+  /// How many fields are transformed together.
+  std::size_t group_size() const;
+  void forward_group(std::span<Field> fields) const;
+  Fields inverse_group(std::span<const Field> spectra) const;
+  /// Moves each field between its part of `by_plane`, [ky][own z][kx], and its `by_ky`, [own ky][z][kx].
+  void transpose(float* by_plane, std::span<float* const> by_ky, bool forward) const;
+  Index floats_by_plane() const { return shape_[1] * planes_.size() * spectrum_shape()[2]; }
+  kernels::SpectralDot dot_of(const Pairs& pairs, std::size_t part) const;
 
   Engine& engine_;
   Index3 shape_;

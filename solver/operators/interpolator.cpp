@@ -29,6 +29,12 @@ Index total(const std::vector<Index>& counts) {
   return std::accumulate(counts.begin(), counts.end(), Index{0});
 }
 
+kernels::AffineDisplacement affine_displacement(std::span<Field> displacement, Field& inside,
+                                                const Affine& map, const Index3& source_shape) {
+  return {outputs<3>(displacement), inside.data(), map.linear, map.offset, source_shape,
+          inside.planes().begin};
+}
+
 }  // namespace
 
 Interpolator::Interpolator(Fields displacement, const Real3& step, int degree, const Index3& source_shape,
@@ -39,7 +45,7 @@ Interpolator::Interpolator(Fields displacement, const Real3& step, int degree, c
       source_shape_(voxel_count(source_shape) > 0 ? source_shape : displacement_[0].shape()),
       rows_{displacement_[0].slab().shape(), columns} {
   Engine& engine = displacement_[0].engine();
-  if (engine.ranks().size() == 1) return;
+  if (engine.ranks().size() == 1 || displacement_[0].is_window()) return;
   const auto timed = engine.section("interpolation");
   const std::vector<double> largest = engine.max(kernels::Extremes{displacement_[0].data()}, rows_, 2);
   const Index stencil = degree / 2 + 1;
@@ -89,11 +95,8 @@ void Interpolator::run(std::span<const Field> fields, std::span<Field> values) c
   Engine& engine = fields[0].engine();
   kernels::Interpolant<Degree> interpolant{
       {}, outputs<kernels::kMostInterpolated>(values), static_cast<int>(fields.size())};
-  std::vector<Halo> halos;
-  for (const Field& field : fields) {
-    const std::size_t k = halos.size();
-    interpolant.in[k] = halos.emplace_back(field, halo_width_).planes();
-  }
+  const Halo halo(fields, halo_width_);
+  for (std::size_t k = 0; k < fields.size(); ++k) interpolant.in[k] = halo.planes(k);
   engine.run(kernels::Interpolate<Degree>{interpolant, points()}, rows_);
   if (sent_.empty()) return;
 
@@ -123,7 +126,7 @@ void Interpolator::interpolate(std::span<const Field> fields, std::span<Field> v
 }
 
 Fields Interpolator::operator()(std::span<const Field> fields) const {
-  Fields values = make_fields(fields[0].engine(), displacement_[0].shape(), static_cast<int>(fields.size()));
+  Fields values = make_fields(displacement_[0], fields.size());
   interpolate(fields, values);
   return values;
 }
@@ -131,12 +134,45 @@ Fields Interpolator::operator()(std::span<const Field> fields) const {
 AffineSamples sample_affine(std::span<const Field> fields, const Affine& source_from_target,
                             const Index3& target_shape) {
   Engine& engine = fields[0].engine();
-  Fields displacement = make_fields(engine, target_shape, 3);
-  Field inside(engine, target_shape);
-  engine.run(kernels::AffineDisplacement{outputs<3>(displacement), inside.data(), source_from_target.linear,
-                                         source_from_target.offset, fields[0].shape(), inside.planes().begin},
-             inside.rows());
+  Field inside = fields[0].is_window() ? Field::window(engine, target_shape, {0, target_shape[0]})
+                                       : Field(engine, target_shape);
+  Fields displacement = make_fields(inside, 3);
+  engine.run(affine_displacement(displacement, inside, source_from_target, fields[0].shape()), inside.rows());
   return {Interpolator(std::move(displacement), {1, 1, 1}, 1, fields[0].shape())(fields), std::move(inside)};
+}
+
+ManyAffineSamples sample_affine(std::span<const Field> fields, std::span<const Affine> source_from_target,
+                                const Index3& target_shape) {
+  Engine& engine = fields[0].engine();
+  const auto timed = engine.section("interpolation");
+  const std::size_t maps = source_from_target.size(), count = fields.size();
+  ManyAffineSamples samples{Field::packed(engine, target_shape, maps * count),
+                            Field::packed(engine, target_shape, maps)};
+  Fields displacements = Field::packed(engine, target_shape, 3 * maps);
+  const auto displacement = [&](std::size_t map) { return std::span(displacements).subspan(3 * map, 3); };
+  const Launch rows = displacements[0].rows();
+  engine.run_each(
+      maps,
+      [&](std::size_t map) {
+        return affine_displacement(displacement(map), samples.inside[map], source_from_target[map],
+                                   fields[0].shape());
+      },
+      rows);
+
+  const Fields gathered = engine.ranks().size() > 1 ? gathered_windows(fields) : Fields();
+  kernels::Interpolant<1> interpolant{{}, {}, static_cast<int>(count)};
+  for (std::size_t k = 0; k < count; ++k)
+    interpolant.in.at(k) = own_planes(gathered.empty() ? fields[k] : gathered[k]);
+  engine.run_each(
+      maps,
+      [&](std::size_t map) {
+        interpolant.out =
+            outputs<kernels::kMostInterpolated>(std::span(samples.values).subspan(map * count, count));
+        return kernels::Interpolate<1>{
+            interpolant, {inputs<3>(displacement(map)), {1, 1, 1}, displacements[0].planes().begin}};
+      },
+      rows);
+  return samples;
 }
 
 }  // namespace pellucid

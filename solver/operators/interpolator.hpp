@@ -48,4 +48,12 @@ struct AffineSamples {
 AffineSamples sample_affine(std::span<const Field> fields, const Affine& source_from_target,
                             const Index3& target_shape);
 
+/// The same through several maps at once, for a few fields so small that every rank may hold them whole.
+struct ManyAffineSamples {
+  Fields values;  ///< all those of the first map, then those of the second
+  Fields inside;
+};
+ManyAffineSamples sample_affine(std::span<const Field> fields, std::span<const Affine> source_from_target,
+                                const Index3& target_shape);
+
 }  // namespace pellucid

@@ -19,10 +19,30 @@ double dot(const Field& x, const Field& y) {
   return x.engine().sum(kernels::Dot{x.data(), y.data()}, x.rows(), 1)[0];
 }
 
+std::vector<double> sums(const std::vector<Factors>& products, const Range* columns) {
+  const Field& any = *products[0].x;
+  return any.engine().reduce_each(
+      products.size(),
+      [&](std::size_t k) {
+        return kernels::Dot{products[k].x->data(),
+                            products[k].y == nullptr ? nullptr : products[k].y->data()};
+      },
+      {any.rows().extent, columns}, 1);
+}
+
 double mean_dot(const Fields& x, const Fields& y) {
-  double total = 0;
-  for (std::size_t k = 0; k < x.size(); ++k) total += dot(x[k], y[k]);
-  return total / static_cast<double>(voxel_count(x[0].shape()));
+  std::vector<Factors> products;
+  for (std::size_t k = 0; k < x.size(); ++k) products.push_back({&x[k], &y[k]});
+  return total_of(sums(products)) / static_cast<double>(voxel_count(x[0].shape()));
+}
+
+std::vector<Interval> extremes(const Fields& x) {
+  const std::vector<double> largest = x[0].engine().reduce_each(
+      x.size(), [&](std::size_t k) { return kernels::Extremes{x[k].data()}; }, x[0].rows(), 2,
+      Join::kLargest);
+  std::vector<Interval> intervals;
+  for (std::size_t k = 0; k < x.size(); ++k) intervals.push_back({-largest[2 * k], largest[2 * k + 1]});
+  return intervals;
 }
 
 Interval extremes(const Field& x) {
@@ -38,7 +58,21 @@ std::vector<double> histogram(const Field& x, const Field& weight, const Interva
 }
 
 std::vector<double> tally(const Field& index, const Field& value, Index count) {
-  return histogram(index, value, {-0.5, static_cast<double>(count) - 0.5}, count);
+  return tallies(index, {&value}, count)[0];
+}
+
+std::vector<std::vector<double>> tallies(const Field& index, const std::vector<const Field*>& values,
+                                         Index count, const Range* columns) {
+  const std::vector<double> totals = index.engine().reduce_each(
+      values.size(),
+      [&](std::size_t k) {
+        return kernels::Histogram{index.data(), values[k]->data(), -0.5F, 1, count};
+      },
+      {index.rows().extent, columns}, count);
+  std::vector<std::vector<double>> by_value;
+  for (auto first = totals.begin(); first != totals.end(); first += count)
+    by_value.emplace_back(first, first + count);
+  return by_value;
 }
 
 std::vector<double> quantiles(const Field& x, const Field& weight, const std::vector<double>& shares) {
@@ -84,16 +118,26 @@ double otsu_threshold(const Field& x, const Field& weight) {
   return interval.low + (interval.high - interval.low) * static_cast<double>(cut) / kBins;
 }
 
-Spread spread(const Field& mask) {
-  const std::vector<double> sums =
-      mask.engine().sum(kernels::SpatialMoments{mask.data(), mask.planes().begin}, mask.rows(), 7);
-  Spread result{sums[0], {}, {}};
-  for (int axis = 0; axis < 3 && result.total > 0; ++axis) {
-    result.centre[axis] = sums[1 + axis] / result.total;
-    result.deviation[axis] =
-        std::sqrt(std::max(0.0, sums[4 + axis] / result.total - std::pow(result.centre[axis], 2)));
+Spread spread(const Field& mask) { return spreads({&mask, 1})[0]; }
+
+std::vector<Spread> spreads(std::span<const Field> masks) {
+  constexpr Index kMoments = 7;
+  const std::vector<double> totals = masks[0].engine().reduce_each(
+      masks.size(),
+      [&](std::size_t k) {
+        return kernels::SpatialMoments{masks[k].data(), masks[k].planes().begin};
+      },
+      masks[0].rows(), kMoments);
+  std::vector<Spread> results;
+  for (auto moments = totals.begin(); moments != totals.end(); moments += kMoments) {
+    Spread& result = results.emplace_back(Spread{moments[0], {}, {}});
+    for (int axis = 0; axis < 3 && result.total > 0; ++axis) {
+      result.centre[axis] = moments[1 + axis] / result.total;
+      result.deviation[axis] =
+          std::sqrt(std::max(0.0, moments[4 + axis] / result.total - std::pow(result.centre[axis], 2)));
+    }
   }
-  return result;
+  return results;
 }
 
 }  // namespace pellucid

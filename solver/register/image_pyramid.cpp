@@ -17,13 +17,10 @@ constexpr double kLossUm = 100, kLossVoxelUm = 200, kTornEdgeUm = 300, kTornEdge
 constexpr double kOwnLookUm = 1000;
 
 Field every_second(const Field& field) {
-  Field coarse;
-  for (int axis = 0; axis < 3; ++axis) {
-    const Index voxels = field.shape()[axis];
-    coarse = AxisFilter::gaussian(field.engine(), axis, {voxels, ceil_div(voxels, 2), 1, 2}, 0,
-                                  Boundary::kZero)(axis == 0 ? field : coarse);
-  }
-  return coarse;
+  const Index3& shape = field.shape();
+  const Grid odd_voxels{
+      {ceil_div(shape[0], 2), ceil_div(shape[1], 2), ceil_div(shape[2], 2)}, {2, 2, 2}, {1, 1, 1}};
+  return Resampler(field.engine(), {shape}, odd_voxels, {}, Boundary::kZero)(field);
 }
 
 }  // namespace
@@ -76,10 +73,11 @@ Field ImagePyramid::present(Index number, const Field& warped) {
 Field ImagePyramid::intact(Index number, const Field& warped) {
   const Index coarse = std::max(number, level_near(kLossVoxelUm));
   const Grid &grid = at(number).atlas.grid, &coarse_grid = at(coarse).atlas.grid;
-  const Field share =
-      blurred(present(coarse, resampled(warped, grid, coarse_grid, Boundary::kIgnored)), coarse_grid,
-              std::max(kTornEdgeUm * atlas_.recipe.scale, kTornEdgeVoxels * coarse_grid.spacing_um[0]),
-              Boundary::kIgnored);
+  const Field share = blurred(
+      coarse == number ? present(coarse, warped)
+                       : present(coarse, resampled(warped, grid, coarse_grid, Boundary::kIgnored)),
+      coarse_grid, std::max(kTornEdgeUm * atlas_.recipe.scale, kTornEdgeVoxels * coarse_grid.spacing_um[0]),
+      Boundary::kIgnored);
   return resampled(ramp(share, 0.8, 0.98), coarse_grid, grid, Boundary::kIgnored);
 }
 
@@ -97,9 +95,10 @@ void ImagePyramid::set_gains(std::vector<double> gains, Index number) {
 
 void ImagePyramid::learn_gains(Index number, const Field& residual, const Field& weight) {
   const Grid& grid = at(number).atlas.grid;
-  const auto by_structure = [&](const Field& field) {
-    const std::vector<double> totals =
-        tally(codes(number), field, region_code(atlas_.structures, Hemisphere::kLeft));
+  const Field weighted = product(residual, weight);
+  const auto by_code =
+      tallies(codes(number), {&weighted, &weight}, region_code(atlas_.structures, Hemisphere::kLeft));
+  const auto by_structure = [&](const std::vector<double>& totals) {
     std::vector<double> both(atlas_.structures);
     for (Index k = atlas_.structures - 1; k >= 0; --k) {
       both[k] += totals[region_code(k, Hemisphere::kLeft)] + totals[region_code(k, Hemisphere::kRight)];
@@ -108,7 +107,7 @@ void ImagePyramid::learn_gains(Index number, const Field& residual, const Field&
     }
     return both;
   };
-  const std::vector<double> excess = by_structure(product(residual, weight)), voxels = by_structure(weight);
+  const std::vector<double> excess = by_structure(by_code[0]), voxels = by_structure(by_code[1]);
 
   // A small structure takes after its parent: its own mean says more about misalignment than about its look.
   const double enough = std::pow(kOwnLookUm * atlas_.recipe.scale, 3) / grid.voxel_volume_um3();

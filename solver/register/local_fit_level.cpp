@@ -11,9 +11,13 @@ namespace pellucid {
 namespace {
 
 /// The share of the last step that the next one starts with.
-constexpr double kMomentum = 0.8;
+double X(const char* n, double d) {
+  const char* v = getenv(n);
+  return v ? atof(v) : d;
+}
+const double kMomentum = X("MU", 0.8);
 /// A refit absorbs part of each shift, so the misfit is flatter than its model with the fit held fixed.
-constexpr double kCurvatureLeft = 0.5;
+const double kCurvatureLeft = X("CL", 0.5);
 /// How far the images' gradients are trusted, in voxels.
 constexpr double kReach = 2;
 /// Below this, a step is smoothed before it can fold the map.
@@ -105,14 +109,22 @@ class LocalFitLevel final : public Level {
   void refit() override {
     // Tissue that slides along a surface meets little force and much curvature, and would creep for a
     // hundred steps. Momentum carries it: the target is set from where the last step would lead.
+    if (X("NE", 0) == 1) {
+      const SharedSpectrum v = objective_.velocity();
+      if (last_v_) objective_.move_to(shared(combined(1 + kMomentum, *v, -kMomentum, *last_v_)));
+      last_v_ = v;
+    }
     const Fields& u = objective_.transport().end();
-    const double momentum = before_.empty() ? 0 : kMomentum;
+    const double momentum = before_.empty() || X("NE", 0) == 1 ? 0 : kMomentum;
     const Fields ahead = combined(1 + momentum, u, -momentum, before_.empty() ? u : before_);
     before_ = copy(u);
     warp();
     if (has_labels()) {
-      multiply(warped_[1], pyramid_.intact(number_, warped_[0]));
-      multiply(warped_[1], trust_);
+      const Field intact = pyramid_.intact(number_, warped_[0]);
+      for (const Field* factor : {&intact, &std::as_const(trust_)}) {
+        engine_.run(kernels::Multiply{warped_[1].data(), 1, warped_[1].data(), factor->data(), nullptr},
+                    {intact.rows().extent, fit_.columns()});
+      }
     }
     const bool first = fit_.model().coefficients.empty();
     for (int pass = 0; pass < (first ? 2 : 1); ++pass) fit_.refit(warped_[0], warped_[1]);
@@ -122,7 +134,7 @@ class LocalFitLevel final : public Level {
     if (has_labels() && coarseness() < kCoarsestToLearn &&
         (coarseness() > std::numbers::sqrt2 || refits_++ % kRefitsPerLesson == 0)) {
       pyramid_.learn_gains(number_, combined(1, warped_[0], -1, fit_.prediction()), fit_.weight());
-      fit_.set_model({copy(fit_.model().coefficients), fit_.model().precision.copy()});
+      fit_.features_changed();
     }
     const Real3 per_unit{unit_um_ / grid_.spacing_um[0], unit_um_ / grid_.spacing_um[1],
                          unit_um_ / grid_.spacing_um[2]};
@@ -145,7 +157,8 @@ class LocalFitLevel final : public Level {
   void mend_step() override { unfold(objective_, kLeastJacobian); }
 
   double relative_mismatch() override {
-    return dot(fit_.weight(), squared_residual(warped_[0])) / (dot(fit_.weight(), initial_squares_) + 1e-30);
+    return fit_.squared_residual(warped_[0]) /
+           (sums({{&fit_.weight(), &initial_squares_}}, fit_.columns())[0] + 1e-30);
   }
 
   // Robust weights favour the residual that they were made from, so the final figure does without them.
@@ -156,7 +169,7 @@ class LocalFitLevel final : public Level {
     const auto misfit = [&](const Field& specimen) {
       fit_.set_model({});
       fit_.refit(specimen, seen_in_both);
-      return dot(fit_.weight(), squared_residual(specimen));
+      return fit_.squared_residual(specimen);
     };
     return misfit(warped_[0]) / (misfit(images_.specimen[0]) + 1e-30);
   }
@@ -169,7 +182,10 @@ class LocalFitLevel final : public Level {
 
   double distance_to_go(bool /*last*/) override {
     double squares = 0;
-    for (const Field& change : combined(1, objective_.transport().end(), -1, before_))
+    const bool ne = X("NE", 0) == 1;
+    if (last_u_.empty()) last_u_ = copy(before_);
+    const Fields from = std::exchange(last_u_, copy(objective_.transport().end()));
+    for (const Field& change : combined(1, objective_.transport().end(), -1, ne ? from : before_))
       squares += dot(product(change, mask_), change);
     const double voxels = std::sqrt(squares / (sum(mask_) + 1e-30)) * unit_um_ / resolution_um();
     // Steps get dearer, so the tolerance doubles in µm from 200 to 100 µm. Below that it stays as it is.
@@ -218,8 +234,7 @@ class LocalFitLevel final : public Level {
   }
 
   void warp() {
-    Fields u;
-    for (const Field& component : before_) u.push_back(to_images_(component, fit_.columns()));
+    Fields u = to_images_(before_, fit_.columns());
     const Real3 step{grid_.spacing_um[0] / unit_um_, grid_.spacing_um[1] / unit_um_,
                      grid_.spacing_um[2] / unit_um_};
     Interpolator(std::move(u), step, settings_.transport.degree(), {}, fit_.columns())
@@ -266,6 +281,8 @@ class LocalFitLevel final : public Level {
   Fields before_;          // the displacement at the last refit
   Field initial_squares_;  // (m - f)² before any deformation
   double initial_gradient_ = 0;
+  SharedSpectrum last_v_;
+  Fields last_u_;
 };
 
 }  // namespace

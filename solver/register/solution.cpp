@@ -35,11 +35,9 @@ Solution solution_of(std::unique_ptr<Level> level) {
   const Real3 step{spacing_um[0] / unit_um[0], spacing_um[1] / unit_um[1], spacing_um[2] / unit_um[2]};
   // The images were fitted through the trilinear map, so that is kept.
   for (Fields* vector : {&result.velocity, &result.to_specimen, &result.to_atlas}) {
-    for (Field& component : *vector) {
-      if (factor == 1) break;
-      component = blurred(resampled(component, coarse, result.grid, Boundary::kPeriodic), result.grid,
-                          kKinkBlur * spacing_um[0], Boundary::kPeriodic);
-    }
+    if (factor == 1) break;
+    *vector = blurred(resampled(*vector, coarse, result.grid, Boundary::kPeriodic), result.grid,
+                      kKinkBlur * spacing_um[0], Boundary::kPeriodic);
   }
 
   result.to_atlas = inverted(result.to_specimen, std::move(result.to_atlas), step);
@@ -53,14 +51,10 @@ Solution solution_of(std::unique_ptr<Level> level) {
 }
 
 Fields warped(std::span<const Field> fields, const Grid& from, const Solution& solution, const Grid& to) {
-  Fields u, moved;
-  for (const Field& component : solution.to_specimen)
-    u.push_back(resampled(component, solution.grid, to, Boundary::kPeriodic));
-  const Interpolator at_displaced(std::move(u), to.spacing_um, 1);
+  const Interpolator at_displaced(resampled(solution.to_specimen, solution.grid, to, Boundary::kPeriodic),
+                                  to.spacing_um, 1);
   if (from.shape == to.shape) return at_displaced(fields);
-  for (const Field& field : fields)
-    moved.push_back(at_displaced(resampled(field, from, to, Boundary::kIgnored)));
-  return moved;
+  return at_displaced(resampler(fields[0].engine(), from, to, Boundary::kIgnored)(fields));
 }
 
 Real3 to_atlas_at(const Solution& solution, const Real3& aligned_um) {

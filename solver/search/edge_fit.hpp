@@ -15,11 +15,12 @@ class EdgeFit {
   Affine refined(const PoseScan& specimen, const Affine& map, int steps) const;
 
  private:
-  Forces forces(const AffineSamples& specimen) const;
+  Forces forces(const Fields& specimen, const Field& inside) const;
 
   Grid grid_;
   AffineSteps steps_;
   Fields edges_;
+  Field squares_;
   std::vector<Fields> slopes_;  // of each component
   Fields curvature_;            // Σ ∇T ∇Tᵀ
 };

@@ -10,14 +10,10 @@ namespace {
 /// In voxels. Slopes broader than this come from the light, and edges are judged against others this near.
 constexpr double kSurroundings = 2.5;
 
-/// Central differences, in brightness per voxel of the first axis. A face of the stack is no edge.
+/// Central differences, in brightness per voxel of the first axis.
 Field slope_along(int axis, const Field& image, const Grid& grid) {
-  const Index n = grid.shape[axis];
-  const auto shifted = [&](double voxels) {
-    return AxisFilter::gaussian(image.engine(), axis, {n, n, voxels, 1}, 0, Boundary::kIgnored)(image);
-  };
-  const double per_step = grid.spacing_um[0] / grid.spacing_um[axis];
-  return combined(per_step, shifted(0.5), -per_step, shifted(-0.5));
+  return AxisFilter::slope(image.engine(), axis, grid.shape[axis],
+                           grid.spacing_um[0] / grid.spacing_um[axis])(image);
 }
 
 }  // namespace
@@ -36,14 +32,12 @@ Fields edges_of(const Field& image, const Field& usable, const Grid& grid) {
 
   const Field detail = combined(1, image, -1, local_mean(image));
   Fields gradient;
-  Field squares(image.engine(), grid.shape, 0);
-  for (int axis = 0; axis < 3; ++axis) {
-    gradient.push_back(slope_along(axis, detail, grid));
-    add_product(squares, 1, gradient[axis], gradient[axis]);
-  }
+  for (int axis = 0; axis < 3; ++axis) gradient.push_back(slope_along(axis, detail, grid));
+  Field squares = edge_product(gradient, gradient);
   // An edge counts as faint below these shares of the mean square slope, nearby and overall.
   constexpr double kFaintNearby = 0.3, kFaintOverall = 0.03;
-  const double floor = kFaintOverall * dot(squares, weight) / (sum(weight) + 1) + 1e-20;
+  const std::vector<double> totals = sums({{&squares, &weight}, {&weight}});
+  const double floor = kFaintOverall * totals[0] / (totals[1] + 1) + 1e-20;
   add_to(squares, kFaintNearby, local_mean(squares));
   const Field per_square = quotient(weight.copy(), squares, floor);
 
@@ -60,30 +54,41 @@ Field edge_product(const Fields& a, const Fields& b) {
   return total;
 }
 
-Field correlation(const Fourier& fourier, std::span<const Field> a, std::span<const Field> b) {
-  Spectrum cross = make_fields(a[0].engine(), a[0].shape(), 1, 0);
+Fields correlations(const Fourier& fourier, std::span<const Field> a, std::span<const Field> b) {
+  Spectrum cross = make_fields(a[0], b.size() / a.size());
   Launch pairs = cross[0].rows();
   pairs.extent[2] /= 2;
-  for (std::size_t k = 0; k < a.size(); ++k)
-    a[0].engine().run(kernels::AddCrossSpectrum{cross[0].data(), a[k].data(), b[k].data()}, pairs);
-  return std::move(fourier.inverse(cross)[0]);
+  for (std::size_t k = 0; k < a.size(); ++k) {
+    a[0].engine().run_each(
+        cross.size(),
+        [&](std::size_t run) {
+          return kernels::AddCrossSpectrum{cross[run].data(), a[k].data(), b[run * a.size() + k].data(),
+                                           k == 0};
+        },
+        pairs);
+  }
+  return fourier.inverse(cross);
 }
 
-Fields turned(Fields edges, const Matrix3& rotation, const Field& weight) {
-  // New component j is ⟨T, R E_j Rᵀ⟩, and the basis tensors E_j are made of the pairs of axes.
-  const Matrix3 axis = transpose(rotation), unit = Affine().linear;
-  kernels::TurnEdges kernel{outputs<kernels::kEdgeComponents>(edges), weight.data(), {}};
-  for (int a = 0; a < 3; ++a) {
-    for (int b = 0; b < 3; ++b) {
-      const auto entry = kernels::traceless(unit[a], unit[b]), image = kernels::traceless(axis[a], axis[b]);
-      for (int j = 0; j < kernels::kEdgeComponents; ++j) {
-        for (int k = 0; k < kernels::kEdgeComponents; ++k)
-          kernel.m[j][k] += static_cast<float>(entry[j] * image[k]);
+void turn(Fields& edges, const std::vector<Matrix3>& rotations, const Fields& weights) {
+  for_each_field(weights, [&](std::size_t run) {
+    // New component j is ⟨T, R E_j Rᵀ⟩, and the basis tensors E_j are made of the pairs of axes.
+    const Matrix3 axis = transpose(rotations[run]), unit = Affine().linear;
+    kernels::TurnEdges kernel{
+        outputs<kernels::kEdgeComponents>(std::span(edges).subspan(run * kernels::kEdgeComponents)),
+        weights[run].data(),
+        {}};
+    for (int a = 0; a < 3; ++a) {
+      for (int b = 0; b < 3; ++b) {
+        const auto entry = kernels::traceless(unit[a], unit[b]), image = kernels::traceless(axis[a], axis[b]);
+        for (int j = 0; j < kernels::kEdgeComponents; ++j) {
+          for (int k = 0; k < kernels::kEdgeComponents; ++k)
+            kernel.m[j][k] += static_cast<float>(entry[j] * image[k]);
+        }
       }
     }
-  }
-  weight.engine().run(kernel, weight.rows());
-  return edges;
+    return kernel;
+  });
 }
 
 }  // namespace pellucid

@@ -14,10 +14,12 @@ Fields edges_of(const Field& image, const Field& usable, const Grid& grid);
 /// Σ over the components of a·b: positive where edges are parallel, and zero by chance.
 Field edge_product(const Fields& a, const Fields& b);
 
-/// For each shift t, the mean over x of Σ a(x + t) b(x), from the spectra of a and b.
-Field correlation(const Fourier& fourier, std::span<const Field> a, std::span<const Field> b);
+/// For each shift t, the mean over x of Σ a(x + t) b(x), from the spectra of a and b. `b` may hold several
+/// such tensors, one after another, each of which gives a result.
+Fields correlations(const Fourier& fourier, std::span<const Field> a, std::span<const Field> b);
 
-/// The components along other axes, times `weight`. `rotation` takes those axes to the present ones.
-Fields turned(Fields edges, const Matrix3& rotation, const Field& weight);
+/// Gives each tensor of `edges` its components along other axes, times its weight. Its rotation takes those
+/// axes to the present ones.
+void turn(Fields& edges, const std::vector<Matrix3>& rotations, const Fields& weights);
 
 }  // namespace pellucid

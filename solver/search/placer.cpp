@@ -114,10 +114,9 @@ std::vector<Candidate> Placer::scan(const std::vector<Matrix3>& rotations) {
   std::vector<Candidate> found;
   for (const double size : sizes_) {
     PoseScan& scan = scan_at(size, (is_piece() ? kPieceSpacing : kWholeSpacing).shift_um);
-    for (const Matrix3& rotation : rotations)
-      found.emplace_back(scan.best_shift(rotation)).score *= per_edge(size);
+    for (const Candidate& best : scan.best_shifts(rotations))
+      found.emplace_back(best).score *= per_edge(size);
     scan.release_spectra();
-    usable_.engine().pool().trim();  // the next size has other shapes
   }
   sort_best_first(found);
   return found;
@@ -218,7 +217,7 @@ std::pair<Fields, Field> Placer::placed_edges(const Affine& map) const {
   Field seen = product(samples.inside, samples.values[1]);
   // Beyond its faces the stack repeats itself, which makes no edge.
   Fields edges = edges_of(samples.values[0], samples.values[1], target_.grid);
-  for (Field& component : edges) multiply(component, seen);
+  multiply(edges, seen);
   return {std::move(edges), std::move(seen)};
 }
 

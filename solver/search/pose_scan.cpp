@@ -34,10 +34,8 @@ Spread spread_um(const Field& weight, const Affine& space_from_index) {
 
 Fields pooled(const Fields& fields, const Grid& from, const Grid& to, Boundary boundary) {
   const double sigma_um = kPooling * std::cbrt(to.voxel_volume_um3());
-  Fields coarse;
-  for (const Field& field : fields)
-    coarse.push_back(Resampler(field.engine(), from, to, {sigma_um, sigma_um, sigma_um}, boundary)(field));
-  return coarse;
+  if (fields.empty()) return {};
+  return Resampler(fields[0].engine(), from, to, {sigma_um, sigma_um, sigma_um}, boundary)(fields);
 }
 
 Spread spread_of_edges(const Volume& specimen, const Field& usable, double voxel_um) {
@@ -77,38 +75,84 @@ const PoseScan::Frame& PoseScan::frame_for(const Matrix3& rotation) {
   return frames_.at(grid.shape);
 }
 
-AffineSamples PoseScan::edges_on(const Grid& grid, const Affine& specimen_from_atlas) const {
-  AffineSamples samples =
-      sample_affine(edges_, index_from_specimen_ * specimen_from_atlas * grid.um_from_index(), grid.shape);
-  const double shrink = 1 / size_of(specimen_from_atlas);
-  samples.values =
-      turned(std::move(samples.values),
-             (specimen_from_atlas * Affine::scaling({shrink, shrink, shrink})).linear, samples.inside);
+ManyAffineSamples PoseScan::edges_on(const Grid& grid, std::span<const Affine> maps) const {
+  std::vector<Affine> index_maps;
+  std::vector<Matrix3> rotations;
+  for (const Affine& map : maps) {
+    const double shrink = 1 / size_of(map);
+    index_maps.push_back(index_from_specimen_ * map * grid.um_from_index());
+    rotations.push_back((map * Affine::scaling({shrink, shrink, shrink})).linear);
+  }
+  ManyAffineSamples samples = sample_affine(edges_, index_maps, grid.shape);
+  turn(samples.values, rotations, samples.inside);
   return samples;
 }
 
-Candidate PoseScan::best_shift(const Matrix3& rotation) {
-  const Frame& frame = frame_for(rotation);
-  const Grid& grid = frame.grid;
+std::vector<Candidate> PoseScan::best_shifts(const std::vector<Matrix3>& rotations) {
+  // Poses that share a frame are tried together, up to about what a CPU's cache holds.
+  constexpr Index kVoxelsAtOnce = 150'000;
+  std::map<const Frame*, std::vector<std::size_t>> places;
+  std::vector<const Frame*> frames;  // in an order that is the same on every rank
+  for (std::size_t k = 0; k < rotations.size(); ++k) {
+    const Frame* frame = &frame_for(rotations[k]);
+    if (!places.contains(frame)) frames.push_back(frame);
+    places[frame].push_back(k);
+  }
   const Real3& c = target_.centre_um;
-  const Affine pose = Affine{rotation, centre_um_} * Affine::scaling({size_, size_, size_}) *
-                      Affine::translation({-c[0], -c[1], -c[2]});
-  AffineSamples samples = edges_on(grid, pose);
-  Field agreement = correlation(frame.fourier, frame.edges, frame.fourier.forward(std::move(samples.values)));
+  const Affine to_centre =
+      Affine::scaling({size_, size_, size_}) * Affine::translation({-c[0], -c[1], -c[2]});
+  std::vector<Candidate> found(rotations.size());
+  for (const Frame* frame : frames) {
+    const std::vector<std::size_t>& own = places[frame];
+    const std::size_t at_once = ceil_div(kVoxelsAtOnce, voxel_count(frame->grid.shape));
+    for (std::size_t first = 0; first < own.size(); first += at_once) {
+      std::vector<Affine> poses;
+      for (std::size_t k = first; k < std::min(first + at_once, own.size()); ++k)
+        poses.push_back(Affine{rotations[own[k]], centre_um_} * to_centre);
+      const std::vector<Candidate> best = best_shifts(*frame, poses);
+      for (std::size_t k = 0; k < best.size(); ++k) found[own[first + k]] = best[k];
+    }
+  }
+  return found;
+}
+
+std::vector<Candidate> PoseScan::best_shifts(const Frame& frame, const std::vector<Affine>& poses) const {
+  const Grid& grid = frame.grid;
+  ManyAffineSamples samples = edges_on(grid, poses);
+  Fields agreement =
+      correlations(frame.fourier, frame.edges, frame.fourier.forward(std::move(samples.values)));
   if (!frame.contained.empty()) {
-    const Spectrum view = frame.fourier.forward(only(std::move(samples.inside)));
+    const Spectrum views = frame.fourier.forward(std::move(samples.inside));
     for (const Field& structure : frame.contained) {
-      const Field held = correlation(frame.fourier, {&structure, 1}, view);
-      multiply(agreement, above(held, kLeastContained * extremes(held).high));
+      const Fields held = correlations(frame.fourier, {&structure, 1}, views);
+      const std::vector<Interval> ranges = extremes(held);
+      for (std::size_t k = 0; k < poses.size(); ++k)
+        multiply(agreement[k], above(held[k], kLeastContained * ranges[k].high));
     }
   }
 
-  const double peak = extremes(agreement).high;
-  const Real3 at = spread(above(agreement, std::nextafter(static_cast<float>(peak), 0.0F))).centre;
-  Real3 back_um{};
-  for (int axis = 0; axis < 3; ++axis)
-    back_um[axis] = -std::remainder(at[axis], static_cast<double>(grid.shape[axis])) * step_um_;
-  return {pose * Affine::translation(back_um), peak * static_cast<double>(voxel_count(grid.shape))};
+  const std::vector<Interval> ranges = extremes(agreement);
+  for_each_field(agreement, [&](std::size_t k) {
+    const float below_peak = std::nextafter(static_cast<float>(ranges[k].high), 0.0F);
+    return kernels::Apply{agreement[k].data(),
+                          agreement[k].data(),
+                          kernels::Function::kIsPositive,
+                          1,
+                          -below_peak,
+                          -HUGE_VALF,
+                          HUGE_VALF};
+  });
+  const std::vector<Spread> peaks = spreads(agreement);
+  std::vector<Candidate> found;
+  for (std::size_t k = 0; k < poses.size(); ++k) {
+    Real3 back_um{};
+    for (int axis = 0; axis < 3; ++axis)
+      back_um[axis] =
+          -std::remainder(peaks[k].centre[axis], static_cast<double>(grid.shape[axis])) * step_um_;
+    found.push_back({poses[k] * Affine::translation(back_um),
+                     ranges[k].high * static_cast<double>(voxel_count(grid.shape))});
+  }
+  return found;
 }
 
 }  // namespace pellucid

@@ -32,13 +32,14 @@ class PoseScan {
   PoseScan(const SearchTarget& target, const Volume& specimen, const Field& usable, double size,
            double step_um);
 
-  /// The best shift, scored by the sum of the edges' products. `rotation` takes the atlas's axes to the
-  /// specimen's, and may be a reflection too.
-  Candidate best_shift(const Matrix3& rotation);
-  /// Frees what `best_shift` keeps between calls.
+  /// The best shift for each rotation, scored by the sum of the edges' products. A rotation takes the atlas's
+  /// axes to the specimen's, and may be a reflection too.
+  std::vector<Candidate> best_shifts(const std::vector<Matrix3>& rotations);
+  /// Frees what `best_shifts` keeps between calls.
   void release_spectra() { frames_.clear(); }
-  /// The specimen's pooled edges at the voxels of a grid in atlas space, along its axes.
-  AffineSamples edges_on(const Grid& grid, const Affine& specimen_from_atlas) const;
+  /// The specimen's pooled edges at the voxels of a grid in atlas space, along its axes, for each map
+  /// from the atlas to the specimen.
+  ManyAffineSamples edges_on(const Grid& grid, std::span<const Affine> maps) const;
 
  private:
   /// The target on a periodic grid that is large enough for the specimen too.
@@ -48,6 +49,7 @@ class PoseScan {
     Spectrum edges, contained;
   };
   const Frame& frame_for(const Matrix3& rotation);
+  std::vector<Candidate> best_shifts(const Frame& frame, const std::vector<Affine>& poses) const;
 
   const SearchTarget& target_;
   double size_, step_um_;

@@ -87,10 +87,7 @@ AtlasLevel AtlasImages::level(const Ontology& ontology, Coverage coverage) const
 }
 
 Fields halved(const Fields& fields, const Grid& grid) {
-  Fields coarse;
-  for (const Field& field : fields)
-    coarse.push_back(resampled(field, grid, halved(grid), Boundary::kIgnored));
-  return coarse;
+  return resampled(fields, grid, halved(grid), Boundary::kIgnored);
 }
 
 AtlasLevel halved(const AtlasLevel& level) {

@@ -61,8 +61,9 @@ TEST_CASE("Turned edges are the edges of the turned image", "[ranks]") {
       components.emplace_back(engine, kAwkwardShapes[0], static_cast<float>(value));
     return components;
   };
-  CHECK(distance(turned(tensor_of(normal), turn, Field(engine, kAwkwardShapes[0], 1)), tensor_of(other)) <
-        1e-5);
+  Fields edges = tensor_of(normal);
+  pellucid::turn(edges, {turn}, only(Field(engine, kAwkwardShapes[0], 1)));
+  CHECK(distance(edges, tensor_of(other)) < 1e-5);
   // ⟨a aᵀ - I/3, b bᵀ - I/3⟩ = (a·b)² - 1/3
   CHECK(mean(edge_product(tensor_of(normal), tensor_of({1, 0, 0}))) == Approx(0.36 - 1.0 / 3).margin(1e-6));
 }

@@ -1,15 +1,13 @@
 #include "solver/device/cpu/cpu_device.hpp"
 
-#include <sys/mman.h>
+#include <fmt/format.h>
 
 #include <cstring>
 #include <numeric>
-#include <unordered_map>
 
-#include "core/runtime/error.hpp"
-#include "core/runtime/progress.hpp"
-#include "solver/device/cpu/fftw.hpp"
+#include "solver/device/cpu/heap.hpp"
 #include "solver/device/cpu/launch.hpp"
+#include "solver/device/cpu/plane_fft.hpp"
 
 namespace pellucid {
 namespace {
@@ -22,33 +20,20 @@ class CpuDevice final : public Device {
     return fmt::format("CPU ({}, {} thread{})", cpu::instruction_set(), threads_, threads_ == 1 ? "" : "s");
   }
 
-  void* allocate(Index bytes) override {
-    // Staggered starts keep the same voxel of many fields from competing for one cache set.
-    const Index lead = cpu::kReadableMargin + (allocations_++ % 61) * 320;
-    const Index length = lead + bytes + cpu::kReadableMargin;
-    void* pages = mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (pages == MAP_FAILED) {
-      throw Error(
-          "Out of memory: {} more could not be had. Raise registration.resolution_um, or use more nodes.",
-          format_bytes(static_cast<double>(bytes)));
-    }
-    madvise(pages, length, MADV_HUGEPAGE);
-    void* memory = static_cast<std::byte*>(pages) + lead;
-    mappings_[memory] = {pages, length};
-    return memory;
-  }
-
-  void release(void* memory) override {
-    const auto mapping = mappings_.extract(memory);
-    munmap(mapping.mapped().first, mapping.mapped().second);
-  }
+  void* allocate(Index bytes) override { return heap_.allocate(bytes); }
+  void release(void* memory) override { heap_.release(memory); }
+  Index smallest_pooled_bytes() const override { return cpu::Heap::kLargeBytes; }
 
   void upload(void* to, const void* from_host, Index bytes) override { copy(to, from_host, bytes); }
   void download(void* to_host, const void* from, Index bytes) override { copy(to_host, from, bytes); }
 
   void copy(void* to, const void* from, Index bytes) override {
     constexpr Index kPiece = 1 << 19;
-#pragma omp parallel for num_threads(threads_) if (bytes > kPiece)
+    if (bytes <= kPiece) {
+      if (bytes > 0) std::memcpy(to, from, bytes);
+      return;
+    }
+#pragma omp parallel for num_threads(threads_)
     for (Index at = 0; at < bytes; at += kPiece) {
       std::memcpy(static_cast<std::byte*>(to) + at, static_cast<const std::byte*>(from) + at,
                   std::min(kPiece, bytes - at));
@@ -61,8 +46,16 @@ class CpuDevice final : public Device {
     cpu::launch(kernel, rows, threads_);
   }
 
+  void launch_batch(const Batch& batch, const Launch& rows) override {
+    cpu::launch_batch(batch, rows, threads_);
+    join_planes(batch, rows);
+  }
+  bool separates_filters() const override { return true; }
+
   std::unique_ptr<LocalFft> plan_fft(const Index3& shape, Index own_planes, Index own_ky) override {
-    return cpu::plan_fftw(shape, own_planes, own_ky, threads_);
+    std::unique_ptr<cpu::PlaneFft> planes = cpu::plan_vector_planes(shape, threads_);
+    if (!planes) planes = cpu::plan_fftw_planes(shape, threads_);
+    return cpu::plane_by_plane(std::move(planes), shape, own_planes, own_ky, threads_);
   }
 
   std::vector<Index> count_owners(const std::int32_t* owners, Index count, int ranks) override {
@@ -86,8 +79,7 @@ class CpuDevice final : public Device {
 
  private:
   int threads_;
-  Index allocations_ = 0;
-  std::unordered_map<void*, std::pair<void*, Index>> mappings_;
+  cpu::Heap heap_;
 };
 
 }  // namespace

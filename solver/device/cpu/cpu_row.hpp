@@ -4,6 +4,10 @@
 
 namespace pellucid::cpu {
 
+/// Eight floats, for which the compiler uses whatever vectors the instruction set has.
+using Pack = float __attribute__((vector_size(32)));
+inline constexpr Index kPackSize = sizeof(Pack) / sizeof(float);
+
 /// The `row` of kernels/kernel.hpp on a CPU: all the columns of one row, visited in vectorisable loops.
 struct Row {
   Index z, y, start;
@@ -20,6 +24,11 @@ struct Row {
     for (Index i = start + std::max(begin, columns.begin); i < last; ++i) f(i);
   }
   void each(const auto& f) const { each(columns.begin, columns.end, f); }
+  void each_pack(const auto& f) const {
+    Index i = start + columns.begin;
+    for (; i + kPackSize <= start + columns.end; i += kPackSize) f(i, Pack{});
+    for (; i < start + columns.end; ++i) f(i, 0.0F);
+  }
   void each_in_turn(const auto& f) const {
     for (Index i = start + columns.begin; i < start + columns.end; ++i) f(i);
   }

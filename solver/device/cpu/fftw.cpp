@@ -1,9 +1,10 @@
 #include "solver/device/cpu/fftw.hpp"
 
 #include <fftw3.h>
-#include <omp.h>
 
 #include <cstring>
+
+#include "solver/device/cpu/plane_fft.hpp"
 
 namespace pellucid::cpu {
 namespace {
@@ -13,17 +14,11 @@ using Scratch = std::unique_ptr<float, decltype(&fftwf_free)>;
 
 fftwf_complex* as_complex(float* values) { return reinterpret_cast<fftwf_complex*>(values); }
 
-/// Transforms one plane at a time in a thread's own cache-sized buffers. So the plans are small and need
-/// no measuring, and they are the same whatever the slab: ranks and threads do not change the rounding.
-class Fftw final : public LocalFft {
+/// The plans are small, and need no measuring, which would make the rounding differ from run to run.
+class Fftw final : public PlaneFft {
  public:
-  Fftw(const Index3& shape, Index own_planes, Index own_ky, int threads)
-      : shape_(shape),
-        own_planes_(own_planes),
-        own_ky_(own_ky),
-        threads_(threads),
-        width_(2 * (shape[2] / 2 + 1)),
-        pitch_(ceil_div(width_, 8) * 8) {
+  Fftw(const Index3& shape, int threads)
+      : shape_(shape), width_(2 * (shape[2] / 2 + 1)), pitch_(ceil_div(width_, 8) * 8) {
     const auto floats = static_cast<std::size_t>(std::max(shape[0], shape[1]) * pitch_);
     for (int buffer = 0; buffer < 2 * threads; ++buffer) {
       scratch_.emplace_back(fftwf_alloc_real(floats), fftwf_free);
@@ -46,51 +41,34 @@ class Fftw final : public LocalFft {
     }
   }
 
-  void forward_planes(const float* real, float* partial, float scale) override {
-    for_each_plane(own_planes_, [&](Index z, float* a, float* b) {
-      const float* plane = real + z * area();
-      for (Index i = 0; i < area(); ++i) a[i] = scale * plane[i];
-      fftwf_execute_dft_r2c(rows_forward_.get(), a, as_complex(b));
-      fftwf_execute_dft(columns_[2].get(), as_complex(b), as_complex(a));
-      store_rows(a, shape_[1], partial + z * width_, own_planes_ * width_);
-    });
+  void forward(const float* real, float scale, float* rows, Index stride, int thread) override {
+    const auto [a, b] = buffers(thread);
+    for (Index i = 0; i < area(); ++i) a[i] = scale * real[i];
+    fftwf_execute_dft_r2c(rows_forward_.get(), a, as_complex(b));
+    fftwf_execute_dft(columns_[2].get(), as_complex(b), as_complex(a));
+    store_rows(a, shape_[1], rows, stride);
   }
 
-  void forward_columns(float* spectrum) override {
-    for_each_plane(own_ky_, [&](Index ky, float* a, float* b) {
-      float* plane = spectrum + ky * shape_[0] * width_;
-      load_rows(plane, width_, shape_[0], b);
-      fftwf_execute_dft(columns_[0].get(), as_complex(b), as_complex(a));
-      store_rows(a, shape_[0], plane, width_);
-    });
+  void inverse(const float* rows, Index stride, float* real, int thread) override {
+    const auto [a, b] = buffers(thread);
+    load_rows(rows, stride, shape_[1], a);
+    fftwf_execute_dft(columns_[3].get(), as_complex(a), as_complex(b));
+    fftwf_execute_dft_c2r(rows_inverse_.get(), as_complex(b), a);
+    std::memcpy(real, a, area() * sizeof(float));
   }
 
-  void inverse_columns(const float* spectrum, float* partial) override {
-    for_each_plane(own_ky_, [&](Index ky, float* a, float* b) {
-      load_rows(spectrum + ky * shape_[0] * width_, width_, shape_[0], a);
-      fftwf_execute_dft(columns_[1].get(), as_complex(a), as_complex(b));
-      store_rows(b, shape_[0], partial + ky * shape_[0] * width_, width_);
-    });
-  }
-
-  void inverse_planes(float* partial, float* real) override {
-    for_each_plane(own_planes_, [&](Index z, float* a, float* b) {
-      load_rows(partial + z * width_, own_planes_ * width_, shape_[1], a);
-      fftwf_execute_dft(columns_[3].get(), as_complex(a), as_complex(b));
-      fftwf_execute_dft_c2r(rows_inverse_.get(), as_complex(b), a);
-      std::memcpy(real + z * area(), a, area() * sizeof(float));
-    });
+  void along_z(const float* in, float* out, bool forward, int thread) override {
+    auto [from, to] = buffers(thread);
+    if (forward) std::swap(from, to);
+    load_rows(in, width_, shape_[0], from);
+    fftwf_execute_dft(columns_[forward ? 0 : 1].get(), as_complex(from), as_complex(to));
+    store_rows(to, shape_[0], out, width_);
   }
 
  private:
   Index area() const { return shape_[1] * shape_[2]; }
-
-  void for_each_plane(Index planes, const auto& transform) {
-#pragma omp parallel for num_threads(threads_) schedule(static)
-    for (Index plane = 0; plane < planes; ++plane) {
-      const Index thread = omp_get_thread_num();
-      transform(plane, scratch_[2 * thread].get(), scratch_[2 * thread + 1].get());
-    }
+  std::array<float*, 2> buffers(Index thread) const {
+    return {scratch_[2 * thread].get(), scratch_[2 * thread + 1].get()};
   }
 
   void load_rows(const float* from, Index stride, Index rows, float* buffer) const {
@@ -106,8 +84,6 @@ class Fftw final : public LocalFft {
   }
 
   Index3 shape_;
-  Index own_planes_, own_ky_;
-  int threads_;
   Index width_;  // floats in a complex row
   Index pitch_;  // the same, padded to whole vectors
   std::vector<Scratch> scratch_;
@@ -118,8 +94,12 @@ class Fftw final : public LocalFft {
 
 }  // namespace
 
+std::unique_ptr<PlaneFft> plan_fftw_planes(const Index3& shape, int threads) {
+  return std::make_unique<Fftw>(shape, threads);
+}
+
 std::unique_ptr<LocalFft> plan_fftw(const Index3& shape, Index own_planes, Index own_ky, int threads) {
-  return std::make_unique<Fftw>(shape, own_planes, own_ky, threads);
+  return plane_by_plane(plan_fftw_planes(shape, threads), shape, own_planes, own_ky, threads);
 }
 
 }  // namespace pellucid::cpu

@@ -1,4 +1,5 @@
-// The hand-vectorised twin of kernels::Interpolate. Highway includes it once per instruction set.
+// The hand-vectorised twin of kernels::Interpolate at a slab's faces. Highway includes it once per
+// instruction set.
 //
 // Gathers are slow, and a smooth displacement needs none. The points of one vector lie within a few nodes
 // of "the same shift for every lane", so whole rows are loaded at each of those shifts, and each lane
@@ -25,6 +26,14 @@ using Tag = hn::CappedTag<float, 8>;
 using Vector = hn::Vec<Tag>;
 constexpr Index kLanes = hn::MaxLanes(Tag());
 
+/// Of a node at the distance s, which is `near` up to 1.
+HWY_INLINE Vector cubic_weight(Vector s, bool near) {
+  const Tag d;
+  const Vector one = hn::Set(d, 1);
+  return (one - s) * (hn::Set(d, 2) - s) *
+         (near ? (one + s) * hn::Set(d, 0.5F) : (hn::Set(d, 3) - s) * hn::Set(d, 1.0F / 6));
+}
+
 template <int Degree>
 HWY_INLINE Vector node_weight(Vector displacement, float node) {
   const Tag d;
@@ -32,10 +41,9 @@ HWY_INLINE Vector node_weight(Vector displacement, float node) {
   if constexpr (Degree == 1) {
     return hn::Max(hn::Min(one - beyond, displacement - hn::Set(d, node - 1)), hn::Zero(d));
   } else {
-    const Vector two = hn::Set(d, 2), s = hn::Abs(beyond);
-    const Vector third =
-        hn::IfThenElse(s < one, (one + s) * hn::Set(d, 0.5F), (hn::Set(d, 3) - s) * hn::Set(d, 1.0F / 6));
-    return hn::IfThenElseZero(s < two, (one - s) * (two - s) * third);
+    const Vector s = hn::Abs(beyond);
+    return hn::IfThenElseZero(s < hn::Set(d, 2),
+                              hn::IfThenElse(s < one, cubic_weight(s, true), cubic_weight(s, false)));
   }
 }
 

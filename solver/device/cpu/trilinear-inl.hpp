@@ -27,6 +27,12 @@ using Wholes = hn::Vec<WholeTag>;
 HWY_INLINE Wholes whole(Index value) { return hn::Set(WholeTag(), static_cast<std::int32_t>(value)); }
 HWY_INLINE bool any_negative(Wholes v) { return !hn::AllFalse(WholeTag(), v < whole(0)); }
 
+/// Whether the row fills a vector, and the slab's offsets fit its lanes.
+HWY_INLINE bool suits_vectors(const kernels::Planes& in, const Row& row) {
+  return row.columns.size() >= kLanes &&
+         in.owned.size() * in.shape[1] * in.shape[2] <= std::numeric_limits<std::int32_t>::max();
+}
+
 /// In each block of four lanes, the pairs of columns that start at the block's offsets 0 and 1.
 template <class D>
 HWY_INLINE hn::Vec<D> load_pairs(D d, const float* from, const std::int32_t* offsets) {
@@ -138,8 +144,7 @@ HWY_INLINE void trilinear_row(const kernels::Interpolate<1>& kernel, const Row& 
   const kernels::Interpolant<1>& fields = kernel.interpolant;
   const kernels::Planes& in = fields.in[0];
   const Index columns = in.shape[2], area = in.shape[1] * columns, last = row.columns.end - kLanes;
-  if (last < row.columns.begin || in.owned.size() * area > std::numeric_limits<std::int32_t>::max())
-    return interpolate_row(kernel, row);
+  if (!suits_vectors(in, row)) return interpolate_row(kernel, row);
 
   const Tag d;
   const Wholes lanes = hn::Iota(WholeTag(), 0), plane = whole(kernel.at.first_plane + row.z - in.owned.begin);

@@ -1,22 +1,64 @@
-#include "solver/newton/petsc_vector.hpp"
+#pragma once
 
 #include <petsc/private/vecimpl.h>
 
+#include <exception>
+
 #include "core/runtime/error.hpp"
+#include "solver/newton/objective.hpp"
 #include "solver/operators/arithmetic.hpp"
 
+/// PETSc vectors that stand for spectra on the device, for callers who link PETSc. Pellucid itself does not.
+///
+/// PETSc sees a sequential vector of length 1, and every operation on it is ours. So the values stay in
+/// single precision on the device, have no 2³¹ limit, and are added up in our fixed order. A vector holds
+/// a shared spectrum, or none for zero: copies, and work vectors not yet used, take no memory.
 namespace pellucid::petsc {
-namespace {
+
+/// What the vectors of one solve share. Exceptions cannot pass through PETSc, so one waits here.
+struct Workspace {
+  const Fourier& fourier;
+  std::exception_ptr failure{};
+
+  /// Runs the body of a callback.
+  PetscErrorCode guard(const auto& body) noexcept {
+    try {
+      body();
+      return 0;
+    } catch (...) {
+      if (!failure) failure = std::current_exception();
+      return PETSC_ERR_LIB;
+    }
+  }
+  /// Throws for a PETSc call that failed.
+  void check(PetscErrorCode code) const;
+};
+
+/// Owns a PETSc object.
+template <class Handle, PetscErrorCode (*Destroy)(Handle*)>
+struct Owned {
+  Owned() = default;
+  ~Owned() { Destroy(&handle); }
+  Owned(const Owned&) = delete;
+  Owned& operator=(const Owned&) = delete;
+  Handle handle = nullptr;
+};
+
+struct Vector : Owned<Vec, VecDestroy> {
+  Vector(Workspace& workspace, SharedSpectrum value);
+};
+
+namespace detail {
 
 struct Contents {
   Workspace& workspace;
   SharedSpectrum value;
 };
 
-Contents& contents(Vec vector) { return *static_cast<Contents*>(vector->data); }
+inline Contents& contents(Vec vector) { return *static_cast<Contents*>(vector->data); }
 
 /// out = a x + b y
-PetscErrorCode combine(Vec out, double a, Vec x, double b, Vec y) {
+inline PetscErrorCode combine(Vec out, double a, Vec x, double b, Vec y) {
   return contents(out).workspace.guard([&] {
     SharedSpectrum first = a == 0 ? nullptr : contents(x).value,
                    second = b == 0 ? nullptr : contents(y).value;
@@ -30,13 +72,13 @@ PetscErrorCode combine(Vec out, double a, Vec x, double b, Vec y) {
   });
 }
 
-PetscErrorCode dot(Vec x, Vec y, PetscScalar* result) {
+inline PetscErrorCode dot(Vec x, Vec y, PetscScalar* result) {
   const Contents &a = contents(x), &b = contents(y);
   return a.workspace.guard(
       [&] { *result = a.value && b.value ? a.workspace.fourier.dot(*a.value, *b.value) : 0; });
 }
 
-PetscErrorCode create(Workspace& workspace, SharedSpectrum value, Vec* created) {
+inline PetscErrorCode create(Workspace& workspace, SharedSpectrum value, Vec* created) {
   PetscFunctionBeginUser;
   PetscCall(VecCreate(PETSC_COMM_SELF, created));
   Vec vector = *created;
@@ -83,9 +125,9 @@ PetscErrorCode create(Workspace& workspace, SharedSpectrum value, Vec* created) 
   PetscFunctionReturn(0);
 }
 
-}  // namespace
+}  // namespace detail
 
-void Workspace::check(PetscErrorCode code) const {
+inline void Workspace::check(PetscErrorCode code) const {
   if (failure) std::rethrow_exception(failure);
   if (code == 0) return;
   const char* kind = nullptr;
@@ -94,17 +136,17 @@ void Workspace::check(PetscErrorCode code) const {
               code);
 }
 
-Vector::Vector(Workspace& workspace, SharedSpectrum value) {
-  workspace.check(create(workspace, std::move(value), &handle));
+inline Vector::Vector(Workspace& workspace, SharedSpectrum value) {
+  workspace.check(detail::create(workspace, std::move(value), &handle));
 }
 
-SharedSpectrum value_of(Vec vector) {
-  const Contents& held = contents(vector);
+inline SharedSpectrum value_of(Vec vector) {
+  const detail::Contents& held = detail::contents(vector);
   return held.value ? held.value : shared(held.workspace.fourier.zeros());
 }
 
-void assign(Vec vector, SharedSpectrum value) {
-  contents(vector).value = std::move(value);
+inline void assign(Vec vector, SharedSpectrum value) {
+  detail::contents(vector).value = std::move(value);
   PetscObjectStateIncrease(reinterpret_cast<PetscObject>(vector));  // or PETSc would reuse its cached norm
 }
 
