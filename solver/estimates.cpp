@@ -1,4 +1,5 @@
 #include "solver/align/atlas_survey.hpp"
+#include "solver/register/streamed_images.hpp"
 #include "solver/stages.hpp"
 
 namespace pellucid {
@@ -16,6 +17,8 @@ constexpr double kMostStackFields = 7;
 constexpr double kTissueFields = 12, kWidestStack = 2;
 /// Whatever the resolution: the scans of the search.
 constexpr Index kSearchBytes = 40'000'000;
+/// Whatever the resolution: a slab of a stored level, and the tiles that make it.
+constexpr Index kStoredLevelWriterBytes = 600'000'000;
 /// `auto` doubles the resolution while it is this many times finer than the specimen or than is of use, but
 /// not beyond the last, in µm of a mouse.
 constexpr double kFinerThanSpecimen = 1.7, kFinerThanUseful = 1.6, kCoarsestAutoUm = 210;
@@ -62,6 +65,28 @@ SolverNeeds needs_at(double resolution_um, const Grid& specimen, const Grid& atl
               (10 * std::max(velocity_share, share_at(130 * scale)) + 6 * velocity_share) * field_bytes)};
 }
 
+/// The same where the finest `stored_levels` are not held.
+SolverNeeds with_stored_levels(SolverNeeds held, Index stored_levels, const Grid& atlas,
+                               const AlignSettings& align, const RegisterSettings& settings, int ranks) {
+  if (stored_levels == 0) return held;
+  const double scale = rough_scale(atlas);
+  held.stored_levels = stored_levels;
+  held.resolution_um = std::ldexp(held.resolution_um, -static_cast<int>(stored_levels));
+  const Grid finest = padded_grid(atlas, held.resolution_um, scale);
+  const double nodes =
+      voxels_of(finest) * std::pow(held.resolution_um / settings.velocity_spacing_at(
+                                                            held.resolution_um, scale, align.label_features),
+                                   3);
+  // The velocity's spacing is a power of two of voxels, which can make its nodes this many times as many.
+  constexpr double kMostRounding = 2.9;
+  held.align_bytes += kStoredLevelWriterBytes;
+  held.register_bytes += StreamedImages::least_bytes(finest, scale) +
+                         static_cast<Index>(kMostRounding * kVelocityFields * nodes * sizeof(float) / ranks);
+  // Three images of 16 bits, and a seventh more for the coarser levels.
+  held.align_disk_bytes += voxel_count(finest.shape) * 6 * 8 / 7;
+  return held;
+}
+
 }  // namespace
 
 SolverNeeds estimate_solver(const Grid& specimen, const Grid& atlas, const AlignSettings& align_settings,
@@ -69,24 +94,38 @@ SolverNeeds estimate_solver(const Grid& specimen, const Grid& atlas, const Align
   const auto needs = [&](double resolution_um) {
     return needs_at(resolution_um, specimen, atlas, align_settings, register_settings, ranks);
   };
-  if (align_settings.resolution_um > 0) return needs(align_settings.resolution_um);
-  // Multiples of the atlas's voxel, so that its labels fall on the grid.
-  double resolution_um = std::ranges::min(atlas.spacing_um);
+  const auto exceeds_memory = [&](const SolverNeeds& some) {
+    return std::max(some.align_bytes, some.register_bytes) > memory_bytes;
+  };
   const double scale = rough_scale(atlas);
   // A cleared brain's map is too smooth to gain much below 100 µm (mouse). Like images hold finer detail.
   const double finest_um = (align_settings.label_features ? 100 : 50) * scale;
+  const auto may_double = [&](double resolution_um) {
+    return align_settings.grid_size == 0 && 2 * resolution_um <= kCoarsestAutoUm * scale;
+  };
+  if (align_settings.resolution_um > 0) {
+    // What is finer than `auto` would be is never held, so that more memory does not change the result.
+    for (Index stored = 0;; ++stored) {
+      const double held_um = std::ldexp(align_settings.resolution_um, static_cast<int>(stored));
+      const SolverNeeds now =
+          with_stored_levels(needs(held_um), stored, atlas, align_settings, register_settings, ranks);
+      if (register_settings.similarity != Similarity::kLocalFit || !may_double(held_um) ||
+          (kFinerThanUseful * held_um >= finest_um && !exceeds_memory(needs(held_um))))
+        return now;
+    }
+  }
+  // Multiples of the atlas's voxel, so that its labels fall on the grid.
+  double resolution_um = std::ranges::min(atlas.spacing_um);
   // A stack that is far longer than the atlas may hold an expanded brain, whose voxels then count for less.
   constexpr double kUsualMargins = 1.4;
   const double size =
       std::ranges::max(specimen.extent_um()) / (kUsualMargins * std::ranges::max(atlas.extent_um()));
   const double specimen_um = std::cbrt(specimen.voxel_volume_um3()) / std::max(size, 1.0);
   const auto too_fine = [&] {
-    const SolverNeeds now = needs(resolution_um);
     return kFinerThanSpecimen * resolution_um < specimen_um || kFinerThanUseful * resolution_um < finest_um ||
-           std::max(now.align_bytes, now.register_bytes) > memory_bytes;
+           exceeds_memory(needs(resolution_um));
   };
-  while (align_settings.grid_size == 0 && 2 * resolution_um <= kCoarsestAutoUm * scale && too_fine())
-    resolution_um *= 2;
+  while (may_double(resolution_um) && too_fine()) resolution_um *= 2;
   return needs(resolution_um);
 }
 

@@ -1,6 +1,18 @@
 #include "solver/field_io.hpp"
 
 namespace pellucid {
+namespace {
+
+std::vector<float> downloaded_together(std::span<const Field> fields) {
+  Engine& engine = fields[0].engine();
+  const Index count = fields[0].slab().count();
+  Buffer<float> all = engine.allocate<float>(std::ssize(fields) * count);
+  for (Index k = 0; k < std::ssize(fields); ++k)
+    engine.device().copy(all.data() + k * count, fields[k].data(), count * Index{sizeof(float)});
+  return engine.download(all);
+}
+
+}  // namespace
 
 void for_each_band(const Field& field, const std::function<void(const Box&)>& visit) {
   // The store's chunks are at most this deep, so none is decoded more than twice.
@@ -18,6 +30,15 @@ void write_fields(FieldWriter& file, const std::string& name, std::span<const Fi
                   const std::string& unit) {
   const auto timed = fields[0].engine().section("store");
   file.create(name, grid, std::ssize(fields), unit);
+  // Small fields come from a GPU together, for one wait. The choice must be the same on all ranks.
+  constexpr Index kMostTogether = 1 << 21;
+  if (std::ssize(fields) * voxel_count(fields[0].shape()) <= kMostTogether) {
+    const Box slab = fields[0].slab();
+    const std::vector<float> all = downloaded_together(fields);
+    for (Index component = 0; component < std::ssize(fields); ++component)
+      file.write(name, component, slab, std::span(all).subspan(component * slab.count(), slab.count()));
+    return;
+  }
   std::vector<float> values;
   for (Index component = 0; component < std::ssize(fields); ++component) {
     for_each_band(fields[component], [&](const Box& band) {

@@ -1,5 +1,7 @@
 #include "solver/prepared.hpp"
 
+#include <fmt/format.h>
+
 #include "solver/field_io.hpp"
 
 namespace pellucid {
@@ -10,6 +12,11 @@ constexpr std::array kFindingNames{std::pair{"foreign", &Findings::foreign},
                                    std::pair{"fluid", &Findings::fluid}};
 
 }  // namespace
+
+std::string StoredLevels::name(Index level, Image image) {
+  constexpr std::array kNames{"specimen", "template", "region_codes"};
+  return fmt::format("finer/{}/{}", level, kNames[static_cast<std::size_t>(image)]);
+}
 
 PreparedWriter::PreparedWriter(const AtlasImages& atlas, const std::filesystem::path& path,
                                const Provenance& provenance)
@@ -38,6 +45,7 @@ void PreparedWriter::publish(const Prepared& prepared) {
     if (const std::optional<Field>& field = prepared.findings.*member)
       write_fields(file_, name, {&*field, 1}, prepared.findings.grid, "1");
   }
+  file_.write_numbers("finer_levels", std::array{static_cast<double>(prepared.finer.grids.size())});
   file_.write_numbers("rim", std::array{prepared.findings.rim});
   std::vector<double> landmarks;
   for (const LandmarkPair& pair : prepared.landmarks) {
@@ -80,7 +88,27 @@ Prepared read_prepared(const std::filesystem::path& path, Engine& engine) {
     prepared.findings.*member = field(name);
   }
   if (file.has("rim")) prepared.findings.rim = number("rim");
+  prepared.finer.file = path;
+  const auto finer = static_cast<Index>(file.has("finer_levels") ? number("finer_levels") : 0);
+  for (Index level = 0; level < finer; ++level)
+    prepared.finer.grids.push_back(file.grid(StoredLevels::name(level, StoredLevels::Image::kSpecimen)));
   return prepared;
+}
+
+void hold_finest_level(Prepared& prepared) {
+  if (prepared.finer.grids.empty()) return;
+  Engine& engine = prepared.seen.engine();
+  const FieldReader file(prepared.finer.file, "prepared", engine.ranks());
+  const auto field = [&](StoredLevels::Image image) {
+    return std::move(read_fields(file, StoredLevels::name(0, image), 1, engine)[0]);
+  };
+  AtlasImages& atlas = prepared.atlas;
+  prepared.seen = resampled(prepared.seen, atlas.grid, prepared.finest_grid(), Boundary::kIgnored);
+  prepared.specimen = field(StoredLevels::Image::kSpecimen);
+  atlas.brightness = field(StoredLevels::Image::kTemplate);
+  atlas.codes = field(StoredLevels::Image::kRegionCodes);
+  atlas.grid = prepared.finest_grid();
+  prepared.finer.grids.clear();
 }
 
 void write_alignment(const Alignment& alignment, const std::filesystem::path& path,

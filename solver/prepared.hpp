@@ -22,20 +22,35 @@ struct Findings {
   double rim = 0;                 ///< whether a stained rim hid the outer layers
 };
 
-/// Both images on the solver's finest grid. Coarser levels take less time to make than to read.
+/// The levels that are too fine to be held, and so are read a few planes at a time.
+struct StoredLevels {
+  std::filesystem::path file;
+  std::vector<Grid> grids;  ///< the finest first; each is twice as fine as the next
+
+  enum class Image { kSpecimen, kTemplate, kRegionCodes };
+  static std::string name(Index level, Image image);
+};
+
+/// Both images on the finest grid that the solver holds in memory. Coarser levels take less time to make than
+/// to read.
 struct Prepared {
   AtlasImages atlas;
   Field specimen;  ///< normalised, and moved by the affine map
   Field seen;      ///< 1 where the specimen was imaged and is not to be ignored
   std::vector<LandmarkPair> landmarks;
   Findings findings{};
+  StoredLevels finer{};
+
+  const Grid& finest_grid() const { return finer.grids.empty() ? atlas.grid : finer.grids.front(); }
 };
 
 /// Takes the atlas as soon as it is ready, so that the disk saves it during the affine search.
 class PreparedWriter {
  public:
   PreparedWriter(const AtlasImages& atlas, const std::filesystem::path& path, const Provenance& provenance);
-  /// Adds all but the atlas.
+  /// For the finer levels.
+  FieldWriter& file() { return file_; }
+  /// Adds all but those and the atlas.
   void publish(const Prepared& prepared);
 
  private:
@@ -43,6 +58,8 @@ class PreparedWriter {
 };
 
 Prepared read_prepared(const std::filesystem::path& path, Engine& engine);
+/// Puts the finest stored level, if there is one, in the place of the held one. Collective.
+void hold_finest_level(Prepared& prepared);
 
 void write_alignment(const Alignment& alignment, const std::filesystem::path& path,
                      const Provenance& provenance, const Ranks& ranks);

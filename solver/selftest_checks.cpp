@@ -104,6 +104,16 @@ CheckOutput interpolation(const Fields& x) {
   return {Interpolator(copies(x, 0, 3), kStep, Degree)(some(x, 3, 3))};
 }
 
+template <int Order>
+CheckOutput gradient_in_use(const Fields& x) {
+  const Derivatives derivatives{kStep, Order};
+  Fields out = copies(x, 3, 4);
+  derivatives.with_gradient(x[7], {}, kernels::AddDot{out[3].data(), x[8].data(), 2, inputs<3>(x), {}});
+  derivatives.with_gradient(
+      x[7], {1, 0, 0}, kernels::AdjointStep{out[3].data(), x[8].data(), {}, outputs<3>(out), 0.25F, false});
+  return {std::move(out)};
+}
+
 std::vector<Check> spatial_checks() {
   return {
       {"gradient, 2nd order", 4, kTight,
@@ -122,6 +132,15 @@ std::vector<Check> spatial_checks() {
        [](const Fields& x) {
          return CheckOutput{only(blurred(x[0], {x[0].shape()}, 1.5, Boundary::kZero))};
        }},
+      {"filters along one axis", 6, kTight,
+       [](const Fields& x) {
+         Fields slopes;
+         for (int axis = 0; axis < 3; ++axis)
+           slopes.push_back(AxisFilter::slope(x[0].engine(), axis, x[0].shape()[axis], 2)(x[axis]));
+         return CheckOutput{std::move(slopes)};
+       }},
+      {"gradient in use, 2nd order", 0, kTight, gradient_in_use<2>},
+      {"gradient in use, 8th order", 0, kTight, gradient_in_use<8>},
       {"resampling", 0, kTight,
        [](const Fields& x) {
          const Grid grid{x[0].shape()};
@@ -248,7 +267,8 @@ CheckOutput local_fit(const Fields& x) {
   fit.refit(specimen, seen);
   fit.refit(specimen, seen);
   Forces forces = fit.forces(specimen);
-  return {joined(std::move(forces.g), std::move(forces.h)).fields, {fit.mean_squared_residual()}};
+  return {joined(std::move(forces.g), std::move(forces.h)).fields,
+          {fit.mean_squared_residual(), fit.squared_residual(specimen) / sum(fit.weight())}};
 }
 
 CheckOutput edge_correlation(const Fields& x) {

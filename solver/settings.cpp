@@ -38,10 +38,10 @@ RegisterSettings RegisterSettings::of(Preset preset) {
   settings.preset_name = preset == Preset::kMri ? "mri" : "cleared";
   settings.transport = {.time_steps = 2, .derivative_order = 2, .store_gradient = true};
   settings.max_newton_steps = preset == Preset::kMri ? 12 : 35;
-  settings.max_krylov_steps = preset == Preset::kMri ? 6 : 8;
+  settings.max_krylov_steps = preset == Preset::kMri ? 6 : 5;
   settings.hessian = Hessian::kLumped;
   settings.max_forcing = 0.01;
-  settings.displacement_tolerance = preset == Preset::kMri ? 0.008 : 0.015;
+  settings.displacement_tolerance = preset == Preset::kMri ? 0.008 : 0.02;
   settings.beta = preset == Preset::kMri ? 0.02 : 0.06;
   settings.velocity_spacing_um = preset == Preset::kMri ? 500 : 400;
   settings.window_um = preset == Preset::kMri ? 250 : 300;

@@ -78,6 +78,7 @@ struct SolverNeeds {
   Index register_bytes = 0;
   Index align_disk_bytes = 0;
   Index register_disk_bytes = 0;
+  Index stored_levels = 0;  ///< how many of the finest are read from disk at each step, and not held
 };
 SolverNeeds estimate_solver(const Grid& specimen, const Grid& atlas, const AlignSettings& align_settings,
                             const RegisterSettings& register_settings, int ranks, Index memory_bytes);

@@ -1,3 +1,4 @@
+#include <malloc.h>
 #include <sched.h>
 #include <unistd.h>
 
@@ -47,6 +48,16 @@ bool shares_cpus_with_ranks() {
   if (std::getenv("OMP_WAIT_POLICY") == nullptr) setenv("GOMP_SPINCOUNT", "3000", 0);
 }
 
+/// Buffers of a chunk's size come and go all the time. The C library would give each fresh pages, which the
+/// system takes longer to clear than we take to fill them.
+void reuse_freed_memory() {
+#ifdef __GLIBC__
+  constexpr int kLargestReused = 16 << 20, kMostKept = 32 << 20;
+  mallopt(M_MMAP_THRESHOLD, kLargestReused);
+  mallopt(M_TRIM_THRESHOLD, kMostKept);
+#endif
+}
+
 Log log_if(bool speaks) { return speaks ? Log::to_standard_error() : Log::silent(); }
 
 int run_job(int count, char** words, const Job& job) {
@@ -63,6 +74,7 @@ int run_job(int count, char** words, const Job& job) {
 }  // namespace
 
 int main(int argc, char** argv) {
+  reuse_freed_memory();
   handle_signals();
   const Launcher launcher = Launcher::from_environment();
   const bool first = launcher.number == 0;

@@ -2,6 +2,7 @@
 #include "solver/align/affine_search.hpp"
 #include "solver/align/artefacts.hpp"
 #include "solver/align/atlas_survey.hpp"
+#include "solver/align/stored_levels.hpp"
 #include "solver/device/choose_device.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/prepared.hpp"
@@ -99,8 +100,8 @@ void report(const Alignment& alignment, const Log& log) {
 }
 
 /// Replaces the raw stack by the tissue model's clean one, and enters what the model found.
-void model_tissue(Volume& stack, const Masks& masks, const Ontology& ontology, const AlignJob& job,
-                  Alignment& alignment, Prepared& prepared, const Log& log) {
+Response model_tissue(Volume& stack, const Masks& masks, const Ontology& ontology, const AlignJob& job,
+                      Alignment& alignment, Prepared& prepared, const Log& log) {
   const Affine& map = alignment.specimen_from_atlas;
   TissueModel tissue(stack, masks.usable(stack.grid, stack.space_from_grid), prepared.atlas, ontology,
                      job.coverage, map, job.settings.destripe);
@@ -116,7 +117,22 @@ void model_tissue(Volume& stack, const Masks& masks, const Ontology& ontology, c
     if (const std::optional<Field> unseen = if_any(*part, prepared.atlas.grid))
       add_product(prepared.seen, -1, prepared.seen, *unseen);
   }
+  const Response response = tissue.response();
   stack = std::move(tissue).cleaned();
+  return response;
+}
+
+/// The correction that made a clean stack of the raw one, on a grid in atlas space.
+Correction correction_on(const Grid& grid, const Affine& specimen_from_atlas, const Volume& clean,
+                         const Field& raw, const Response& response, double scale) {
+  Correction correction =
+      Correction::between(response.signal(raw), response, clean.values, clean.grid, scale);
+  for (Field* field : {&correction.gain, &correction.offset, &*correction.ceiling}) {
+    *field = std::move(Volume{std::move(*field), clean.grid, clean.space_from_grid}
+                           .sampled(grid, specimen_from_atlas)
+                           .values[0]);
+  }
+  return correction;
 }
 
 }  // namespace
@@ -162,19 +178,21 @@ void align(const AlignJob& job, const Context& context) {
       dot(above(first.values, kTissueThreshold), usable) * first.grid.voxel_volume_um3() * 1e-9;
   stop_if_asked();
 
-  alignment.resolution_um = estimate_solver(raw, atlas.grid(), settings, job.registration,
-                                            context.ranks.size(), context.memory_bytes)
-                                .resolution_um;
+  const SolverNeeds needs = estimate_solver(raw, atlas.grid(), settings, job.registration,
+                                            context.ranks.size(), field_budget(engine.device(), context));
+  alignment.resolution_um = needs.resolution_um;
   const Index n = settings.grid_size;
-  const Grid grid =
-      n > 0 ? with_shape(atlas.grid(), {n, n, n}) : survey.grid_around_brain(alignment.resolution_um);
+  Grid grid = n > 0 ? with_shape(atlas.grid(), {n, n, n}) : survey.grid_around_brain(alignment.resolution_um);
+  StoredLevels finer;
+  while (std::ssize(finer.grids) < needs.stored_levels)
+    finer.grids.push_back(std::exchange(grid, halved(grid)));
   const auto atlas_on = [&](const Grid& target) {
     AtlasImages images = survey.images_on(target);
     images.recipe.absent = absent_regions(images, atlas.ontology(), job);
     return images;
   };
   engine.pool().trim();
-  Prepared prepared{atlas_on(grid), {}, {}, {}};
+  Prepared prepared{atlas_on(grid), {}, {}, {}, {}, finer};
   engine.pool().trim();
   PreparedWriter output(prepared.atlas, job.prepared_output, job.provenance);
   std::vector<Correspondence> landmarks;
@@ -202,11 +220,14 @@ void align(const AlignJob& job, const Context& context) {
   prepared.findings.grid = no_finer_than(grid, kFindingsUm * survey.recipe().scale);
   if (job.exclude_mask)
     prepared.findings.excluded = masks.share_under(*job.exclude_mask, prepared.findings.grid, map);
+  std::optional<Correction> correction;
   {
     Volume stack =
         load_volume(engine, reader, alignment.orientation, std::ranges::min(grid.spacing_um) * size_of(map));
+    const Field recorded = finer.grids.empty() ? Field() : stack.values.copy();
+    std::optional<Response> response;
     if (settings.correct_shading) {
-      model_tissue(stack, masks, atlas.ontology(), job, alignment, prepared, context.log);
+      response = model_tissue(stack, masks, atlas.ontology(), job, alignment, prepared, context.log);
       stack.values = despeckled(std::move(stack.values), stack.grid, specimen_scale());
     } else {
       stack.values = even.normalised(std::move(stack.values), stack.grid, stack.space_from_grid);
@@ -216,6 +237,16 @@ void align(const AlignJob& job, const Context& context) {
     AffineSamples samples = stack.sampled(grid, map);
     prepared.specimen = std::move(samples.values[0]);
     multiply(prepared.seen, samples.inside);
+    if (!finer.grids.empty())
+      correction = response ? correction_on(grid, map, stack, recorded, *response, specimen_scale())
+                            : Correction::of(even, grid, map);
+  }
+  if (correction) {
+    context.log.info("Writing the levels below {:.0f} µm, which register will read slab by slab.",
+                     grid.spacing_um[0]);
+    const StoredLevelWriter writer(output.file(), finer, grid, context);
+    writer.write_specimen(reader, alignment.orientation, map, std::move(*correction));
+    writer.write_atlas(atlas, Correction::of(survey.shading(), grid, {}));
   }
   output.publish(prepared);
   write_alignment(alignment, job.affine_output, job.provenance, context.ranks);

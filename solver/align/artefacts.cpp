@@ -35,9 +35,12 @@ Field surroundings(const Field& brightness, const Grid& grid, double scale) {
 
 }  // namespace
 
+Field speck_ceiling(const Field& brightness, const Grid& grid, double scale) {
+  return scaled(surroundings(brightness, grid, scale), kSpeckRatio);
+}
+
 Field despeckled(Field brightness, const Grid& grid, double scale) {
-  add_to(brightness, -1,
-         clamped(combined(1, brightness, -kSpeckRatio, surroundings(brightness, grid, scale)), 0));
+  add_to(brightness, -1, clamped(combined(1, brightness, -1, speck_ceiling(brightness, grid, scale)), 0));
   return brightness;
 }
 

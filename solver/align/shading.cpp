@@ -65,13 +65,15 @@ Shading::Shading(const Volume& image, const Field& usable, double scale, bool va
   tissue_.values = scaled(std::move(tissue_.values), range);
 }
 
-Field Shading::normalised(Field samples, const Grid& grid, const Affine& space_from_grid) const {
+Field Shading::shade(const Grid& grid, const Affine& space_from_grid) const {
   // The shading is smooth, so a coarse grid carries it through the affine map.
   const Grid coarse =
       cells_of(grid, std::max<Index>(1, static_cast<Index>(tissue_.grid.spacing_um[0] / grid.spacing_um[0])));
-  const Field shade =
-      resampled(tissue_.sampled(coarse, space_from_grid).values[0], coarse, grid, Boundary::kIgnored);
-  return clamped(quotient(scaled(std::move(samples), 1, -background_), shade), 0);
+  return resampled(tissue_.sampled(coarse, space_from_grid).values[0], coarse, grid, Boundary::kIgnored);
+}
+
+Field Shading::normalised(Field samples, const Grid& grid, const Affine& space_from_grid) const {
+  return clamped(quotient(scaled(std::move(samples), 1, -background_), shade(grid, space_from_grid)), 0);
 }
 
 }  // namespace pellucid

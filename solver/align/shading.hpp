@@ -18,6 +18,8 @@ class Shading {
   /// Scales samples of the image so that the background is 0 and typical tissue is 1.
   Field normalised(Field samples, const Grid& grid, const Affine& space_from_grid) const;
   double background() const { return background_; }
+  /// The brightness of tissue above that, at the voxels of a grid.
+  Field shade(const Grid& grid, const Affine& space_from_grid) const;
 
  private:
   double background_;

@@ -12,36 +12,57 @@ AffineSamples Volume::sampled(const Grid& target, const Affine& space_from_targe
       {&values, 1}, space_from_index().inverse() * space_from_target * target.um_from_index(), target.shape);
 }
 
-Volume load_volume(Engine& engine, const VolumeReader& reader, const Orientation& orientation,
-                   double spacing_um) {
-  const auto timed = engine.section("store");
+StoredLevel::StoredLevel(const VolumeReader& reader, const Orientation& orientation, double spacing_um)
+    : reader(reader), orientation(orientation) {
   // Grids this close to the wanted one are used as they are: resampling would only blur them.
   constexpr double kCloseEnough = 1.3;
   // A coarser level of the store would shift the fit, so only rounding is allowed for.
   constexpr double kRounding = 1.05;
-  const int level = reader.level_for(spacing_um * kRounding);
-  const Grid stored = reader.grid(level),
-             turned{orientation.to_anatomical(stored.shape), orientation.to_anatomical(stored.spacing_um)};
-  Volume volume{
-      Field(engine, turned.shape), turned,
-      stored.um_from_index() * orientation.stack_from_anatomical(stored.shape) * turned.index_from_um()};
+  number = reader.level_for(spacing_um * kRounding);
+  const Grid stored = reader.grid(number);
+  grid = {orientation.to_anatomical(stored.shape), orientation.to_anatomical(stored.spacing_um)};
+  space_from_grid =
+      stored.um_from_index() * orientation.stack_from_anatomical(stored.shape) * grid.index_from_um();
+  Index3 shape = grid.shape;
+  for (int axis = 0; axis < 3; ++axis) {
+    if (grid.spacing_um[axis] * kCloseEnough >= spacing_um) continue;
+    shape[axis] = std::max<Index>(1, std::llround(grid.extent_um()[axis] / spacing_um));
+  }
+  wanted = with_shape(grid, shape);
+}
+
+void StoredLevel::read(const Box& box, std::vector<float>& values) const {
+  values.resize(box.count());
+  reader.read_turned(number, orientation, box, values);
+  for (float& value : values) value = std::isfinite(value) ? value : 0;
+}
+
+StoredLevel template_level(const Atlas& atlas, double spacing_um) {
+  const VolumeReader& reader = atlas.template_volume();
+  StoredLevel level(reader, reader.info().orientation.value_or(Orientation()), spacing_um);
+  level.space_from_grid =
+      box_to_box(reader.grid(0), level.orientation, atlas.grid()).inverse() * level.space_from_grid;
+  return level;
+}
+
+Volume load_volume(Engine& engine, const VolumeReader& reader, const Orientation& orientation,
+                   double spacing_um) {
+  return load_volume(engine, StoredLevel(reader, orientation, spacing_um));
+}
+
+Volume load_volume(Engine& engine, const StoredLevel& level) {
+  const auto timed = engine.section("store");
+  const Grid& turned = level.grid;
+  Volume volume{Field(engine, turned.shape), turned, level.space_from_grid};
   std::vector<float> values;
   for_each_band(volume.values, [&](const Box& band) {
     if (band.empty()) return;
-    values.resize(band.count());
-    reader.read_turned(level, orientation, band, values);
-    std::ranges::replace_if(
-        values, [](float value) { return !std::isfinite(value); }, 0.0F);
+    level.read(band, values);
     volume.values.upload(band.begin[0], values);
   });
 
-  Index3 shape = turned.shape;
-  for (int axis = 0; axis < 3; ++axis) {
-    if (turned.spacing_um[axis] * kCloseEnough >= spacing_um) continue;
-    shape[axis] = std::max<Index>(1, std::llround(turned.extent_um()[axis] / spacing_um));
-  }
-  if (shape != turned.shape) {
-    volume.grid = with_shape(turned, shape);
+  if (level.wanted.shape != turned.shape) {
+    volume.grid = level.wanted;
     volume.values = resampled(volume.values, turned, volume.grid, Boundary::kIgnored);
   }
   return volume;
@@ -53,16 +74,22 @@ Affine box_to_box(const Grid& stack, const Orientation& orientation, const Grid&
 }
 
 Volume load_template(Engine& engine, const Atlas& atlas, double spacing_um) {
-  const VolumeReader& reader = atlas.template_volume();
-  const Orientation orientation = reader.info().orientation.value_or(Orientation());
-  Volume volume = load_volume(engine, reader, orientation, spacing_um);
-  volume.space_from_grid =
-      box_to_box(reader.grid(0), orientation, atlas.grid()).inverse() * volume.space_from_grid;
-  return volume;
+  return load_volume(engine, template_level(atlas, spacing_um));
 }
 
 Field load_region_codes(Engine& engine, const Atlas& atlas, const Grid& grid, int threads) {
   const auto timed = engine.section("store");
+  Field codes(engine, grid.shape);
+  std::vector<float> values;
+  for_each_band(codes, [&](const Box& band) {
+    read_region_codes(atlas, grid, band.along(0), threads, values);
+    codes.upload(band.begin[0], values);
+  });
+  return codes;
+}
+
+void read_region_codes(const Atlas& atlas, const Grid& grid, const Range& planes, int threads,
+                       std::vector<float>& values) {
   const Grid& source = atlas.grid();
   // For each axis, the nearest atlas voxel, and whether it is the voxel's own rather than the edge's.
   std::array<std::vector<std::pair<Index, bool>>, 3> nearest;
@@ -75,23 +102,22 @@ Field load_region_codes(Engine& engine, const Atlas& atlas, const Grid& grid, in
     }
   }
 
-  Field codes(engine, grid.shape);
+  const Index area = grid.shape[1] * grid.shape[2];
+  values.resize(planes.size() * area);
   std::vector<Label> labels;
   std::vector<Hemisphere> sides;
-  std::vector<float> values;
-  for (Index z0 = codes.planes().begin, z1 = z0; z0 < codes.planes().end; z0 = z1) {
+  for (Index z0 = planes.begin, z1 = z0; z0 < planes.end; z0 = z1) {
     constexpr Index kBand = 32;  // atlas planes at a time
-    while (z1 < codes.planes().end && nearest[0][z1].first / kBand == nearest[0][z0].first / kBand) ++z1;
+    while (z1 < planes.end && nearest[0][z1].first / kBand == nearest[0][z0].first / kBand) ++z1;
     const Box box{{nearest[0][z0].first, 0, 0},
                   {nearest[0][z1 - 1].first + 1, source.shape[1], source.shape[2]}};
     labels.resize(box.count());
     sides.resize(box.count());
-    values.resize((z1 - z0) * codes.area());
     atlas.read_labels(box, labels);
     atlas.read_hemispheres(box, sides);
     parallel_for(z1 - z0, threads, [&](Index plane, int) {
       const auto [z, z_inside] = nearest[0][z0 + plane];
-      float* out = values.data() + plane * codes.area();
+      float* out = values.data() + (z0 - planes.begin + plane) * area;
       Label last = 0;
       Index structure = -1;
       for (const auto& [y, y_inside] : nearest[1]) {
@@ -103,9 +129,7 @@ Field load_region_codes(Engine& engine, const Atlas& atlas, const Grid& grid, in
         }
       }
     });
-    codes.upload(z0, values);
   }
-  return codes;
 }
 
 }  // namespace pellucid

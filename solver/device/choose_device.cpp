@@ -37,4 +37,12 @@ std::unique_ptr<Device> choose_device(DeviceChoice choice, const Context& contex
   return make_cpu_device(context.threads);
 }
 
+Index field_budget(const Device& device, const Context& context) {
+  const std::optional<Index> own = device.memory_bytes();
+  if (!own) return context.memory_bytes;
+  // Ranks that share a GPU share its memory.
+  const Index sharers = ceil_div(Index{context.ranks.node().size}, device.count_on_node());
+  return static_cast<Index>(-context.ranks.max(-static_cast<double>(*own / sharers)));
+}
+
 }  // namespace pellucid

@@ -4,6 +4,14 @@
 
 namespace pellucid {
 
+std::vector<kernels::JoinTotals> Batch::joins(const Launch& rows) const {
+  const Index planes = rows.extent[0], each = rows.totals_per_plane;
+  std::vector<kernels::JoinTotals> all;
+  for (Index k = 0; k < count; ++k)
+    all.push_back({joined + k * each, rows.totals + k * planes * each, planes, each, join == Join::kLargest});
+  return all;
+}
+
 void LocalFft::forward_all(std::span<const float* const> real, std::span<float* const> spectra, float scale) {
   for (std::size_t k = 0; k < real.size(); ++k) forward(real[k], spectra[k], scale);
 }
@@ -25,13 +33,8 @@ void Device::launch_batch(const Batch& batch, const Launch& rows) {
 }
 
 void Device::join_planes(const Batch& batch, const Launch& rows) {
-  if (batch.joined == nullptr) return;
-  const Index planes = rows.extent[0], count = rows.totals_per_plane;
-  std::vector<kernels::JoinTotals> joins;
-  for (Index k = 0; k < batch.count; ++k)
-    joins.push_back({batch.joined + k * count, rows.totals + k * planes * count, planes, count,
-                     batch.join == Join::kLargest});
-  launch_batch({joins.data(), batch.count}, {{1, 1, count}});
+  if (batch.joined != nullptr)
+    launch_batch({batch.joins(rows).data(), batch.count}, {{1, 1, rows.totals_per_plane}});
 }
 
 void Device::trim_pools() {

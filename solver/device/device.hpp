@@ -33,6 +33,8 @@ struct Batch {
   kernels::AnyKernel operator[](Index place) const {
     return std::visit([&](const auto* kernel) { return kernels::AnyKernel(kernel + place); }, first);
   }
+  /// The kernels that fill `joined`.
+  std::vector<kernels::JoinTotals> joins(const Launch& rows) const;
 };
 
 /// One rank's part of the Fourier transform of a real field. Complex rows hold shape[2] / 2 + 1 pairs.
@@ -80,6 +82,8 @@ class Device {
   virtual Index smallest_pooled_bytes() const { return 0; }
   /// What fields may take, if the device has a memory of its own.
   virtual std::optional<Index> memory_bytes() const { return std::nullopt; }
+  /// How many such devices this process could choose from.
+  virtual Index count_on_node() const { return 1; }
   virtual void upload(void* to, const void* from_host, Index bytes) = 0;
   virtual void download(void* to_host, const void* from, Index bytes) = 0;
   virtual void copy(void* to, const void* from, Index bytes) = 0;

@@ -52,6 +52,12 @@ void Pool::give_back(const Block& block) {
   bytes_ -= block.bytes;
 }
 
+Index Pool::bytes_in_use() const {
+  Index used = bytes_;
+  for (const auto& block : spare_) used -= block.first;
+  return used;
+}
+
 void Pool::trim() {
   for (const auto& [bytes, memory] : spare_) {
     device_.release(memory);

@@ -27,6 +27,7 @@ class Pool {
 
   /// What has been taken from the device, spare blocks included.
   Index bytes() const { return bytes_; }
+  Index bytes_in_use() const;
   Index peak_bytes() const { return peak_bytes_; }
 
  private:

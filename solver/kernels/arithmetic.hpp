@@ -118,20 +118,9 @@ struct Histogram {
   Index bins;
   PELLUCID_KERNEL void operator()(const auto& row) const {
     const float last = static_cast<float>(bins - 1), per_width = 1 / width;
-    // Neighbours mostly share their bin, and each addition to a total has to wait for the last.
-    int bin = 0;
-    float run = 0;
     row.each_in_turn([&](Index i) {
-      if (weight[i] == 0) return;
-      const int next = static_cast<int>(clamp((x[i] - low) * per_width, 0, last));
-      if (next != bin) {
-        row.add(bin, run);
-        bin = next;
-        run = 0;
-      }
-      run += weight[i];
+      if (weight[i] != 0) row.add(static_cast<int>(clamp((x[i] - low) * per_width, 0, last)), weight[i]);
     });
-    if (run != 0) row.add(bin, run);
   }
 };
 

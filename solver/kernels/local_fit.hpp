@@ -42,7 +42,7 @@ struct CellMoments {
     const Index columns = w.shape[2];
     part.for_each(row, first_plane, cell, w.shape, [&](Index z, Index y, Index rows, bool fresh) {
       const float* weight = w.row(z, y);
-      In<kMostTerms> line{};
+      In<kMostTerms> line;
       unrolled<1, kMostTerms>([&](auto k) { line[k] = k < terms ? term[k - 1].row(z, y) : nullptr; });
       // One term's products at a time, as only those fit a CPU's registers.
       unrolled<0, kMostTerms>([&](auto larger) {

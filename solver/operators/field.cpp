@@ -42,6 +42,22 @@ Field Field::copy() const {
   return twin;
 }
 
+void Field::assign(const Field& other, const Range& planes) {
+  engine_->device().copy(data() + (planes.begin - planes_.begin) * area(),
+                         other.data() + (planes.begin - other.planes_.begin) * area(),
+                         planes.size() * area() * Index{sizeof(float)});
+}
+
+void Field::slide(const Range& kept) {
+  const Index distance = kept.begin - planes_.begin;
+  // In pieces that do not overlap where they came from.
+  for (Index z = 0; z < kept.size() && distance > 0; z += distance) {
+    engine_->device().copy(data() + z * area(), data() + (z + distance) * area(),
+                           std::min(distance, kept.size() - z) * area() * Index{sizeof(float)});
+  }
+  planes_ = {kept.begin, kept.begin + planes_.size()};
+}
+
 void Field::upload(Index first_plane, std::span<const float> values) {
   engine_->device().upload(data() + (first_plane - planes().begin) * area(), values.data(),
                            static_cast<Index>(values.size_bytes()));

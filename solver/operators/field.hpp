@@ -39,6 +39,11 @@ class Field {
   Field like() const { return is_window_ ? window(*engine_, shape_, planes_) : Field(*engine_, shape_); }
   Field copy() const;
 
+  /// Copies some planes that both fields have.
+  void assign(const Field& other, const Range& planes);
+  /// Moves a window back, so that it begins with the planes `kept`. The others become undefined.
+  void slide(const Range& kept);
+
   /// The values of whole planes from `first_plane` on, which lie in the slab.
   void upload(Index first_plane, std::span<const float> values);
   void download(Index first_plane, std::span<float> values) const;

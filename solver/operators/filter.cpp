@@ -170,13 +170,8 @@ Fields Resampler::operator()(std::span<const Field> in, const Range* columns) co
   return in.empty() ? Fields() : AxisFilter::apply(passes_, in, columns, {});
 }
 
-Fields Resampler::window(std::span<const Field> in, const Range& planes) const {
-  return AxisFilter::apply(passes_, in, nullptr, planes);
-}
-
-Range Resampler::inputs_of(const Range& planes) const {
-  const auto along_z = std::ranges::find(passes_, 0, &AxisFilter::axis_);
-  return along_z == passes_.end() ? planes : along_z->inputs_of(planes);
+Fields Resampler::window(std::span<const Field> in, const Range& planes, const Range* columns) const {
+  return AxisFilter::apply(passes_, in, columns, planes);
 }
 
 Field blurred(const Field& in, const Grid& grid, double sigma_um, Boundary boundary) {
@@ -187,21 +182,21 @@ Fields blurred(const Fields& in, const Grid& grid, double sigma_um, Boundary bou
   return Resampler(in[0].engine(), grid, grid, {sigma_um, sigma_um, sigma_um}, boundary)(in);
 }
 
-Resampler resampler(Engine& engine, const Grid& from, const Grid& to, Boundary boundary) {
+Real3 blur_against_aliasing(const Grid& from, const Grid& to) {
   Real3 sigma_um{};
   for (int axis = 0; axis < 3; ++axis) {
     sigma_um[axis] = 0.33 * std::sqrt(std::max(
                                 0.0, std::pow(to.spacing_um[axis], 2) - std::pow(from.spacing_um[axis], 2)));
   }
-  return {engine, from, to, sigma_um, boundary};
+  return sigma_um;
 }
 
 Field resampled(const Field& in, const Grid& from, const Grid& to, Boundary boundary) {
-  return resampler(in.engine(), from, to, boundary)(in);
+  return Resampler(in.engine(), from, to, blur_against_aliasing(from, to), boundary)(in);
 }
 
 Fields resampled(const Fields& in, const Grid& from, const Grid& to, Boundary boundary) {
-  return resampler(in[0].engine(), from, to, boundary)(in);
+  return Resampler(in[0].engine(), from, to, blur_against_aliasing(from, to), boundary)(in);
 }
 
 Field local_mean(const Field& values, const Field& weight, const Grid& grid, double sigma_um,

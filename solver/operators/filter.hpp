@@ -61,9 +61,8 @@ class Resampler {
   Field operator()(const Field& in, const Range* columns = nullptr) const;
   /// For fields of one shape, all at once.
   Fields operator()(std::span<const Field> in, const Range* columns = nullptr) const;
-  /// Some planes of the results, from windows that have the `inputs_of` those.
-  Fields window(std::span<const Field> in, const Range& planes) const;
-  Range inputs_of(const Range& planes) const;
+  /// Some planes of the results, from windows that have all the planes which those need.
+  Fields window(std::span<const Field> in, const Range& planes, const Range* columns = nullptr) const;
 
  private:
   std::vector<AxisFilter> passes_;
@@ -72,8 +71,8 @@ class Resampler {
 Field blurred(const Field& in, const Grid& grid, double sigma_um, Boundary boundary);
 /// Moves a field to another grid, blurred just enough along each axis that gets coarser not to alias.
 Field resampled(const Field& in, const Grid& from, const Grid& to, Boundary boundary);
-/// What does that.
-Resampler resampler(Engine& engine, const Grid& from, const Grid& to, Boundary boundary);
+/// The σ of that blur, in µm.
+Real3 blur_against_aliasing(const Grid& from, const Grid& to);
 /// Both for fields of one shape.
 Fields blurred(const Fields& in, const Grid& grid, double sigma_um, Boundary boundary);
 Fields resampled(const Fields& in, const Grid& from, const Grid& to, Boundary boundary);

@@ -41,10 +41,17 @@ class Continuation {
   const VelocitySpace& space() { return objective().space(); }
 
   void start_level() {
-    std::unique_ptr<Level> next = make_level_(schedule_.level());
-    const VelocitySpace& to = next->objective().space();
-    Spectrum v = level_ ? to.transferred(space(), *objective().velocity()) : to.fourier.zeros();
-    level_ = std::move(next);
+    // Only the velocity is kept, so that the next level can reuse the memory.
+    std::optional<VelocitySpace> from;
+    SharedSpectrum coarse;
+    if (level_) {
+      from.emplace(space().engine, space().grid, space().unit_um);
+      coarse = objective().velocity();
+      level_.reset();
+    }
+    level_ = make_level_(schedule_.level());
+    const VelocitySpace& to = space();
+    Spectrum v = from ? to.transferred(*from, *coarse) : to.fourier.zeros();
     to.engine.pool().trim();
     objective().move_to(shared(std::move(v)));
   }

@@ -26,7 +26,7 @@ Field every_second(const Field& field) {
 }  // namespace
 
 ImagePyramid::ImagePyramid(Prepared& prepared, const Ontology& ontology, Coverage coverage)
-    : atlas_(prepared.atlas), findings_(prepared.findings), ontology_(ontology) {
+    : atlas_(prepared.atlas), findings_(prepared.findings), finer_(prepared.finer), ontology_(ontology) {
   Fields specimen = only(logarithm(std::move(prepared.specimen), atlas_.recipe.log_offset));
   specimen.push_back(std::move(prepared.seen));
   levels_.push_back({atlas_.level(ontology, coverage), std::move(specimen)});
@@ -85,19 +85,17 @@ void ImagePyramid::set_gains(std::vector<double> gains, Index number) {
   gains_ = std::move(gains);
   if (gains_.empty()) return;
   const Index finer = std::max<Index>(number - 1, 0);
-  const Field look = looked_up(codes(finer), atlas_.code_table([&](Index structure, Hemisphere) {
-    return structure < 0 ? 0.0F : static_cast<float>(gains_[structure]);
-  }));
+  const Field look = atlas_.by_structure(codes(finer), gains_);
   AtlasLevel& level = at(number).atlas;
   level.features.back() = number == 0 ? atlas_.softened(look)
                                       : resampled(look, at(finer).atlas.grid, level.grid, Boundary::kIgnored);
 }
 
-void ImagePyramid::learn_gains(Index number, const Field& residual, const Field& weight) {
+void ImagePyramid::learn_gains(Index number, const Field& specimen, const LocalFit& fit) {
   const Grid& grid = at(number).atlas.grid;
-  const Field weighted = product(residual, weight);
-  const auto by_code =
-      tallies(codes(number), {&weighted, &weight}, region_code(atlas_.structures, Hemisphere::kLeft));
+  const Field weighted = fit.weighted_residual(specimen);
+  const auto by_code = tallies(codes(number), {&weighted, &fit.weight()},
+                               region_code(atlas_.structures, Hemisphere::kLeft), fit.columns());
   const auto by_structure = [&](const std::vector<double>& totals) {
     std::vector<double> both(atlas_.structures);
     for (Index k = atlas_.structures - 1; k >= 0; --k) {

@@ -24,6 +24,9 @@ class ImagePyramid {
 
   const AtlasImages& atlas() const { return atlas_; }
   const Findings& findings() const { return findings_; }
+  const Ontology& ontology() const { return ontology_; }
+  /// The levels below the finest of these.
+  const StoredLevels& finer() const { return finer_; }
   /// The level that is `number` halvings coarser than the finest.
   Images& at(Index number);
 
@@ -41,13 +44,14 @@ class ImagePyramid {
   /// Rebuilds the learnt feature on one level.
   void set_gains(std::vector<double> gains, Index number);
   /// Adds to each structure's gain the mean of a level's residual m - f within it.
-  void learn_gains(Index number, const Field& residual, const Field& weight);
+  void learn_gains(Index number, const Field& specimen, const LocalFit& fit);
 
  private:
   const Field& codes(Index number) { return number == 0 ? atlas_.codes : at(number).codes; }
 
   const AtlasImages& atlas_;
   const Findings& findings_;
+  const StoredLevels& finer_;
   std::map<Index, Field> chambers_;  // by level: where darkness is a ventricle
   const Ontology& ontology_;
   std::deque<Images> levels_;

@@ -62,9 +62,11 @@ using LevelMaker = std::function<std::unique_ptr<Level>(Index number)>;
 /// The paper's problem: images scaled to [0, 1] on the cube [0, 2π)³, and their squared difference.
 LevelMaker squared_difference_levels(const Prepared& prepared, const RegisterSettings& settings);
 
-/// The local fit, with the map moved on a grid coarser than the images. `pyramid` must outlive the levels.
 class ImagePyramid;
+/// The local fit, with the map moved on a grid coarser than the images. `pyramid` must outlive the levels.
+/// Its stored levels come first in the numbering, and are read in slabs that keep the fields within
+/// `memory_bytes`.
 LevelMaker local_fit_levels(ImagePyramid& pyramid, const std::vector<LandmarkPair>& landmarks,
-                            const RegisterSettings& settings);
+                            const RegisterSettings& settings, Index memory_bytes = 0);
 
 }  // namespace pellucid

@@ -4,20 +4,20 @@
 #include "solver/newton/unfold.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
-#include "solver/register/image_pyramid.hpp"
-#include "solver/register/level.hpp"
+#include "solver/register/streamed_images.hpp"
 
 namespace pellucid {
 namespace {
 
-/// The share of the last step that the next one starts with.
 double X(const char* n, double d) {
   const char* v = getenv(n);
   return v ? atof(v) : d;
 }
-const double kMomentum = X("MU", 0.8);
+/// The share of its last move that the velocity keeps, and the share by which the images are read ahead of
+/// it. Reading ahead damps the swing of what they hold firmly.
+constexpr double kMomentum = 0.8, kLookAhead = 0.15;
 /// A refit absorbs part of each shift, so the misfit is flatter than its model with the fit held fixed.
-const double kCurvatureLeft = X("CL", 0.5);
+constexpr double kCurvatureLeft = 0.4;
 /// How far the images' gradients are trusted, in voxels.
 constexpr double kReach = 2;
 /// Below this, a step is smoothed before it can fold the map.
@@ -27,16 +27,12 @@ constexpr double kLeastJacobian = 0.08;
 constexpr double kStiffening = 3.5, kStiffeningAbove = 2;
 /// Per millimetre of a mouse: small enough to leave what the affine map missed nearly free.
 constexpr double kKappa = 0.1;
-/// Makes the weight at the surface about a quarter of that inside.
-constexpr double kSurfaceDistrust = 11;
-/// Looks learnt on levels coarser than this many times 100 µm would fix the cortex where it first lay. On
-/// fine levels they change little, and are learnt at every third refit.
-constexpr double kCoarsestToLearn = 3;
-constexpr Index kRefitsPerLesson = 3;
 /// Around a landmark, the spring over the image's typical curvature, and its reach in nodes.
 constexpr double kSpringStiffness = 300, kSpringNodes = 0.7;
 /// In µm of a mouse: two trilinear fields undo each other to 10 µm on a grid this fine.
 constexpr double kStoredSpacingUm = 140;
+/// A level that another follows stops at this many times the tolerance.
+constexpr double kToleranceOfCoarse = 2.3;
 
 /// How many voxels of the images make one of the velocity, along each axis.
 Index velocity_cell(const Grid& grid, double wanted_um) {
@@ -50,56 +46,78 @@ Index velocity_cell(const Grid& grid, double wanted_um) {
   return cell;
 }
 
-/// The narrowest window, in voxels, that still pins down a fit to these features.
-double least_window(const AtlasLevel& atlas) { return atlas.features.size() > 1 ? 3 : 2; }
-
-/// The surface is the strongest edge, but a bright rim or the meninges shift it. At full weight, the cortex
-/// would slide to wherever it has the thickness that this suggests.
-Field trust_by_depth(const Field& brain) {
-  Field surface = product(brain, scaled(brain.copy(), -1, 1));
-  return quotient(Field(brain.engine(), brain.shape(), 1), scaled(std::move(surface), kSurfaceDistrust), 1);
+MapGeometry geometry_of(ImagePyramid& pyramid, Index number, const RegisterSettings& settings) {
+  const std::vector<Grid>& finer = pyramid.finer().grids;
+  const Grid& grid =
+      number < std::ssize(finer) ? finer[number] : pyramid.at(number - std::ssize(finer)).atlas.grid;
+  const AtlasRecipe& recipe = pyramid.atlas().recipe;
+  const double voxel_um = grid.spacing_um[0];
+  // A coarse level's stiff map has nothing to show at its own voxels.
+  const double spacing_um =
+      std::max(settings.velocity_spacing_at(voxel_um, recipe.scale, recipe.label_features),
+               number > 0 && recipe.label_features ? 2 * voxel_um : 0);
+  return {grid, velocity_cell(grid, spacing_um), 1000 * recipe.scale};
 }
+
+/// Tissue that slides along a surface meets little force and much curvature, and would creep for a hundred
+/// steps. Momentum carries it.
+class Momentum {
+ public:
+  /// Where the next Newton step starts, after the last one has ended at `end`.
+  SharedSpectrum start_after(SharedSpectrum end) {
+    if (!move_.empty()) end = shared(combined(1, *end, kMomentum - kLookAhead, move_));
+    if (last_) move_ = combined(1, *end, -1, *last_);
+    last_ = end;
+    return move_.empty() ? end : shared(combined(1, *end, kLookAhead, move_));
+  }
+
+  void save(FieldWriter& file) const {
+    if (last_) write_fields(file, "last_spectrum", *last_, {(*last_)[0].shape()}, "solver");
+    if (!move_.empty()) write_fields(file, "last_move", move_, {move_[0].shape()}, "solver");
+  }
+  void restore(const FieldReader& file, Engine& engine) {
+    if (file.has("last_spectrum")) last_ = shared(read_fields(file, "last_spectrum", 3, engine));
+    if (file.has("last_move")) move_ = read_fields(file, "last_move", 3, engine);
+  }
+
+ private:
+  SharedSpectrum last_;
+  Spectrum move_;
+};
 
 /// Each refit turns the similarity into a target and a weight for the map, on the velocity's grid. The
 /// Newton step then never touches the images.
 class LocalFitLevel final : public Level {
  public:
   LocalFitLevel(ImagePyramid& pyramid, Index number, const std::vector<LandmarkPair>& landmarks,
-                const RegisterSettings& settings)
+                const RegisterSettings& settings, Index memory_bytes)
       : settings_(settings),
         landmarks_(landmarks),
-        pyramid_(pyramid),
-        number_(number),
-        images_(pyramid.at(number)),
-        grid_(images_.atlas.grid),
-        engine_(images_.atlas.mask.engine()),
-        scale_(pyramid.atlas().recipe.scale),
-        unit_um_(1000 * scale_),
-        cell_(velocity_cell(grid_, settings.velocity_spacing_at(grid_.spacing_um[0], scale_, has_labels()))),
-        space_(engine_, cells_of(grid_, cell_), {unit_um_, unit_um_, unit_um_}),
-        objective_(space_, settings.transport, nullptr),
-        fit_(images_.atlas,
-             std::max(settings.window_um * scale_,
-                      least_window(images_.atlas) * std::cbrt(grid_.voxel_volume_um3())),
-             cell_),
-        to_images_(engine_, space_.grid, grid_, {}, Boundary::kPeriodic),
-        warped_(make_fields(engine_, grid_.shape, 2, 0)),
-        mask_(resampled(images_.atlas.mask, grid_, space_.grid, Boundary::kPeriodic)) {
-    if (has_labels()) trust_ = trust_by_depth(images_.atlas.features[1]);
-    pyramid.set_gains(pyramid.gains(), number);
-    fit_.refit(images_.specimen[0], images_.specimen[1]);
-    initial_squares_ = squared_residual(images_.specimen[0]);
-    fit_.set_model({});
+        recipe_(pyramid.atlas().recipe),
+        map_(geometry_of(pyramid, number, settings)),
+        space_(pyramid.atlas().codes.engine(), map_.velocity(), {map_.unit_um, map_.unit_um, map_.unit_um}),
+        objective_(space_, settings.transport, nullptr) {
+    const Index held = number - std::ssize(pyramid.finer().grids);
+    if (held >= 0) {
+      images_ = std::make_unique<HeldImages>(pyramid, held, map_, settings);
+    } else {
+      images_ = std::make_unique<StreamedImages>(pyramid, number, map_, settings, memory_bytes);
+    }
+    const AtlasLevel& atlas = pyramid.at(std::max<Index>(held, 0)).atlas;
+    mask_ = resampled(atlas.mask, atlas.grid, space_.grid, Boundary::kPeriodic);
+    mask_total_ = sum(mask_) + 1e-30;
   }
 
-  double resolution_um() const override { return std::cbrt(grid_.voxel_volume_um3()); }
+  double resolution_um() const override { return std::cbrt(map_.images.voxel_volume_um3()); }
   Objective& objective() override { return objective_; }
 
   Regulariser regulariser(double beta) const override {
     // A coarse voxel is one observation of a large volume, so the same prior weighs more against it.
     const double stiffening =
-        std::pow(coarseness(), has_labels() && coarseness() > 1 ? kStiffeningAbove : kStiffening) /
-        RegisterSettings::folding(scale_);
+        std::pow(coarseness(), recipe_.label_features && coarseness() > 1 ? kStiffeningAbove
+                               : recipe_.label_features                   ? X("ST", 0.5)
+                                                                          : kStiffening) /
+        RegisterSettings::folding(recipe_.scale);
     return {beta * stiffening, static_cast<int>(settings_.regulariser_order), kKappa,
             settings_.beta_divergence * stiffening};
   }
@@ -107,72 +125,24 @@ class LocalFitLevel final : public Level {
   bool refits() const override { return true; }
 
   void refit() override {
-    // Tissue that slides along a surface meets little force and much curvature, and would creep for a
-    // hundred steps. Momentum carries it: the target is set from where the last step would lead.
-    if (X("NE", 0) == 1) {
-      const SharedSpectrum v = objective_.velocity();
-      if (last_v_) objective_.move_to(shared(combined(1 + kMomentum, *v, -kMomentum, *last_v_)));
-      last_v_ = v;
-    }
+    before_ = displacement();
+    objective_.move_to(momentum_.start_after(objective_.velocity()));
     const Fields& u = objective_.transport().end();
-    const double momentum = before_.empty() || X("NE", 0) == 1 ? 0 : kMomentum;
-    const Fields ahead = combined(1 + momentum, u, -momentum, before_.empty() ? u : before_);
-    before_ = copy(u);
-    warp();
-    if (has_labels()) {
-      const Field intact = pyramid_.intact(number_, warped_[0]);
-      for (const Field* factor : {&intact, &std::as_const(trust_)}) {
-        engine_.run(kernels::Multiply{warped_[1].data(), 1, warped_[1].data(), factor->data(), nullptr},
-                    {intact.rows().extent, fit_.columns()});
-      }
-    }
-    const bool first = fit_.model().coefficients.empty();
-    for (int pass = 0; pass < (first ? 2 : 1); ++pass) fit_.refit(warped_[0], warped_[1]);
-    Forces forces = fit_.forces(warped_[0]);
-    // The coarse levels find the looks, whose edges then keep the cortex from sliding. The fine ones only
-    // adjust them.
-    if (has_labels() && coarseness() < kCoarsestToLearn &&
-        (coarseness() > std::numbers::sqrt2 || refits_++ % kRefitsPerLesson == 0)) {
-      pyramid_.learn_gains(number_, combined(1, warped_[0], -1, fit_.prediction()), fit_.weight());
-      fit_.features_changed();
-    }
-    const Real3 per_unit{unit_um_ / grid_.spacing_um[0], unit_um_ / grid_.spacing_um[1],
-                         unit_um_ / grid_.spacing_um[2]};
-    for (int a = 0; a < 3; ++a) {
-      forces.g[a] = scaled(std::move(forces.g[a]), per_unit[a]);
-      for (int b = a; b < 3; ++b) {
-        Field& entry = forces.h[kernels::symmetric_entry(a, b)];
-        entry = scaled(std::move(entry), per_unit[a] * per_unit[b] * kCurvatureLeft);
-      }
-    }
-    if (!landmarks_.empty()) add_landmarks(forces);
+    Forces forces = images_->forces_at(u);
+    to_solver_units(forces);
+    if (!landmarks_.empty()) add_landmarks(forces, u);
     const Fields jacobian = objective_.transport().end_gradient();
-    const auto reach = static_cast<float>(kReach * resolution_um() / unit_um_);
-    engine_.run(kernels::CompleteSquare{outputs<3>(forces.g), outputs<6>(forces.h), inputs<3>(ahead),
-                                        inputs<9>(jacobian), reach},
-                mask_.rows());
+    const auto reach = static_cast<float>(kReach * resolution_um() / map_.unit_um);
+    engine().run(kernels::CompleteSquare{outputs<3>(forces.g), outputs<6>(forces.h), inputs<3>(u),
+                                         inputs<9>(jacobian), reach},
+                 mask_.rows());
     objective_.set_misfit({std::move(forces.g), std::move(forces.h)});
   }
 
   void mend_step() override { unfold(objective_, kLeastJacobian); }
 
-  double relative_mismatch() override {
-    return fit_.squared_residual(warped_[0]) /
-           (sums({{&fit_.weight(), &initial_squares_}}, fit_.columns())[0] + 1e-30);
-  }
-
-  // Robust weights favour the residual that they were made from, so the final figure does without them.
-  double final_mismatch() override {
-    before_ = displacement();
-    warp();
-    const Field seen_in_both = product(warped_[1], images_.specimen[1]);
-    const auto misfit = [&](const Field& specimen) {
-      fit_.set_model({});
-      fit_.refit(specimen, seen_in_both);
-      return fit_.squared_residual(specimen);
-    };
-    return misfit(warped_[0]) / (misfit(images_.specimen[0]) + 1e-30);
-  }
+  double relative_mismatch() override { return images_->relative_mismatch(); }
+  double final_mismatch() override { return images_->final_mismatch(objective_.transport().end()); }
 
   double relative_gradient() override {
     const double norm = gradient_norm(objective_);
@@ -180,23 +150,22 @@ class LocalFitLevel final : public Level {
     return norm / (initial_gradient_ + 1e-30);
   }
 
-  double distance_to_go(bool /*last*/) override {
-    double squares = 0;
-    const bool ne = X("NE", 0) == 1;
-    if (last_u_.empty()) last_u_ = copy(before_);
-    const Fields from = std::exchange(last_u_, copy(objective_.transport().end()));
-    for (const Field& change : combined(1, objective_.transport().end(), -1, ne ? from : before_))
-      squares += dot(product(change, mask_), change);
-    const double voxels = std::sqrt(squares / (sum(mask_) + 1e-30)) * unit_um_ / resolution_um();
+  double distance_to_go(bool last) override {
+    const Fields change = combined(1, objective_.transport().end(), -1, before_);
+    Fields masked = copy(change);
+    multiply(masked, mask_);
+    const double squares = mean_dot(masked, change) * static_cast<double>(voxel_count(mask_.shape()));
+    const double voxels = std::sqrt(squares / mask_total_) * map_.unit_um / resolution_um();
     // Steps get dearer, so the tolerance doubles in µm from 200 to 100 µm. Below that it stays as it is.
     return voxels * std::min(1.0, coarseness() * std::max(coarseness(), 1.0) / 4) /
-           settings_.displacement_tolerance;
+           (settings_.displacement_tolerance * (last ? 1 : kToleranceOfCoarse));
   }
 
   Fields displacement() override { return copy(objective_.transport().end()); }
 
   Index refinement() const override {
-    return std::max<Index>(1, std::llround(space_.grid.spacing_um[0] / (kStoredSpacingUm * scale_) + 0.2));
+    return std::max<Index>(
+        1, std::llround(space_.grid.spacing_um[0] / (kStoredSpacingUm * recipe_.scale) + 0.2));
   }
 
   Field jacobian() override {
@@ -204,57 +173,52 @@ class LocalFitLevel final : public Level {
   }
 
   void save(FieldWriter& file) const override {
-    file.write_numbers("gains", pyramid_.gains());
-    file.write_numbers("level", std::array{initial_gradient_, static_cast<double>(refits_)});
-    if (before_.empty()) return;
-    write_fields(file, "last_displacement", before_, space_.grid, "solver");
-    write_fields(file, "coefficients", fit_.model().coefficients, fit_.cell_grid(), "1");
-    write_fields(file, "precision", {&fit_.model().precision, 1}, fit_.cell_grid(), "1");
+    file.write_numbers("initial_gradient", std::array{initial_gradient_});
+    momentum_.save(file);
+    images_->save(file);
   }
 
   void restore(const FieldReader& file) override {
-    pyramid_.set_gains(file.read_numbers("gains"), number_);
-    const std::vector<double> numbers = file.read_numbers("level");
-    initial_gradient_ = numbers.at(0);
-    refits_ = static_cast<Index>(numbers.at(1));
-    if (!file.has("last_displacement")) return;
-    before_ = read_fields(file, "last_displacement", 3, engine_);
-    fit_.set_model({read_fields(file, "coefficients", std::ssize(images_.atlas.features) + 1, engine_),
-                    std::move(read_fields(file, "precision", 1, engine_)[0])});
+    initial_gradient_ = file.read_numbers("initial_gradient").at(0);
+    momentum_.restore(file, engine());
+    images_->restore(file);
   }
 
  private:
-  bool has_labels() const { return pyramid_.atlas().recipe.label_features; }
+  Engine& engine() const { return space_.engine; }
   /// The level's voxel, relative to 100 µm of a mouse.
-  double coarseness() const { return resolution_um() / (100 * scale_); }
+  double coarseness() const { return resolution_um() / (100 * recipe_.scale); }
 
-  Field squared_residual(const Field& specimen) const {
-    const Field residual = combined(1, specimen, -1, fit_.prediction());
-    return product(residual, residual);
+  void to_solver_units(Forces& forces) const {
+    const auto per_unit = [&](int axis) { return map_.unit_um / map_.images.spacing_um[axis]; };
+    std::vector<kernels::Combine> scalings;
+    const auto scale = [&](Field& x, double factor) {
+      scalings.push_back({x.data(), static_cast<float>(factor), x.data(), 0, x.data(), 0});
+    };
+    for (int a = 0; a < 3; ++a) {
+      scale(forces.g[a], per_unit(a));
+      for (int b = a; b < 3; ++b)
+        scale(forces.h[kernels::symmetric_entry(a, b)],
+              per_unit(a) * per_unit(b) *
+                  (coarseness() < 0.7 ? X("CF", kCurvatureLeft) : X("CL", kCurvatureLeft)));
+    }
+    engine().run_all(scalings, mask_.rows());
   }
 
-  void warp() {
-    Fields u = to_images_(before_, fit_.columns());
-    const Real3 step{grid_.spacing_um[0] / unit_um_, grid_.spacing_um[1] / unit_um_,
-                     grid_.spacing_um[2] / unit_um_};
-    Interpolator(std::move(u), step, settings_.transport.degree(), {}, fit_.columns())
-        .interpolate(images_.specimen, warped_);
-  }
-
-  void add_landmarks(Forces& forces) {
+  void add_landmarks(Forces& forces, const Fields& u) {
     std::vector<kernels::Anchor> anchors;
     for (const LandmarkPair& pair : landmarks_) {
       Real3 at{}, wanted{};
       for (int a = 0; a < 3; ++a) {
-        at[a] = (pair.atlas_um[a] - space_.grid.origin_um[a]) / unit_um_;
-        wanted[a] = (pair.specimen_um[a] - pair.atlas_um[a]) / unit_um_;
+        at[a] = (pair.atlas_um[a] - space_.grid.origin_um[a]) / map_.unit_um;
+        wanted[a] = (pair.specimen_um[a] - pair.atlas_um[a]) / map_.unit_um;
       }
       anchors.push_back({to_float(at), to_float(wanted)});
     }
-    const double stiffness = kSpringStiffness * dot(forces.h[0], mask_) / (sum(mask_) + 1e-30) + 1;
-    const Buffer<kernels::Anchor> on_device = engine_.upload(anchors);
-    engine_.run(
-        kernels::AddSprings{outputs<3>(forces.g), outputs<6>(forces.h), inputs<3>(before_), on_device.data(),
+    const double stiffness = kSpringStiffness * dot(forces.h[0], mask_) / mask_total_ + 1;
+    const Buffer<kernels::Anchor> on_device = engine().upload(anchors);
+    engine().run(
+        kernels::AddSprings{outputs<3>(forces.g), outputs<6>(forces.h), inputs<3>(u), on_device.data(),
                             on_device.size(), mask_.planes().begin, to_float(space_.step),
                             static_cast<float>(kSpringNodes * space_.step[0]), static_cast<float>(stiffness)},
         mask_.rows());
@@ -262,34 +226,25 @@ class LocalFitLevel final : public Level {
 
   const RegisterSettings& settings_;
   const std::vector<LandmarkPair>& landmarks_;
-  ImagePyramid& pyramid_;
-  Index number_;
-  Index refits_ = 0;
-  ImagePyramid::Images& images_;
-  const Grid& grid_;
-  Engine& engine_;
-  double scale_;
-  double unit_um_;  // a millimetre of a mouse
-  Index cell_;
+  const AtlasRecipe& recipe_;
+  MapGeometry map_;
   VelocitySpace space_;
   Objective objective_;
-  LocalFit fit_;
-  Resampler to_images_;
-  Fields warped_;
-  Field trust_;
-  Field mask_;             // on the velocity's grid
-  Fields before_;          // the displacement at the last refit
-  Field initial_squares_;  // (m - f)² before any deformation
+  std::unique_ptr<LevelImages> images_;
+  Momentum momentum_;
+  Field mask_;  // on the velocity's grid
+  double mask_total_ = 0;
+  Fields before_;  // the displacement after the last step
   double initial_gradient_ = 0;
-  SharedSpectrum last_v_;
-  Fields last_u_;
 };
 
 }  // namespace
 
 LevelMaker local_fit_levels(ImagePyramid& pyramid, const std::vector<LandmarkPair>& landmarks,
-                            const RegisterSettings& settings) {
-  return [&](Index number) { return std::make_unique<LocalFitLevel>(pyramid, number, landmarks, settings); };
+                            const RegisterSettings& settings, Index memory_bytes) {
+  return [&, memory_bytes](Index number) {
+    return std::make_unique<LocalFitLevel>(pyramid, number, landmarks, settings, memory_bytes);
+  };
 }
 
 }  // namespace pellucid

@@ -9,7 +9,7 @@ namespace pellucid {
 namespace {
 
 Index level_count(const Prepared& prepared, const RegisterSettings& settings) {
-  const Grid& grid = prepared.atlas.grid;
+  const Grid& grid = prepared.finest_grid();
   Index levels = settings.levels > 0
                      ? settings.levels
                      : 1 + doublings(std::cbrt(grid.voxel_volume_um3()), prepared.atlas.recipe.scale);
@@ -43,9 +43,11 @@ void register_images(const RegisterJob& job, const Context& context) {
   const auto images = [&]() -> ImagePyramid& {
     return pyramid ? *pyramid : pyramid.emplace(prepared, atlas.ontology(), record.alignment.coverage);
   };
-  const LevelMaker make_level = settings.similarity == Similarity::kLocalFit
-                                    ? local_fit_levels(images(), prepared.landmarks, settings)
-                                    : squared_difference_levels(prepared, settings);
+  if (settings.similarity != Similarity::kLocalFit) hold_finest_level(prepared);
+  const LevelMaker make_level =
+      settings.similarity == Similarity::kLocalFit
+          ? local_fit_levels(images(), prepared.landmarks, settings, field_budget(engine.device(), context))
+          : squared_difference_levels(prepared, settings);
   const Solution solution = solve_levels(make_level, level_count(prepared, settings), job, context);
   engine.pool().trim();
   // The disk saves these while the fit is judged.
@@ -64,7 +66,7 @@ void register_images(const RegisterJob& job, const Context& context) {
 
   record.measures["beta"] = solution.beta;
   record.measures["inner_krylov_iterations"] = static_cast<double>(solution.inner_iterations);
-  record.measures["grid_voxels"] = static_cast<double>(voxel_count(prepared.atlas.grid.shape));
+  record.measures["grid_voxels"] = static_cast<double>(voxel_count(prepared.finest_grid().shape));
   record.measures["device_peak_bytes"] = context.ranks.max(static_cast<double>(engine.pool().peak_bytes()));
   record.seconds = engine.profile().seconds();
   for (const auto& [work, bytes] : engine.profile().bytes_sent())

@@ -54,7 +54,8 @@ Fields warped(std::span<const Field> fields, const Grid& from, const Solution& s
   const Interpolator at_displaced(resampled(solution.to_specimen, solution.grid, to, Boundary::kPeriodic),
                                   to.spacing_um, 1);
   if (from.shape == to.shape) return at_displaced(fields);
-  return at_displaced(resampler(fields[0].engine(), from, to, Boundary::kIgnored)(fields));
+  return at_displaced(
+      Resampler(fields[0].engine(), from, to, blur_against_aliasing(from, to), Boundary::kIgnored)(fields));
 }
 
 Real3 to_atlas_at(const Solution& solution, const Real3& aligned_um) {

@@ -61,29 +61,47 @@ Field AtlasImages::softened(const Field& field) const {
 }
 
 AtlasLevel AtlasImages::level(const Ontology& ontology, Coverage coverage) const {
-  Field inside = brain();
+  const Field inside = brain();
   // Background up to about 400 µm away shows where the surface is. What lies further out is not the brain's.
   const Grid coarse =
       cells_of(grid, std::max<Index>(1, std::llround(kMaskVoxelUm * recipe.scale / grid.spacing_um[0])));
   const auto fine = [&](const Field& field) { return resampled(field, coarse, grid, Boundary::kIgnored); };
   const Field near = blurred(resampled(inside, grid, coarse, Boundary::kZero), coarse,
                              kNearBrainUm * recipe.scale, Boundary::kZero);
-  // The specimen has been resampled twice by the time that it is compared, and the template is blurred to
-  // match.
-  Field matched = blurred(brightness, grid, kResamplingBlur * grid.spacing_um[0], Boundary::kPeriodic);
-  AtlasLevel level{grid, only(logarithm(std::move(matched), recipe.log_offset)), fine(ramp(near, 0.03, 0.1)),
-                   covered(coverage)};
+  AtlasLevel level{grid, features(ontology), fine(ramp(near, 0.03, 0.1)), covered(coverage)};
   if (recipe.cut_at_medulla)
     multiply(level.allowed, fine(scaled(behind_medulla(inside.engine(), coarse), -1, 1)));
   multiply(level.mask, level.allowed);
-  if (!recipe.label_features) return level;
+  return level;
+}
 
+Fields AtlasImages::features(const Ontology& ontology, const std::vector<double>& looks,
+                             const std::optional<Range>& planes) const {
+  const auto blur = [&](std::span<const Field> fields, double voxels) {
+    const double sigma_um = voxels * grid.spacing_um[0];
+    const Resampler filter(codes.engine(), grid, grid, {sigma_um, sigma_um, sigma_um}, Boundary::kPeriodic);
+    return planes ? filter.window(fields, *planes) : filter(fields);
+  };
+  // The specimen has been resampled twice by the time that it is compared, and the template is blurred to
+  // match.
+  Fields all = only(logarithm(std::move(blur({&brightness, 1}, kResamplingBlur)[0]), recipe.log_offset));
+  if (!recipe.label_features) return all;
+
+  Fields steps = only(brain());
+  for (const Label id : recipe.feature_structures) steps.push_back(within(ontology, id));
+  if (!looks.empty()) steps.push_back(by_structure(codes, looks));
+  std::ranges::move(blur(steps, kLabelBlur), std::back_inserter(all));
   // A logarithm moves a blurred edge outward. Taking it here as well keeps the surface where the specimen's
   // is.
   const double offset = recipe.log_offset, range = std::log(1 + 1 / offset);
-  level.features.push_back(scaled(logarithm(softened(inside), offset), 1 / range, -std::log(offset) / range));
-  for (const Label id : recipe.feature_structures) level.features.push_back(softened(within(ontology, id)));
-  return level;
+  all[1] = scaled(logarithm(std::move(all[1]), offset), 1 / range, -std::log(offset) / range);
+  return all;
+}
+
+Field AtlasImages::by_structure(const Field& region_codes, const std::vector<double>& values) const {
+  return looked_up(region_codes, code_table([&](Index structure, Hemisphere) {
+                     return structure < 0 ? 0.0F : static_cast<float>(values[structure]);
+                   }));
 }
 
 Fields halved(const Fields& fields, const Grid& grid) {

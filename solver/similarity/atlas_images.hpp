@@ -45,8 +45,13 @@ struct AtlasImages {
   Field covered(Coverage coverage) const;
   /// Takes a place in atlas space to its partner across the midline.
   Affine mirror() const;
-  /// The features, and the mask of what is compared. The first feature is the template. With label features,
-  /// the second rises from 0 to 1 across the brain's surface.
+  /// The first feature is the template. With label features, the second rises from 0 to 1 across the brain's
+  /// surface, and the last shows each structure's value in `looks`, if there are any. Windows give the window
+  /// of `planes`, and must reach kFeatureReach planes further.
+  Fields features(const Ontology& ontology, const std::vector<double>& looks = {},
+                  const std::optional<Range>& planes = {}) const;
+  static constexpr Index kFeatureReach = 2;
+  /// The features, and the mask of what is compared.
   AtlasLevel level(const Ontology& ontology, Coverage coverage) const;
 
   using ByRegion = std::function<float(Index structure, Hemisphere side)>;
@@ -54,6 +59,8 @@ struct AtlasImages {
   std::vector<float> code_table(const ByRegion& value) const;
   /// The same as a field.
   Field by_code(const ByRegion& value) const;
+  /// The value of each voxel's structure, or 0 outside the brain.
+  Field by_structure(const Field& region_codes, const std::vector<double>& values) const;
   /// Blurs the steps of such a field as a microscope would.
   Field softened(const Field& field) const;
 };

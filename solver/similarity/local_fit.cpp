@@ -70,6 +70,14 @@ Forces LocalFit::forces(const Field& m) {
   return cells_.forces(cells_.force_means(force_rows_));
 }
 
+Field LocalFit::weighted_residual(const Field& m) const {
+  Field r = m.like();
+  const Launch rows{m.rows().extent, columns()};
+  engine_.run(kernels::Combine{r.data(), 1, m.data(), -1, prediction_.data(), 0}, rows);
+  engine_.run(kernels::Multiply{r.data(), 1, r.data(), weight_.data(), nullptr}, rows);
+  return r;
+}
+
 double LocalFit::squared_residual(const Field& m) const {
   return engine_.sum(kernels::SquaredResidual{weight_.data(), m.data(), prediction_.data()},
                      {m.rows().extent, columns()}, 1)[0];

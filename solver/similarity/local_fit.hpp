@@ -30,6 +30,8 @@ class LocalFit {
   /// Of the last fit, which was to `m`.
   Forces forces(const Field& m);
 
+  /// w (m - f), in `columns()` alone.
+  Field weighted_residual(const Field& m) const;
   /// Σ w (m - f)², for the last fit.
   double squared_residual(const Field& m) const;
 

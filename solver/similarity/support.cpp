@@ -25,12 +25,17 @@ Support::Support(const Field& mask, Index block)
 }
 
 Buffer<Range> Support::columns(Index cell) const {
-  const Range planes = engine_.ranks().share(ceil_div(shape_[0], cell));
+  return columns(cell, 1, engine_.ranks().share(ceil_div(shape_[0], cell)));
+}
+
+Buffer<Range> Support::columns(Index cell, Index finer, const Range& planes) const {
+  const Index block = block_ * finer;
   std::vector<Range> columns;
   for (Index z = planes.begin; z < planes.end; ++z) {
-    for (Index y = 0; y < ceil_div(shape_[1], cell); ++y) {
-      const Index block = z * cell / block_ * ceil_div(shape_[1], block_) + y * cell / block_;
-      columns.push_back({static_cast<Index>(bounds_[2 * block]), static_cast<Index>(bounds_[2 * block + 1])});
+    for (Index y = 0; y < ceil_div(shape_[1] * finer, cell); ++y) {
+      const Index number = z * cell / block * ceil_div(shape_[1], block_) + y * cell / block;
+      columns.push_back({finer * static_cast<Index>(bounds_[2 * number]),
+                         finer * static_cast<Index>(bounds_[2 * number + 1])});
     }
   }
   return engine_.upload(columns);

@@ -14,6 +14,8 @@ class Support {
   /// The rows of this rank's slab, on a grid with one row for each `cell` x `cell` of the mask's, and all
   /// its columns. `cell` divides `block`.
   Buffer<Range> columns(Index cell) const;
+  /// The same for some planes of those rows, where the voxels are `finer` times as fine as the mask's.
+  Buffer<Range> columns(Index cell, Index finer, const Range& planes) const;
 
  private:
   Engine& engine_;

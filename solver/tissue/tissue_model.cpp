@@ -4,7 +4,6 @@
 #include "solver/operators/statistics.hpp"
 #include "solver/scale_limit.hpp"
 #include "solver/tissue/lesions.hpp"
-#include "solver/tissue/lighting.hpp"
 #include "solver/tissue/seams.hpp"
 
 namespace pellucid {
@@ -123,9 +122,8 @@ TissueModel::TissueModel(const Volume& raw, const Field& usable, const AtlasImag
   const Field seen = product(ramp(grids.coarse(usable), 0.5, 1), complement(not_imaged.copy()));
   for (Field* part : {&expected.brain, &expected.core, &expected.shell}) multiply(*part, seen);
 
-  const Response response = response_of(grids.coarse(raw.values), seen, expected, grid, scale);
-  inverted_ = response.gain < 0;
-  Field fine_signal = response.signal(raw.values);
+  response_ = response_of(grids.coarse(raw.values), seen, expected, grid, scale);
+  Field fine_signal = response_.signal(raw.values);
   if (level_seams) fine_signal = quotient(fine_signal.copy(), seam_gain(fine_signal, raw.grid, scale));
   const Field signal = grids.coarse(fine_signal);
 

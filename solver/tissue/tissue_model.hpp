@@ -2,6 +2,7 @@
 
 #include "solver/align/volume.hpp"
 #include "solver/similarity/atlas_images.hpp"
+#include "solver/tissue/lighting.hpp"
 
 namespace pellucid {
 
@@ -29,12 +30,13 @@ class TissueModel {
   /// From 0 to 1: whether a stained rim hid the outer layers.
   double rim() const { return rim_; }
   /// Whether the stack shows dark tissue on a bright ground, as in transmitted light.
-  bool inverted() const { return inverted_; }
+  bool inverted() const { return response_.gain < 0; }
+  const Response& response() const { return response_; }
 
  private:
   Volume cleaned_, foreign_, fluid_, not_imaged_;
   double tissue_mm3_ = 0, rim_ = 0;
-  bool inverted_ = false;
+  Response response_;
 };
 
 }  // namespace pellucid

@@ -46,9 +46,41 @@ bool has_whole_planes(const Box& box, const Index3& shape) {
   return box.shape()[1] == shape[1] && box.shape()[2] == shape[2];
 }
 
-double checksum_of_plane(std::span<const float> planes, Index area, Index plane) {
-  return checksum(std::as_bytes(planes.subspan(plane * area, area)));
+double checksum_of_plane(std::span<const std::byte> planes, Index plane_bytes, Index plane) {
+  return checksum(planes.subspan(plane * plane_bytes, plane_bytes));
 }
+
+constexpr const char* kStepAttribute = "step";
+
+/// How a field's values lie in the file: as floats, or as 16-bit counts of a step.
+struct Storage {
+  double step = 0;
+
+  static Storage of(const hdf5::File& file, const std::string& name) {
+    const std::vector<double> step = file.number_attribute(name, kStepAttribute);
+    return {step.empty() ? 0 : step[0]};
+  }
+  bool rounds() const { return step != 0; }
+  hid_t type() const { return rounds() ? H5T_NATIVE_UINT16 : H5T_NATIVE_FLOAT; }
+  Index bytes() const { return rounds() ? sizeof(std::uint16_t) : sizeof(float); }
+
+  std::vector<std::uint16_t> counts(std::span<const float> values) const {
+    constexpr float kMost = std::numeric_limits<std::uint16_t>::max();
+    const auto per_step = static_cast<float>(1 / step);
+    std::vector<std::uint16_t> rounded(values.size());
+#pragma omp simd
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      const float count = values[i] * per_step + 0.5F, above = count > 0 ? count : 0;
+      rounded[i] = static_cast<std::uint16_t>(static_cast<int>(above < kMost ? above : kMost));
+    }
+    return rounded;
+  }
+  void expand(std::span<const std::uint16_t> counts, float* values) const {
+    const auto unit = static_cast<float>(step);
+#pragma omp simd
+    for (std::size_t i = 0; i < counts.size(); ++i) values[i] = unit * static_cast<float>(counts[i]);
+  }
+};
 
 /// HDF5's own filter cannot serve several ranks. Attributes lie in metadata, which it does check.
 void attach_checksum(const hdf5::File& file, const std::string& name, std::span<const std::byte> bytes) {
@@ -84,20 +116,22 @@ struct FieldWriter::State {
   struct Written {
     Index3 shape;
     std::vector<double> checksums;
+    Storage storage;
   };
   std::map<std::string, Written> fields;
   std::string contents;
 
   /// Collective.
   void note_checksums(const std::string& name, Index component, const Box& box,
-                      std::span<const float> values) {
-    auto& [shape, checksums] = fields.at(name);
+                      std::span<const std::byte> stored) {
+    auto& [shape, checksums, storage] = fields.at(name);
     // Each plane's writers, and then its checksum.
     std::vector<double> planes(2 * shape[0]);
     for (Index z = box.begin[0]; z < box.end[0] && !box.empty(); ++z) {
       planes[z] = 1;
       if (has_whole_planes(box, shape))
-        planes[shape[0] + z] = checksum_of_plane(values, shape[1] * shape[2], z - box.begin[0]);
+        planes[shape[0] + z] =
+            checksum_of_plane(stored, shape[1] * shape[2] * storage.bytes(), z - box.begin[0]);
     }
     if (ranks.size() > 1) ranks.sum(planes);
     for (Index z = 0; z < shape[0]; ++z) {
@@ -114,6 +148,17 @@ FieldWriter::~FieldWriter() = default;
 
 void FieldWriter::create(const std::string& name, const Grid& grid, Index components,
                          const std::string& unit) {
+  create_dataset(name, grid, components, unit, 0);
+}
+
+void FieldWriter::create_rounded(const std::string& name, const Grid& grid, double step,
+                                 const std::string& unit) {
+  create_dataset(name, grid, 1, unit, step);
+}
+
+void FieldWriter::create_dataset(const std::string& name, const Grid& grid, Index components,
+                                 const std::string& unit, double step) {
+  const Storage storage{step};
   const auto guard = hdf5::lock();
   const hdf5::File& file = state_->file;
   const hdf5::Extent shape =
@@ -123,13 +168,14 @@ void FieldWriter::create(const std::string& name, const Grid& grid, Index compon
   file.check(H5Pset_chunk(creation, 4, plane.data()));
   file.check(H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY));
   file.check(H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER));
-  file.check(file.create_dataset(name, H5T_NATIVE_FLOAT, file.space(shape), creation).close());
+  file.check(file.create_dataset(name, storage.type(), file.space(shape), creation).close());
   file.set_number_attribute(name, "spacing_um", grid.spacing_um);
   file.set_number_attribute(name, "origin_um", grid.origin_um);
   file.set_text_attribute(name, "unit", unit);
-  state_->fields[name] = {grid.shape, std::vector<double>(components * grid.shape[0])};
+  if (storage.rounds()) file.set_number_attribute(name, kStepAttribute, std::array{step});
+  state_->fields[name] = {grid.shape, std::vector<double>(components * grid.shape[0]), storage};
   state_->contents += "f" + name + "\n";
-  state_->field_bytes += components * voxel_count(grid.shape) * Index{sizeof(float)};
+  state_->field_bytes += components * voxel_count(grid.shape) * storage.bytes();
   if (state_->ranks.size() > 1 && state_->ranks.is_root()) {
     reserve_space(file, state_->target.path(), state_->field_bytes);
   }
@@ -141,12 +187,17 @@ void FieldWriter::write(const std::string& name, Index component, const Box& box
   const hdf5::File& file = state_->file;
   hdf5::Handle field = file.open_dataset(name);
   const auto block = select(file, field, component, box, values.size());
-  const float nothing = 0;
-  file.check(H5Dwrite(field, H5T_NATIVE_FLOAT, block.in_memory, block.in_file,
-                      transfer_list(file, state_->ranks), values.empty() ? &nothing : values.data()));
+  const Storage storage = state_->fields.at(name).storage;
+  const std::vector<std::uint16_t> counts =
+      storage.rounds() ? storage.counts(values) : std::vector<std::uint16_t>();
+  const std::span<const std::byte> stored =
+      storage.rounds() ? std::as_bytes(std::span(counts)) : std::as_bytes(values);
+  const std::byte nothing{};
+  file.check(H5Dwrite(field, storage.type(), block.in_memory, block.in_file,
+                      transfer_list(file, state_->ranks), stored.empty() ? &nothing : stored.data()));
   file.check(field.close());
   if (state_->ranks.size() == 1) file.start_saving();
-  state_->note_checksums(name, component, box, values);
+  state_->note_checksums(name, component, box, stored);
 }
 
 void FieldWriter::write_numbers(const std::string& name, std::span<const double> values) {
@@ -197,14 +248,19 @@ void FieldReader::read(const std::string& name, Index component, const Box& box,
   const hdf5::File& file = state_->file;
   const hdf5::Handle field = file.open_dataset(name);
   const auto block = select(file, field, component, box, values.size());
-  float nothing = 0;
-  file.check(H5Dread(field, H5T_NATIVE_FLOAT, block.in_memory, block.in_file,
-                     transfer_list(file, state_->ranks), values.empty() ? &nothing : values.data()));
-  test_planes(name, component, box, values);
+  const Storage storage = Storage::of(file, name);
+  std::vector<std::uint16_t> counts(storage.rounds() ? box.count() : 0);
+  const std::span<std::byte> stored =
+      storage.rounds() ? std::as_writable_bytes(std::span(counts)) : std::as_writable_bytes(values);
+  std::byte nothing{};
+  file.check(H5Dread(field, storage.type(), block.in_memory, block.in_file,
+                     transfer_list(file, state_->ranks), stored.empty() ? &nothing : stored.data()));
+  test_planes(name, component, box, stored);
+  storage.expand(counts, values.data());
 }
 
 void FieldReader::test_planes(const std::string& name, Index component, const Box& box,
-                              std::span<const float> values) const {
+                              std::span<const std::byte> stored) const {
   const hdf5::File& file = state_->file;
   // The first release wrote none.
   if (!state_->untested.contains(name))
@@ -214,23 +270,23 @@ void FieldReader::test_planes(const std::string& name, Index component, const Bo
   // Metadata is read collectively, so all of it comes before the ranks part ways.
   const Index3 shape = grid(name).shape;
   const hdf5::Handle field = file.open_dataset(name);
+  const Storage storage = Storage::of(file, name);
   if (box.empty()) return;
-  const Index area = shape[1] * shape[2];
-  const bool at_hand = has_whole_planes(box, shape) && !values.empty();
-  std::vector<float> plane;
+  const Index area = shape[1] * shape[2], plane_bytes = area * storage.bytes();
+  const bool at_hand = has_whole_planes(box, shape) && !stored.empty();
+  std::vector<std::byte> plane;
   for (Index z = box.begin[0]; z < box.end[0]; ++z) {
-    double& stored = expected.at(component * shape[0] + z);
-    if (stored == 0) continue;
+    double& wanted = expected.at(component * shape[0] + z);
+    if (wanted == 0) continue;
     if (!at_hand) {
-      plane.resize(area);
-      const auto block =
-          select(file, field, component, {{z, 0, 0}, {z + 1, shape[1], shape[2]}}, plane.size());
-      file.check(H5Dread(field, H5T_NATIVE_FLOAT, block.in_memory, block.in_file, H5P_DEFAULT, plane.data()));
+      plane.resize(plane_bytes);
+      const auto block = select(file, field, component, {{z, 0, 0}, {z + 1, shape[1], shape[2]}}, area);
+      file.check(H5Dread(field, storage.type(), block.in_memory, block.in_file, H5P_DEFAULT, plane.data()));
     }
-    if (stored !=
-        (at_hand ? checksum_of_plane(values, area, z - box.begin[0]) : checksum_of_plane(plane, area, 0)))
+    if (wanted != (at_hand ? checksum_of_plane(stored, plane_bytes, z - box.begin[0])
+                           : checksum_of_plane(plane, plane_bytes, 0)))
       file.damaged(fmt::format("plane {} of '{}' fails its checksum", z, name));
-    stored = 0;
+    wanted = 0;
   }
 }
 

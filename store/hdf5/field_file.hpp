@@ -22,6 +22,9 @@ class FieldWriter {
   ~FieldWriter();
 
   void create(const std::string& name, const Grid& grid, Index components, const std::string& unit);
+  /// A scalar field in half the space: its values are rounded to whole multiples of `step`, from 0 to 65535
+  /// of them.
+  void create_rounded(const std::string& name, const Grid& grid, double step, const std::string& unit);
   void write(const std::string& name, Index component, const Box& box, std::span<const float> values);
   /// All ranks pass the same values.
   void write_numbers(const std::string& name, std::span<const double> values);
@@ -29,6 +32,10 @@ class FieldWriter {
   void publish();
 
  private:
+  /// With a `step` of zero, the values are floats.
+  void create_dataset(const std::string& name, const Grid& grid, Index components, const std::string& unit,
+                      double step);
+
   struct State;
   std::unique_ptr<State> state_;
 };
@@ -49,9 +56,9 @@ class FieldReader {
   void verify() const;
 
  private:
-  /// `values` are those of the box, or empty.
+  /// `stored` are the box's values as the file has them, or empty.
   void test_planes(const std::string& name, Index component, const Box& box,
-                   std::span<const float> values) const;
+                   std::span<const std::byte> stored) const;
 
   struct State;
   std::shared_ptr<State> state_;

@@ -1,6 +1,7 @@
 add_subdirectory(emulated)
 set(emulated_gpu emulated_back_end emulated_toolkit)
 
+list(APPEND test_environment EMULATED_GPU_MB=400)
 pellucid_tests(device LIBRARIES ${emulated_gpu} RANKS 3)
 
 # The program and the solver's tests, linked once more with the emulated GPU.
@@ -25,5 +26,5 @@ foreach(transfers staged direct)
   set(scratch OMPI_MCA_orte_tmpdir_base=${CMAKE_CURRENT_BINARY_DIR}/mpi-${transfers})
   file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/mpi-${transfers})
   set_tests_properties(solver_emulated_on_3_ranks_${transfers} PROPERTIES
-    ENVIRONMENT "${test_environment};${scratch};EMULATED_CUDA_AWARE_MPI=${aware}" TIMEOUT 600 PROCESSORS 3)
+    ENVIRONMENT "${test_environment};${scratch};EMULATED_CUDA_AWARE_MPI=${aware};PELLUCID_CUDA_AWARE_MPI=${aware}" TIMEOUT 600 PROCESSORS 3)
 endforeach()

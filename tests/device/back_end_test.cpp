@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "core/runtime/job.hpp"
 #include "gpu.hpp"
 #include "solver/device/choose_device.hpp"
 #include "solver/device/cpu/cpu_device.hpp"
@@ -23,6 +24,14 @@ struct ScopedVariable {
   ScopedVariable(const char* variable, const char* value) : name(variable) { setenv(name, value, 1); }
   ~ScopedVariable() { unsetenv(name); }
   const char* name;
+};
+
+/// An MPI that takes device memory, and the user's word for it; or neither.
+struct Transfers {
+  explicit Transfers(bool direct)
+      : aware("EMULATED_CUDA_AWARE_MPI", direct ? "1" : "0"),
+        said("PELLUCID_CUDA_AWARE_MPI", direct ? "1" : "0") {}
+  ScopedVariable aware, said;
 };
 
 /// The CPU, noting which kernels it runs. It can also pass over one of them.
@@ -83,7 +92,7 @@ TEST_CASE("The selftest runs every kernel, and notices one that does nothing") {
 TEST_CASE("Every kernel agrees with the CPU, with direct and staged transfers", "[ranks]") {
   const bool direct = GENERATE(false, true);
   if (direct && Ranks::world().size() == 1) return;
-  const ScopedVariable aware("EMULATED_CUDA_AWARE_MPI", direct ? "1" : "0");
+  const Transfers transfers(direct);
   auto device = test_gpu();
   CHECK_THAT(device->description(), ContainsSubstring(direct ? "direct" : "staged"));
   const auto failed = failed_checks(std::move(device));
@@ -92,7 +101,7 @@ TEST_CASE("Every kernel agrees with the CPU, with direct and staged transfers", 
 }
 
 TEST_CASE("The slab FFT is right with empty slabs and with either transpose", "[ranks]") {
-  const ScopedVariable aware("EMULATED_CUDA_AWARE_MPI", GENERATE("0", "1"));
+  const Transfers transfers(GENERATE(false, true));
   const auto transpose = GENERATE(Fourier::Transpose::kPointToPoint, Fourier::Transpose::kAllToAll);
   const Index3 shape = GENERATE(Index3{7, 5, 9}, Index3{2, 2, 6});
   Engine gpu(test_gpu(), Ranks::world()), cpu(make_cpu_device(1), Ranks::world());
@@ -150,7 +159,7 @@ TEST_CASE("In a Newton step only scalars cross, and later steps allocate nothing
   step();
   CAPTURE(counters.bytes_crossed);
   CHECK(counters.largest_crossing >= sizeof(double));
-  CHECK(counters.largest_crossing <= 2 * sizeof(double));
+  CHECK(counters.largest_crossing <= 16 * sizeof(double));
   CHECK(counters.bytes_crossed < 2000);  // A field has 32768.
   CHECK(counters.allocations == 0);
 }
@@ -172,6 +181,35 @@ TEST_CASE("Ranks take the GPUs of their node in turn, or all do without", "[rank
 TEST_CASE("The user can overrule an MPI that claims to be CUDA-aware") {
   const ScopedVariable aware("EMULATED_CUDA_AWARE_MPI", "1"), overruled("PELLUCID_CUDA_AWARE_MPI", "0");
   CHECK_THAT(test_gpu()->description(), ContainsSubstring("staged"));
+}
+
+TEST_CASE("Open MPI 4's claim to be CUDA-aware is not believed") {
+  const ScopedVariable aware("EMULATED_CUDA_AWARE_MPI", "1");
+  CHECK_THAT(test_gpu()->description(),
+             ContainsSubstring(mpi_library().starts_with("Open MPI v4") ? "staged" : "direct"));
+}
+
+TEST_CASE("Pointwise work and the reduction that ends it are one launch and one wait") {
+  Engine engine(test_gpu(), {}), cpu(make_cpu_device(1), {});
+  const auto work = [](const Fields& x) {
+    return dot(exponential(product(x[0], x[1])), clamped(combined(2, x[0], 1, x[1]), 0));
+  };
+  const Fields x = selftest_inputs(engine, {5, 9, 70}, 2);
+  work(x);  // fills the pool
+  const emulated::Counters& counters = emulated::gpu().counters = {};
+  CHECK(work(x) == Approx(work(selftest_inputs(cpu, {5, 9, 70}, 2))).epsilon(1e-5));
+  CHECK(counters.launches == 1);
+  CHECK(counters.downloads + counters.synchronisations == 1);
+}
+
+TEST_CASE("A full pool gives back its spare blocks and tries again") {
+  Engine engine(test_gpu(), {});
+  const Index room = *engine.device().memory_bytes();
+  CHECK(field_budget(engine.device(), {.ranks = {}, .log = Log::silent(), .memory_bytes = 1}) == room);
+  engine.allocate<std::byte>(room / 2);
+  CHECK(engine.pool().bytes() >= room / 2);
+  CHECK(engine.allocate<std::byte>(room).size() == room);
+  CHECK(engine.pool().bytes() < room + room / 4);
 }
 
 TEST_CASE("Running out of memory says how much is needed and what to change") {

@@ -58,7 +58,12 @@ def test_the_demo_on_the_emulated_gpu_agrees_with_the_cpu(pellucid, emulated, tm
     reference = tmp_path / "cpu" / "results"
     for ranks, transfers in [(1, "staged"), (3, "staged"), (3, "direct")]:
         folder = tmp_path / f"{ranks}-{transfers}"
-        gpu = {"EMULATED_LANES": "2", "EMULATED_CUDA_AWARE_MPI": str(int(transfers == "direct"))}
+        aware = str(int(transfers == "direct"))
+        gpu = {
+            "EMULATED_LANES": "2",
+            "EMULATED_CUDA_AWARE_MPI": aware,
+            "PELLUCID_CUDA_AWARE_MPI": aware,
+        }
         emulated("demo", folder, *COARSE, ranks=ranks, env=gpu)
         results = folder / "results"
         summary = json.loads((results / "summary.json").read_text())
@@ -66,3 +71,16 @@ def test_the_demo_on_the_emulated_gpu_agrees_with_the_cpu(pellucid, emulated, tm
         assert np.abs(fields_of(results) - fields_of(reference)).max() < 1  # µm
         ours, theirs = (tifffile.imread(each / "labels.tif") for each in (results, reference))
         assert np.mean(ours != theirs) < 1e-3 * np.mean(theirs != 0)
+
+
+@pytest.mark.parametrize(
+    ("stage", "launches", "downloads"), [("align", 2200, 310), ("register", 3900, 500)]
+)
+def test_the_demo_keeps_a_gpu_busy(emulated, demo_copy, tmp_path, stage, launches, downloads):
+    gpu = {"EMULATED_LANES": "1", "EMULATED_COUNTS": str(tmp_path / "counts.json")}
+    emulated("run", demo_copy / "demo.yaml", "--from", stage, "--until", stage, env=gpu)
+    counts = json.loads((tmp_path / "counts.json").read_text())
+    assert 0 < counts["launches"] <= launches
+    assert 0 < counts["downloads"] <= downloads
+    assert counts["synchronisations"] <= 100
+    assert counts["bytes_crossed"] < 100e6

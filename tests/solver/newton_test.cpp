@@ -264,6 +264,20 @@ TEST_CASE("Each iteration of CG within a Newton step takes three dot products") 
   CHECK(components_summed(6) - components_summed(4) == 2 * 3 * 3);
 }
 
+TEST_CASE("CG gives the same answer however seldom the host looks", "[ranks]") {
+  Problem problem({8, 6, 10}, {}, false, 0.5);
+  NewtonSystem system(problem.space, Hessian::kLumped, {});
+  KrylovSystem krylov = system.at(problem.objective, 0.05, 40);
+  const auto solved = [&](Index per_look) {
+    krylov.iterations_per_look = per_look;
+    return conjugate_gradients(problem.space.fourier, krylov, problem.objective.gradient(), nullptr);
+  };
+  const KrylovSolution often = solved(1), seldom = solved(16);
+  CHECK(often.iterations < 15);
+  CHECK(seldom.iterations == often.iterations);
+  CHECK(distance(*seldom.x, *often.x) == 0);
+}
+
 TEST_CASE("The line search halves a step that is too long") {
   Problem problem({13, 11, 17}, {}, false, 0.02);
   Objective& objective = problem.objective;

@@ -204,9 +204,23 @@ TEST_CASE("Resampling without a blur is trilinear interpolation", "[ranks]") {
                  {to.shape, [&](const Index3& i) { return lagrange(f, map(to_real(i)), 1); }}) < 1e-6);
 }
 
+TEST_CASE("A window of a filter's result is those planes of the whole, to the bit", "[ranks]") {
+  Engine engine = test_engine();
+  const Grid from{{13, 7, 22}};
+  const Grid to = GENERATE_COPY(from, with_shape(from, {29, 15, 31}), with_shape(from, {6, 3, 7}));
+  const Resampler filter(engine, from, to, {0.8, 1.3, 0.6}, Boundary::kPeriodic);
+  const Fields f = noise_fields(engine, from.shape, 2, 13);
+  const Array whole = gathered(filter(f)[1]);
+  const std::vector<float> window = filter.window(gathered_windows(f), {2, 5})[1].download();
+  const Index area = to.shape[1] * to.shape[2];
+  CHECK(std::ranges::equal(window, std::span(whole.values).subspan(2 * area, 3 * area)));
+}
+
 TEST_CASE("The slab FFT is the discrete Fourier transform", "[ranks]") {
   Engine engine = test_engine();
-  const Index3 shape = GENERATE(Index3{11, 3, 5}, Index3{2, 13, 4}, Index3{4, 6, 1});
+  const Index3 shape = GENERATE(Index3{11, 3, 5}, Index3{2, 13, 4}, Index3{4, 6, 1}, Index3{7, 5, 12},
+                                Index3{1, 16, 10}, Index3{24, 4, 18});
+  // The CPU has its own transforms for the last three, which have every radix.
   const auto transpose = GENERATE(Fourier::Transpose::kPointToPoint, Fourier::Transpose::kAllToAll);
   CAPTURE(shape, transpose);
   const Fourier fourier(engine, shape, transpose);

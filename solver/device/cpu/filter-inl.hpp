@@ -44,12 +44,13 @@ class WeightedLines {
  private:
   template <class Values, int Count>
   HWY_INLINE void add_up(Index x, float* out) const {
-    Values sums[Count]{};
+    Values sums[Count];
+    kernels::unrolled<0, Count>([&](auto k) { sums[k] = Values{}; });
     for (const Term& term : std::span(terms_.data(), count_)) {
-      for (int k = 0; k < Count; ++k)
-        sums[k] += term.weight * kernels::load<Values>(term.line + x + k * kPackSize);
+      kernels::unrolled<0, Count>(
+          [&](auto k) { sums[k] += term.weight * kernels::load<Values>(term.line + x + k * kPackSize); });
     }
-    for (int k = 0; k < Count; ++k) kernels::store(out + x + k * kPackSize, sums[k]);
+    kernels::unrolled<0, Count>([&](auto k) { kernels::store(out + x + k * kPackSize, sums[k]); });
   }
 
   struct Term {
@@ -91,12 +92,15 @@ class Band {
   template <int Rows>
   HWY_INLINE void apply(const float* in, float* out) const {
     const Entry* entry = entries_.data();
+    const Index inputs = inputs_;
     Index x = 0;
     for (const Index end : ends_) {
-      Pack sums[Rows]{};
+      Pack sums[Rows];
+      kernels::unrolled<0, Rows>([&](auto y) { sums[y] = Pack{}; });
       for (; entry < entries_.data() + end; ++entry) {
         const Pack weights = kernels::load<Pack>(entry->weights);
-        kernels::unrolled<0, Rows>([&](auto y) { sums[y] += weights * in[y * inputs_ + entry->input]; });
+        const float* column = in + entry->input;
+        kernels::unrolled<0, Rows>([&](auto y) { sums[y] += weights * column[y * inputs]; });
       }
       if (x + kPackSize <= outputs_) {
         kernels::unrolled<0, Rows>([&](auto y) { kernels::store(out + y * outputs_ + x, sums[y]); });

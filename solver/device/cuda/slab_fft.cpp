@@ -1,7 +1,5 @@
 #include "solver/device/cuda/slab_fft.hpp"
 
-#include "solver/device/cuda/launch.hpp"
-
 namespace pellucid::cuda {
 namespace {
 
@@ -9,31 +7,58 @@ namespace {
 /// comes with a swap of those two axes, which also scales it, and shields the input that cuFFT overwrites.
 class SlabFft final : public LocalFft {
  public:
-  SlabFft(const FftLibrary& library, Pool& scratch, const Index3& shape, Index own_planes, Index own_ky)
-      : scratch_(scratch),
+  SlabFft(const FftLibrary& library, Pool& scratch, const Index3& shape, Index own_planes, Index own_ky,
+          KernelQueue* queue)
+      : library_(library),
+        scratch_(scratch),
+        own_queue_(scratch),
+        queue_(queue != nullptr ? *queue : own_queue_),
         shape_(shape),
         own_planes_(own_planes),
         own_ky_(own_ky),
         width_(2 * (shape[2] / 2 + 1)),
-        whole_forward_(library, scratch, CUFFT_R2C, {shape[0], shape[1], shape[2]}, 1),
-        whole_inverse_(library, scratch, CUFFT_C2R, {shape[0], shape[1], shape[2]}, 1),
         planes_forward_(library, scratch, CUFFT_R2C, {shape[1], shape[2]}, own_planes),
         planes_inverse_(library, scratch, CUFFT_C2R, {shape[1], shape[2]}, own_planes),
         columns_(library, scratch, CUFFT_C2C, {shape[0]}, own_ky * width_ / 2) {}
 
   void forward(const float* real, float* spectrum, float scale) override {
-    from_real(whole_forward_, real, spectrum, scale);
+    forward_all({&real, 1}, {&spectrum, 1}, scale);
   }
   void inverse(const float* spectrum, float* scratch, float* real) override {
-    swap_axes(spectrum, scratch, shape_[1], shape_[0]);
-    whole_inverse_.complex_to_real(scratch, real);
+    inverse_all({&spectrum, 1}, scratch, {&real, 1});
+  }
+
+  void forward_all(std::span<const float* const> real, std::span<float* const> spectra,
+                   float scale) override {
+    Buffer<float> by_plane(scratch_, std::ssize(real) * floats());
+    queue_.flush();
+    for_each_packed_run(real, [&](Index first, Index count) {
+      whole(CUFFT_R2C, count).real_to_complex(real[first], by_plane.data() + first * floats());
+    });
+    std::vector<kernels::CopyRows> swaps;
+    for (Index k = 0; k < std::ssize(real); ++k)
+      swaps.push_back(swap(by_plane.data() + k * floats(), spectra[k], shape_[0], shape_[1], scale));
+    queue_.launch_batch({swaps.data(), std::ssize(swaps)}, {{shape_[0], shape_[1], width_}});
+  }
+  void inverse_all(std::span<const float* const> spectra, float* scratch,
+                   std::span<float* const> real) override {
+    std::vector<kernels::CopyRows> swaps;
+    for (Index k = 0; k < std::ssize(real); ++k)
+      swaps.push_back(swap(spectra[k], scratch + k * floats(), shape_[1], shape_[0]));
+    queue_.launch_batch({swaps.data(), std::ssize(swaps)}, {{shape_[1], shape_[0], width_}});
+    for_each_packed_run(real, [&](Index first, Index count) {
+      whole(CUFFT_C2R, count).complex_to_real(scratch + first * floats(), real[first]);
+    });
   }
 
   void forward_planes(const float* real, float* partial, float scale) override {
-    from_real(planes_forward_, real, partial, scale);
+    Buffer<float> by_plane(scratch_, floats());
+    queue_.flush();
+    planes_forward_.real_to_complex(real, by_plane.data());
+    swap_axes(by_plane.data(), partial, own_planes_, shape_[1], scale);
   }
   void inverse_planes(float* partial, float* real) override {
-    Buffer<float> by_plane(scratch_, own_planes_ * shape_[1] * width_);
+    Buffer<float> by_plane(scratch_, floats());
     swap_axes(partial, by_plane.data(), shape_[1], own_planes_);
     planes_inverse_.complex_to_real(by_plane.data(), real);
   }
@@ -44,10 +69,21 @@ class SlabFft final : public LocalFft {
   }
 
  private:
-  void from_real(FftPlan& plan, const float* real, float* out, float scale) {
-    Buffer<float> by_plane(scratch_, own_planes_ * shape_[1] * width_);
-    plan.real_to_complex(real, by_plane.data());
-    swap_axes(by_plane.data(), out, own_planes_, shape_[1], scale);
+  Index floats() const { return own_planes_ * shape_[1] * width_; }
+
+  FftPlan& whole(cufftType type, Index batch) {
+    return whole_
+        .try_emplace({type, batch}, library_, scratch_, type,
+                     std::vector<long long>(shape_.begin(), shape_.end()), batch)
+        .first->second;
+  }
+
+  /// Fields that follow one another in memory make one batch of cuFFT's.
+  void for_each_packed_run(const auto& real, const auto& visit) const {
+    for (Index first = 0, end = 1; first < std::ssize(real); first = end++) {
+      while (end < std::ssize(real) && real[end] == real[end - 1] + voxel_count(shape_)) ++end;
+      visit(first, end - first);
+    }
   }
 
   void along_z(const float* in, float* out, int direction) {
@@ -58,23 +94,30 @@ class SlabFft final : public LocalFft {
   }
 
   /// From [outer][inner][kx] to [inner][outer][kx].
+  kernels::CopyRows swap(const float* in, float* out, Index outer, Index inner, float scale = 1) const {
+    return {in, out, {inner * width_, width_}, {width_, outer * width_}, scale};
+  }
   void swap_axes(const float* in, float* out, Index outer, Index inner, float scale = 1) {
-    const kernels::CopyRows kernel{in, out, {inner * width_, width_}, {width_, outer * width_}, scale};
-    launch(&kernel, {{outer, inner, width_}}, scratch_);
+    const kernels::CopyRows kernel = swap(in, out, outer, inner, scale);
+    queue_.launch(&kernel, {{outer, inner, width_}});
   }
 
+  const FftLibrary& library_;
   Pool& scratch_;
+  KernelQueue own_queue_;
+  KernelQueue& queue_;
   Index3 shape_;
   Index own_planes_, own_ky_;
   Index width_;  // floats in a complex row
-  FftPlan whole_forward_, whole_inverse_, planes_forward_, planes_inverse_, columns_;
+  FftPlan planes_forward_, planes_inverse_, columns_;
+  std::map<std::pair<cufftType, Index>, FftPlan> whole_;
 };
 
 }  // namespace
 
 std::unique_ptr<LocalFft> plan_slab_fft(const FftLibrary& library, Pool& scratch, const Index3& shape,
-                                        Index own_planes, Index own_ky) {
-  return std::make_unique<SlabFft>(library, scratch, shape, own_planes, own_ky);
+                                        Index own_planes, Index own_ky, KernelQueue* queue) {
+  return std::make_unique<SlabFft>(library, scratch, shape, own_planes, own_ky, queue);
 }
 
 }  // namespace pellucid::cuda

@@ -23,8 +23,8 @@ void fail_for_memory(Index more_bytes) {
   const auto used = static_cast<double>(total - free), more = static_cast<double>(more_bytes);
   throw Error(
       "The GPU is out of memory: it has {}, of which {} is in use, and this step needs more than {}. "
-      "`pellucid check` estimates the whole need per rank. Raise registration.resolution_um (twice the "
-      "value needs an eighth of the memory), use more GPUs with one rank each, or set resources.device to "
+      "`pellucid check` estimates the whole need per rank. Raise registration.resolution_um, use more GPUs "
+      "with one rank each, or set resources.device to "
       "cpu.",
       format_bytes(static_cast<double>(total)), format_bytes(used), format_bytes(used + more));
 }

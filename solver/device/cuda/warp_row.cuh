@@ -30,6 +30,9 @@ struct WarpRow {
       f(i);
   }
   __device__ void each(const auto& f) const { each(columns.begin, columns.end, f); }
+  __device__ void each_pack(const auto& f) const {
+    each([&](Index i) { f(i, 0.0F); });
+  }
   __device__ void each_in_turn(const auto& f) const { each(f); }
 
   __device__ void add(Index k, double value) const { atomicAdd(partials + k, value); }

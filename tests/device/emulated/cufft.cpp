@@ -80,6 +80,7 @@ cufftResult execute(cufftHandle handle, cufftType type, void* in, void* out, int
   require(in != out || type == CUFFT_C2C, "real transforms in place need padding, which is not emulated");
 
   const OnDevice work;
+  ++gpu().counters.transforms;
   auto& fftw = plan.fftw[{direction, in == out}];
   if (!fftw) fftw.reset(plan_with_fftw(plan, in, out, direction), fftwf_destroy_plan);
   if (!plan.automatic_work) std::memset(plan.work, 0xFF, plan.work_bytes);

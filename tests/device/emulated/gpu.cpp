@@ -6,6 +6,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <fstream>
 
 namespace emulated {
 namespace {
@@ -88,6 +89,17 @@ std::size_t Memory::used() const {
   std::size_t total = 0;
   for (const auto& [start, size] : allocations_) total += with_guard(size);
   return total;
+}
+
+Gpu::~Gpu() {
+  const char* path = std::getenv("EMULATED_COUNTS");
+  if (path == nullptr) return;
+  std::ofstream(path) << "{\"launches\": " << counters.launches << ", \"transforms\": " << counters.transforms
+                      << ", \"queued_copies\": " << counters.queued_copies
+                      << ", \"downloads\": " << counters.downloads
+                      << ", \"synchronisations\": " << counters.synchronisations
+                      << ", \"allocations\": " << counters.allocations
+                      << ", \"bytes_crossed\": " << counters.bytes_crossed << "}\n";
 }
 
 Gpu& gpu() {

@@ -9,6 +9,7 @@
 ///     EMULATED_GPU_MB          the memory of each; 4000 by default
 ///     EMULATED_LANES           in a warp; 32 by default, but a smaller power of two is much quicker
 ///     EMULATED_CUDA_AWARE_MPI  1 if MPI takes device memory
+///     EMULATED_COUNTS          a file that gets the counters, as JSON, when the process ends
 namespace emulated {
 
 /// Aborts, naming the broken rule, where real hardware would go wrong without a word.
@@ -55,9 +56,20 @@ struct Counters {
   std::size_t allocations = 0;
   std::size_t bytes_crossed = 0;  ///< between host and device, in either direction
   std::size_t largest_crossing = 0;
+  std::size_t launches = 0;    ///< of our kernels
+  std::size_t transforms = 0;  ///< calls of cuFFT
+  std::size_t queued_copies = 0;
+  std::size_t downloads = 0;         ///< each of which waits for the GPU
+  std::size_t synchronisations = 0;  ///< all other waits
 };
 
 struct Gpu {
+  Gpu() = default;
+  /// Writes the counters.
+  ~Gpu();
+  Gpu(const Gpu&) = delete;
+  Gpu& operator=(const Gpu&) = delete;
+
   Memory memory;
   Counters counters;
   /// Work is done at once here, but on a GPU it could still be running.

@@ -30,13 +30,45 @@ dim3 position(std::size_t number, const dim3& shape) {
 
 std::size_t volume(const dim3& shape) { return std::size_t{shape.x} * shape.y * shape.z; }
 
-void run_warp(const dim3* threads, const std::function<void()>& thread) {
-  for (present_lane = lanes; present_lane-- > 0;) {
-    threadIdx = threads[present_lane];
-    offered[present_lane].clear();
-    thread();
-    require(offered[present_lane].size() == offered.back().size(), "some lanes of a warp missed a shuffle");
+/// The present warp: its threads, what they run, and how many of its lanes have yet to start.
+const dim3* warp_threads = nullptr;
+const std::function<void()>* warp_work = nullptr;
+unsigned waiting_lanes = 0;
+
+void run_waiting_lanes() {
+  while (waiting_lanes > 0) {
+    const unsigned lane = present_lane = --waiting_lanes;
+    threadIdx = warp_threads[lane];
+    offered[lane].clear();
+    (*warp_work)();
+    require(offered[lane].size() == offered.back().size(), "some lanes of a warp missed a shuffle");
   }
+}
+
+void run_warp(const dim3* threads, const std::function<void()>& thread) {
+  warp_threads = threads;
+  warp_work = &thread;
+  waiting_lanes = lanes;
+  run_waiting_lanes();
+}
+
+/// Checks a copy, and makes it.
+cudaError_t copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) {
+  const auto lies = [&](const void* address, bool on_device) {
+    return on_device ? gpu().memory.holds(address, bytes) : !gpu().memory.contains(address);
+  };
+  if (!lies(to, kind != cudaMemcpyDeviceToHost) || !lies(from, kind != cudaMemcpyHostToDevice)) {
+    return cudaErrorInvalidValue;
+  }
+  const auto *target = static_cast<const std::byte*>(to), *source = static_cast<const std::byte*>(from);
+  require(target + bytes <= source || source + bytes <= target, "a copy overlaps itself");
+  const OnDevice work;
+  std::memcpy(to, from, bytes);
+  if (kind != cudaMemcpyDeviceToDevice) {
+    gpu().counters.bytes_crossed += bytes;
+    gpu().counters.largest_crossing = std::max(gpu().counters.largest_crossing, bytes);
+  }
+  return cudaSuccess;
 }
 
 }  // namespace
@@ -58,6 +90,7 @@ cudaError_t run_grid(const cudaLaunchConfig_t& config, const std::function<void(
   std::iota(order.begin(), order.end(), 0);
   std::shuffle(order.begin(), order.end(), random);
   const OnDevice work;
+  ++gpu().counters.launches;
   for (const std::size_t warp : order) {
     blockIdx = position(warp / warps, gridDim);
     run_warp(&in_block[warp % warps * lanes], thread);
@@ -78,6 +111,17 @@ float __shfl_down_sync(unsigned mask, float value, unsigned distance) {
   require(mask == 0xFFFFFFFF && turn < source.size(), "some lanes of a warp missed a shuffle");
   return source[turn];
 }
+
+// The other lanes run up to here within this call.
+void __syncwarp() {
+  using namespace emulated;
+  const unsigned lane = present_lane;
+  run_waiting_lanes();
+  present_lane = lane;
+  threadIdx = warp_threads[lane];
+}
+
+cudaError_t cudaGetLastError() { return cudaSuccess; }
 
 const char* cudaGetErrorString(cudaError_t status) {
   if (status == cudaErrorInvalidValue) return "invalid argument";
@@ -105,6 +149,7 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp* properties, int /*device*/) 
 
 cudaError_t cudaDeviceSynchronize() {
   gpu().busy = false;
+  ++gpu().counters.synchronisations;
   return cudaSuccess;
 }
 
@@ -134,22 +179,24 @@ cudaError_t cudaFreeHost(void* memory) {
   return cudaSuccess;
 }
 
-cudaError_t cudaMemcpy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) {
-  const auto lies = [&](const void* address, bool on_device) {
-    return on_device ? gpu().memory.holds(address, bytes) : !gpu().memory.contains(address);
-  };
-  if (!lies(to, kind != cudaMemcpyDeviceToHost) || !lies(from, kind != cudaMemcpyHostToDevice)) {
-    return cudaErrorInvalidValue;
-  }
-  const auto *target = static_cast<const std::byte*>(to), *source = static_cast<const std::byte*>(from);
-  emulated::require(target + bytes <= source || source + bytes <= target, "a copy overlaps itself");
+cudaError_t cudaMemsetAsync(void* memory, int value, std::size_t bytes) {
+  if (!gpu().memory.holds(memory, bytes)) return cudaErrorInvalidValue;
   const emulated::OnDevice work;
-  std::memcpy(to, from, bytes);
+  ++gpu().counters.queued_copies;
+  std::memset(memory, value, bytes);
+  return cudaSuccess;
+}
+
+cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) {
+  emulated::require(kind != cudaMemcpyDeviceToHost, "a download that is not waited for is not emulated");
+  ++gpu().counters.queued_copies;
+  return emulated::copy(to, from, bytes, kind);
+}
+
+cudaError_t cudaMemcpy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) {
+  const cudaError_t status = emulated::copy(to, from, bytes, kind);
   // Only a copy to the host is sure to have finished when the call returns.
   gpu().busy = kind != cudaMemcpyDeviceToHost;
-  if (kind != cudaMemcpyDeviceToDevice) {
-    gpu().counters.bytes_crossed += bytes;
-    gpu().counters.largest_crossing = std::max(gpu().counters.largest_crossing, bytes);
-  }
-  return cudaSuccess;
+  ++(kind == cudaMemcpyDeviceToHost ? gpu().counters.downloads : gpu().counters.synchronisations);
+  return status;
 }

@@ -16,6 +16,9 @@
 extern dim3 gridDim, blockDim, blockIdx, threadIdx;
 
 float __shfl_down_sync(unsigned mask, float value, unsigned distance);
+/// At most once in a kernel.
+void __syncwarp();
+inline void __threadfence() {}
 
 template <class T>
 T atomicAdd(T* address, T value) {
