@@ -10,7 +10,7 @@ endif()
 project(Pellucid VERSION 0.2.0 DESCRIPTION "Registers cleared brains to an atlas" LANGUAGES C CXX)
 
 option(PELLUCID_TESTS "Build the tests and benchmarks" ON)
-option(PELLUCID_MPI "Run on several ranks. OFF needs a PETSc that was built without MPI" ON)
+option(PELLUCID_MPI "Run on several ranks" ON)
 option(PELLUCID_SANITIZE "Build with assertions and the address and undefined-behaviour sanitizers" OFF)
 option(PELLUCID_WARNINGS_AS_ERRORS "Treat compiler warnings as errors" OFF)
 option(CMAKE_UNITY_BUILD "Compile each library as one unit: a fresh build is quicker, and a rebuild slower" ON)

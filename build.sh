@@ -13,7 +13,7 @@ usage="Usage: ./build.sh [--conda] [demo|test|deb|wheel|missing] [CMAKE_OPTION..
 
 build_packages=(
   g++ cmake ninja-build 'pkgconf|pkg-config' ca-certificates
-  libopenmpi-dev openmpi-bin libhdf5-openmpi-dev libpetsc-real-dev libfftw3-dev libhwy-dev
+  libopenmpi-dev openmpi-bin libhdf5-openmpi-dev libfftw3-dev libhwy-dev
   libtiff-dev libpng-dev libjpeg-dev libpugixml-dev libexpat1-dev libcurl4-openssl-dev
   libisal-dev libbz2-dev libzstd-dev libblosc-dev liblz4-dev liblzma-dev zlib1g-dev
   libyaml-cpp-dev libcli11-dev libfmt-dev nlohmann-json3-dev
@@ -63,10 +63,10 @@ esac
 # Prints why the system's own libraries cannot serve, if they cannot.
 system_obstacle() {
   if ! has_apt; then
-    [[ ${CMAKE_PREFIX_PATH:-}${options[*]:-} ]] || pkg-config --exists PETSc 2> /dev/null ||
-      echo "This system has no apt, and pkg-config finds no PETSc."
-  elif [[ $(LC_ALL=C apt-cache policy libpetsc-real-dev 2> /dev/null) =~ Candidate:\ 3\.1[0-7]\. ]]; then
-    echo "This release's PETSc is older than 3.18."
+    [[ ${CMAKE_PREFIX_PATH:-}${options[*]:-} ]] || pkg-config --exists libhwy fftw3f 2> /dev/null ||
+      echo "This system has no apt, and pkg-config finds no Highway or FFTW."
+  elif [[ $(LC_ALL=C apt-cache policy libhwy-dev 2> /dev/null) =~ Candidate:\ 0\. ]]; then
+    echo "This release has no Highway of version 1 or later."
   elif [[ $(missing_packages "${packages[@]}") ]] && ! may_install; then
     echo "These packages are missing, and installing them needs root: $(missing_packages "${packages[@]}" | xargs)."
   fi

@@ -11,7 +11,6 @@ dependencies:
 
   - openmpi
   - hdf5=*=mpi_openmpi_*
-  - petsc>=3.18=real_*
   - fftw
   - libhwy
   - libtiff

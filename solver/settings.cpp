@@ -31,8 +31,10 @@ RegisterSettings RegisterSettings::of(Preset preset) {
     settings.beta_start = 1;
     settings.beta_divergence = 1e-4;
     settings.regulariser_order = 1;
-    settings.preconditioner = {
-        .kind = Preconditioner::kTwoLevelInvH0, .beta_floor = 0.05, .beta_switch = 0.5};
+    settings.preconditioner = {.kind = Preconditioner::kTwoLevelInvH0,
+                               .inner_tolerance = 0.1,
+                               .beta_floor = 0.05,
+                               .beta_switch = 0.5};
     return settings;
   }
   settings.preset_name = preset == Preset::kMri ? "mri" : "cleared";

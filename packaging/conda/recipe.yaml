@@ -24,7 +24,6 @@ requirements:
   host:
     - openmpi
     - hdf5 * mpi_openmpi_*
-    - petsc >=3.18 real_*
     - fftw
     - libhwy
     - libtiff

@@ -1,4 +1,4 @@
-"""add_licences.py UNPACKED_WHEEL ENVIRONMENT PETSC: gives a wheel its libraries' licences."""
+"""add_licences.py UNPACKED_WHEEL ENVIRONMENT: gives a wheel its libraries' licences."""
 
 import json
 import re
@@ -22,8 +22,8 @@ BUILT_IN = {
 }
 HEADING = """\
 Pellucid's own source is under the BSD 3-Clause licence. This wheel links FFTW, so as a whole it
-is under the GPL, version 2 or later. It carries PETSc, built from its source package, and these
-conda-forge packages, whose recipes name their sources. Each folder here has the texts of one.
+is under the GPL, version 2 or later. It carries these conda-forge packages, whose recipes
+name their sources. Each folder here has the texts of one.
 
 """
 
@@ -56,10 +56,9 @@ def copy_texts(package: Package, environment: Path, target: Path) -> None:
         shutil.copyfile(text, place)
 
 
-def main(wheel: Path, environment: Path, petsc: Path) -> None:
+def main(wheel: Path, environment: Path) -> None:
     (information,) = wheel.glob("*.dist-info")
     folder = information / "licenses" / "libraries"
-    shutil.copytree(petsc / "licences", folder / "petsc")
     packages = carried_packages(wheel, environment)
     for package in packages:
         copy_texts(package, environment, folder / package["name"])

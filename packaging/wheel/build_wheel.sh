@@ -7,14 +7,7 @@ work=$PWD/build/wheel
 jobs=$1
 shift
 
-if ! cmp -s "$here/build_petsc.sh" "$work/petsc/made-by"; then
-  echo "Building PETSc, which takes a few minutes, once."
-  "$here/build_petsc.sh" "$work/petsc" "$jobs"
-  cp "$here/build_petsc.sh" "$work/petsc/made-by"
-fi
-
 # conda's own flags would tune for a CPU of 2004.
-export PKG_CONFIG_PATH=$work/petsc/lib/pkgconfig
 export CXXFLAGS="-isystem $CONDA_PREFIX/include -ffile-prefix-map=$PWD/=" CPPFLAGS='' CMAKE_ARGS=''
 export CMAKE_BUILD_PARALLEL_LEVEL=$jobs
 options=(
@@ -30,6 +23,6 @@ LD_LIBRARY_PATH=$CONDA_PREFIX/lib auditwheel repair --plat "manylinux_2_28_$(una
 wheel unpack --dest "$work/unpacked" "$work"/repaired/*.whl
 # manylinux counts on the system for these two, but a bare one may lack them.
 cp "$CONDA_PREFIX"/lib/{libz,libexpat}.so.1 "$work"/unpacked/*/pellucid.libs
-python "$here/add_licences.py" "$work"/unpacked/* "$CONDA_PREFIX" "$work/petsc"
+python "$here/add_licences.py" "$work"/unpacked/* "$CONDA_PREFIX"
 rm -f build/pellucid-*.whl
 wheel pack --dest-dir build "$work"/unpacked/*

@@ -25,8 +25,6 @@ dependencies:
   - libcufft-dev
 
   - hdf5=1.14.*=nompi_*
-  - libblas=*=*_netlib
-  - liblapack=*=*_netlib
   - fftw=*=nompi_*
   - libhwy=1.2
   - libtiff

@@ -89,12 +89,11 @@ LinearMap NewtonSystem::preconditioner(const Regulariser& regulariser, Precondit
 
 SharedSpectrum NewtonSystem::solve_h0(const VelocitySpace& space, const Regulariser& regulariser,
                                       const Fields& tensor, Spectrum r, double tolerance) {
-  const double shift = typical_curvature(tensor);
   const KrylovSystem h0{
       [&](const Spectrum& s) { return zero_velocity_product(space, regulariser, tensor, s); },
-      [&](const Spectrum& residual) { return regulariser.solve(space, residual, shift); }, tolerance,
+      [&](const Spectrum& residual) { return regulariser.solve(space, residual); }, tolerance,
       kMostInnerIterations, iterations_per_look(space, tolerance)};
-  SharedSpectrum guess = shared(regulariser.solve(space, r));
+  SharedSpectrum guess = shared(h0.precondition(r));
   const KrylovSolution solution =
       conjugate_gradients(space.fourier, h0, shared(std::move(r)), std::move(guess));
   inner_iterations_ += solution.iterations;

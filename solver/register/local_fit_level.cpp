@@ -9,22 +9,20 @@
 namespace pellucid {
 namespace {
 
-double X(const char* n, double d) {
-  const char* v = getenv(n);
-  return v ? atof(v) : d;
-}
 /// The share of its last move that the velocity keeps, and the share by which the images are read ahead of
 /// it. Reading ahead damps the swing of what they hold firmly.
 constexpr double kMomentum = 0.8, kLookAhead = 0.15;
-/// A refit absorbs part of each shift, so the misfit is flatter than its model with the fit held fixed.
-constexpr double kCurvatureLeft = 0.4;
+/// A refit absorbs part of each shift, so the misfit is flatter than its model with the fit held fixed. A fit
+/// to more features absorbs more.
+constexpr double kCurvatureLeft = 0.6, kCurvatureLeftOfUnlike = 0.4;
 /// How far the images' gradients are trusted, in voxels.
 constexpr double kReach = 2;
 /// Below this, a step is smoothed before it can fold the map.
 constexpr double kLeastJacobian = 0.08;
 /// β grows as these powers of a level's voxel. The second is for unlike images on levels above 100 µm, which
-/// would else hand the finest a map that it needs a hundred steps to unbend.
-constexpr double kStiffening = 3.5, kStiffeningAbove = 2;
+/// would else hand the finest a map that it needs a hundred steps to unbend. The third is for those below,
+/// whose residual is more and more their own texture, so that eight voxels tell little more than one did.
+constexpr double kStiffening = 3.5, kStiffeningAbove = 2, kStiffeningBelow = 0.5;
 /// Per millimetre of a mouse: small enough to leave what the affine map missed nearly free.
 constexpr double kKappa = 0.1;
 /// Around a landmark, the spring over the image's typical curvature, and its reach in nodes.
@@ -94,6 +92,7 @@ class LocalFitLevel final : public Level {
       : settings_(settings),
         landmarks_(landmarks),
         recipe_(pyramid.atlas().recipe),
+        streams_(!pyramid.finer().grids.empty()),
         map_(geometry_of(pyramid, number, settings)),
         space_(pyramid.atlas().codes.engine(), map_.velocity(), {map_.unit_um, map_.unit_um, map_.unit_um}),
         objective_(space_, settings.transport, nullptr) {
@@ -113,11 +112,10 @@ class LocalFitLevel final : public Level {
 
   Regulariser regulariser(double beta) const override {
     // A coarse voxel is one observation of a large volume, so the same prior weighs more against it.
-    const double stiffening =
-        std::pow(coarseness(), recipe_.label_features && coarseness() > 1 ? kStiffeningAbove
-                               : recipe_.label_features                   ? X("ST", 0.5)
-                                                                          : kStiffening) /
-        RegisterSettings::folding(recipe_.scale);
+    const double power = !recipe_.label_features ? kStiffening
+                         : coarseness() > 1      ? kStiffeningAbove
+                                                 : kStiffeningBelow;
+    const double stiffening = std::pow(coarseness(), power) / RegisterSettings::folding(recipe_.scale);
     return {beta * stiffening, static_cast<int>(settings_.regulariser_order), kKappa,
             settings_.beta_divergence * stiffening};
   }
@@ -156,9 +154,13 @@ class LocalFitLevel final : public Level {
     multiply(masked, mask_);
     const double squares = mean_dot(masked, change) * static_cast<double>(voxel_count(mask_.shape()));
     const double voxels = std::sqrt(squares / mask_total_) * map_.unit_um / resolution_um();
-    // Steps get dearer, so the tolerance doubles in µm from 200 to 100 µm. Below that it stays as it is.
-    return voxels * std::min(1.0, coarseness() * std::max(coarseness(), 1.0) / 4) /
-           (settings_.displacement_tolerance * (last ? 1 : kToleranceOfCoarse));
+    // Steps get dearer, so the tolerance doubles in µm from 200 to 100 µm, and with each halving from 50 µm
+    // on.
+    const double ease = std::max(1.0, 4 / (coarseness() * std::max(coarseness(), 1.0))) *
+                        (streams_ ? std::max(1.0, 0.5 / coarseness()) : 1);
+    // Where a step on the finest level is a pass over a file, it pays to arrive with little left to do.
+    return voxels / (settings_.displacement_tolerance * ease *
+                     (last || streams_ || !recipe_.label_features ? 1 : kToleranceOfCoarse));
   }
 
   Fields displacement() override { return copy(objective_.transport().end()); }
@@ -191,6 +193,7 @@ class LocalFitLevel final : public Level {
 
   void to_solver_units(Forces& forces) const {
     const auto per_unit = [&](int axis) { return map_.unit_um / map_.images.spacing_um[axis]; };
+    const double curvature_left = recipe_.label_features ? kCurvatureLeftOfUnlike : kCurvatureLeft;
     std::vector<kernels::Combine> scalings;
     const auto scale = [&](Field& x, double factor) {
       scalings.push_back({x.data(), static_cast<float>(factor), x.data(), 0, x.data(), 0});
@@ -198,9 +201,7 @@ class LocalFitLevel final : public Level {
     for (int a = 0; a < 3; ++a) {
       scale(forces.g[a], per_unit(a));
       for (int b = a; b < 3; ++b)
-        scale(forces.h[kernels::symmetric_entry(a, b)],
-              per_unit(a) * per_unit(b) *
-                  (coarseness() < 0.7 ? X("CF", kCurvatureLeft) : X("CL", kCurvatureLeft)));
+        scale(forces.h[kernels::symmetric_entry(a, b)], per_unit(a) * per_unit(b) * curvature_left);
     }
     engine().run_all(scalings, mask_.rows());
   }
@@ -227,6 +228,7 @@ class LocalFitLevel final : public Level {
   const RegisterSettings& settings_;
   const std::vector<LandmarkPair>& landmarks_;
   const AtlasRecipe& recipe_;
+  bool streams_;  // whether any level does
   MapGeometry map_;
   VelocitySpace space_;
   Objective objective_;

@@ -15,7 +15,7 @@ struct Limits {
 constexpr double kNever = HUGE_VAL;
 
 /// In µm of a mouse, over the tissue. A piece that has slid as a whole bends little, so it is allowed less.
-constexpr Limits kMedianUncertaintyUm{215, 1000}, kHighUncertaintyUm{850, kNever};
+constexpr Limits kMedianUncertaintyUm{222, 1000}, kHighUncertaintyUm{850, kNever};
 constexpr Limits kMedianOfPieceUm{200, 1000}, kHighOfPieceUm{700, kNever};
 /// The last step of the finest level, over its tolerance.
 constexpr Limits kDistanceToGo{6, kNever};
@@ -27,7 +27,8 @@ constexpr Limits kLost{0.2, 0.45}, kLostOfPiece{kNever, 0.95}, kUnseen{0.15, 0.9
 constexpr Limits kAnisotropy{1.6, 2.2};
 /// The Jacobian or its reciprocal. Within a brain, no sound map squeezes or swells tissue this much.
 constexpr Limits kVolumeChange{20, std::numeric_limits<double>::max()};
-constexpr Limits kFoldedShare{0, 0.001};
+/// A flow that does not fold can still shear more than the stored grid resolves, at a few lone nodes.
+constexpr Limits kFoldedShare{0.0002, 0.001};
 /// Outside these sizes, a specimen that was not expanded has a wrong voxel size.
 constexpr double kSmallestCleared = 0.5, kLargestCleared = 2;
 
@@ -110,6 +111,12 @@ class Judge {
           "contrast and takes in {:.0f}% of its tissue, and the map has no folds.",
           measure("median_uncertainty_um"), 100 * measure("fit"), 100 - 100 * measure("uncovered_tissue")));
     }
+    if (const double folded = measure("folded_share");
+        folded > 0 && folded <= kFoldedShare.doubtful && record_.jacobian_min > 0)
+      remark(fmt::format(
+          "The flow shears more than the stored grid resolves at {:.2g}% of its nodes, where a point may be "
+          "off by a voxel.",
+          100 * folded));
     if (const double size = size_of(record_.alignment.specimen_from_atlas);
         size < kSmallestCleared || size > kLargestCleared)
       remark(

@@ -52,11 +52,14 @@ void Atlas::read_hemispheres(const Box& box, std::span<Hemisphere> sides) const 
     hemispheres->read_turned(0, state_->orientation, box, stated);
   }
   const Index ml_voxels = grid().shape[2];
-  const Index count = box.count();
-  for (Index at = 0; at < count;) {
-    for (Index ml = box.begin[2]; ml < box.end[2]; ++ml, ++at) {
-      sides[at] = hemisphere_of(stated.empty() ? 0 : stated[at], ml, ml_voxels);
+  const Index count = box.count(), width = box.shape()[2];
+  for (Index at = 0; at < count; at += width) {
+    if (stated.empty() && at > 0) {  // Every row is then the same.
+      std::copy_n(sides.begin(), width, sides.begin() + at);
+      continue;
     }
+    for (Index k = 0; k < width; ++k)
+      sides[at + k] = hemisphere_of(stated.empty() ? 0 : stated[at + k], box.begin[2] + k, ml_voxels);
   }
 }
 

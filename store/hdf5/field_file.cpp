@@ -244,6 +244,20 @@ Grid FieldReader::grid(const std::string& name) const {
 
 void FieldReader::read(const std::string& name, Index component, const Box& box,
                        std::span<float> values) const {
+  // HDF5 reads each part of a row with a system call of its own, which takes as long as a few thousand
+  // values.
+  constexpr Index kLongestRowReadWhole = 2048;
+  const Index columns = state_->ranks.size() > 1 || box.empty() ? 0 : grid(name).shape[2],
+              width = box.shape()[2];
+  if (width < columns && columns <= kLongestRowReadWhole && box.begin[2] >= 0 && box.end[2] <= columns &&
+      std::ssize(values) >= box.count()) {
+    const Box rows{{box.begin[0], box.begin[1], 0}, {box.end[0], box.end[1], columns}};
+    std::vector<float> whole(rows.count());
+    read(name, component, rows, whole);
+    for (Index row = 0; row < rows.count() / columns; ++row)
+      std::copy_n(&whole[row * columns + box.begin[2]], width, &values[row * width]);
+    return;
+  }
   const auto guard = hdf5::lock();
   const hdf5::File& file = state_->file;
   const hdf5::Handle field = file.open_dataset(name);

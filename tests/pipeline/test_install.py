@@ -70,15 +70,18 @@ def test_every_released_header_is_installed_and_compiles(build, repository, tmp_
     lists = sorted((repository / "tests" / "compat").glob("headers-*.txt"))
     released = [name for file in lists for name in file.read_text().split()]
     assert [name for name in released if not (tmp_path / "include/pellucid" / name).is_file()] == []
-    # These need CUDA's headers, or are included once for each instruction set.
-    ordinary = [name for name in released if "/cuda/" not in name and "-inl." not in name]
+    # These need CUDA's headers, or are included once for each instruction set. One needs the
+    # caller's PETSc.
+    petsc = subprocess.run(["pkg-config", "--cflags", "PETSc"], capture_output=True, text=True)
+    left_out = "/cuda/|-inl[.]" + ("|petsc" if petsc.returncode else "")
+    ordinary = [name for name in released if not re.search(left_out, name)]
     (tmp_path / "all.cpp").write_text("".join(f'#include "{name}"\n' for name in ordinary))
     (tmp_path / "one.cpp").write_text(
         '#include "export/volumes/resample.hpp"\n'
         "pellucid::Resampler of(const pellucid::VolumeReader& image) "
         "{ return {image, {}, nullptr}; }"
     )
-    # The build's own compiler, and the folders where it has found MPI, HDF5 and PETSc.
+    # The build's own compiler, and the folders where it has found MPI and HDF5.
     commands = json.loads((build / "compile_commands.json").read_text())
     words = [
         shlex.split(c["command"])
@@ -95,6 +98,7 @@ def test_every_released_header_is_installed_and_compiles(build, repository, tmp_
         "-fsyntax-only",
         "-Iinclude/pellucid",
         *flags,
+        *petsc.stdout.split(),
         "all.cpp",
         "one.cpp",
         cwd=tmp_path,

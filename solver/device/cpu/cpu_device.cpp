@@ -14,7 +14,7 @@ namespace {
 
 class CpuDevice final : public Device {
  public:
-  explicit CpuDevice(int threads) : threads_(threads) {}
+  explicit CpuDevice(int threads) : threads_(threads), heap_(threads) {}
 
   std::string description() const override {
     return fmt::format("CPU ({}, {} thread{})", cpu::instruction_set(), threads_, threads_ == 1 ? "" : "s");

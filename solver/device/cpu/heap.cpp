@@ -9,7 +9,7 @@
 namespace pellucid::cpu {
 namespace {
 
-constexpr Index kSharedBytes = 4 * Heap::kLargeBytes;
+constexpr Index kSharedBytes = 2 * Heap::kLargeBytes;
 constexpr Index kCacheLine = 64, kPage = 4096, kLargePage = 2 << 20;
 /// Staggered starts keep the same voxel of many fields from competing for one set of the cache.
 constexpr Index kStagger = 5 * kCacheLine, kStaggers = 61;
@@ -33,6 +33,10 @@ std::byte* Heap::map(Index bytes) {
   madvise(pages, length, MADV_HUGEPAGE);
   const auto to_large_page = static_cast<Index>(-reinterpret_cast<std::uintptr_t>(pages) % kLargePage);
   std::byte* start = static_cast<std::byte*>(pages) + to_large_page + lead;
+  // All threads have the pages cleared now. Else whoever fills them first would do it alone, or two would at
+  // once.
+#pragma omp parallel for num_threads(threads_) if (threads_ > 1)
+  for (Index at = 0; at < bytes; at += kLargePage) start[at] = {};
   mappings_[start] = {pages, length};
   return start;
 }

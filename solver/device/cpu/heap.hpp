@@ -15,7 +15,7 @@ class Heap {
   /// A block from this size on has a mapping of its own.
   static constexpr Index kLargeBytes = Index{16} << 20;
 
-  Heap() = default;
+  explicit Heap(int threads) : threads_(threads) {}
   ~Heap();
   Heap(const Heap&) = delete;
   Heap& operator=(const Heap&) = delete;
@@ -32,6 +32,7 @@ class Heap {
   void unmap(std::byte* start);
   void unmap_idle();
 
+  int threads_;
   std::map<std::byte*, Mapping> mappings_;  // by their first usable byte
   std::map<std::byte*, Index> gaps_;
   std::unordered_map<void*, Index> small_blocks_;

@@ -39,6 +39,12 @@ HWY_INLINE hn::Vec<D> load_pairs(D d, const float* from, const std::int32_t* off
   constexpr auto kFloats = hn::MaxLanes(D());
   if constexpr (kFloats == 2) {
     return hn::LoadU(d, from + offsets[0]);
+#if HWY_ARCH_X86
+  } else if constexpr (kFloats == 4) {
+    // Highway would take two instructions for the second pair.
+    return hn::Vec<D>{_mm_loadh_pi(hn::LoadU(hn::Half<D>(), from + offsets[0]).raw,
+                                   reinterpret_cast<const __m64*>(from + offsets[1]))};
+#endif
   } else {
     const hn::Half<D> half;
     return hn::Combine(d, load_pairs(half, from, offsets + (kFloats == 4 ? 1 : 4)),
@@ -61,7 +67,9 @@ struct Cells {
       const Vector shift = hn::LoadU(Tag(), at.displacement[a] + i) * hn::Set(Tag(), at.per_step[a]);
       const Vector below = hn::Floor(shift);
       fraction[a] = shift - below;
-      steps[a] = hn::ConvertTo(WholeTag(), below);
+      // Adding 1.5 · 2²³ leaves a whole number in the low bits, sooner than a conversion that saturates.
+      const Vector magic = hn::Set(Tag(), 12582912.0F);
+      steps[a] = hn::BitCast(WholeTag(), below + magic) - hn::BitCast(WholeTag(), magic);
     }
   }
 
@@ -151,52 +159,37 @@ HWY_INLINE void trilinear_row(const kernels::Interpolate<1>& kernel, const Row& 
   const Wholes highest[3]{whole(in.owned.size() - 2), whole(in.shape[1] - 2), whole(columns - 2)};
   constexpr Index kRun = 32;
   for (Index first = row.columns.begin; first < row.columns.end; first += kRun * kLanes) {
-    // Cells that follow one another in memory fill the list from its front, and the others from its back.
+    // No branch here depends on the cells, as the processor could not foresee it.
     InnerCells inner[kRun];
-    Index at_face[kRun], consecutive = 0, scattered = kRun, faces = 0;
+    Index at_face[kRun], within = 0, faces = 0;
     for (Index next = first; next < std::min(first + kRun * kLanes, row.columns.end); next += kLanes) {
       const Index x = std::min(next, last);  // The last vector overlaps the one before it.
-      Cells cells;
+      InnerCells& cells = inner[within];
       Wholes node[3], signs = whole(0);
       cells.locate(kernel.at, row.start + x, node);
       node[0] += plane;
       node[1] += whole(row.y);
       node[2] += lanes + whole(x);
       for (int a = 0; a < 3; ++a) signs = signs | node[a] | (highest[a] - node[a]);
-      if (any_negative(signs)) {
-        at_face[faces++] = x;
-        continue;
-      }
-      const Wholes offset = node[0] * whole(area) + node[1] * whole(columns) + node[2];
-      const bool in_order = hn::AllTrue(WholeTag(), offset == whole(hn::GetLane(offset)) + lanes);
-      InnerCells& place = inner[in_order ? consecutive : scattered - 1];
-      consecutive += in_order ? 1 : 0;
-      scattered -= in_order ? 0 : 1;
-      for (int a = 0; a < 3; ++a) place.fraction[a] = cells.fraction[a];
-      hn::StoreU(offset, WholeTag(), place.offset);
-      place.column = x;
+      hn::StoreU(node[0] * whole(area) + node[1] * whole(columns) + node[2], WholeTag(), cells.offset);
+      cells.column = at_face[faces] = x;
+      const Index outside = any_negative(signs) ? 1 : 0;
+      faces += outside;
+      within += 1 - outside;
     }
     for (int field = 0; field < fields.fields; ++field) {
       const float* own = fields.in[field].own;
       float* out = fields.out[field] + row.start;
-      const auto finish = [&](const InnerCells& cells, const Cells::Columns& both) HWY_ATTR {
-        hn::StoreU(cells.along(both), d, out + cells.column);
+      for (const InnerCells& cells : std::span(inner, within)) {
         // The processor does not foresee which cells the rows to come will need.
-        hwy::Prefetch(own + cells.offset[0] + 3 * columns);
-        hwy::Prefetch(own + cells.offset[0] + 3 * columns + area);
-      };
-      for (const InnerCells& cells : std::span(inner, consecutive)) {
-        const auto column = [&](const float* nodes) HWY_ATTR {
-          return Cells::across(cells.fraction[0], cells.fraction[1], [&](int kz, int ky) HWY_ATTR {
-            return hn::LoadU(d, nodes + kz * area + ky * columns);
-          });
-        };
-        finish(cells, {column(own + cells.offset[0]), column(own + cells.offset[0] + 1)});
-      }
-      for (const InnerCells& cells : std::span(inner + scattered, kRun - scattered)) {
-        finish(cells, cells.across_pairs([&](int kz, int ky, int lane) HWY_ATTR {
+        for (const std::int32_t offset : {cells.offset[0], cells.offset[kLanes / 2]}) {
+          hwy::Prefetch(own + offset + 3 * columns);
+          hwy::Prefetch(own + offset + 3 * columns + area);
+        }
+        const Cells::Columns both = cells.across_pairs([&](int kz, int ky, int lane) HWY_ATTR {
           return load_pairs(d, own + kz * area + ky * columns, cells.offset + lane);
-        }));
+        });
+        hn::StoreU(cells.along(both), d, out + cells.column);
       }
     }
     for (const Index x : std::span(at_face, faces)) {
