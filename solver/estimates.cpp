@@ -17,8 +17,8 @@ constexpr double kMostStackFields = 7;
 constexpr double kTissueFields = 12, kWidestStack = 2;
 /// Whatever the resolution: the scans of the search.
 constexpr Index kSearchBytes = 40'000'000;
-/// Whatever the resolution: a slab of a stored level, and the tiles that make it.
-constexpr Index kStoredLevelWriterBytes = 600'000'000;
+/// A slab of a stored level and the tiles that make it take at most this much, or this many of its fields.
+constexpr Index kStoredLevelWriterBytes = 600'000'000, kStoredLevelWriterFields = 4;
 /// `auto` doubles the resolution while it is this many times finer than the specimen or than is of use, but
 /// not beyond the last, in µm of a mouse.
 constexpr double kFinerThanSpecimen = 1.7, kFinerThanUseful = 1.6, kCoarsestAutoUm = 210;
@@ -79,7 +79,8 @@ SolverNeeds with_stored_levels(SolverNeeds held, Index stored_levels, const Grid
                                    3);
   // The velocity's spacing is a power of two of voxels, which can make its nodes this many times as many.
   constexpr double kMostRounding = 2.9;
-  held.align_bytes += kStoredLevelWriterBytes;
+  held.align_bytes += std::min(kStoredLevelWriterBytes,
+                               kStoredLevelWriterFields * voxel_count(finest.shape) * Index{sizeof(float)});
   held.register_bytes += StreamedImages::least_bytes(finest, scale) +
                          static_cast<Index>(kMostRounding * kVelocityFields * nodes * sizeof(float) / ranks);
   // Three images of 16 bits, and a seventh more for the coarser levels.

@@ -118,7 +118,8 @@ class Runner:
         result["settings"] = settings
         if (out / "summary.json").exists():
             summary = json.loads((out / "summary.json").read_text())
-            result |= {key: summary.get(key) for key in ("verdict", "jacobian_min", "seconds")}
+            kept = ("verdict", "jacobian_min", "relative_mismatch", "seconds")
+            result |= {key: summary.get(key) for key in kept}
         if result["exit_status"] != 0:
             return self.keep(run, result)
         if case.simulation:

@@ -65,7 +65,7 @@ void run(const Arguments& cube) {
 
   const Fourier fourier(engine, cube.shape());
   Fields there_and_back = only(image.copy());
-  report("FFT and its inverse", "FFTW's own choice", 4,
+  report("FFT and its inverse", engine.device().description(), 4,
          [&] { there_and_back = fourier.inverse(fourier.forward(std::move(there_and_back))); });
 
   // As at 50 µm, but with no voxel skipped. The refit reads seven fields and writes two; the forces read

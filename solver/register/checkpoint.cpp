@@ -44,12 +44,22 @@ bool Checkpoint::is_due() const {
 
 void Checkpoint::save(const std::function<void(FieldWriter&)>& write_state) {
   const Stopwatch clock;
-  FieldWriter file(job_.checkpoint, kCheckpoint, job_.provenance, context_.ranks);
-  file.write_text("method", method());
-  write_state(file);
-  file.publish();
+  finish_saving();
+  auto file = std::make_unique<FieldWriter>(job_.checkpoint, kCheckpoint, job_.provenance, context_.ranks);
+  file->write_text("method", method());
+  write_state(*file);
+  // Several ranks close a file together, and only one thread of each may call MPI.
+  if (context_.ranks.size() > 1) {
+    file->publish();
+  } else {
+    saving_ = std::async(std::launch::async, [written = std::move(file)] { written->publish(); });
+  }
   seconds_to_save_ = clock.seconds();
   since_saved_ = {};
+}
+
+void Checkpoint::finish_saving() {
+  if (saving_.valid()) saving_.get();
 }
 
 }  // namespace pellucid

@@ -127,8 +127,9 @@ class Continuation {
       if (safe_velocity_) write_fields(file, "safe_spectrum", *safe_velocity_, spectrum_grid(), "solver");
       level_->save(file);
     });
-    if (stop)
-      throw Interrupted("Stopped after Newton step {}. Run again to resume from there.", steps_.size());
+    if (!stop) return;
+    checkpoint_.finish_saving();
+    throw Interrupted("Stopped after Newton step {}. Run again to resume from there.", steps_.size());
   }
 
   bool resume() {
@@ -147,6 +148,7 @@ class Continuation {
   }
 
   Solution solution() {
+    checkpoint_.finish_saving();
     safe_velocity_.reset();
     Solution result = solution_of(std::move(level_));
     result.beta = schedule_.searching() ? schedule_.smallest_safe_beta() : schedule_.beta();

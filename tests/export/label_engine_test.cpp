@@ -153,6 +153,17 @@ TEST_CASE("every voxel gets exactly its point's site, at any resolution", "[slow
   }
 }
 
+TEST_CASE("the labels that are kept of the raw voxels serve any box of them") {
+  const Fixture fixture(
+      {.specimen_shape = {19, 70, 140}, .specimen_spacing_um = {70, 17, 9}, .annotation = patchwork});
+  const Grid& raw = fixture.registration.specimen_grid();
+  const Grid moved{{}, raw.spacing_um, raw.um_from_index()({14, 60, 120})};
+  // Across the corner of eight tiles, a section, and beyond the faces.
+  for (const Box& box :
+       {Box{{0, 0, 0}, {4, 9, 19}}, Box{{-14, -60, 7}, {5, 10, 8}}, Box{{3, 8, 15}, {7, 12, 25}}})
+    CHECK(disagreements(fixture.registration, moved, box) == 0);
+}
+
 TEST_CASE("voxels agree with points where votes are tied") {
   const Fixture fixture({.specimen_shape = {51, 35, 43},
                          .specimen_spacing_um = {25, 25, 25},

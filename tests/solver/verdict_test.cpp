@@ -32,6 +32,8 @@ TEST_CASE("Each measure alone can spoil a verdict, and names a cure") {
        {"median_uncertainty_um", NAN, "failed", "specimen.landmarks"},
        {"p95_uncertainty_um", 1500, "doubtful", "specimen.landmarks"},
        {"distance_to_go", 20, "doubtful", "registration.max_newton_steps"},
+       {"folded_share", 5e-5, "good", "off by a voxel"},
+       {"folded_share", 5e-4, "doubtful", "registration.beta"},
        {"fit", 0.05, "failed", "orientation"},
        {"lost_share", 0.3, "doubtful", "specimen.missing"},
        {"imaged_share", 0.5, "doubtful", "specimen.coverage"}}));

@@ -115,6 +115,25 @@ TEST_CASE("Fields are written by slabs, empty ones too, and read by any boxes", 
   }
 }
 
+TEST_CASE("A rounded field keeps its values to half a step, within its range, in any box") {
+  const ScratchFolder scratch;
+  const auto path = scratch / "rounded.h5";
+  const Grid grid{{2, 2, 3}};
+  const std::vector<float> values{0, 0.24F, 0.26F, -3, NAN, 1e9F, 7, 32767.5F, 100.1F, 1, 2, 3};
+  FieldWriter writer(path, "prepared", {}, {});
+  writer.create_rounded("finer/0/f", grid, 0.5, "1");
+  writer.write("finer/0/f", 0, Box::of(grid.shape), values);
+  writer.publish();
+
+  const FieldReader reader(path, "prepared");
+  std::vector<float> part(2), all(values.size());
+  reader.read("finer/0/f", 0, {{1, 0, 1}, {2, 1, 3}}, part);
+  CHECK(part == std::vector<float>{32767.5F, 100});
+  reader.read("finer/0/f", 0, Box::of(grid.shape), all);
+  CHECK(all == std::vector<float>{0, 0, 0.5F, 0, 0, 32767.5F, 7, 32767.5F, 100, 1, 2, 3});
+  CHECK_NOTHROW(FieldReader(path, "prepared").verify());
+}
+
 TEST_CASE("A field file that is absent, cut short or of another kind is refused by name") {
   const ScratchFolder scratch;
   const fs::path file = scratch / "state.h5";

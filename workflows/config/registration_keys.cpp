@@ -14,7 +14,8 @@ std::vector<Key> registration_keys(AlignSettings& align, RegisterSettings& regis
   };
 
   align_key("resolution_um", auto_or_number(align.resolution_um, 0.1, 10000, "µm"),
-            "Voxel size of the solver's finest level. `auto` follows the images and the memory.");
+            "Voxel size of the solver's finest level. `auto` follows the images and the memory. With "
+            "`local-fit`, finer levels than `auto` would choose are read from disk at each step.");
   align_key("grid_size", or_word("none", align.grid_size, whole(align.grid_size, 8, 8192)),
             "Solve on this many voxels along each axis of the atlas, without padding, as CLAIRE does. It "
             "overrides `resolution_um`.");
@@ -58,7 +59,8 @@ std::vector<Key> registration_keys(AlignSettings& align, RegisterSettings& regis
   register_key("derivative_order", choice(r.transport.derivative_order, {{"2", Index{2}}, {"8", Index{8}}}),
                "Order of the finite differences in the transport equations.");
   register_key("store_gradient", boolean(r.transport.store_gradient),
-               "Keep the state's gradient in place of recomputing it: faster, but more memory.");
+               "Keep the state's gradient in place of recomputing it. It takes more memory, and is faster "
+               "only on small grids.");
   register_key("hessian",
                choice(r.hessian, {{"gauss-newton", Hessian::kGaussNewton},
                                   {"lumped", Hessian::kLumped},
@@ -90,8 +92,8 @@ std::vector<Key> registration_keys(AlignSettings& align, RegisterSettings& regis
   register_key("continuation_tolerance", number(r.continuation_tolerance, 1e-9, 1),
                "The same for the solves before the last.");
   register_key("displacement_tolerance", number(r.displacement_tolerance, 1e-9, 10, "voxels"),
-               "With `local-fit`: end a level when a step moves the brain by less than this. At 100 µm and "
-               "finer, the unit is 400 µm (mouse) in place of a voxel.");
+               "With `local-fit`: end the finest level when a step moves the brain by less than this. At 100 "
+               "and 50 µm, the unit is 400 µm (mouse) in place of a voxel, and below that it grows.");
   register_key(
       "velocity_spacing_um", number(r.velocity_spacing_um, 1, 10000, "µm"),
       "With `local-fit`: the spacing of the velocity's grid, for a mouse; it scales with the atlas's brain. "

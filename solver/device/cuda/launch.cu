@@ -15,11 +15,11 @@ using Fused = Chain<kernels::Fusible>;
 /// Blocks that must fit a multiprocessor at once, to hide the memory's latency. Eight leave a thread 64
 /// registers. The kernels that would spill with so few get twice or four times as many.
 using Heavy =
-    kernels::List<Fused, kernels::CellMoments, kernels::CellForces, kernels::Differentiate<4>,
-                  kernels::Interpolate<1>, kernels::InterpolateList<1>,
-                  kernels::WithGradient<1, kernels::AddDot>, kernels::WithGradient<1, kernels::AdjointStep>,
-                  kernels::SolveCells, kernels::Filter, kernels::Differentiate<1>,
-                  kernels::CopyLowFrequencies, kernels::Predict>;
+    kernels::List<Fused, kernels::PackPoints, kernels::RobustWeight, kernels::CellMoments,
+                  kernels::CellForces, kernels::Differentiate<4>, kernels::Interpolate<1>,
+                  kernels::InterpolateList<1>, kernels::WithGradient<1, kernels::AddDot>,
+                  kernels::WithGradient<1, kernels::AdjointStep>, kernels::SolveCells, kernels::Filter,
+                  kernels::Differentiate<1>, kernels::CopyLowFrequencies, kernels::Predict>;
 using Heaviest =
     kernels::List<kernels::Interpolate<3>, kernels::InterpolateList<3>,
                   kernels::WithGradient<4, kernels::AddDot>, kernels::WithGradient<4, kernels::AdjointStep>>;
