@@ -27,7 +27,8 @@ struct Batch {
   Index count = 1;
   /// Of reductions. Their totals need not have been set, and each kernel's follow all of the last one's.
   Join join = Join::kSum;
-  double* joined = nullptr;  ///< device memory: if given, it gets each kernel's totals over all planes
+  double* joined = nullptr;  ///< device memory: if given, it gets each kernel's totals over all planes, and
+                             ///< the launch's are undefined
 
   /// The kernel at a place in the array.
   kernels::AnyKernel operator[](Index place) const {

@@ -17,7 +17,7 @@ pellucid_warnings(test_solver_emulated)
 # Warps of two lanes are an order of magnitude quicker to emulate. test_device has them whole.
 # Cases tagged [cpu] take too long even so.
 list(APPEND test_environment EMULATED_LANES=2)
-add_test(NAME solver_emulated COMMAND test_solver_emulated ~[cpu])
+add_test(NAME solver_emulated COMMAND test_solver_emulated ~[cpu]~[slow])
 set_tests_properties(solver_emulated PROPERTIES ENVIRONMENT "${test_environment}" TIMEOUT 600)
 foreach(transfers staged direct)
   string(COMPARE EQUAL ${transfers} direct aware)

@@ -202,6 +202,15 @@ TEST_CASE("Pointwise work and the reduction that ends it are one launch and one 
   CHECK(counters.downloads + counters.synchronisations == 1);
 }
 
+TEST_CASE("A sum is right when its totals reuse the memory of a field that its chain still reads") {
+  Engine engine(test_gpu(), {});
+  const Index3 shape{32, 1, 2};  // as many bytes as a total for each plane
+  for (int repeat = 0; repeat < 3; ++repeat) {
+    const Field x = scaled(combined(1, Field(engine, shape, 1), 1, Field(engine, shape, 2)), 2);
+    CHECK(sum(x) == 6 * 64);
+  }
+}
+
 TEST_CASE("A full pool gives back its spare blocks and tries again") {
   Engine engine(test_gpu(), {});
   const Index room = *engine.device().memory_bytes();

@@ -69,7 +69,7 @@ TEST_CASE("A kernel that depends on the order of its indices goes wrong") {
 
 TEST_CASE("Device memory must not reach MPI before the device is idle") {
   Engine engine(open_gpu(0), {});
-  const Field field(engine, {1, 1, 4}, 0);
+  const Field field(engine, {1, 1, 4}, 0), next(engine, {1, 1, 8}, 0);  // which starts the first
   const auto send = [&](const char* aware, bool synchronised) {
     return fatal_signal([&] {
       setenv("EMULATED_CUDA_AWARE_MPI", aware, 1);
@@ -86,6 +86,7 @@ TEST_CASE("Device memory must not reach MPI before the device is idle") {
 TEST_CASE("The stand-in for cuFFT holds plans to its rules") {
   Engine engine(open_gpu(0), {});
   Field real(engine, {1, 4, 6}, 1), complex(engine, {1, 4, 8}, 0);
+  engine.device().synchronise();
   auto* pairs = reinterpret_cast<cufftComplex*>(complex.data());
   std::array<long long, 2> sizes{4, 6}, too_narrow{4, 3};
   std::size_t work = 0;

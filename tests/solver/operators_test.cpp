@@ -207,7 +207,8 @@ TEST_CASE("Resampling without a blur is trilinear interpolation", "[ranks]") {
 TEST_CASE("A window of a filter's result is those planes of the whole, to the bit", "[ranks]") {
   Engine engine = test_engine();
   const Grid from{{13, 7, 22}};
-  const Grid to = GENERATE_COPY(from, with_shape(from, {29, 15, 31}), with_shape(from, {6, 3, 7}));
+  const Grid to = GENERATE_COPY(with_shape(from, from.shape), with_shape(from, {29, 15, 31}),
+                                with_shape(from, {6, 3, 7}));
   const Resampler filter(engine, from, to, {0.8, 1.3, 0.6}, Boundary::kPeriodic);
   const Fields f = noise_fields(engine, from.shape, 2, 13);
   const Array whole = gathered(filter(f)[1]);

@@ -155,14 +155,19 @@ struct KernelQueue::State {
     const Index warps = Index{config.gridDim.x} * config.gridDim.y * kWarpsPerBlock;
     for (Index first = 0, count = 0; first < batch.count; first += count) {
       count = std::min(batch.count - first, Fused().room_for<Kernel>());
-      const Reduction reduction{zeroed(partials, planes * warps * count * each),
-                                zeroed(arrivals, (planes + 1) * PELLUCID_LANES),
-                                all.totals + first * planes * each,
-                                joins ? batch.joined + first * each : nullptr,
-                                static_cast<int>(count * each),
-                                static_cast<int>(each),
-                                batch.join,
-                                adds};
+      // The caller's totals may lie in memory that a waiting kernel has given back, and some planes finish
+      // while others still use that. So they are written only by a chain of its own. `joined` is written last
+      // of all.
+      if (!joins) flush();
+      const Reduction reduction{
+          zeroed(partials, planes * warps * count * each),
+          zeroed(arrivals, (planes + 1) * PELLUCID_LANES),
+          joins ? zeroed(by_plane, planes * count * each) : all.totals + first * planes * each,
+          joins ? batch.joined + first * each : nullptr,
+          static_cast<int>(count * each),
+          static_cast<int>(each),
+          batch.join,
+          adds};
       make_room<Kernel>(count, all);
       for (Index k = 0; k < count; ++k) chain.add(kernels[first + k], k * each);
       start_chain(config, reduction);
@@ -196,7 +201,7 @@ struct KernelQueue::State {
   bool used = false;
   Fused chain;
   Launch rows;
-  Buffer<double> partials;
+  Buffer<double> partials, by_plane;
   Buffer<unsigned> arrivals;
 };
 
