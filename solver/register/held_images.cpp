@@ -57,11 +57,7 @@ void HeldImages::distrust() {
                         {intact.rows().extent, fit_.columns()});
 }
 
-Field HeldImages::weight_at(const Fields& u) {
-  warp(u);
-  distrust();
-  return product(warped_[1], images_.atlas.mask);
-}
+Field HeldImages::plain_weight() const { return product(warped_[1], images_.atlas.mask); }
 
 bool HeldImages::has_lesson() {
   const AtlasRecipe& recipe = pyramid_.atlas().recipe;
@@ -78,8 +74,7 @@ void HeldImages::refit(const Fields& u) {
   fit_.refit(warped_[0], warped_[1]);
 }
 
-LocalModel HeldImages::model_at(const Fields& u, const Grid& cells) {
-  refit(u);
+LocalModel HeldImages::model_on(const Grid& cells) const {
   return {resampled(fit_.model().coefficients, fit_.cell_grid(), cells, Boundary::kIgnored),
           resampled(fit_.model().precision, fit_.cell_grid(), cells, Boundary::kIgnored)};
 }

@@ -16,16 +16,16 @@ class HeldImages final : public LevelImages {
   void save(FieldWriter& file) const override;
   void restore(const FieldReader& file) override;
 
-  /// How much each voxel counts, before its residual is known, if the specimen is moved by u.
-  Field weight_at(const Fields& u);
-  /// A fit to the specimen as u moves it, on other cells.
-  LocalModel model_at(const Fields& u, const Grid& cells);
+  /// Fits the similarity to the specimen as u moves it.
+  void refit(const Fields& u);
+  /// Of that fit: how much each voxel counts before its residual is known, and the model on other cells.
+  Field plain_weight() const;
+  LocalModel model_on(const Grid& cells) const;
 
  private:
   void warp(const Fields& u);
   /// Takes from what was seen the gaps, and most of the surface.
   void distrust();
-  void refit(const Fields& u);
   bool has_lesson();
 
   ImagePyramid& pyramid_;

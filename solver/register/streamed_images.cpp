@@ -163,21 +163,18 @@ Fields StreamedImages::pass(const Fields& u, const Field& weight) {
 }
 
 Forces StreamedImages::forces_at(const Fields& u) {
-  if (fit_.model().coefficients.empty()) fit_.set_model(held_.model_at(u, fit_.cell_grid()));
-  Fields means = pass(u, held_.weight_at(u));
-  if (first_residual_ == 0) first_residual_ = fit_.mean_squared_residual();
-  return fit_.forces(std::move(means));
+  held_.refit(u);
+  if (fit_.model().coefficients.empty()) fit_.set_model(held_.model_on(fit_.cell_grid()));
+  return fit_.forces(pass(u, held_.plain_weight()));
 }
 
 void StreamedImages::save(FieldWriter& file) const {
   file.write_numbers("gains", pyramid_.gains());
-  file.write_numbers("first_residual", std::array{first_residual_});
   save_model(file, fit_.model(), fit_.cell_grid());
 }
 
 void StreamedImages::restore(const FieldReader& file) {
   pyramid_.set_gains(file.read_numbers("gains"), 0);
-  first_residual_ = file.read_numbers("first_residual").at(0);
   fit_.set_model(read_model(file, pyramid_.at(0).atlas.features.size(), engine_));
 }
 

@@ -13,9 +13,8 @@ class StreamedImages final : public LevelImages {
                  const RegisterSettings& settings, Index memory_bytes);
 
   Forces forces_at(const Fields& u) override;
-  /// Against this level's first fit.
-  double relative_mismatch() override { return fit_.mean_squared_residual() / (first_residual_ + 1e-30); }
-  /// On the finest level that is held, so that the figure compares between resolutions.
+  /// Both are taken on the finest level that is held, so that they compare between resolutions.
+  double relative_mismatch() override { return held_.relative_mismatch(); }
   double final_mismatch(const Fields& u) override { return held_.final_mismatch(u); }
   void save(FieldWriter& file) const override;
   void restore(const FieldReader& file) override;
@@ -47,7 +46,6 @@ class StreamedImages final : public LevelImages {
   Resampler from_velocity_, from_held_;
   Support support_;
   Range near_brain_;
-  double first_residual_ = 0;
 };
 
 }  // namespace pellucid
