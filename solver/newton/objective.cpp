@@ -1,7 +1,8 @@
 #include "solver/newton/objective.hpp"
 
+#include <numeric>
+
 #include "solver/operators/arithmetic.hpp"
-#include "solver/operators/statistics.hpp"
 
 namespace pellucid {
 namespace {
@@ -45,16 +46,37 @@ void Objective::move_to(const SharedSpectrum& v) {
 }
 
 double Objective::misfit() {
-  if (!misfit_value_) {
-    const Fields r = combined(1, transport_->end(), -1, misfit_.target);
-    misfit_value_ = (misfit_.weight.empty() ? mean_dot(r, r) : mean_dot(r, misfit_.weighted(copy(r)))) / 2;
-  }
+  evaluate();
   return *misfit_value_;
 }
 
 double Objective::value() {
-  if (!penalty_) penalty_ = space_.fourier.dot(regulariser_.apply(space_, *v_), *v_) / 2;
-  return misfit() + *penalty_;
+  evaluate();
+  return *misfit_value_ + *penalty_;
+}
+
+void Objective::evaluate() {
+  if (misfit_value_ && penalty_) return;
+  // The parts of both terms wait on the device, and cross together.
+  Engine& engine = space_.engine;
+  const std::size_t components = misfit_.target.size();
+  Buffer<double> parts = engine.allocate<double>(std::ssize(misfit_.target) + 3);
+  {
+    const Fields r = combined(1, transport_->end(), -1, misfit_.target);
+    const Fields weighted = misfit_.weight.empty() ? Fields() : misfit_.weighted(copy(r));
+    engine.sum_each_into(
+        parts.data() + 3, components,
+        [&](std::size_t k) {
+          return kernels::Dot{r[k].data(), (weighted.empty() ? r : weighted)[k].data()};
+        },
+        r[0].rows(), 1);
+  }
+  const Spectrum rv = regulariser_.apply(space_, *v_);
+  space_.fourier.dots_into(parts.data(), {{&rv, v_.get()}});
+  const std::vector<double> totals = engine.download(parts);
+  penalty_ = kernels::DotProduct{totals.data()}.value() / 2;
+  misfit_value_ = std::accumulate(totals.begin() + 3, totals.end(), 0.0) /
+                  static_cast<double>(2 * voxel_count(space_.grid.shape));
 }
 
 SharedSpectrum Objective::gradient() {

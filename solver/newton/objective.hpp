@@ -48,6 +48,8 @@ class Objective {
   Fields lumped_tensor();
 
  private:
+  void evaluate();
+
   const VelocitySpace& space_;
   TransportScheme scheme_;
   const Field* image_;

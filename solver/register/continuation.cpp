@@ -57,7 +57,7 @@ class Continuation {
   }
 
   bool keeps_bound() {
-    const Interval range = extremes(level_->jacobian());
+    const Interval range = extremes(stored_jacobian(*level_));
     const double bound = std::min(settings_.jacobian_bound, 1 / settings_.jacobian_bound);
     context_.log.info("With beta {:.3g} the Jacobian runs from {:.3g} to {:.3g}.", schedule_.beta(),
                       range.low, range.high);
@@ -67,6 +67,7 @@ class Continuation {
   /// Newton steps for one level and one β.
   void solve() {
     objective().set_regulariser(level_->regulariser(schedule_.beta()));
+    if (step_ == 0) level_->start_solve();
     NewtonSystem system(space(), settings_.hessian, settings_.preconditioner);
     const std::string task =
         fmt::format("Registering at {:.0f} µm, beta {:.2g}", level_->resolution_um(), schedule_.beta());

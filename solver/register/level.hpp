@@ -34,6 +34,8 @@ class Level : public MapHolder, public Resumable {
   /// The regulariser for the setting `beta`.
   virtual Regulariser regulariser(double beta) const = 0;
 
+  /// Comes before the first step for each β.
+  virtual void start_solve() {}
   /// Whether `refit` changes the objective, which a gradient's norm then cannot judge.
   virtual bool refits() const = 0;
   /// Sets the objective's misfit for its present velocity.

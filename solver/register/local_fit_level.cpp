@@ -120,6 +120,7 @@ class LocalFitLevel final : public Level {
             settings_.beta_divergence * stiffening};
   }
 
+  void start_solve() override { momentum_ = {}; }
   bool refits() const override { return true; }
 
   void refit() override {

@@ -11,7 +11,29 @@ namespace {
 /// In the finer voxels: takes the kinks out of a trilinear map, and changes little else.
 constexpr double kKinkBlur = 0.55;
 
+Grid stored_grid(const Grid& nodes, Index factor) {
+  return with_shape(nodes, {factor * nodes.shape[0], factor * nodes.shape[1], factor * nodes.shape[2]});
+}
+
+Real3 step_of(const Grid& grid, const Real3& unit_um) {
+  return {grid.spacing_um[0] / unit_um[0], grid.spacing_um[1] / unit_um[1], grid.spacing_um[2] / unit_um[2]};
+}
+
+/// The images were fitted through the trilinear map, so that is kept.
+Fields refined(const Fields& vector, const Grid& nodes, const Grid& stored) {
+  return blurred(resampled(vector, nodes, stored, Boundary::kPeriodic), stored,
+                 kKinkBlur * stored.spacing_um[0], Boundary::kPeriodic);
+}
+
 }  // namespace
+
+Field stored_jacobian(Level& level) {
+  if (level.refinement() == 1) return level.jacobian();
+  const VelocitySpace& space = level.objective().space();
+  const Grid stored = stored_grid(space.grid, level.refinement());
+  return Derivatives{step_of(stored, space.unit_um), 2}.jacobian_determinant(
+      refined(level.displacement(), space.grid, stored));
+}
 
 Solution solution_of(std::unique_ptr<Level> level) {
   const VelocitySpace& space = level->objective().space();
@@ -29,15 +51,10 @@ Solution solution_of(std::unique_ptr<Level> level) {
   level.reset();
   engine.pool().trim();
 
-  result.grid =
-      with_shape(coarse, {factor * coarse.shape[0], factor * coarse.shape[1], factor * coarse.shape[2]});
-  const Real3& spacing_um = result.grid.spacing_um;
-  const Real3 step{spacing_um[0] / unit_um[0], spacing_um[1] / unit_um[1], spacing_um[2] / unit_um[2]};
-  // The images were fitted through the trilinear map, so that is kept.
+  result.grid = stored_grid(coarse, factor);
+  const Real3 step = step_of(result.grid, unit_um);
   for (Fields* vector : {&result.velocity, &result.to_specimen, &result.to_atlas}) {
-    if (factor == 1) break;
-    *vector = blurred(resampled(*vector, coarse, result.grid, Boundary::kPeriodic), result.grid,
-                      kKinkBlur * spacing_um[0], Boundary::kPeriodic);
+    if (factor > 1) *vector = refined(*vector, coarse, result.grid);
   }
 
   result.to_atlas = inverted(result.to_specimen, std::move(result.to_atlas), step);

@@ -21,6 +21,9 @@ struct Solution {
 /// way.
 Solution solution_of(std::unique_ptr<Level> level);
 
+/// The Jacobian that a level's solution would have.
+Field stored_jacobian(Level& level);
+
 /// Fields of the aligned specimen, on the grid `from`, moved by the map onto the atlas's grid `to`.
 Fields warped(std::span<const Field> fields, const Grid& from, const Solution& solution, const Grid& to);
 

@@ -35,7 +35,7 @@ std::byte* Heap::map(Index bytes) {
   std::byte* start = static_cast<std::byte*>(pages) + to_large_page + lead;
   // All threads have the pages cleared now. Else whoever fills them first would do it alone, or two would at
   // once.
-#pragma omp parallel for num_threads(threads_) if (threads_ > 1)
+#pragma omp parallel for schedule(dynamic) num_threads(threads_) if (threads_ > 1)
   for (Index at = 0; at < bytes; at += kLargePage) start[at] = {};
   mappings_[start] = {pages, length};
   return start;
