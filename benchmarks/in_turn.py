@@ -31,7 +31,9 @@ def main() -> int:
             seconds: list[list[float]] = [[], []]
             outcomes = {}
             for _ in range(arguments.runs):
-                for times, program, runner in zip(seconds, arguments.programs, runners, strict=True):
+                for times, program, runner in zip(
+                    seconds, arguments.programs, runners, strict=True
+                ):
                     run, case = Run("pellucid", name, "raw"), catalogue.case(name)
                     result = runner.run_pellucid(run, case, program.absolute(), arguments.set)
                     if result["exit_status"] != 0:

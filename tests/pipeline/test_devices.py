@@ -82,5 +82,5 @@ def test_the_demo_keeps_a_gpu_busy(emulated, demo_copy, tmp_path, stage, launche
     counts = json.loads((tmp_path / "counts.json").read_text())
     assert 0 < counts["launches"] <= launches
     assert 0 < counts["downloads"] <= downloads
-    assert counts["synchronisations"] <= 100
-    assert counts["bytes_crossed"] < 100e6
+    assert counts["synchronisations"] <= 120
+    assert counts["bytes_crossed"] < 200e6

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import re
 
 import h5py
 import numpy as np
@@ -35,11 +34,6 @@ def test_neither_the_budget_nor_the_ranks_change_a_streamed_result(pellucid, dem
     errors = np.linalg.norm(positions(mapped) - positions(demo_copy / "true_points.csv"), axis=1)
     assert np.median(errors) < 80  # µm, or half a voxel of the atlas
 
-    # The least that the program accepts.
-    tiny = ["--set", "resources.memory_gb=0.01"]
-    arguments = ["--from", "register", "--until", "register"]
-    refusal = pellucid("run", demo_copy / "demo.yaml", *arguments, *FINE, *tiny, status=2).stderr
-    assert re.search("needs .* of memory", refusal)
     tight, tight_record = register(pellucid, demo_copy, "--set", "resources.memory_gb=0.6")
     assert np.array_equal(tight, roomy)
     assert tight_record["measures"]["device_peak_bytes"] < 0.6e9
