@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
-"""Register the two-photon brain, upsampled like the template, at 25 or 10 µm within a small budget.
+"""Register the two-photon brain, upsampled like the template, at 25 or 10 µm in a small budget.
 
-At 25 µm the whole run is repeated with ample memory, and with an earlier build if one is given. At 10 µm
-it ends after `register`. The exit status is 1 if a run exceeds its budget, if ample memory changes the
-map, or if the earlier build takes less than twice as long.
+At 25 µm the whole run is repeated with ample memory, and with an earlier build if one is given.
+At 10 µm it ends after `register`. The exit status is 1 if a run exceeds its budget, if ample
+memory changes the map, or if the earlier build takes less than twice as long.
 """
 
 import argparse

@@ -42,7 +42,8 @@ Index field_budget(const Device& device, const Context& context) {
   if (!own) return context.memory_bytes;
   // Ranks that share a GPU share its memory.
   const Index sharers = ceil_div(Index{context.ranks.node().size}, device.count_on_node());
-  return static_cast<Index>(-context.ranks.max(-static_cast<double>(*own / sharers)));
+  const Index share = *own / sharers;
+  return static_cast<Index>(-context.ranks.max(-static_cast<double>(share)));
 }
 
 }  // namespace pellucid

@@ -23,6 +23,7 @@ bool transforms_quickly(Index n) {
 template <class Value>
 std::vector<Value*> pointers(auto& fields) {
   std::vector<Value*> all;
+  all.reserve(fields.size());
   for (auto& field : fields) all.push_back(field.data());
   return all;
 }

@@ -16,7 +16,7 @@ constexpr double kNever = HUGE_VAL;
 
 /// In µm of a mouse, over the tissue. A piece that has slid as a whole bends little, so it is allowed less.
 constexpr Limits kMedianUncertaintyUm{222, 1000}, kHighUncertaintyUm{850, kNever};
-constexpr Limits kMedianOfPieceUm{200, 1000}, kHighOfPieceUm{700, kNever};
+constexpr Limits kMedianOfPieceUm{200, 1000}, kHighOfPieceUm{600, kNever};
 /// The last step of the finest level, over its tolerance.
 constexpr Limits kDistanceToGo{6, kNever};
 /// Shares of the local contrast, of the specimen's tissue, and of the atlas's brain.
