@@ -12,13 +12,20 @@
 #include "solver/device/cpu/cpu_row.hpp"
 #include "solver/device/device.hpp"
 
+// With sanitizers, a copy of every kernel for each instruction set would take minutes to compile.
+#ifdef __SANITIZE_ADDRESS__
+#define PELLUCID_INLINE_KERNELS
+#else
+#define PELLUCID_INLINE_KERNELS HWY_FLATTEN
+#endif
+
 HWY_BEFORE_NAMESPACE();
 namespace pellucid::cpu::HWY_NAMESPACE {
 
 /// Calls run_row(kernel, row).
 template <class Kernel>
-HWY_FLATTEN HWY_NOINLINE void run_rows(const Kernel& shared, const Launch& launch, const Box& box,
-                                       const auto& run_row) {
+PELLUCID_INLINE_KERNELS HWY_NOINLINE void run_rows(const Kernel& shared, const Launch& launch, const Box& box,
+                                                   const auto& run_row) {
   const Kernel kernel = shared;  // A private copy cannot alias the fields, so it stays in registers.
   // Short rows are joined to about this many columns, where the kernel cannot tell.
   constexpr Index kLongRow = 512;
