@@ -37,7 +37,7 @@ std::map<std::string, Interval> model(const Arguments& cube, int ranks, const Wo
   const auto n = static_cast<double>(cube.size), p = static_cast<double>(ranks);
   const double steps = kScheme.time_steps, plane = 4 * n * n, others = ranks > 1 ? 1 : 0;
   const Interval slab{std::floor(n / p), std::ceil(n / p)};
-  const double gradients = kNewtonSteps;
+  const double gradients = kNewtonSteps - 1;  // The first is known beforehand.
   const double transforms = 6 * work.products + 3 * work.trials + 3 * gradients;
   const double derivatives = (steps + 1) * (2 * work.products + gradients) + gradients;
   const double interpolations =

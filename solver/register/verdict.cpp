@@ -108,8 +108,9 @@ class Judge {
       remark(fmt::format(
           "Half of the tissue is placed to within {:.0f} µm. The atlas explains {:.0f}% of the specimen's "
           "local "
-          "contrast and takes in {:.0f}% of its tissue, and the map has no folds.",
-          measure("median_uncertainty_um"), 100 * measure("fit"), 100 - 100 * measure("uncovered_tissue")));
+          "contrast and takes in {:.0f}% of its tissue, and the {} has no folds.",
+          measure("median_uncertainty_um"), 100 * measure("fit"), 100 - 100 * measure("uncovered_tissue"),
+          measure("folded_share") > 0 ? "flow" : "map"));
     }
     if (const double folded = measure("folded_share");
         folded > 0 && folded <= kFoldedShare.doubtful && record_.jacobian_min > 0)
