@@ -17,7 +17,7 @@ class PlaneFft {
 };
 
 std::unique_ptr<PlaneFft> plan_fftw_planes(const Index3& shape, int threads);
-/// Our own, which are about three times as quick. Null unless the processor has AVX2, the rows are of even
+/// Our own, which are about twice as quick. Null unless the processor has AVX2, the rows are of even
 /// length, and all lengths have small prime factors alone.
 std::unique_ptr<PlaneFft> plan_vector_planes(const Index3& shape, int threads);
 
