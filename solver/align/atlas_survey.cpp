@@ -53,13 +53,7 @@ std::vector<Label> feature_structures(const Ontology& ontology, const AlignSetti
 Grid bounding_box(const Field& mask, const Grid& grid) {
   Grid box = grid;
   for (int axis = 0; axis < 3; ++axis) {
-    Field profile = mask.copy();
-    for (const int other : {(axis + 1) % 3, (axis + 2) % 3}) {
-      profile = AxisFilter::cell_sums(mask.engine(), other, grid.shape[other], grid.shape[other], 1)(profile);
-    }
-    const std::vector<float> own = profile.download();
-    const std::vector<double> counts =
-        mask.engine().ranks().gather_all(std::vector<double>(own.begin(), own.end()));
+    const std::vector<double> counts = profile_along(mask, axis);
     const double least = 0.002 * std::ranges::max(counts);
     const auto occupied = [&](double count) { return count >= least; };
     const Index begin = std::ranges::find_if(counts, occupied) - counts.begin();

@@ -29,7 +29,7 @@ VelocitySpace::VelocitySpace(Engine& engine, const Grid& grid, const Real3& unit
     : engine(engine),
       grid(grid),
       unit_um(unit_um),
-      step{grid.spacing_um[0] / unit_um[0], grid.spacing_um[1] / unit_um[1], grid.spacing_um[2] / unit_um[2]},
+      step(step_of(grid, unit_um)),
       fourier(engine, grid.shape) {}
 
 Spectrum VelocitySpace::transferred(const VelocitySpace& from, const Spectrum& v) const {

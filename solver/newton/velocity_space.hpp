@@ -5,6 +5,11 @@
 
 namespace pellucid {
 
+/// A grid's voxel, in the solver's unit of length along each axis.
+inline Real3 step_of(const Grid& grid, const Real3& unit_um) {
+  return {grid.spacing_um[0] / unit_um[0], grid.spacing_um[1] / unit_um[1], grid.spacing_um[2] / unit_um[2]};
+}
+
 /// The periodic grid on which a velocity lives.
 ///
 /// The optimiser's unknown is the velocity's spectrum. The regulariser and its inverse are then pointwise,

@@ -212,6 +212,15 @@ Field local_mean(const Field& values, const Field& weight, const Grid& grid, dou
   return resampled(mean, coarse, grid, Boundary::kIgnored);
 }
 
+std::vector<double> profile_along(const Field& field, int axis) {
+  const auto summed = [&](const Field& in, int other) {
+    const Index size = in.shape()[other];
+    return AxisFilter::cell_sums(in.engine(), other, size, size, 1)(in);
+  };
+  const std::vector<float> own = summed(summed(field, (axis + 1) % 3), (axis + 2) % 3).download();
+  return field.engine().ranks().gather_all(std::vector<double>(own.begin(), own.end()));
+}
+
 Field coordinate(Engine& engine, const Grid& grid, int axis) {
   Field field(engine, grid.shape);
   const Box slab = field.slab();

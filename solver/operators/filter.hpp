@@ -81,6 +81,9 @@ Fields resampled(const Fields& in, const Grid& from, const Grid& to, Boundary bo
 Field local_mean(const Field& values, const Field& weight, const Grid& grid, double sigma_um,
                  double fallback);
 
+/// A field's total at each index along an axis, on every rank. Collective.
+std::vector<double> profile_along(const Field& field, int axis);
+
 /// Each voxel's position along an axis, in µm.
 Field coordinate(Engine& engine, const Grid& grid, int axis);
 

@@ -19,7 +19,7 @@ double dot(const Field& x, const Field& y) {
   return x.engine().sum(kernels::Dot{x.data(), y.data()}, x.rows(), 1)[0];
 }
 
-std::vector<double> sums(const std::vector<Factors>& products, const Range* columns) {
+std::vector<double> sums(const std::vector<Factors>& products) {
   const Field& any = *products[0].x;
   return any.engine().reduce_each(
       products.size(),
@@ -27,7 +27,7 @@ std::vector<double> sums(const std::vector<Factors>& products, const Range* colu
         return kernels::Dot{products[k].x->data(),
                             products[k].y == nullptr ? nullptr : products[k].y->data()};
       },
-      {any.rows().extent, columns}, 1);
+      any.rows(), 1);
 }
 
 double mean_dot(const Fields& x, const Fields& y) {

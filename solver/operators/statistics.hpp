@@ -14,7 +14,7 @@ struct Factors {
   const Field* x;
   const Field* y = nullptr;
 };
-std::vector<double> sums(const std::vector<Factors>& products, const Range* columns = nullptr);
+std::vector<double> sums(const std::vector<Factors>& products);
 /// The mean over voxels of x·y.
 double mean_dot(const Fields& x, const Fields& y);
 

@@ -15,8 +15,7 @@ struct MapGeometry {
   Grid velocity() const { return cells_of(images, cell); }
   /// Moves fields of the specimen by a displacement at the voxels of `grid`.
   Interpolator warp(Fields u, const Grid& grid, int degree, const Range* columns = nullptr) const {
-    const Real3& um = grid.spacing_um;
-    return {std::move(u), {um[0] / unit_um, um[1] / unit_um, um[2] / unit_um}, degree, {}, columns};
+    return {std::move(u), step_of(grid, {unit_um, unit_um, unit_um}), degree, {}, columns};
   }
 };
 

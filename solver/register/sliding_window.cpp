@@ -50,6 +50,7 @@ const Field& SlidingWindow::next() {
   } else {
     window_.upload(fresh.begin, values);
   }
+  // The first run's buffer holds the whole reach of the map, which no later one needs.
   if (++next_ < runs_.size()) start_reading(next_, next_ == 1 ? std::vector<float>() : std::move(values));
   return window_;
 }

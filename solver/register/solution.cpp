@@ -15,10 +15,6 @@ Grid stored_grid(const Grid& nodes, Index factor) {
   return with_shape(nodes, {factor * nodes.shape[0], factor * nodes.shape[1], factor * nodes.shape[2]});
 }
 
-Real3 step_of(const Grid& grid, const Real3& unit_um) {
-  return {grid.spacing_um[0] / unit_um[0], grid.spacing_um[1] / unit_um[1], grid.spacing_um[2] / unit_um[2]};
-}
-
 /// The images were fitted through the trilinear map, so that is kept.
 Fields refined(const Fields& vector, const Grid& nodes, const Grid& stored) {
   return blurred(resampled(vector, nodes, stored, Boundary::kPeriodic), stored,

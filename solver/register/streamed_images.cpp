@@ -11,8 +11,8 @@ using Image = StoredLevels::Image;
 
 /// The planes around a slab that are read: one for the gradients, and those of the features' blur.
 constexpr Index kSlabMargin = 1 + AtlasImages::kFeatureReach;
-/// Measured, with the readers' buffers and the pool's spare blocks: the fields that are held of each plane of
-/// a slab and its margins, and of each further plane of the specimen that the map reaches.
+/// Estimated, with the readers' buffers and the pool's spare blocks: the fields that are held of each plane
+/// of a slab and its margins, and of each further plane of the specimen that the map reaches.
 constexpr Index kFieldsPerSlabPlane = 34, kFieldsPerDisplacedPlane = 3;
 /// Thicker slabs save next to nothing on their margins.
 constexpr Index kMostSlabPlanes = 24;
@@ -26,16 +26,11 @@ std::vector<Range> widened_by(std::vector<Range> slabs, Index before, Index afte
 
 /// The planes of `grid` in which a coarser level's mask is not zero.
 Range planes_with(const Field& mask, const Grid& grid) {
-  const Index3& shape = mask.shape();
-  const std::vector<float> own = AxisFilter::cell_sums(mask.engine(), 2, shape[2], shape[2], 1)(
-                                     AxisFilter::cell_sums(mask.engine(), 1, shape[1], shape[1], 1)(mask))
-                                     .download();
-  const std::vector<double> totals =
-      mask.engine().ranks().gather_all(std::vector<double>(own.begin(), own.end()));
+  const std::vector<double> totals = profile_along(mask, 0);
   const auto counts = [](double total) { return total > 0; };
   const Index begin = std::ranges::find_if(totals, counts) - totals.begin(),
               end = totals.rend() - std::find_if(totals.rbegin(), totals.rend(), counts);
-  const Index factor = grid.shape[0] / shape[0];
+  const Index factor = grid.shape[0] / mask.shape()[0];
   return intersect(Range{begin * factor, end * factor}, {kSlabMargin, grid.shape[0] - kSlabMargin});
 }
 
