@@ -16,7 +16,7 @@ mount --bind "$state/hosts" /etc/hosts
 
 unshare --net --uts --mount sleep infinity &
 second=$!
-while [[ $(readlink "/proc/$second/ns/net") == $(readlink /proc/self/ns/net) ]]; do sleep 0.1; done
+while [[ $(readlink "/proc/$second/ns/net") == "$(readlink /proc/self/ns/net)" ]]; do sleep 0.1; done
 on_node() {
   if [[ $1 == 1 ]]; then "${@:2}"; else nsenter --target "$second" --net --uts --mount --wd="$PWD" "${@:2}"; fi
 }
