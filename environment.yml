@@ -31,6 +31,7 @@ dependencies:
   - cli11
   - fmt
   - nlohmann_json
+  - libboost-headers
 
   # The tests
   - catch2

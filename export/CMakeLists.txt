@@ -7,7 +7,7 @@ find_package(TIFF 4.1 REQUIRED)
 find_package(ZLIB REQUIRED)
 target_link_libraries(pellucid_export PRIVATE TIFF::TIFF ZLIB::ZLIB PkgConfig::HIGHWAY)
 # Most loops here run over three axes, and are several times faster when unrolled.
-set_source_files_properties(labelling/box_labeller.cpp volumes/pyramid_sampler.cpp PROPERTIES
+set_source_files_properties(labelling/box_labeller.cpp volumes/blur.cpp volumes/pyramid_sampler.cpp PROPERTIES
   COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 # Highway has it include itself once for each instruction set.
 set_source_files_properties(labelling/patch_vote.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
@@ -17,17 +17,29 @@ find_package(EXPAT REQUIRED)
 find_package(JPEG REQUIRED)
 target_link_libraries(pellucid_export PRIVATE EXPAT::EXPAT JPEG::JPEG)
 
-# embed(VARIABLE FILES...): the joined text of files in report/. Editing one configures again.
+# Studies. Boost's own CMake files are in a package that its headers do not need.
+find_path(BOOST_HEADERS boost/math/distributions/students_t.hpp REQUIRED)
+target_include_directories(pellucid_export SYSTEM PRIVATE ${BOOST_HEADERS})
+# Kept apart, so that Boost is compiled only when this file changes.
+set_source_files_properties(study/statistics.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
+# embed(VARIABLE FILES...): the joined text of files. Editing one configures again.
 function(embed variable)
   foreach(name ${ARGN})
-    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS report/${name})
-    file(READ report/${name} text)
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${name})
+    file(READ ${name} text)
     string(APPEND joined "${text}")
   endforeach()
   set(${variable} "${joined}" PARENT_SCOPE)
 endfunction()
-embed(page page.html)
-embed(style page.css)
-embed(script common.js drawing.js viewer.js tree.js figures.js main.js)
+embed(page report/web/page.html)
+embed(style report/web/page.css)
+set(shared_scripts report/web/common.js report/web/pictures.js)
+embed(script ${shared_scripts} report/web/structures.js report/web/drawing.js report/web/viewer.js
+  report/web/tree.js report/web/figures.js report/web/channels.js report/web/main.js)
+embed(study_page study/web/page.html)
+embed(study_style study/web/page.css)
+embed(study_script ${shared_scripts} study/web/charts.js study/web/animals.js study/web/regions.js
+  study/web/maps.js study/web/main.js)
 configure_file(report/assets.hpp.in generated/report_assets.hpp @ONLY)
 target_include_directories(pellucid_export PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)

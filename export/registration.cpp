@@ -14,6 +14,17 @@ Registration::Registration(const RegistrationFiles& files, const Context& contex
       specimen(files.specimen),
       labels(transform, atlas, cache_bytes(context.memory_bytes) / 2) {}
 
+Registration::Registration(const Registration& of_specimen, const Channel& channel, const Context& context)
+    : transform(of_specimen.transform),
+      atlas(of_specimen.atlas),
+      specimen(of_specimen.specimen),
+      labels(of_specimen.labels) {
+  if (!channel.specimen_from_channel) return;
+  specimen = VolumeReader(channel.file);
+  transform = transform.for_stack(specimen.grid(0), *channel.specimen_from_channel);
+  labels = LabelEngine(transform, atlas, cache_bytes(context.memory_bytes) / 4);
+}
+
 std::optional<Placement> Registration::specimen_placement() const {
   std::optional<Placement> placement = specimen.info().placement;
   if (placement) placement->ras_mm = placement->ras_mm * specimen_grid().index_from_um();

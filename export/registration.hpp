@@ -14,16 +14,21 @@ struct RegistrationFiles {
   std::filesystem::path specimen;
 };
 
-/// An ingested volume on the specimen's raw grid, under the name that outputs give it.
+/// An ingested volume, under the name that outputs give it.
 struct Channel {
   std::string name;
   std::filesystem::path file;
+  /// In µm. Empty if it lies on the specimen's raw grid.
+  std::optional<Affine> specimen_from_channel{};
 };
 
 /// A finished registration, opened for reading. Not collective; any thread may use it. Its caches fill
 /// on demand, up to `cache_bytes(context.memory_bytes)`: open it once for all exports.
 struct Registration {
   Registration(const RegistrationFiles& files, const Context& context);
+  /// The same registration with a channel in the specimen's place, so that every export works on that
+  /// channel's raw voxels. Its labels take up to a quarter of `cache_bytes` more.
+  Registration(const Registration& of_specimen, const Channel& channel, const Context& context);
 
   static Index cache_bytes(Index memory_bytes);
 

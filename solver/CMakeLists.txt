@@ -1,7 +1,7 @@
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
 
 file(GLOB sources CONFIGURE_DEPENDS
-  *.cpp align/*.cpp device/*.cpp device/cpu/*.cpp newton/*.cpp operators/*.cpp register/*.cpp search/*.cpp
+  *.cpp align/*.cpp channel/*.cpp device/*.cpp device/cpu/*.cpp newton/*.cpp operators/*.cpp register/*.cpp search/*.cpp
   similarity/*.cpp tissue/*.cpp trust/*.cpp)
 pellucid_library(${sources})
 target_link_libraries(pellucid_solver PUBLIC Pellucid::store

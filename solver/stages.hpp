@@ -14,6 +14,9 @@ namespace pellucid {
 
 enum class DeviceChoice { kAuto, kCpu, kCuda };
 
+/// How a further channel is fitted to the specimen. kBest is rigid unless an affine map is clearly better.
+enum class ChannelAlignment { kNone, kBest, kRigid, kAffine };
+
 /// One place, marked in both images.
 struct Landmark {
   Real3 specimen_index;

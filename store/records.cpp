@@ -1,11 +1,13 @@
-// The JSON of the registration's and the atlas's records. They share a file because the JSON library is slow
-// to compile.
+// The JSON of the registration's, the channels' and the atlas's records. They share a file because the JSON
+// library is slow to compile.
 
 #include <cmath>
 #include <nlohmann/json.hpp>
 
 #include "core/runtime/error.hpp"
 #include "store/atlas/atlas_record.hpp"
+#include "store/hdf5/field_file.hpp"
+#include "store/transform/channel_record.hpp"
 #include "store/transform/registration_record.hpp"
 
 namespace pellucid {
@@ -15,6 +17,7 @@ using Json = nlohmann::json;
 namespace {
 
 constexpr std::array kVerdictNames{"good", "doubtful", "failed"};
+constexpr const char* kChannelKind = "channel alignment";
 
 template <class Enum, class Names>
 Enum named(const Names& names, const Json& name) {
@@ -119,6 +122,12 @@ NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(RegistrationRecord, alignment, verdict, reaso
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Structure, id, parent_id, acronym, name, rgb)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(AtlasRecord, name, citation, is_allen_mouse, has_hemispheres, structures,
                                    voxel_counts)
+void to_json(Json& json, ChannelRecord::Finding finding) { json = ChannelRecord{finding}.finding_name(); }
+void from_json(const Json& json, ChannelRecord::Finding& finding) {
+  finding = named<ChannelRecord::Finding>(ChannelRecord::kFindingNames, json);
+}
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ChannelRecord, finding, specimen_from_channel, shift_um, turn_degrees,
+                                   agreement)
 
 std::string_view verdict_name(Verdict verdict) { return kVerdictNames[static_cast<std::size_t>(verdict)]; }
 
@@ -144,5 +153,15 @@ std::vector<NewtonRecord> newton_steps_from_text(const std::string& text) {
   return parse<std::vector<NewtonRecord>>(text);
 }
 AtlasRecord atlas_record_from_text(const std::string& text) { return parse<AtlasRecord>(text); }
+
+void write_channel_record(const ChannelRecord& record, const std::filesystem::path& file,
+                          const Provenance& provenance) {
+  FieldWriter writer(file, kChannelKind, provenance, {});
+  writer.write_text("record", print(record));
+  writer.publish();
+}
+ChannelRecord read_channel_record(const std::filesystem::path& file) {
+  return parse<ChannelRecord>(FieldReader(file, kChannelKind).read_text("record"));
+}
 
 }  // namespace pellucid

@@ -16,6 +16,10 @@ struct Grid {
   Affine um_from_index() const { return Affine::scaling(spacing_um, origin_um); }
   Affine index_from_um() const { return um_from_index().inverse(); }
   Real3 extent_um() const { return multiply(um_from_index().linear, to_real(shape)); }
+  Real3 centre_um() const {
+    const Real3 size = to_real(shape);
+    return um_from_index()({(size[0] - 1) / 2, (size[1] - 1) / 2, (size[2] - 1) / 2});
+  }
   double voxel_volume_um3() const { return spacing_um[0] * spacing_um[1] * spacing_um[2]; }
   bool operator==(const Grid&) const = default;
 };

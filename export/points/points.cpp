@@ -7,7 +7,9 @@
 #include <numeric>
 #include <set>
 
+#include "export/points/neurons.hpp"
 #include "export/points/point_batch.hpp"
+#include "export/points/swc.hpp"
 
 namespace pellucid {
 namespace {
@@ -134,6 +136,7 @@ void map_points(const Registration& registration, const std::filesystem::path& i
 void check_points_file(const std::filesystem::path& file, Space space,
                        const std::optional<VolumeInfo>& stack) {
   constexpr int kRowsChecked = 1000;
+  if (is_swc(file)) return static_cast<void>(Swc::read(file));
   const std::unique_ptr<PointSource> source = PointSource::open(file, space, stack);
   CsvRow row;
   for (int i = 0; i < kRowsChecked && source->next(row); ++i) source->position(row);

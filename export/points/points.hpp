@@ -7,6 +7,8 @@
 namespace pellucid {
 
 enum class Space { kSpecimen, kAtlas };
+/// Of an SWC file in specimen space. The format does not say.
+enum class SwcUnit { kVoxel, kMicrometre };
 
 /// Maps a file of points, writing one row for each point. Logs how many lie where,
 /// with a warning if many lie outside. Not collective: call it on one rank.

@@ -1,10 +1,11 @@
 #include "export/report/report.hpp"
 
-#include <map>
 #include <nlohmann/json.hpp>
 
 #include "core/files/atomic_file.hpp"
 #include "core/text/csv.hpp"
+#include "export/report/channel_cuts.hpp"
+#include "export/report/page.hpp"
 #include "export/report/prose.hpp"
 #include "export/report/slices.hpp"
 #include "export/tables/region_columns.hpp"
@@ -22,11 +23,7 @@ constexpr std::size_t kMostDataBytes = 9'800'000;
 
 /// The ontology, and the columns of regions.csv as lists in the same order.
 Json describe_regions(const Ontology& ontology, const std::filesystem::path& regions) {
-  Json structures = Json::array();
-  for (const Structure& structure : ontology.structures()) {
-    structures.push_back({structure.id, ontology.index_of(structure.parent_id), structure.acronym,
-                          structure.name, structure.rgb});
-  }
+  Json structures = report::describe_structures(ontology);
   CsvReader table(regions, {identity_columns()});
   const Index first = std::ssize(identity_columns());
   std::vector<Json> values(table.header().size(), Json::array());
@@ -72,29 +69,15 @@ Json describe_planes(const std::array<report::Plane, 3>& planes) {
   return described;
 }
 
-/// Without "<", nothing in the data can end its script element.
-std::string script_text(const Json& data) {
-  std::string text;
-  for (const char c : data.dump(-1, ' ', false, Json::error_handler_t::replace)) {
-    if (c == '<') {
-      text += "\\u003c";
-    } else {
-      text += c;
+Json describe_channel_pictures(const Registration& registration, const RunFacts& run, int threads) {
+  Json described = Json::object();
+  for (const FittedChannel& fitted : run.channels) {
+    for (const report::ChannelCut& cut : report::cut_channel(registration, fitted, threads)) {
+      described[fitted.channel.name].push_back(
+          {{"specimen", cut.specimen}, {"assumed", cut.assumed}, {"fitted", cut.fitted}});
     }
   }
-  return text;
-}
-
-/// Replaces each {{name}} of the page. What is put in is never searched, so a user's braces stay as they are.
-std::string fill_page(const std::map<std::string_view, std::string>& parts) {
-  std::string html;
-  std::string_view rest = report::kPage;
-  for (std::size_t open = 0; (open = rest.find("{{")) != std::string_view::npos;) {
-    const std::size_t close = rest.find("}}", open);
-    html.append(rest.substr(0, open)).append(parts.at(rest.substr(open + 2, close - open - 2)));
-    rest.remove_prefix(close + 2);
-  }
-  return html.append(rest);
+  return described;
 }
 
 }  // namespace
@@ -102,17 +85,21 @@ std::string fill_page(const std::map<std::string_view, std::string>& parts) {
 void write_report(const Registration& registration, const std::filesystem::path& regions, const RunFacts& run,
                   const std::filesystem::path& output, const Context& context) {
   Json data{{"summary", Json::parse(summary_text(registration, run))},
-            {"regions", describe_regions(registration.atlas.ontology(), regions)}};
+            {"regions", describe_regions(registration.atlas.ontology(), regions)},
+            {"channels", describe_channel_pictures(registration, run, context.threads)}};
   for (const StageCost& cost : run.stages) data["stages"].push_back(cost.stage);
   std::string data_text;
   // Pictures of noise hardly compress. They are cut again, smaller.
   for (Index pixels = kMostPixels; pixels >= kFewestPixels; pixels = pixels * 2 / 3) {
     data["planes"] = describe_planes(report::cut_slices(registration, pixels, context));
-    data_text = script_text(data);
+    data_text = report::script_text(data);
     if (data_text.size() <= kMostDataBytes) break;
   }
   const RegistrationRecord& record = registration.record();
-  write_file(output, fill_page({{"name", escape_markup(run.specimen_name)},
+  write_file(output,
+             report::fill_page(report::kPage,
+                               {{"name", escape_markup(run.specimen_name)},
+                                {"kind", run.preview ? "preview" : "registration report"},
                                 {"version", escape_markup(run.program_version)},
                                 {"verdict_class", std::string(verdict_name(record.verdict))},
                                 {"verdict", report::verdict_html(record)},

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "core/runtime/parallel.hpp"
-#include "export/report/encoding.hpp"
+#include "export/report/pictures.hpp"
 #include "export/report/stack_sides.hpp"
 #include "export/tables/region_sums.hpp"
 #include "store/transform/trilinear.hpp"
@@ -16,38 +16,6 @@ constexpr Index kSlicesPerPlane = 15;
 constexpr double kJacobianCoarsening = 4;
 constexpr Index kMemoryPerThread = Index{32} << 20;
 
-/// How a plane is shown: the stack axes across it, down it and along it.
-struct View {
-  Orientation orientation;
-  int normal = 0;
-  int down = 0;
-  int along = 0;
-
-  static View of(const Orientation& orientation, int plane) {
-    constexpr std::array<std::array<int, 2>, 3> kShownAxes{{{1, 2}, {0, 2}, {1, 0}}};
-    const std::array<int, 3> stack_axes = orientation.to_anatomical(std::array{0, 1, 2});
-    return {orientation, stack_axes[plane], stack_axes[kShownAxes[plane][0]],
-            stack_axes[kShownAxes[plane][1]]};
-  }
-
-  /// Turns the values of a box that is one voxel thick.
-  template <class T>
-  Picture<T> upright(const std::vector<T>& values, const Index3& shape) const {
-    Picture<T> picture{shape[down], shape[along], std::vector<T>(values.size())};
-    const Index3 strides{shape[1] * shape[2], shape[2], 1};
-    const bool flip_rows = orientation.flipped(down);
-    const bool flip_columns = orientation.flipped(along);
-    for (Index row = 0; row < picture.rows; ++row) {
-      const T* line = &values[(flip_rows ? picture.rows - 1 - row : row) * strides[down]];
-      for (Index column = 0; column < picture.columns; ++column) {
-        picture.values[row * picture.columns + column] =
-            line[(flip_columns ? picture.columns - 1 - column : column) * strides[along]];
-      }
-    }
-    return picture;
-  }
-};
-
 /// A slice on its way to being encoded. Its values are in the stack's order.
 struct Cut {
   View view;
@@ -58,18 +26,6 @@ struct Cut {
   std::vector<float> intensities = std::vector<float>(box.count());
   std::vector<float> brain_samples{};
 };
-
-/// Pixels of about `pixel_um` over exactly the same rectangle.
-Grid with_pixels(const Grid& grid, int normal, double pixel_um) {
-  Grid result = grid;
-  for (int axis = 0; axis < 3; ++axis) {
-    if (axis == normal) continue;
-    result.shape[axis] = std::max<Index>(std::llround(grid.extent_um()[axis] / pixel_um), 1);
-    result.spacing_um[axis] = grid.extent_um()[axis] / static_cast<double>(result.shape[axis]);
-    result.origin_um[axis] += (result.spacing_um[axis] - grid.spacing_um[axis]) / 2;
-  }
-  return result;
-}
 
 std::vector<Real3> positions_of(const Grid& grid, const Affine& map = {}) {
   const Affine mapped_from_index = map * grid.um_from_index();
@@ -165,15 +121,6 @@ void sample_brain(const std::vector<std::uint32_t>& cells, Cut& cut) {
   }
 }
 
-/// The value below which `share` of the finite values lie.
-float quantile(std::vector<float>& values, double share) {
-  std::erase_if(values, [](float value) { return !std::isfinite(value); });
-  if (values.empty()) return 0;
-  const auto place = values.begin() + static_cast<Index>(share * static_cast<double>(values.size() - 1));
-  std::ranges::nth_element(values, place);
-  return *place;
-}
-
 /// The intensities shown as black and as white. A bright injection saturates, so that the anatomy shows.
 std::array<float, 2> choose_window(const std::vector<Cut>& cuts) {
   constexpr std::size_t kStride = 101;
@@ -186,16 +133,6 @@ std::array<float, 2> choose_window(const std::vector<Cut>& cuts) {
   const float black = quantile(all, 0.02);
   const float white = std::min(quantile(brain, 0.998), black + 2.5F * (quantile(brain, 0.75) - black));
   return {black, white > black ? white : std::max(quantile(all, 1), black + 1e-6F)};
-}
-
-std::vector<std::uint8_t> to_grey(const std::vector<float>& intensities, const std::array<float, 2>& window) {
-  const float scale = 255 / (window[1] - window[0]);
-  std::vector<std::uint8_t> grey(intensities.size());
-  std::ranges::transform(intensities, grey.begin(), [&](float value) {
-    const float level = (value - window[0]) * scale;
-    return level > 0 ? static_cast<std::uint8_t>(std::min(level, 255.0F)) : std::uint8_t{0};
-  });
-  return grey;
 }
 
 /// Lays out one plane, and adds a cut for each of its slices.

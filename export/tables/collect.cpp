@@ -39,8 +39,29 @@ std::set<std::string> read_structures(CsvReader& table) {
   return structures;
 }
 
-/// Checks that the specimens belong in one table, and returns the measures that any of them has.
-std::vector<std::string> survey(const std::vector<CollectedSpecimen>& specimens) {
+void add_rows(const CollectedSpecimen& specimen, const std::string& verdict,
+              std::vector<std::string> measures, CsvText& csv) {
+  CsvReader table(specimen.regions, {identity_columns()});
+  const MeasureColumns columns = find_measures(table.header(), measures);
+  std::vector<Index> identity;
+  for (const std::string& name : identity_columns()) identity.push_back(table.column(name));
+  for (CsvRow row; table.next(row);) {
+    for (std::size_t side = 0; side < kSideNames.size(); ++side) {
+      csv.text(specimen.name).text(specimen.group).text(verdict);
+      for (const Index column : identity) csv.text(row[column]);
+      csv.text(kSideNames[side]);
+      for (const std::string& measure : measures) {
+        const auto found = columns.find(measure);
+        csv.text(found == columns.end() ? "" : row[found->second[side]]);
+      }
+      csv.end_row();
+    }
+  }
+}
+
+}  // namespace
+
+std::vector<std::string> collected_measures(const std::vector<CollectedSpecimen>& specimens) {
   std::vector<std::string> measures;
   std::set<std::string> names;
   std::set<std::string> first_structures;
@@ -64,28 +85,6 @@ std::vector<std::string> survey(const std::vector<CollectedSpecimen>& specimens)
   return measures;
 }
 
-void add_rows(const CollectedSpecimen& specimen, const std::string& verdict,
-              std::vector<std::string> measures, CsvText& csv) {
-  CsvReader table(specimen.regions, {identity_columns()});
-  const MeasureColumns columns = find_measures(table.header(), measures);
-  std::vector<Index> identity;
-  for (const std::string& name : identity_columns()) identity.push_back(table.column(name));
-  for (CsvRow row; table.next(row);) {
-    for (std::size_t side = 0; side < kSideNames.size(); ++side) {
-      csv.text(specimen.name).text(specimen.group).text(verdict);
-      for (const Index column : identity) csv.text(row[column]);
-      csv.text(kSideNames[side]);
-      for (const std::string& measure : measures) {
-        const auto found = columns.find(measure);
-        csv.text(found == columns.end() ? "" : row[found->second[side]]);
-      }
-      csv.end_row();
-    }
-  }
-}
-
-}  // namespace
-
 void collect(const std::vector<CollectedSpecimen>& specimens, const std::filesystem::path& output,
              const Log& log) {
   for (const CollectedSpecimen& specimen : specimens) {
@@ -94,7 +93,7 @@ void collect(const std::vector<CollectedSpecimen>& specimens, const std::filesys
                        output.string());
     }
   }
-  const std::vector<std::string> measures = survey(specimens);
+  const std::vector<std::string> measures = collected_measures(specimens);
   CsvText csv;
   csv.text("specimen").text("group").text("verdict");
   for (const std::string& name : identity_columns()) csv.text(name);

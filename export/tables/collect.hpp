@@ -15,6 +15,9 @@ struct CollectedSpecimen {
   std::filesystem::path summary;
 };
 
+/// The measures that any of the specimens has. Throws InputError unless they belong in one table.
+std::vector<std::string> collected_measures(const std::vector<CollectedSpecimen>& specimens);
+
 /// Writes one tidy table: a row per specimen, structure and hemisphere. Throws InputError if two specimens
 /// share a name or have different atlases, and warns of verdicts other than good. Call it on one rank.
 void collect(const std::vector<CollectedSpecimen>& specimens, const std::filesystem::path& output,

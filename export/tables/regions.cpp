@@ -2,40 +2,23 @@
 
 #include <cmath>
 #include <limits>
+#include <map>
 
+#include "export/points/neurons.hpp"
 #include "export/points/point_batch.hpp"
 #include "export/tables/region_columns.hpp"
 #include "export/tables/region_sums.hpp"
+#include "export/tables/sided.hpp"
 
 namespace pellucid {
 namespace {
 
 constexpr double kUnknown = std::numeric_limits<double>::quiet_NaN();
 constexpr double kMm3PerUm3 = 1e-9;
-constexpr std::size_t kTotal = 2;
 /// A region with less than this share counts as having none of it, and one that lacks less as having all.
 constexpr double kSmallShare = 0.1;
 /// A lesion touches a region of which it has this share.
 constexpr double kTouchedShare = 0.01;
-
-/// A value for the left, the right and both.
-template <class T>
-using Sided = std::array<T, 3>;
-
-/// From cells to structures, each with all that lies below it.
-template <class T>
-std::vector<Sided<T>> sum_into_parents(const Ontology& ontology, const std::vector<T>& cells) {
-  std::vector<Sided<T>> sums(ontology.structures().size());
-  for (Index row = std::ssize(sums) - 1; row >= 0; --row) {
-    const Index parent = ontology.index_of(ontology.structures()[row].parent_id);
-    for (int side = 0; side < 2; ++side) {
-      sums[row][side] += cells[2 * row + side];
-      sums[row][kTotal] += sums[row][side];
-      if (parent >= 0) sums[parent][side] += sums[row][side];
-    }
-  }
-  return sums;
-}
 
 /// Volumes in atlas space, as the solver measured them.
 struct Presence {
@@ -68,6 +51,19 @@ struct Presence {
   }
 };
 
+/// A structure too small for the grid on which the cells were measured shares the fate of its parent.
+std::vector<Sided<Presence>> presence_by_structure(const Ontology& ontology,
+                                                   const std::vector<Presence>& cells) {
+  std::vector<Sided<Presence>> rows = sum_into_parents(ontology, cells);
+  for (std::size_t row = 0; row < rows.size(); ++row) {
+    const Index parent = ontology.index_of(ontology.structures()[row].parent_id);
+    for (std::size_t side = 0; parent >= 0 && side < kSideNames.size(); ++side) {
+      if (rows[row][side].atlas == 0) rows[row][side] = rows[parent][side];
+    }
+  }
+  return rows;
+}
+
 std::vector<Sided<Presence>> measure_presence(const Ontology& ontology, const RegistrationRecord& record) {
   std::vector<Presence> cells(cell_count(ontology));
   for (const RegionEvidence& region : record.regions) {
@@ -82,16 +78,40 @@ std::vector<Sided<Presence>> measure_presence(const Ontology& ontology, const Re
           (region.uncertainty_um ? (*region.uncertainty_um)[side] : kUnknown) * region.imaged_mm3[side]};
     }
   }
-  std::vector<Sided<Presence>> rows = sum_into_parents(ontology, cells);
-  // A structure too small for the solver's grid shares the fate of its parent.
-  for (std::size_t row = 0; row < rows.size(); ++row) {
-    const Index parent = ontology.index_of(ontology.structures()[row].parent_id);
-    for (std::size_t side = 0; parent >= 0 && side < kSideNames.size(); ++side) {
-      if (rows[row][side].atlas == 0) rows[row][side] = rows[parent][side];
+  return presence_by_structure(ontology, cells);
+}
+
+/// How much of each region of the specimen lies within a channel's field of view, as `imaged` of `atlas`.
+std::vector<Sided<Presence>> measure_field(const Registration& registration, const Channel& channel,
+                                           const Grid& channel_grid) {
+  constexpr double kProbes = 2e6;
+  const Ontology& ontology = registration.atlas.ontology();
+  const Grid& raw = registration.specimen_grid();
+  const double probe_um =
+      std::cbrt(raw.voxel_volume_um3() * static_cast<double>(voxel_count(raw.shape)) / kProbes);
+  const Grid probes = grid_at_resolution(raw, probe_um);
+  const Affine voxel_from_probe = channel_grid.index_from_um() *
+                                  channel.specimen_from_channel.value_or(Affine{}).inverse() *
+                                  probes.um_from_index();
+  const Tiling each{Box::of(probes.shape), {1, 1, 1}};
+  std::vector<Presence> cells(cell_count(ontology));
+  Index end = 0;
+  for (const auto& [length, site] : registration.labels.site_runs(probes, each.whole)) {
+    end += length;
+    for (Index probe = end - length; site.label != 0 && probe < end; ++probe) {
+      const bool seen = within_stack(voxel_from_probe(to_real(each.tile(probe).begin)), channel_grid.shape);
+      cells[cell_of(ontology, site)] += {1, seen ? 1.0 : 0.0};
     }
   }
-  return rows;
+  return presence_by_structure(ontology, cells);
 }
+
+/// A channel's sums on its own grid.
+struct OwnGrid {
+  std::vector<Sided<Index>> voxels;
+  double voxel_mm3;
+  std::vector<Sided<Presence>> field;
+};
 
 /// The uncertainty from which the solver would not trust a region.
 double unreliable_um(const RegistrationRecord& record) {
@@ -99,13 +119,15 @@ double unreliable_um(const RegistrationRecord& record) {
   return limit == record.measures.end() ? HUGE_VAL : limit->second;
 }
 
-std::vector<Index> count_points(const Registration& registration, const std::filesystem::path& file,
-                                const Context& context) {
+/// By cell: the number of points, or a neuron's µm.
+std::vector<double> tally_points(const Registration& registration, const NamedPoints& points,
+                                 const Context& context) {
+  if (is_swc(points.file)) return neuron_lengths(registration, points.file, points.swc_unit);
   const Ontology& ontology = registration.atlas.ontology();
-  std::vector<Index> counts(cell_count(ontology));
-  for_each_counted_point(registration, file, context, [&](const Real3& /*atlas_um*/, const Site& site) {
-    ++counts[cell_of(ontology, site)];
-  });
+  std::vector<double> counts(cell_count(ontology));
+  for_each_counted_point(
+      registration, points.file, context,
+      [&](const Real3& /*atlas_um*/, const Site& site) { ++counts[cell_of(ontology, site)]; });
   return counts;
 }
 
@@ -129,7 +151,8 @@ class RegionTable {
     add_numbers("", "volume_mm3", [&](Index row, std::size_t side) { return volume_mm3(row, side); });
   }
 
-  void add_channel(const std::string& name, const std::vector<Moments>& cells) {
+  /// `own` is null for what lies on the specimen's grid.
+  void add_channel(const std::string& name, const std::vector<Moments>& cells, const OwnGrid* own) {
     const std::vector<Sided<Moments>> sums = sum_into_parents(ontology_, cells);
     const auto mean = [&](Index row, std::size_t side) {
       return sums[row][side].sum / sums[row][side].count;
@@ -140,16 +163,34 @@ class RegionTable {
           sums[row][side].squares / sums[row][side].count - mean(row, side) * mean(row, side);
       return variance < 0 ? 0 : std::sqrt(variance);
     });
-    add_numbers(
-        name, "sum", [&](Index row, std::size_t side) { return sums[row][side].sum; }, 17);
+    add_amounts(
+        name, "sum", own, [&](Index row, std::size_t side) { return sums[row][side].sum; }, 17);
   }
 
-  void add_points(const std::string& name, const std::vector<Index>& cells) {
-    const std::vector<Sided<Index>> counts = sum_into_parents(ontology_, cells);
-    add_sided(name, "count", [&](Index row, std::size_t side) { rows_[row].integer(counts[row][side]); });
-    add_numbers(name, "per_mm3", [&](Index row, std::size_t side) {
-      return static_cast<double>(counts[row][side]) / volume_mm3(row, side);
-    });
+  void add_points(const NamedPoints& points, const std::vector<double>& cells, const OwnGrid* own) {
+    const std::vector<Sided<double>> sums = sum_into_parents(ontology_, cells);
+    const auto total = [&](Index row, std::size_t side) { return sums[row][side]; };
+    if (is_swc(points.file)) return add_amounts(points.name, "length_um", own, total, 9);
+    add_amounts(points.name, "count", own, total, 17);
+    add_amounts(
+        points.name, "per_mm3", own,
+        [&](Index row, std::size_t side) {
+          return sums[row][side] / (own != nullptr
+                                        ? static_cast<double>(own->voxels[row][side]) * own->voxel_mm3
+                                        : volume_mm3(row, side));
+        },
+        12);
+  }
+
+  void add_field_of_view(const std::string& name, const OwnGrid* own) {
+    if (own == nullptr) return;
+    add_numbers(
+        name, "imaged_fraction",
+        [&](Index row, std::size_t side) {
+          const Presence& here = own->field[row][side];
+          return atlas_voxels_[row][side] == 0 ? kUnknown : here.imaged / here.atlas;
+        },
+        4);
   }
 
   /// How each region compares with the atlas's, and how far to trust its row.
@@ -223,6 +264,17 @@ class RegionTable {
               [&](Index row, std::size_t side) { rows_[row].number(value(row, side), digits); });
   }
 
+  /// A region that a channel did not see has an empty field, where zero would look like a finding.
+  void add_amounts(std::string_view source, std::string_view quantity, const OwnGrid* own,
+                   const std::function<double(Index row, std::size_t side)>& value, int digits) {
+    add_numbers(
+        source, quantity,
+        [&](Index row, std::size_t side) {
+          return own != nullptr && own->field[row][side].not_imaged() ? kUnknown : value(row, side);
+        },
+        digits);
+  }
+
   const Ontology& ontology_;
   double voxel_mm3_;
   double atlas_voxel_mm3_;
@@ -240,16 +292,37 @@ void write_regions(const Registration& registration, const std::vector<Channel>&
                    const std::vector<NamedPoints>& points, const std::filesystem::path& output,
                    const Context& context) {
   // Points come first: a fault in their files should not cost a pass over a terabyte.
-  std::vector<std::vector<Index>> counts;
-  if (context.ranks.is_root()) {
-    for (const NamedPoints& named : points) counts.push_back(count_points(registration, named.file, context));
+  std::vector<std::vector<double>> tallies;
+  for (std::size_t i = 0; context.ranks.is_root() && i < points.size(); ++i) {
+    const auto channel = std::ranges::find(channels, points[i].channel, &Channel::name);
+    tallies.push_back(tally_points({registration, channel == channels.end() ? Channel{} : *channel, context},
+                                   points[i], context));
   }
-  const RegionSums sums = sum_regions(registration, channels, context);
+  std::vector<Channel> alike = channels;
+  std::erase_if(alike, [](const Channel& channel) { return channel.specimen_from_channel.has_value(); });
+  RegionSums sums = sum_regions(registration, alike, context);
+  std::map<std::string, OwnGrid> own_grids;
+  for (Index i = 0; i < std::ssize(channels); ++i) {
+    if (!channels[i].specimen_from_channel) continue;
+    const Registration own(registration, channels[i], context);
+    const RegionSums own_sums = sum_regions(own, {channels[i]}, context);
+    sums.channels.insert(sums.channels.begin() + i, own_sums.channels.front());
+    own_grids[channels[i].name] = {sum_into_parents(own.atlas.ontology(), own_sums.voxels),
+                                   own.specimen_grid().voxel_volume_um3() * kMm3PerUm3,
+                                   measure_field(registration, channels[i], own.specimen_grid())};
+  }
   if (context.ranks.is_root()) {
+    const auto own = [&](const std::string& name) {
+      return own_grids.contains(name) ? &own_grids.at(name) : nullptr;
+    };
     RegionTable table(registration, sums.voxels);
-    for (std::size_t i = 0; i < channels.size(); ++i) table.add_channel(channels[i].name, sums.channels[i]);
-    for (std::size_t i = 0; i < points.size(); ++i) table.add_points(points[i].name, counts[i]);
+    for (std::size_t i = 0; i < channels.size(); ++i)
+      table.add_channel(channels[i].name, sums.channels[i], own(channels[i].name));
+    for (std::size_t i = 0; i < points.size(); ++i)
+      table.add_points(points[i], tallies[i], own(points[i].channel));
     table.add_evidence();
+    for (const Channel& channel : channels) table.add_field_of_view(channel.name, own(channel.name));
+    for (const NamedPoints& named : points) table.add_field_of_view(named.name, own(named.channel));
     table.write(output);
   }
   context.ranks.barrier();

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "export/registration.hpp"
+#include "export/points/points.hpp"
 
 namespace pellucid {
 
@@ -12,6 +12,8 @@ namespace pellucid {
 struct NamedPoints {
   std::string name;
   std::filesystem::path file;
+  std::string channel{};  ///< in whose voxels they are, if not the specimen's
+  SwcUnit swc_unit = SwcUnit::kVoxel;
 };
 
 /// Writes regions.csv from one pass over the raw voxels of `channels`, which include the registered one.

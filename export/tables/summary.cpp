@@ -25,14 +25,36 @@ OrderedJson describe_specimen(const Alignment& alignment, const RunFacts& run) {
           {"tissue_mm3", alignment.tissue_mm3}};
 }
 
-OrderedJson describe_affine(const Alignment& alignment) {
-  const Affine& affine = alignment.specimen_from_atlas;
+OrderedJson affine_rows(const Affine& affine) {
   OrderedJson rows = OrderedJson::array();
   for (int row = 0; row < 3; ++row) {
     const Real3& linear = affine.linear[row];
     rows.push_back(std::array{linear[0], linear[1], linear[2], affine.offset[row]});
   }
-  return {{"specimen_from_atlas_um", rows},
+  return rows;
+}
+
+OrderedJson describe_channels(const RunFacts& run) {
+  OrderedJson channels = OrderedJson::object();
+  for (const auto& [channel, record] : run.channels) {
+    const Grid grid = VolumeReader(channel.file).grid(0);
+    OrderedJson& entry = channels[channel.name] = {
+        {"shape", grid.shape},
+        {"voxel_size_um", grid.spacing_um},
+        {"specimen_from_channel_um", affine_rows(channel.specimen_from_channel.value_or(Affine{}))},
+        {"finding", record.finding_name()},
+        {"agreement", record.agreement}};
+    if (record.finding == ChannelRecord::Finding::kUnchecked) continue;
+    entry["shift_um"] = record.shift_um;
+    entry["turn_degrees"] = record.turn_degrees;
+    entry["scales"] = singular_values(record.specimen_from_channel.linear);
+  }
+  return channels;
+}
+
+OrderedJson describe_affine(const Alignment& alignment) {
+  const Affine& affine = alignment.specimen_from_atlas;
+  return {{"specimen_from_atlas_um", affine_rows(affine)},
           {"scales", singular_values(affine.linear)},
           {"score", alignment.score}};
 }
@@ -58,7 +80,7 @@ std::string summary_text(const Registration& registration, const RunFacts& run) 
     seconds[cost.stage] = cost.seconds;
     if (cost.peak_memory_bytes > 0) memory[cost.stage] = cost.peak_memory_bytes;
   }
-  const OrderedJson summary{
+  OrderedJson summary{
       {"format_version", kFormatVersion},
       {"program_version", run.program_version},
       {"verdict", verdict_name(record.verdict)},
@@ -80,7 +102,13 @@ std::string summary_text(const Registration& registration, const RunFacts& run) 
       {"landmarks", describe_landmarks(record.alignment)},
       {"measures", record.measures},
       {"solver_seconds", record.seconds},
-      {"newton_steps", OrderedJson::parse(to_text(record.newton_steps))}};
+      {"newton_steps", OrderedJson::parse(to_text(record.newton_steps))},
+      {"channels", describe_channels(run)}};
+  if (run.preview) {
+    summary["preview"] = {{"raw_shape", run.preview->raw.shape},
+                          {"raw_voxel_size_um", run.preview->raw.spacing_um},
+                          {"share_read", run.preview->share_read}};
+  }
   // A name that comes from a path need not be UTF-8.
   return summary.dump(2, ' ', false, OrderedJson::error_handler_t::replace) + '\n';
 }
@@ -90,12 +118,17 @@ void write_summary(const Registration& registration, const RunFacts& run,
   write_file(output, summary_text(registration, run));
 }
 
-std::string read_verdict(const std::filesystem::path& summary) {
+Judgement read_judgement(const std::filesystem::path& summary) {
   const OrderedJson json = OrderedJson::parse(read_text_file(summary), nullptr, false);
   if (!json.contains("verdict") || !json["verdict"].is_string()) {
     throw InputError("'{}' has no verdict. Run `pellucid export` for this specimen again.", summary.string());
   }
-  return json["verdict"];
+  Judgement judgement{json["verdict"], json.value("reasons", std::vector<std::string>()), {}};
+  const OrderedJson channels = json.value("channels", OrderedJson::object());
+  for (const auto& [name, channel] : channels.items()) {
+    if (channel.value("finding", "") == "off") judgement.channels_off.push_back(name);
+  }
+  return judgement;
 }
 
 }  // namespace pellucid

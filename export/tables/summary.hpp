@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "export/registration.hpp"
+#include "store/transform/channel_record.hpp"
 
 namespace pellucid {
 
@@ -14,11 +15,24 @@ struct StageCost {
   Index peak_memory_bytes = 0;  ///< of the largest rank; zero if unknown
 };
 
+struct FittedChannel {
+  Channel channel;
+  ChannelRecord record;
+};
+
+/// The raw stack of which a preview has registered a thinned copy.
+struct PreviewFacts {
+  Grid raw;
+  double share_read = 1;  ///< of its voxels
+};
+
 /// What only the workflow knows about a run.
 struct RunFacts {
   std::string specimen_name;
   std::string program_version;
   std::vector<StageCost> stages{};  ///< in the order in which they run
+  std::vector<FittedChannel> channels{};
+  std::optional<PreviewFacts> preview{};
 };
 
 /// The contents of summary.json.
@@ -26,7 +40,17 @@ std::string summary_text(const Registration& registration, const RunFacts& run);
 /// Call it on one rank.
 void write_summary(const Registration& registration, const RunFacts& run,
                    const std::filesystem::path& output);
-/// Throws InputError if the file is not a summary.
-std::string read_verdict(const std::filesystem::path& summary);
+
+/// What a study needs of a summary.
+struct Judgement {
+  std::string verdict;
+  std::vector<std::string> reasons;
+  std::vector<std::string> channels_off;
+};
+/// Both throw InputError if the file is not a summary.
+Judgement read_judgement(const std::filesystem::path& summary);
+inline std::string read_verdict(const std::filesystem::path& summary) {
+  return read_judgement(summary).verdict;
+}
 
 }  // namespace pellucid

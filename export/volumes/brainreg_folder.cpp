@@ -138,13 +138,13 @@ void export_brainreg(const Registration& registration, const std::vector<Channel
     write_tiff(turned(volume, brainglobe_axes()), output.path() / (name + ".tiff"), context);
   };
   const Grid grid = downsampled_grid(registration);
-  const auto write_image = [&](const VolumeReader& image, const std::string& suffix) {
+  const auto write_image = [&](const auto& image, const std::string& suffix) {
     write(image_in_specimen_space(registration, image, grid), "downsampled" + suffix);
     write(image_in_atlas_space(registration, image, registration.atlas.grid()),
           "downsampled_standard" + suffix);
   };
   write_image(registration.specimen, "");
-  for (const Channel& channel : channels) write_image(VolumeReader(channel.file), "_" + channel.name);
+  for (const Channel& channel : channels) write_image(channel, "_" + channel.name);
   write(label_volume(registration, grid), "registered_atlas");
   write(hemisphere_volume(registration, grid), "registered_hemispheres");
   write(boundaries_of(registration, grid), "boundaries");

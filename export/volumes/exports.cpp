@@ -79,9 +79,8 @@ void export_jacobian(const Registration& registration, double resolution_um, con
 
 void export_in_atlas_space(const Registration& registration, const Channel& channel, double resolution_um,
                            const Destination& destination, const Context& context) {
-  const VolumeReader image(channel.file);
   const Grid grid = grid_at_resolution(registration.atlas.grid(), resolution_um);
-  write_volume(image_in_atlas_space(registration, image, grid), destination, context);
+  write_volume(image_in_atlas_space(registration, channel, grid), destination, context);
 }
 
 }  // namespace pellucid

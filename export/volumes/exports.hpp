@@ -32,7 +32,7 @@ std::string file_name_for(const std::string& text);
 
 /// The box of raw voxels around a structure and its descendants. The destination's stem is a folder, which
 /// gets channels/<name>, mask and box.json. For a structure outside the image it warns, and writes box.json
-/// alone.
+/// alone. A channel with a grid of its own is cut from that, and gets its mask and box.json in masks/<name>.
 void export_structure(const Registration& registration, Label structure, const std::vector<Channel>& channels,
                       const Destination& destination, const Context& context);
 

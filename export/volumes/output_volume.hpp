@@ -49,6 +49,11 @@ struct Destination {
 
 /// Collective. Throws Interrupted when asked to stop.
 void write_volume(const OutputVolume& volume, const Destination& destination, const Context& context);
+void write_volume(const OutputVolume& volume, const std::filesystem::path& path, VolumeFormat format,
+                  const Provenance& provenance, const Context& context);
+
+/// The format that a name asks for. Throws InputError if there is none.
+VolumeFormat format_by_ending(const std::filesystem::path& path);
 
 /// Throws InputError if the format cannot hold a volume of this shape.
 void check_format_holds(VolumeFormat format, const Index3& shape);

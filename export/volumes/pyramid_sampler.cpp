@@ -1,9 +1,10 @@
 #include "export/volumes/pyramid_sampler.hpp"
 
+#include <cstring>
 #include <limits>
-#include <numeric>
 
 #include "export/formats/pieces.hpp"
+#include "export/volumes/blur.hpp"
 #include "export/volumes/sources.hpp"
 
 namespace pellucid {
@@ -12,50 +13,6 @@ namespace {
 /// About how many of a level's voxels a block spans along an axis.
 constexpr double kBlockSpan = 128;
 constexpr Index kLongestBlockEdge = 64;
-
-/// Symmetric weights that sum to one.
-std::vector<float> gaussian(double sigma) {
-  if (sigma < 0.3) return {1};
-  const auto radius = static_cast<Index>(std::ceil(2.5 * sigma));
-  std::vector<float> weights;
-  for (Index i = -radius; i <= radius; ++i) {
-    weights.push_back(static_cast<float>(std::exp(-0.5 * std::pow(static_cast<double>(i) / sigma, 2))));
-  }
-  const float sum = std::reduce(weights.begin(), weights.end());
-  for (float& weight : weights) weight /= sum;
-  return weights;
-}
-
-/// Blurs along an axis, keeping only the indices `kept`. The window continues with its edge's values.
-Window<float> blurred(const Window<float>& source, int axis, Range kept, const std::vector<float>& weights) {
-  Window<float> result{source.box, {}};
-  result.box.begin[axis] = kept.begin;
-  result.box.end[axis] = kept.end;
-  result.values.resize(result.box.count());
-  const Index radius = std::ssize(weights) / 2;
-  const Index width = result.box.shape()[2];
-  const auto inside = [&](Index i) {
-    return std::clamp(i, source.box.begin[axis], source.box.end[axis] - 1);
-  };
-  std::vector<float> line(axis == 2 ? width + 2 * radius : 0);
-  Box row_starts = result.box;
-  row_starts.end[2] = row_starts.begin[2] + 1;
-  for_each_voxel(row_starts, [&](const Index3& start) {
-    const float* row = axis == 2 ? &source.at({start[0], start[1], source.box.begin[2]}) : nullptr;
-    for (Index i = 0; i < std::ssize(line); ++i)
-      line[i] = row[inside(kept.begin - radius + i) - source.box.begin[2]];
-    float* to = &result.values[result.box.offset(start)];
-    for (Index tap = 0; tap < std::ssize(weights); ++tap) {
-      Index3 neighbour = start;
-      neighbour[axis] = inside(start[axis] + tap - radius);
-      const float* from = axis == 2 ? &line[tap] : &source.at(neighbour);
-      const float weight = weights[tap];
-#pragma omp simd
-      for (Index x = 0; x < width; ++x) to[x] += weight * from[x];
-    }
-  });
-  return result;
-}
 
 template <class T>
 T converted(float value) {
@@ -77,20 +34,42 @@ struct PyramidSampler::Plan {
   Index3 block_shape{};
 };
 
+PyramidSampler::Route PyramidSampler::Route::through(const Affine& image_from_grid) {
+  return {image_from_grid, [image_from_grid](std::span<Real3> positions) {
+            std::ranges::transform(positions, positions.begin(), image_from_grid);
+          }};
+}
+
+PyramidSampler::Route PyramidSampler::Route::to_specimen(const Transform& transform) {
+  return {transform.alignment().specimen_from_atlas,
+          [transform](std::span<Real3> positions) { transform.to_specimen(positions); }};
+}
+
+PyramidSampler::Route PyramidSampler::Route::to_atlas(const Transform& transform) {
+  return {transform.atlas_from_specimen(),
+          [transform](std::span<Real3> positions) { transform.to_atlas(positions); }};
+}
+
+PyramidSampler::Route PyramidSampler::Route::then(const Route& next) const {
+  return {next.roughly * roughly, [first = carry, second = next.carry](std::span<Real3> positions) {
+            first(positions);
+            second(positions);
+          }};
+}
+
 PyramidSampler::Plan PyramidSampler::plan_for(const Grid& grid) const {
-  const Affine affine = transform_ ? transform_->alignment().specimen_from_atlas : Affine{};
-  const Matrix3 steps = (affine * grid.um_from_index()).linear;
-  // How far a new voxel reaches along each axis of the specimen.
+  const Matrix3 steps = (route_.roughly * grid.um_from_index()).linear;
+  // How far a new voxel reaches along each axis of the image.
   Real3 reach_um{};
   for (int axis = 0; axis < 3; ++axis)
     reach_um[axis] = std::hypot(steps[axis][0], steps[axis][1], steps[axis][2]);
 
   Plan plan;
-  plan.level = image_.level_for(std::ranges::min(reach_um) / 2);
+  plan.level = values_ == Values::kExact ? 0 : image_.level_for(std::ranges::min(reach_um) / 2);
   plan.source = level_grid(raw_grid_, image_.levels()[plan.level]);
   for (int axis = 0; axis < 3; ++axis) {
     const double ratio = reach_um[axis] / plan.source.spacing_um[axis];
-    plan.weights[axis] = gaussian(std::sqrt(std::max(ratio * ratio - 1, 0.0)) / 2);
+    plan.weights[axis] = gaussian_weights(std::sqrt(std::max(ratio * ratio - 1, 0.0)) / 2);
     double step = 0;
     for (int i = 0; i < 3; ++i) step += std::abs(steps[i][axis]) / plan.source.spacing_um[i];
     plan.block_shape[axis] = std::clamp<Index>(std::llround(kBlockSpan / step), 1, kLongestBlockEdge);
@@ -99,7 +78,7 @@ PyramidSampler::Plan PyramidSampler::plan_for(const Grid& grid) const {
 }
 
 bool PyramidSampler::copy_stored(const Grid& grid, const Box& box, std::span<std::byte> values) const {
-  if (transform_) return false;
+  if (route_.carry || values_ == Values::kExact) return false;
   for (int level = 0; level < std::ssize(image_.levels()); ++level) {
     const Grid stored = level_grid(raw_grid_, image_.levels()[level]);
     const Real3 first = GridLookup(stored)(grid.origin_um);
@@ -118,11 +97,8 @@ bool PyramidSampler::copy_stored(const Grid& grid, const Box& box, std::span<std
   return false;
 }
 
-std::vector<float> PyramidSampler::sample(const Plan& plan, const Grid& grid, const Box& block) const {
-  std::vector<Real3> positions = positions_in(grid, block);
-  if (transform_) transform_->to_specimen(positions);
-
-  // Turns the positions into the level's indices, or NaN outside the image, and finds the cells they need.
+Box PyramidSampler::locate(const Plan& plan, std::vector<Real3>& positions) const {
+  if (route_.carry) route_.carry(positions);
   const GridLookup raw_index(raw_grid_);
   const GridLookup source_index(plan.source);
   Box needed{plan.source.shape, {}};
@@ -138,6 +114,32 @@ std::vector<float> PyramidSampler::sample(const Plan& plan, const Grid& grid, co
       needed.end[axis] = std::max(needed.end[axis], corner[axis] + 2);
     }
   }
+  return needed;
+}
+
+void PyramidSampler::copy_nearest(const Plan& plan, const Grid& grid, const Box& block, const Box& box,
+                                  std::span<std::byte> values) const {
+  std::vector<Real3> positions = positions_in(grid, block);
+  const Box needed = intersect(locate(plan, positions), Box::of(plan.source.shape));
+  const Index size = voxel_bytes(image_.info().type);
+  std::vector<std::byte> stored(needed.count() * size);
+  if (!needed.empty()) image_.read(plan.level, needed, std::span(stored));
+  auto position = positions.begin();
+  for_each_voxel(block, [&](const Index3& voxel) {
+    const Real3& at = *position++;
+    std::byte* to = &values[box.offset(voxel) * size];
+    std::memset(to, 0, size);
+    if (std::isnan(at[0])) return;
+    Index3 nearest = Cell::at({at[0] + 0.5, at[1] + 0.5, at[2] + 0.5}).corner;
+    for (int axis = 0; axis < 3; ++axis)
+      nearest[axis] = std::clamp(nearest[axis], needed.begin[axis], needed.end[axis] - 1);
+    std::memcpy(to, &stored[needed.offset(nearest) * size], size);
+  });
+}
+
+std::vector<float> PyramidSampler::sample(const Plan& plan, const Grid& grid, const Box& block) const {
+  std::vector<Real3> positions = positions_in(grid, block);
+  const Box needed = locate(plan, positions);
   std::vector<float> values(positions.size());
   if (needed.empty()) return values;
 
@@ -167,6 +169,10 @@ void PyramidSampler::operator()(const Grid& grid, const Box& box, std::span<std:
   const Tiling blocks{box, plan.block_shape};
   for (Index number = 0; number < blocks.count(); ++number) {
     const Box block = blocks.tile(number);
+    if (values_ == Values::kExact) {
+      copy_nearest(plan, grid, block, box, values);
+      continue;
+    }
     const std::vector<float> samples = sample(plan, grid, block);
     visit_voxel_type(image_.info().type, [&]<class T>(T) {
       const float* next = samples.data();

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "store/pyramid/volume_reader.hpp"
 #include "store/transform/transform.hpp"
 
@@ -10,9 +12,25 @@ namespace pellucid {
 /// and interpolates linearly. A grid made of a level's own voxels gets them unchanged.
 class PyramidSampler {
  public:
-  /// Grids are in atlas space if there is a `transform`, which must outlive this, and else in specimen space.
+  /// Takes positions from the space of the grids that are asked for to the image's, in µm.
+  struct Route {
+    Affine roughly{};                               ///< its affine part
+    std::function<void(std::span<Real3>)> carry{};  ///< empty if the spaces are one
+
+    static Route through(const Affine& image_from_grid);
+    static Route to_specimen(const Transform& transform);
+    static Route to_atlas(const Transform& transform);
+    Route then(const Route& next) const;
+  };
+  /// kExact copies the nearest raw voxel in place of all that, as labels need.
+  enum class Values { kBlended, kExact };
+
+  PyramidSampler(VolumeReader image, const Grid& raw_grid, Route route, Values values)
+      : image_(std::move(image)), raw_grid_(raw_grid), route_(std::move(route)), values_(values) {}
+  /// Grids are in atlas space if there is a `transform`, and else in specimen space.
   PyramidSampler(VolumeReader image, const Grid& raw_grid, const Transform* transform)
-      : image_(std::move(image)), raw_grid_(raw_grid), transform_(transform) {}
+      : PyramidSampler(std::move(image), raw_grid,
+                       transform != nullptr ? Route::to_specimen(*transform) : Route{}, Values::kBlended) {}
 
   /// Values keep their type; integers are rounded. Any thread may call.
   void operator()(const Grid& grid, const Box& box, std::span<std::byte> values) const;
@@ -21,11 +39,16 @@ class PyramidSampler {
   struct Plan;
   Plan plan_for(const Grid& grid) const;
   bool copy_stored(const Grid& grid, const Box& box, std::span<std::byte> values) const;
+  /// Turns positions into the level's indices, or NaN outside the image, and returns the cells they need.
+  Box locate(const Plan& plan, std::vector<Real3>& positions) const;
+  void copy_nearest(const Plan& plan, const Grid& grid, const Box& block, const Box& box,
+                    std::span<std::byte> values) const;
   std::vector<float> sample(const Plan& plan, const Grid& grid, const Box& block) const;
 
   VolumeReader image_;
   Grid raw_grid_;
-  const Transform* transform_;
+  Route route_;
+  Values values_;
 };
 
 }  // namespace pellucid

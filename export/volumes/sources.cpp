@@ -62,6 +62,41 @@ OutputVolume image_in_atlas_space(const Registration& registration, const Volume
           PyramidSampler(channel, registration.specimen_grid(), &registration.transform)};
 }
 
+OutputVolume image_in_specimen_space(const Registration& registration, const Channel& channel,
+                                     const Grid& grid) {
+  const VolumeReader image(channel.file);
+  OutputVolume volume = image_in_specimen_space(registration, image, grid);
+  if (!channel.specimen_from_channel) return volume;
+  volume.voxels = PyramidSampler(image, image.grid(0),
+                                 PyramidSampler::Route::through(channel.specimen_from_channel->inverse()),
+                                 PyramidSampler::Values::kBlended);
+  return volume;
+}
+
+OutputVolume image_in_atlas_space(const Registration& registration, const Channel& channel,
+                                  const Grid& grid) {
+  const VolumeReader image(channel.file);
+  if (!channel.specimen_from_channel) return image_in_atlas_space(registration, image, grid);
+  const Transform transform = registration.transform.for_stack(image.grid(0), *channel.specimen_from_channel);
+  return {grid, {}, image.info().type, PyramidSampler(image, image.grid(0), &transform)};
+}
+
+OutputVolume held_volume(const Grid& grid, const Orientation& orientation, VoxelType type,
+                         std::span<const std::byte> values) {
+  return {grid, orientation, type, [=](const Grid& level, const Box& box, std::span<std::byte> bytes) {
+            const Affine held_from_level = grid.index_from_um() * level.um_from_index();
+            const Index size = voxel_bytes(type);
+            for_each_voxel(box, [&](const Index3& voxel) {
+              const Real3 at = held_from_level(to_real(voxel));
+              Index3 nearest{};
+              for (int axis = 0; axis < 3; ++axis)
+                nearest[axis] = std::clamp<Index>(std::llround(at[axis]), 0, grid.shape[axis] - 1);
+              std::copy_n(&values[Box::of(grid.shape).offset(nearest) * size], size,
+                          &bytes[box.offset(voxel) * size]);
+            });
+          }};
+}
+
 OutputVolume pointwise_volume(const Grid& grid, const Orientation& orientation,
                               std::function<void(std::span<Real3>, std::span<float>)> values_at) {
   return {grid, orientation, VoxelType::kFloat32,

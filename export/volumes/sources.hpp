@@ -18,10 +18,18 @@ OutputVolume image_in_specimen_space(const Registration& registration, const Vol
                                      const Grid& grid);
 OutputVolume image_in_atlas_space(const Registration& registration, const VolumeReader& channel,
                                   const Grid& grid);
+/// The same for a channel that may have a grid of its own.
+OutputVolume image_in_specimen_space(const Registration& registration, const Channel& channel,
+                                     const Grid& grid);
+OutputVolume image_in_atlas_space(const Registration& registration, const Channel& channel, const Grid& grid);
 
 /// Floats, computed from batches of the voxels' positions in µm. The function may overwrite them.
 OutputVolume pointwise_volume(const Grid& grid, const Orientation& orientation,
                               std::function<void(std::span<Real3>, std::span<float>)> values_at);
+
+/// Values in memory, in C order, which must outlive the result. Coarser grids get their nearest voxels.
+OutputVolume held_volume(const Grid& grid, const Orientation& orientation, VoxelType type,
+                         std::span<const std::byte> values);
 
 /// The same voxels with their axes permuted and flipped. Only for formats without a pyramid.
 OutputVolume turned(const OutputVolume& volume, const Orientation& orientation);

@@ -125,6 +125,38 @@ std::string describe(const Box& box, const Grid& raw, Label structure) {
       structure, triple(box.begin), triple(box.shape()), triple(raw.spacing_um));
 }
 
+/// Writes a structure's mask on the raw voxels, with box.json beside it, and returns the voxels of that box.
+/// Without any, it writes box.json alone.
+std::optional<Grid> write_mask(const Registration& registration, Label structure,
+                               const Destination& destination, const Context& context) {
+  const Ontology& ontology = registration.atlas.ontology();
+  Members members;
+  for (const Structure& candidate : ontology.structures()) {
+    if (ontology.within(candidate.id, structure)) members.insert(candidate.id);
+  }
+  const Grid& raw = registration.specimen_grid();
+  const OutputVolume whole_mask = relabelled_volume(registration, raw, VoxelType::kUint8,
+                                                    [&](Label id) { return Label{members.contains(id)}; });
+  const Box box = structure_box(registration, members, whole_mask, context);
+  if (context.ranks.is_root())
+    write_file(destination.stem.parent_path() / "box.json", describe(box, raw, structure));
+  if (box.empty()) return std::nullopt;
+
+  OutputVolume mask = whole_mask;
+  mask.grid = {box.shape(), raw.spacing_um, raw.um_from_index()(to_real(box.begin))};
+  // Asking on the raw grid rounds as the labels do, so the two agree even where a vote is tied.
+  mask.runs = [&](const Grid& level, Box part) {
+    if (level.spacing_um != raw.spacing_um) return whole_mask.runs(level, part);
+    for (int axis = 0; axis < 3; ++axis) {
+      part.begin[axis] += box.begin[axis];
+      part.end[axis] += box.begin[axis];
+    }
+    return whole_mask.runs(raw, part);
+  };
+  write_volume(mask, destination, context);
+  return mask.grid;
+}
+
 }  // namespace
 
 const Structure& find_structure(const Ontology& ontology, const std::string& text, std::string_view key) {
@@ -158,43 +190,28 @@ std::string file_name_for(const std::string& text) {
 
 void export_structure(const Registration& registration, Label structure, const std::vector<Channel>& channels,
                       const Destination& destination, const Context& context) {
-  const Ontology& ontology = registration.atlas.ontology();
-  Members members;
-  for (const Structure& candidate : ontology.structures()) {
-    if (ontology.within(candidate.id, structure)) members.insert(candidate.id);
-  }
-  const Grid& raw = registration.specimen_grid();
-  const OutputVolume whole_mask = relabelled_volume(registration, raw, VoxelType::kUint8,
-                                                    [&](Label id) { return Label{members.contains(id)}; });
-  const Box box = structure_box(registration, members, whole_mask, context);
-
   AtomicFile folder(destination.stem, context.ranks);
-  if (context.ranks.is_root()) write_file(folder.path() / "box.json", describe(box, raw, structure));
-  if (box.empty()) {
+  const auto in_folder = [&](const std::filesystem::path& name) {
+    return Destination{folder.path() / name, destination.format, destination.provenance};
+  };
+  const auto cut = [&](const Registration& stack, const Grid& grid, const Channel& channel) {
+    write_volume(image_in_specimen_space(stack, VolumeReader(channel.file), grid),
+                 in_folder(std::filesystem::path("channels") / channel.name), context);
+  };
+  const std::optional<Grid> grid = write_mask(registration, structure, in_folder("mask"), context);
+  if (!grid) {
     context.log.warn("No voxel of the specimen lies in {}, so there is nothing to cut out.",
                      destination.stem.filename().string());
-    return folder.publish();
   }
-  const auto write = [&](const OutputVolume& volume, const std::filesystem::path& name) {
-    write_volume(volume, {folder.path() / name, destination.format, destination.provenance}, context);
-  };
-  const Grid grid{box.shape(), raw.spacing_um, raw.um_from_index()(to_real(box.begin))};
-  OutputVolume mask = whole_mask;
-  mask.grid = grid;
-  // Asking on the raw grid rounds as the labels do, so the two agree even where a vote is tied.
-  mask.runs = [&](const Grid& level, Box part) {
-    if (level.spacing_um != raw.spacing_um) return whole_mask.runs(level, part);
-    for (int axis = 0; axis < 3; ++axis) {
-      part.begin[axis] += box.begin[axis];
-      part.end[axis] += box.begin[axis];
-    }
-    return whole_mask.runs(raw, part);
-  };
-  write(mask, "mask");
   for (const Channel& channel : channels) {
-    const VolumeReader image(channel.file);
-    write(image_in_specimen_space(registration, image, grid),
-          std::filesystem::path("channels") / channel.name);
+    if (!channel.specimen_from_channel) {
+      if (grid) cut(registration, *grid, channel);
+      continue;
+    }
+    const Registration own(registration, channel, context);
+    const Destination mask = in_folder(std::filesystem::path("masks") / channel.name / "mask");
+    if (const std::optional<Grid> own_grid = write_mask(own, structure, mask, context))
+      cut(own, *own_grid, channel);
   }
   folder.publish();
 }

@@ -44,6 +44,7 @@ requirements:
     - cli11
     - fmt
     - nlohmann_json
+    - libboost-headers
   run:
     - ${{ pin_compatible('isa-l') }}
 

@@ -18,6 +18,7 @@ BUILT_IN = {
     "libhwy",
     "libstdcxx",
     "nlohmann_json",
+    "libboost-headers",
     "yaml-cpp-static",
 }
 HEADING = """\

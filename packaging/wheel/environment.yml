@@ -46,3 +46,4 @@ dependencies:
   - cli11
   - fmt
   - nlohmann_json
+  - libboost-headers

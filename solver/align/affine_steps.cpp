@@ -7,7 +7,7 @@
 namespace pellucid {
 namespace {
 
-constexpr int kUnknowns = 12;
+constexpr int kUnknowns = AffineEquations::kUnknowns;
 /// The models overrate the curvature, so longer steps converge sooner.
 constexpr double kOvershoot = 1.5;
 /// In voxels: how far the images' gradients hold, and the move below which a map has settled.
@@ -42,13 +42,8 @@ double largest_move(const Affine& shift, const Real3& deviation) {
 
 }  // namespace
 
-AffineSteps::AffineSteps(const Field& brain, const Grid& grid, double scale,
-                         std::vector<Correspondence> landmarks, bool piece)
-    : brain_(spread(brain)), grid_(grid), scale_(scale), landmarks_(std::move(landmarks)), piece_(piece) {}
-
-Affine AffineSteps::newton_shift(const Affine& map, const Forces& forces) const {
+AffineEquations AffineEquations::of(const Forces& forces, const Real3& centre) {
   const Field& any = forces.g[0];
-  const Real3& centre = brain_.centre;
   const std::vector<double> totals = any.engine().sum(
       kernels::AffineMoments{inputs<3>(forces.g), inputs<6>(forces.h), to_float(centre), any.planes().begin},
       any.rows(), kernels::AffineMoments::kTotals);
@@ -62,6 +57,16 @@ Affine AffineSteps::newton_shift(const Affine& map, const Forces& forces) const 
                  std::max(j, k)];
     }
   }
+  return {matrix, right};
+}
+
+AffineSteps::AffineSteps(const Field& brain, const Grid& grid, double scale,
+                         std::vector<Correspondence> landmarks, bool piece)
+    : brain_(spread(brain)), grid_(grid), scale_(scale), landmarks_(std::move(landmarks)), piece_(piece) {}
+
+Affine AffineSteps::newton_shift(const Affine& map, const Forces& forces) const {
+  const Real3& centre = brain_.centre;
+  auto [matrix, right] = AffineEquations::of(forces, centre);
   // Together, the landmarks weigh as much as the image.
   const double image_weight =
       (matrix[3 * kUnknowns + 3] + matrix[7 * kUnknowns + 7] + matrix[11 * kUnknowns + 11]) / 3;

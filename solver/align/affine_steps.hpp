@@ -10,6 +10,14 @@ struct Correspondence {
   Real3 atlas, specimen;
 };
 
+/// The normal equations for a shift ξ = P (z, y, x, 1), in voxels from a centre. The unknowns are P, by rows.
+struct AffineEquations {
+  static constexpr int kUnknowns = 12;
+  std::vector<double> matrix, right;
+
+  static AffineEquations of(const Forces& forces, const Real3& centre);
+};
+
 /// Gauss-Newton steps on an affine map from atlas to specimen space, for any similarity. Landmarks pull on
 /// it, and a weak prior keeps it near one size along all axes.
 class AffineSteps {

@@ -75,8 +75,6 @@ struct Transform::State {
   State(const std::filesystem::path& path, Index cache_bytes)
       : file(path),
         reader(path, format::kKind),
-        record(registration_from_text(reader.read_text(format::kRecord))),
-        atlas_from_specimen(record.alignment.specimen_from_atlas.inverse()),
         grid(reader.grid(format::kToAtlas)),
         field_index(grid),
         to_atlas(grid.shape, kTileEdge, cache_bytes / 16 * 10, node_loader(format::kToAtlas)),
@@ -110,8 +108,6 @@ struct Transform::State {
 
   std::filesystem::path file;
   FieldReader reader;
-  RegistrationRecord record;
-  Affine atlas_from_specimen;
   Grid grid;
   GridLookup field_index;
   TileCache<FieldNode> to_atlas;
@@ -120,16 +116,29 @@ struct Transform::State {
 };
 
 Transform::Transform(const std::filesystem::path& file, Index cache_bytes)
-    : state_(std::make_shared<State>(file, cache_bytes)) {}
+    : state_(std::make_shared<State>(file, cache_bytes)),
+      record_(std::make_shared<RegistrationRecord>(
+          registration_from_text(state_->reader.read_text(format::kRecord)))),
+      atlas_from_specimen_(alignment().specimen_from_atlas.inverse()) {}
 
-const RegistrationRecord& Transform::record() const { return state_->record; }
-const Affine& Transform::atlas_from_specimen() const { return state_->atlas_from_specimen; }
+Transform Transform::for_stack(const Grid& stack, const Affine& specimen_from_stack) const {
+  auto record = std::make_shared<RegistrationRecord>(*record_);
+  record->alignment.specimen_grid = stack;
+  record->alignment.specimen_from_atlas = specimen_from_stack.inverse() * alignment().specimen_from_atlas;
+  Transform other = *this;
+  other.record_ = std::move(record);
+  other.atlas_from_specimen_ = atlas_from_specimen_ * specimen_from_stack;
+  return other;
+}
+
+const RegistrationRecord& Transform::record() const { return *record_; }
+const Affine& Transform::atlas_from_specimen() const { return atlas_from_specimen_; }
 const Grid& Transform::field_grid() const { return state_->grid; }
 const TileCache<FieldNode>& Transform::to_atlas_nodes() const { return state_->to_atlas; }
 const TileCache<FieldNode>& Transform::to_specimen_nodes() const { return state_->to_specimen; }
 
 void Transform::to_atlas(std::span<Real3> points) const {
-  for (Real3& point : points) point = state_->atlas_from_specimen(point);
+  for (Real3& point : points) point = atlas_from_specimen_(point);
   state_->displace_all(points, state_->to_atlas);
 }
 

@@ -16,6 +16,9 @@ class Transform {
  public:
   explicit Transform(const std::filesystem::path& file, Index cache_bytes = Index{256} << 20);
 
+  /// The same map, with another stack in the specimen's place. The two share their cache.
+  Transform for_stack(const Grid& stack, const Affine& specimen_from_stack) const;
+
   const RegistrationRecord& record() const;
   const Alignment& alignment() const { return record().alignment; }
   /// The inverse of the affine part.
@@ -48,6 +51,8 @@ class Transform {
  private:
   struct State;
   std::shared_ptr<State> state_;
+  std::shared_ptr<const RegistrationRecord> record_;
+  Affine atlas_from_specimen_;
 };
 
 }  // namespace pellucid

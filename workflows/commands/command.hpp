@@ -45,12 +45,15 @@ struct Command {
 Command demo_command();
 Command init_command();
 Command check_command();
+Command preview_command();
 Command run_command();
 /// ingest, align, register and export.
 std::vector<Command> stage_commands();
 Command status_command();
 Command points_command();
+Command warp_command();
 Command collect_command();
+Command compare_command();
 Command convert_command();
 Command info_command();
 Command keys_command();

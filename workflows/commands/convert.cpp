@@ -15,17 +15,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-void refuse_overwriting(const OpenedVolume& volume, const fs::path& output) {
-  for (const fs::path& file : volume.files) {
-    std::error_code absent;
-    if (fs::equivalent(file, output, absent) ||
-        fs::equivalent(file, fs::path(output).replace_extension(".xml"), absent)) {
-      throw InputError("'{}' would be written over the input '{}'. Choose another name.", output.string(),
-                       file.string());
-    }
-  }
-}
-
 void require_space(const OpenedVolume& volume, const fs::path& output, const std::string& fingerprint) {
   const Index needed =
       std::min(estimate_ingest(volume.source->info(), 0, 1).disk_bytes, most_stored_bytes(volume)) -
@@ -47,7 +36,7 @@ void convert(const Arguments& arguments, const Context& launch) {
   const ResourcesConfig limits = load_resources(arguments.all("--set"));
   const Context context = with_resources(launch, limits.threads, limits.memory_gb);
   const OpenedVolume volume = open_volume(requested_volume(arguments, "IN"), context.log);
-  refuse_overwriting(volume, output);
+  refuse_overwriting(volume.files, output);
 
   // With a fingerprint, a killed conversion goes on from its finished shards.
   Recipe recipe;

@@ -1,4 +1,4 @@
-#include "workflows/commands/shared.hpp"
+#include "workflows/commands/many_specimens.hpp"
 #include "workflows/demo/demo_files.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/resources.hpp"
@@ -7,11 +7,28 @@
 namespace pellucid {
 namespace {
 
+void demo_study(const std::filesystem::path& folder, const Arguments& arguments, const Context& launch,
+                const Context& making) {
+  launch.log.info("Making two groups of phantom brains and their atlas in '{}'.", folder.string());
+  do_on_root(launch, [&] { write_study_files(folder, making); });
+  const std::vector<Config> configs = load_configs(folder / "study.yaml", arguments.all("--set"));
+  Context context = context_for(configs.front(), launch);
+  for_each_specimen(configs, launch, [&](const Config& config) {
+    Graph graph(config, context);
+    run_steps(graph, {});
+  });
+  print_result(launch, fmt::format("Planted: {} times the cells in {} of the treated.\n", kPlantedRatio,
+                                   kPlantedStructure));
+  context.ranks = {};
+  do_on_root(launch, [&] { compare_specimens(configs, folder / "comparison", false, context); });
+}
+
 void demo(const Arguments& arguments, const Context& launch) {
   const std::filesystem::path folder = arguments.one("DIR", "pellucid-demo");
   Context quiet = launch;
   quiet.log = Log::silent();
   const Context making = with_resources(quiet, 0, 0);
+  if (arguments.has("--study")) return demo_study(folder, arguments, launch, making);
   launch.log.info("Making a phantom brain and its atlas in '{}'.", folder.string());
   do_on_root(launch, [&] { write_demo_files(folder, making); });
 
@@ -32,12 +49,14 @@ void demo(const Arguments& arguments, const Context& launch) {
 }  // namespace
 
 Command demo_command() {
-  return {
-      "demo",
-      "Make a small phantom brain and its atlas, register them, and print the error",
-      {{"DIR", Parameter::Kind::kOptional, "Where to put it all; pellucid-demo by default"}, set_parameter()},
-      {"pellucid demo", "pellucid demo trial --set 'export.labels=[nifti]'"},
-      demo};
+  return {"demo",
+          "Make a small phantom brain and its atlas, register them, and print the error",
+          {{"DIR", Parameter::Kind::kOptional, "Where to put it all; pellucid-demo by default"},
+           {"--study", Parameter::Kind::kFlag,
+            "Make two groups of brains with a planted difference, and compare them"},
+           set_parameter()},
+          {"pellucid demo", "pellucid demo --study", "pellucid demo trial --set 'export.labels=[nifti]'"},
+          demo};
 }
 
 }  // namespace pellucid

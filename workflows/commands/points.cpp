@@ -1,7 +1,8 @@
 #include "export/points/points.hpp"
 
 #include "core/runtime/error.hpp"
-#include "workflows/commands/shared.hpp"
+#include "export/points/neurons.hpp"
+#include "workflows/commands/mapping.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/runner.hpp"
 
@@ -9,16 +10,25 @@ namespace pellucid {
 namespace {
 
 void points(const Arguments& arguments, const Context& context) {
-  const std::vector<Config> configs = chosen_configs(arguments);
-  if (configs.size() > 1) {
-    throw InputError("'{}' is a study. Say whose points these are with --specimen NAME.",
-                     arguments.one("CONFIG"));
+  const Config config = one_config(arguments);
+  const Graph graph(config, context_for(config, context));
+  const std::filesystem::path input = arguments.one("IN"), output = arguments.one("OUT");
+  if (is_swc(input) != is_swc(output)) {
+    throw InputError(
+        "Of '{}' and '{}', only one is an SWC file. Neurons are mapped from .swc to .swc, and tables to CSV.",
+        input.string(), output.string());
   }
-  const Graph graph(configs.front(), context_for(configs.front(), context));
   do_on_root(context, [&] {
-    require_finished(graph, survey_steps(graph, step_names::kRegister), step_names::kRegister);
+    require_registered(graph, arguments);
+    const Registration registration = graph.registration_of(arguments.one("--channel"));
     const Space to = arguments.one("--to") == "specimen" ? Space::kSpecimen : Space::kAtlas;
-    map_points(graph.registration(), arguments.one("IN"), to, arguments.one("OUT"), graph.context);
+    if (is_swc(input)) {
+      refuse_overwriting({input}, output);
+      const SwcUnit unit = arguments.one("--swc-unit") == "um" ? SwcUnit::kMicrometre : SwcUnit::kVoxel;
+      map_neurons(registration, input, unit, to, output, context.log);
+    } else {
+      map_points(registration, input, to, output, graph.context);
+    }
     announce_verdict(graph);
   });
 }
@@ -27,18 +37,23 @@ void points(const Arguments& arguments, const Context& context) {
 
 Command points_command() {
   using enum Parameter::Kind;
-  return {
-      "points",
-      "Map a table of points to the atlas or to the specimen",
-      config_parameters(
-          {{"IN", kRequired,
-            "A table of z,y,x in voxels or ap,dv,ml in µm, or the cells of ClearMap, BrainGlobe, Fiji or "
-            "Imaris"},
-           {"OUT", kRequired, "The CSV file to write, with a row for each row read"},
-           {"--to", kOptional, "Where to map them; the atlas by default", "SPACE", {"atlas", "specimen"}}}),
-      {"pellucid points brain.yaml cells.csv cells_in_atlas.csv",
-       "pellucid points brain.yaml targets.csv voxels.csv --to specimen"},
-      points};
+  return {"points",
+          "Map a table of points, or neurons, to the atlas or to the specimen",
+          mapping_parameters(
+              {{"IN", kRequired,
+                "A table of z,y,x in voxels or ap,dv,ml in µm, or the cells of ClearMap, BrainGlobe, Fiji or "
+                "Imaris; or an SWC file"},
+               {"OUT", kRequired, "The CSV file to write, with a row for each row read; or the SWC file"},
+               {"--to", kOptional, "Where to map them; the atlas by default", "SPACE", {"atlas", "specimen"}},
+               {"--swc-unit",
+                kOptional,
+                "Of an SWC file in the specimen; voxels by default",
+                "UNIT",
+                {"voxel", "um"}}}),
+          {"pellucid points brain.yaml cells.csv cells_in_atlas.csv",
+           "pellucid points brain.yaml targets.csv voxels.csv --to specimen",
+           "pellucid points brain.yaml axon.swc axon_in_atlas.swc --channel gfp"},
+          points};
 }
 
 }  // namespace pellucid

@@ -91,4 +91,21 @@ VolumeRequest requested_volume(const Arguments& arguments, const std::string& pa
   return request;
 }
 
+void refuse_overwriting(const std::vector<std::filesystem::path>& inputs,
+                        const std::filesystem::path& output) {
+  namespace fs = std::filesystem;
+  for (const fs::path& input : inputs) {
+    std::error_code absent;
+    bool clash = fs::equivalent(input, output, absent) ||
+                 fs::equivalent(input.parent_path(), output, absent) ||
+                 (fs::exists(output) && fs::equivalent(input, fs::absolute(output).parent_path(), absent));
+    if (output.extension() == ".h5" || output.extension() == ".hdf5")
+      clash = clash || fs::equivalent(input, fs::path(output).replace_extension(".xml"), absent);
+    if (clash) {
+      throw InputError("'{}' would be written over the input '{}'. Choose another name.", output.string(),
+                       input.string());
+    }
+  }
+}
+
 }  // namespace pellucid

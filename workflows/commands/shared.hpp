@@ -25,4 +25,8 @@ Parameter voxel_size_parameter();
 /// The volume that the parameter `path` names, with those two options.
 VolumeRequest requested_volume(const Arguments& arguments, const std::string& path);
 
+/// Throws InputError if writing `output` would replace one of `inputs`, or a file within one.
+void refuse_overwriting(const std::vector<std::filesystem::path>& inputs,
+                        const std::filesystem::path& output);
+
 }  // namespace pellucid

@@ -102,6 +102,37 @@ Binding word(const std::vector<std::string>& words, const std::function<std::siz
           [words, get] { return get() < words.size() ? words[get()] : ""; }};
 }
 
+Binding path_with(std::filesystem::path& variable,
+                  const std::vector<std::pair<std::string, Binding>>& others) {
+  const Binding where = path(variable);
+  std::vector<std::pair<std::string, Binding>> parts{{"path", where}};
+  parts.insert(parts.end(), others.begin(), others.end());
+  std::vector<std::string> expected, schemas;
+  for (const auto& [name, part] : parts) {
+    expected.push_back(fmt::format("`{}` ({})", name, part.expected));
+    schemas.push_back(fmt::format(R"("{}": {})", name, part.schema));
+  }
+  const auto read = [where, parts](const Value& value) {
+    if (value.kind != Value::Kind::kMap) return where.read(value);
+    return value.find("path") != nullptr && std::ranges::all_of(value.children, [&](const Value& child) {
+             const auto part = std::ranges::find(parts, child.key, &std::pair<std::string, Binding>::first);
+             return part != parts.end() && part->second.read(child);
+           });
+  };
+  const auto show = [where, parts] {
+    std::vector<std::string> items;
+    for (const auto& [name, part] : parts) {
+      if (!part.show().empty()) items.push_back(name + ": " + part.show());
+    }
+    return items.size() > 1 ? show_list(items, "{}") : where.show();
+  };
+  return {fmt::format("a path, or a map of {}", fmt::join(expected, ", ")),
+          fmt::format(R"({{"anyOf": [{}, {{"type": "object", "required": ["path"],
+            "additionalProperties": false, "properties": {{{}}}}}]}})",
+                      where.schema, fmt::join(schemas, ", ")),
+          read, show};
+}
+
 void check_name(const Value& value) {
   constexpr std::size_t kLongest = 100;
   const auto forbidden = [](unsigned char letter) { return letter < ' ' || letter == '/' || letter == '\\'; };

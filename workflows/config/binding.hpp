@@ -112,27 +112,36 @@ inline Binding ids(std::vector<std::uint32_t>& variable) {
 /// Throws InputError unless the value's key can be part of a file's name and a table's heading.
 void check_name(const Value& value);
 
-/// Items under names of the user's choice.
+/// A path alone, or a map of `path` and some of `others`. Those that show nothing are left out when shown.
+Binding path_with(std::filesystem::path& variable,
+                  const std::vector<std::pair<std::string, Binding>>& others);
+
+/// Items under names of the user's choice. `bind_item` is also given the name.
 template <class T, class BindItem>
-Binding named(std::map<std::string, T>& variable, BindItem bind_item) {
+Binding each_named(std::map<std::string, T>& variable, BindItem bind_item) {
   T sample{};
-  const Binding item = bind_item(sample);
+  const Binding item = bind_item(sample, "");
   const auto read = [&variable, bind_item](const Value& value) {
     for (const Value& child : value.children) {
       if (value.kind != Value::Kind::kMap || child.kind == Value::Kind::kEmpty) continue;
       check_name(child);
-      if (!bind_item(variable[child.key]).read(child)) return false;
+      if (!bind_item(variable[child.key], child.key).read(child)) return false;
     }
     return value.kind == Value::Kind::kMap;
   };
   const auto show = [&variable, bind_item] {
     std::vector<std::string> items;
     items.reserve(variable.size());
-    for (auto& [name, each] : variable) items.push_back(yaml_text(name) + ": " + bind_item(each).show());
+    for (auto& [name, each] : variable)
+      items.push_back(yaml_text(name) + ": " + bind_item(each, name).show());
     return items.empty() ? "" : show_list(items, "{}");
   };
   return {"names, each with " + item.expected,
           fmt::format(R"({{"type": "object", "additionalProperties": {}}})", item.schema), read, show};
+}
+template <class T, class BindItem>
+Binding named(std::map<std::string, T>& variable, BindItem bind_item) {
+  return each_named(variable, [bind_item](T& item, const std::string& /*name*/) { return bind_item(item); });
 }
 
 }  // namespace bindings

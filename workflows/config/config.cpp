@@ -109,10 +109,14 @@ void check_together(const Config& config, const std::string& where) {
   };
   for (const auto& channel : config.channels) claim(channel.first);
   for (const auto& points : config.points) claim(points.first);
-  for (const std::string& name : config.exports.atlas_space) {
-    if (name == kSpecimenChannel || config.channels.contains(name)) continue;
-    throw InputError("{}: export.atlas_space names '{}', which is neither '{}' nor one of `channels`.", where,
-                     name, kSpecimenChannel);
+  const auto require_channel = [&](const std::string& key, const std::string& name) {
+    if (name == kSpecimenChannel || config.channels.contains(name)) return;
+    throw InputError("{}: {} names '{}', which is neither '{}' nor one of `channels`.", where, key, name,
+                     kSpecimenChannel);
+  };
+  for (const std::string& name : config.exports.atlas_space) require_channel("export.atlas_space", name);
+  for (const auto& [name, options] : config.points_options) {
+    if (!options.channel.empty()) require_channel("points." + name + ".channel", options.channel);
   }
 }
 
@@ -136,6 +140,22 @@ void check_study(const Value& specimens) {
 }
 
 }  // namespace
+
+std::vector<fs::path> Config::input_paths() const {
+  std::vector paths{file,
+                    specimen.image.path,
+                    specimen.ignore_mask,
+                    specimen.exclude_mask,
+                    specimen.landmarks,
+                    atlas.template_file,
+                    atlas.annotation_file,
+                    atlas.hemispheres_file,
+                    atlas.ontology_file};
+  for (const auto& channel : channels) paths.push_back(channel.second.path);
+  for (const auto& table : points) paths.push_back(table.second);
+  std::erase(paths, fs::path());
+  return paths;
+}
 
 std::vector<Config> load_configs(const fs::path& file, const std::vector<std::string>& overrides) {
   const Value document = read_yaml(file);

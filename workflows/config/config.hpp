@@ -3,6 +3,7 @@
 #include <map>
 #include <set>
 
+#include "export/points/points.hpp"
 #include "export/volumes/output_volume.hpp"
 #include "ingest/open_atlas.hpp"
 #include "solver/stages.hpp"
@@ -15,6 +16,15 @@ inline constexpr const char* kSpecimenChannel = "specimen";
 struct ChannelConfig {
   std::filesystem::path path;
   std::string channel;
+  /// These are for further channels alone.
+  std::optional<Real3> voxel_size_um{};
+  ChannelAlignment align = ChannelAlignment::kNone;
+};
+
+/// What an entry of `points` says besides its path.
+struct PointsOptions {
+  std::string channel{};
+  SwcUnit swc_unit = SwcUnit::kVoxel;
 };
 
 struct SpecimenConfig {
@@ -57,6 +67,12 @@ struct ResourcesConfig {
   double memory_gb = 0;
 };
 
+/// Set by `pellucid preview`, which has no keys.
+struct PreviewConfig {
+  Grid raw;
+  Index3 shape{};  ///< to which the specimen and its masks are thinned
+};
+
 /// Everything that one specimen's run needs to know. keys.cpp says what each member means.
 struct Config {
   std::filesystem::path file;
@@ -74,6 +90,17 @@ struct Config {
   ResourcesConfig resources;
   /// The keys that the file or the command line set.
   std::set<std::string> given;
+  std::map<std::string, PointsOptions> points_options;
+  std::optional<PreviewConfig> preview;
+
+  std::optional<Index3> preview_shape() const {
+    return preview ? std::optional(preview->shape) : std::nullopt;
+  }
+  PointsOptions options_of_points(const std::string& name) const {
+    return points_options.contains(name) ? points_options.at(name) : PointsOptions{};
+  }
+  /// Every file or folder of the user's that it names, and its own file.
+  std::vector<std::filesystem::path> input_paths() const;
 };
 
 /// One configuration, or one for each specimen of a study. `overrides` are "KEY=VALUE". Reads no other

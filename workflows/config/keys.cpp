@@ -43,24 +43,37 @@ Binding orientation_or_auto(std::string& variable) {
           [&variable] { return variable; }};
 }
 
+/// Shows nothing for the first value of an enum, which is its default.
+template <class Enum>
+Binding quiet_by_default(Enum& variable, Binding binding) {
+  binding.show = [&variable, show = binding.show] { return variable == Enum{} ? "" : show(); };
+  return binding;
+}
+
 Binding channel(ChannelConfig& variable) {
-  const Binding where = path(variable.path);
-  const Binding which = text(variable.channel);
-  const auto read = [where, which](const Value& value) {
-    if (value.kind != Value::Kind::kMap) return where.read(value);
-    return value.find("path") != nullptr && std::ranges::all_of(value.children, [&](const Value& part) {
-             return part.key == "path" ? where.read(part) : part.key == "channel" && which.read(part);
-           });
-  };
-  const auto show = [where, which] {
-    if (which.show().empty()) return where.show();
-    return show_list({"path: " + where.show(), "channel: " + which.show()}, "{}");
-  };
-  return {"a path, or {path: ..., channel: ...}",
-          fmt::format(R"({{"anyOf": [{0}, {{"type": "object", "required": ["path"],
-            "additionalProperties": false, "properties": {{"path": {0}, "channel": {1}}}}}]}})",
-                      where.schema, which.schema),
-          read, show};
+  using enum ChannelAlignment;
+  Binding align = choice(variable.align, {{"false", kNone},
+                                          {"true", kBest},
+                                          {"rigid", kRigid},
+                                          {"affine", kAffine},
+                                          {"no", kNone},
+                                          {"yes", kBest},
+                                          {"off", kNone},
+                                          {"on", kBest}});
+  align.expected = "true, false, rigid or affine";
+  align.schema = R"({"enum": [true, false, "rigid", "affine"]})";
+  return path_with(variable.path, {{"channel", text(variable.channel)},
+                                   {"voxel_size_um", voxel_size(variable.voxel_size_um)},
+                                   {"align", quiet_by_default(variable.align, align)}});
+}
+
+Binding points_files(Config& config) {
+  return each_named(config.points, [&config](std::filesystem::path& file, const std::string& name) {
+    PointsOptions& options = config.points_options[name];
+    const Binding unit = choice(options.swc_unit, {{"voxel", SwcUnit::kVoxel}, {"um", SwcUnit::kMicrometre}});
+    return path_with(
+        file, {{"channel", text(options.channel)}, {"swc_unit", quiet_by_default(options.swc_unit, unit)}});
+  });
 }
 
 /// `names` are in the order of the enum.
@@ -134,7 +147,8 @@ std::vector<Key> specimen_keys(SpecimenConfig& specimen) {
        Redoes::kAlign},
       {"specimen.name", text(specimen.name),
        "Its name in the report and in collected tables. By default, that of the configuration file."},
-      {"specimen.group", text(specimen.group), "Its experimental group, for `pellucid collect`."},
+      {"specimen.group", text(specimen.group),
+       "Its experimental group, for `pellucid collect` and `compare`."},
   };
 }
 
@@ -172,7 +186,7 @@ std::vector<Key> export_keys(ExportConfig& exports) {
       {"export.structures", list(exports.structures, text),
        "Structures to cut out of every channel at full resolution, by acronym, name or id."},
       {"export.density_um", number(exports.density_um, 1, 100000, "µm"),
-       "Voxel size of the density map of each file in `points`."},
+       "Voxel size of the density map of each table in `points`, and of the maps of `compare`."},
       {"export.ants", boolean(exports.ants), "Write the transform in ANTs' files."},
       {"export.brainreg", boolean(exports.brainreg),
        "Write a folder like brainreg's, for BrainGlobe's tools."},
@@ -219,10 +233,12 @@ std::vector<Key> keys_of(Config& config) {
   const std::vector<std::vector<Key>> sections{
       specimen_keys(config.specimen),
       {{"channels", named(config.channels, channel),
-        "Further images on the specimen's grid. Each gets its intensities in `regions.csv`."},
-       {"points", named(config.points, path),
-        "Tables of points, such as detected cells, with `z,y,x` in the specimen's voxels. Each is mapped to "
-        "the atlas and counted in `regions.csv`."}},
+        "Further images of the specimen. Each gets its intensities in `regions.csv`. One may have its own "
+        "voxel size and field of view, and `align` fits it to the specimen."},
+       {"points", points_files(config),
+        "Tables of points, such as detected cells, with `z,y,x` in the voxels of the specimen or of "
+        "`channel`; or neurons in SWC files. Each is mapped to the atlas, and counted or measured in "
+        "`regions.csv`."}},
       atlas_keys(config.atlas),
       {{"output", path(config.output), "The folder for the results."},
        {"registration.preset", preset(config),

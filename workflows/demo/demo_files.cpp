@@ -1,11 +1,11 @@
 #include "workflows/demo/demo_files.hpp"
 
 #include <cmath>
-#include <cstring>
+#include <map>
 
 #include "core/files/atomic_file.hpp"
 #include "core/text/csv.hpp"
-#include "export/volumes/output_volume.hpp"
+#include "export/volumes/sources.hpp"
 #include "store/transform/transform.hpp"
 #include "workflows/demo/phantom.hpp"
 
@@ -22,17 +22,8 @@ constexpr Index kVoxelsPerPoint = 53;
 template <class T>
 void write_image(const std::vector<T>& values, const Grid& grid, const Orientation& orientation,
                  const Destination& destination, const Context& context) {
-  const auto copy = [&](const Grid&, const Box& box, std::span<std::byte> part) {
-    for (Index z = box.begin[0]; z < box.end[0]; ++z) {
-      for (Index y = box.begin[1]; y < box.end[1]; ++y) {
-        const Index3 start{z, y, box.begin[2]};
-        std::memcpy(&part[box.offset(start) * sizeof(T)], &values[Box::of(grid.shape).offset(start)],
-                    box.shape()[2] * sizeof(T));
-      }
-    }
-  };
   const VoxelType type = std::is_same_v<T, Label> ? VoxelType::kUint32 : VoxelType::kUint16;
-  write_volume({grid, orientation, type, copy}, destination, context);
+  write_volume(held_volume(grid, orientation, type, std::as_bytes(std::span(values))), destination, context);
 }
 
 std::string ontology_table() {
@@ -71,10 +62,10 @@ void write_points(const phantom::Image& specimen, const fs::path& folder) {
   write_file(folder / "true_points.csv", truth.str());
 }
 
-std::string configuration(const Grid& specimen, const Grid& atlas) {
+/// What the demo's and the study's configurations share. `more` are further keys of `specimen`.
+std::string configuration(const Grid& specimen, const Grid& atlas, std::string_view more) {
   return fmt::format(R"({}specimen:
-  path: slices
-  voxel_size_um: [{}, {}, {}]
+{}  voxel_size_um: [{}, {}, {}]
   orientation: {}
 atlas:
   template: atlas/template.tif
@@ -82,23 +73,59 @@ atlas:
   ontology: atlas/ontology.csv
   voxel_size_um: [{}, {}, {}]
   orientation: asl
-output: results
-export:
-  labels: [hdf5, tiff]
 )",
-                     kFirstLine, specimen.spacing_um[0], specimen.spacing_um[1], specimen.spacing_um[2],
+                     kFirstLine, more, specimen.spacing_um[0], specimen.spacing_um[1], specimen.spacing_um[2],
                      phantom::kSpecimenOrientation, atlas.spacing_um[0], atlas.spacing_um[1],
                      atlas.spacing_um[2]);
 }
 
-void refuse_overwriting(const fs::path& folder) {
-  const fs::path config = folder / "demo.yaml";
-  if (fs::is_regular_file(config) && read_text_file(config).starts_with(kFirstLine)) return;
-  for (const char* name :
-       {"demo.yaml", "slices", "atlas", "results", "points.csv", "true_points.csv", "true_labels.tif"}) {
+/// The first name is the configuration's, which marks the others as the demo's. So does the other demo's for
+/// the atlas, which they share.
+void refuse_overwriting(const fs::path& folder, std::vector<std::string> names) {
+  const auto is_ours = [&](const std::string& name) {
+    return fs::is_regular_file(folder / name) && read_text_file(folder / name).starts_with(kFirstLine);
+  };
+  if (is_ours(names.front())) return;
+  if (!is_ours("demo.yaml") && !is_ours("study.yaml")) names.emplace_back("atlas");
+  for (const std::string& name : names) {
     if (!fs::exists(folder / name)) continue;
     throw InputError("The demo would write over '{}'. Give it a new folder.", (folder / name).string());
   }
+}
+
+void write_atlas(const phantom::Image& atlas, const fs::path& folder, const Context& context) {
+  write_image(atlas.values, atlas.grid, {}, {folder / "atlas" / "template"}, context);
+  write_image(atlas.labels, atlas.grid, {}, {folder / "atlas" / "annotation"}, context);
+  write_file(folder / "atlas" / "ontology.csv", ontology_table());
+}
+
+/// A few degrees and percent from the demo's specimen.
+Affine random_build(std::mt19937& random) {
+  constexpr double kTurnRadians = 0.03, kStretch = 0.015;
+  Real3 turn{}, stretch{};
+  for (double& angle : turn) angle = kTurnRadians * phantom::roughly_normal(random);
+  for (double& factor : stretch) factor = 1.02 + kStretch * phantom::roughly_normal(random);
+  return Affine{rotation(turn)} * Affine::scaling(stretch);
+}
+
+std::string cells_table(const Affine& build, bool treated, std::mt19937& random) {
+  // Cells per mm³, and their spread between animals as a whole and in each region.
+  constexpr double kCellsPerMm3 = 120, kAnimalSpread = 0.07, kRegionSpread = 0.1;
+  const double own = kCellsPerMm3 * std::exp(kAnimalSpread * phantom::roughly_normal(random));
+  std::map<Label, double> per_mm3;
+  for (const phantom::Tissue& tissue : phantom::tissues()) {
+    const bool planted = treated && tissue.acronym == kPlantedStructure;
+    per_mm3[tissue.id] = own * (0.4 + tissue.in_template) *
+                         std::exp(kRegionSpread * phantom::roughly_normal(random)) *
+                         (planted ? kPlantedRatio : 1);
+  }
+  CsvText table;
+  table.text("z").text("y").text("x").end_row();
+  for (const Real3& cell : phantom::cells(
+           build, [&](const phantom::Tissue& tissue) { return per_mm3[tissue.id]; }, random())) {
+    table.thousandths(cell[0]).thousandths(cell[1]).thousandths(cell[2]).end_row();
+  }
+  return table.str();
 }
 
 double quantile(std::vector<double> values, double share) {
@@ -109,19 +136,48 @@ double quantile(std::vector<double> values, double share) {
 }  // namespace
 
 void write_demo_files(const fs::path& folder, Context context) {
-  refuse_overwriting(folder);
+  refuse_overwriting(folder,
+                     {"demo.yaml", "slices", "results", "points.csv", "true_points.csv", "true_labels.tif"});
   context.ranks = {};
   const phantom::Image atlas = phantom::atlas(context.threads);
   const phantom::Image specimen = phantom::specimen(context.threads);
   const Orientation cut(phantom::kSpecimenOrientation);
   // First, since it marks the folder as the demo's.
-  write_file(folder / "demo.yaml", configuration(specimen.grid, atlas.grid));
-  write_image(atlas.values, atlas.grid, {}, {folder / "atlas" / "template"}, context);
-  write_image(atlas.labels, atlas.grid, {}, {folder / "atlas" / "annotation"}, context);
-  write_file(folder / "atlas" / "ontology.csv", ontology_table());
+  write_file(folder / "demo.yaml", configuration(specimen.grid, atlas.grid, "  path: slices\n") +
+                                       "output: results\nexport:\n  labels: [hdf5, tiff]\n");
+  write_atlas(atlas, folder, context);
   write_image(specimen.values, specimen.grid, cut, {folder / "slices", VolumeFormat::kTiffPlanes}, context);
   write_image(specimen.labels, specimen.grid, cut, {folder / "true_labels"}, context);
   write_points(specimen, folder);
+}
+
+void write_study_files(const fs::path& folder, Context context) {
+  constexpr int kAnimalsInGroup = 5;
+  refuse_overwriting(folder, {"study.yaml", "animals", "study", "comparison"});
+  context.ranks = {};
+  const phantom::Image atlas = phantom::atlas(context.threads);
+  std::string entries;
+  std::vector<std::pair<std::string, bool>> animals;
+  for (const std::string group : {"control", "treated"}) {
+    for (int number = 1; number <= kAnimalsInGroup; ++number) {
+      const std::string& name =
+          animals.emplace_back(fmt::format("{}{}", group, number), group == "treated").first;
+      entries += fmt::format(
+          "  {0}: {{group: {1}, path: animals/{0}.tif, points: {{cells: animals/{0}.csv}}}}\n", name, group);
+    }
+  }
+  write_file(folder / "study.yaml",
+             configuration(phantom::kSpecimenGrid, atlas.grid, "") +
+                 "output: study\nexport:\n  labels: []\n  density_um: 160\nspecimens:\n" + entries);
+  write_atlas(atlas, folder, context);
+  std::mt19937 random(1);
+  for (const auto& [name, treated] : animals) {
+    const Affine build = random_build(random);
+    const phantom::Image image = phantom::animal(build, context.threads);
+    write_image(image.values, image.grid, Orientation(phantom::kSpecimenOrientation),
+                {folder / "animals" / name}, context);
+    write_file(folder / "animals" / (name + ".csv"), cells_table(build, treated, random));
+  }
 }
 
 DemoErrors measure_demo_errors(const fs::path& folder, const fs::path& transform) {

@@ -10,6 +10,12 @@ namespace pellucid {
 /// true_points.csv. Throws InputError if the folder holds anything but an earlier demo. Not collective.
 void write_demo_files(const std::filesystem::path& folder, Context context);
 
+/// In the study, the treated animals have this many times the cells in this structure.
+inline constexpr std::string_view kPlantedStructure = "AMY";
+inline constexpr double kPlantedRatio = 2;
+/// The same for two groups of phantoms, with study.yaml and a table of cells for each.
+void write_study_files(const std::filesystem::path& folder, Context context);
+
 struct DemoErrors {
   double median_um = 0;
   double percentile_95_um = 0;

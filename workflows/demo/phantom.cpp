@@ -1,32 +1,29 @@
 #include "workflows/demo/phantom.hpp"
 
 #include <cmath>
-#include <random>
 
 #include "core/geometry/orientation.hpp"
 #include "core/runtime/parallel.hpp"
-#include "workflows/demo/anatomy.hpp"
+#include "store/transform/trilinear.hpp"
 
 namespace pellucid::phantom {
 namespace {
 
 constexpr Grid kAtlasGrid{{83, 50, 72}, {160, 160, 160}};
-constexpr Grid kSpecimenGrid{{47, 101, 79}, {180, 140, 150}};
 static_assert((kAtlasGrid.shape[2] - 1) * kAtlasGrid.spacing_um[2] == 2 * kMidlineUm);
 
-Real3 centre_um(const Grid& grid) {
-  const Real3 last = to_real({grid.shape[0] - 1, grid.shape[1] - 1, grid.shape[2] - 1});
-  return grid.um_from_index()({last[0] / 2, last[1] / 2, last[2] / 2});
+double centred_uniform(std::mt19937& random) {
+  return static_cast<double>(random()) / std::mt19937::max() - 0.5;
 }
 
 /// The specimen is tilted by 7°, off centre, and shrunk unevenly by clearing.
-Affine atlas_from_specimen_index() {
+Affine atlas_from_specimen_index(const Affine& build) {
   const Orientation orientation(kSpecimenOrientation);
   const Grid turned{orientation.to_anatomical(kSpecimenGrid.shape),
                     orientation.to_anatomical(kSpecimenGrid.spacing_um)};
-  const Real3 centre = centre_um(turned);
-  return Affine::translation(centre_um(kAtlasGrid)) * Affine{rotation({0.05, -0.09, 0.06})} *
-         Affine::scaling({1.04, 1.10, 0.97}, {120, -80, 150}) *
+  const Real3 centre = turned.centre_um();
+  return Affine::translation(kAtlasGrid.centre_um()) * Affine{rotation({0.05, -0.09, 0.06})} *
+         Affine::scaling({1.04, 1.10, 0.97}, {120, -80, 150}) * build *
          Affine::translation({-centre[0], -centre[1], -centre[2]}) * turned.um_from_index() *
          orientation.stack_from_anatomical(kSpecimenGrid.shape).inverse();
 }
@@ -83,23 +80,48 @@ Image atlas(int threads) {
   return render(kAtlasGrid, &Tissue::in_template, kAtlasGrid.um_from_index(), camera, threads);
 }
 
-Image specimen(int threads) {
-  const Affine affine = atlas_from_specimen_index();
+Image specimen(int threads) { return animal({}, threads); }
+
+Real3 atlas_position(const Real3& specimen_index) {
+  return warp(atlas_from_specimen_index({})(specimen_index));
+}
+
+std::vector<Real3> cells(const Affine& build, const std::function<double(const Tissue&)>& per_mm3,
+                         std::uint32_t seed) {
+  // Each draw gives at most one cell, which caps the density at 530 per mm³.
+  constexpr int kDrawsPerVoxel = 2;
+  const Affine affine = atlas_from_specimen_index(build);
+  const double draw_mm3 = kSpecimenGrid.voxel_volume_um3() * 1e-9 / kDrawsPerVoxel;
+  std::mt19937 random(seed);
+  std::vector<Real3> found;
+  for_each_voxel(Box::of(kSpecimenGrid.shape), [&](const Index3& voxel) {
+    for (int draw = 0; draw < kDrawsPerVoxel; ++draw) {
+      Real3 index = to_real(voxel);
+      for (double& coordinate : index) coordinate += centred_uniform(random);
+      const Tissue* tissue = tissue_at(warp(affine(index)));
+      if (tissue != nullptr && centred_uniform(random) + 0.5 < per_mm3(*tissue) * draw_mm3)
+        found.push_back(index);
+    }
+  });
+  return found;
+}
+
+double roughly_normal(std::mt19937& random) {
+  double sum = 0;
+  for (int i = 0; i < 3; ++i) sum += centred_uniform(random);
+  return 2 * sum;
+}
+
+Image animal(const Affine& build, int threads) {
+  const Affine affine = atlas_from_specimen_index(build);
   const auto camera = [](double brightness, const Real3& index, std::mt19937& random) {
     // The light sheet fades from one side to the other, and with depth.
     const Real3 size = to_real(kSpecimenGrid.shape);
     const double signal = 3000 * brightness * std::exp(-0.5 * index[2] / size[2] - 0.3 * index[0] / size[0]);
-    // Standard distributions differ between libraries, but the generator does not.
-    const auto uniform = [&] { return static_cast<double>(random()) / std::mt19937::max() - 0.5; };
-    const double noise = 2 * (uniform() + uniform() + uniform());
-    return 100 + signal + noise * (8 + 1.5 * std::sqrt(signal));
+    return 100 + signal + roughly_normal(random) * (8 + 1.5 * std::sqrt(signal));
   };
   const auto position = [&](const Real3& index) { return warp(affine(index)); };
   return render(kSpecimenGrid, &Tissue::in_specimen, position, camera, threads);
-}
-
-Real3 atlas_position(const Real3& specimen_index) {
-  return warp(atlas_from_specimen_index()(specimen_index));
 }
 
 }  // namespace pellucid::phantom

@@ -158,8 +158,8 @@ void write_staged(const Step& step, const Context& context,
 }
 
 void remove_leftovers(const fs::path& home) {
-  for (const char* folder :
-       {".", "points", "atlas_space", "structures", "store", "store/channels", "store/records"}) {
+  for (const char* folder : {".", "points", "atlas_space", "structures", "store", "store/channels",
+                             "store/alignments", "store/records"}) {
     for (const Temporary& left : temporaries_in(home / folder)) {
       if (fs::is_directory(fs::symlink_status(left.path))) {
         remove_announced(left.path);

@@ -15,20 +15,12 @@ bool lies_within(const fs::path& path, const fs::path& folder) {
 
 void check_inputs_are_safe(const Graph& graph) {
   const Config& config = graph.config;
-  const AtlasRequest& atlas = config.atlas;
-  std::vector inputs{config.file,         config.specimen.image.path, config.specimen.ignore_mask,
-                     atlas.template_file, atlas.annotation_file,      atlas.hemispheres_file,
-                     atlas.ontology_file, config.specimen.landmarks,  config.specimen.exclude_mask};
-  for (const auto& channel : config.channels) inputs.push_back(channel.second.path);
-  for (const auto& points : config.points) inputs.push_back(points.second);
-  std::erase(inputs, fs::path());
-
   const auto resolve = [](const fs::path& path) {
     std::error_code unreadable;
     const fs::path real = fs::weakly_canonical(fs::absolute(path), unreadable);
     return real.has_filename() ? real : real.parent_path();
   };
-  for (const fs::path& input : inputs) {
+  for (const fs::path& input : config.input_paths()) {
     const fs::path real = resolve(input);
     bool clash = real == resolve(config.output);
     for (const Step& step : graph.steps) {

@@ -1,8 +1,10 @@
 #include "export/points/density.hpp"
+#include "export/points/neurons.hpp"
 #include "export/points/points.hpp"
 #include "export/report/report.hpp"
 #include "export/tables/regions.hpp"
 #include "export/volumes/exports.hpp"
+#include "ingest/thinned_source.hpp"
 #include "workflows/config/keys.hpp"
 #include "workflows/pipeline/records/own_files.hpp"
 #include "workflows/pipeline/records/record.hpp"
@@ -26,11 +28,13 @@ struct Export {
   std::vector<std::string> channels{};
   std::function<Index(const ExportSizes&)> disk_bytes = [](const ExportSizes&) { return kSmallOutputBytes; };
   Run run{};
+  std::string stack{};  ///< the channel on whose voxels it works, if not the specimen
 };
 
 /// `output`, and what its writer puts beside it.
 std::vector<fs::path> with_companions(const fs::path& output) {
   if (output.extension() == ".h5") return {output, fs::path(output).replace_extension(".xml")};
+  if (is_swc(output)) return {output, lengths_file_for(output)};
   if (output.filename() != "labels.nii.gz") return {output};
   return {output, output.parent_path() / "labels_itksnap.nii.gz",
           output.parent_path() / "labels_itksnap.txt"};
@@ -38,7 +42,7 @@ std::vector<fs::path> with_companions(const fs::path& output) {
 
 /// Does nothing if the configuration asks for the same output twice.
 Step& add(Graph& graph, const Export& job) {
-  const std::string name = "export " + job.output.string();
+  const std::string name = step_names::export_of(job.output);
   const auto same = std::ranges::find(graph.steps, name, &Step::name);
   if (same != graph.steps.end()) return *same;
   Step step{.name = name,
@@ -51,10 +55,13 @@ Step& add(Graph& graph, const Export& job) {
   step.run = [&graph, identity = step, write = job.run](const Provenance& provenance) {
     write_staged(identity, graph.context, [&](const fs::path& twin) { write(twin, provenance); });
   };
-  for (const std::string& channel : job.channels) step.builds_on.push_back(step_names::channel(channel));
-  step.foresee = [&graph, disk_bytes = job.disk_bytes] {
+  for (const std::string& channel : job.channels)
+    std::ranges::copy(graph.steps_of_channel(channel), std::back_inserter(step.builds_on));
+  step.foresee = [&graph, disk_bytes = job.disk_bytes, stack = job.stack] {
     Headers& headers = graph.headers;
-    const ExportSizes sizes{headers.specimen_grid(), headers.specimen().type, headers.atlas_grid()};
+    const VolumeInfo info = headers.channel(stack);
+    const ExportSizes sizes{
+        {info.shape, info.voxel_size_um.value_or(Real3{})}, info.type, headers.atlas_grid()};
     return Needs{sizes.memory_bytes(graph.context.memory_bytes, graph.context.threads), disk_bytes(sizes)};
   };
   return graph.steps.emplace_back(std::move(step));
@@ -62,8 +69,7 @@ Step& add(Graph& graph, const Export& job) {
 
 std::vector<Channel> stored_channels(const Graph& graph) {
   std::vector<Channel> channels;
-  for (const std::string& name : graph.channel_names())
-    channels.push_back({name, graph.layout.channel(name)});
+  for (const std::string& name : graph.channel_names()) channels.push_back(graph.channel(name));
   return channels;
 }
 
@@ -74,6 +80,7 @@ struct VolumeExport {
   std::vector<std::string> channels{};
   std::function<Index(const ExportSizes&, double resolution_um)> disk_bytes;
   std::function<void(const Registration&, double resolution_um, const Destination&, const Context&)> write;
+  std::string stack{};  ///< as in Export
 };
 
 void add_volume(Graph& graph, const VolumeExport& volume) {
@@ -85,14 +92,15 @@ void add_volume(Graph& graph, const VolumeExport& volume) {
     return volume.disk_bytes(sizes, resolution);
   };
   const auto run = [&graph, volume, resolution](const fs::path& twin, const Provenance& provenance) {
-    volume.write(graph.registration(), resolution,
+    volume.write(graph.registration_of(volume.stack), resolution,
                  {twin / volume.destination.stem, volume.destination.format, provenance}, graph.context);
   };
   Step& step = add(graph, {volume.destination.path(),
                            {volume.in_atlas_space ? "export.atlas_resolution_um" : "export.resolution_um"},
                            volume.channels,
                            disk_bytes,
-                           run});
+                           run,
+                           volume.stack});
   if (volume.destination.format != VolumeFormat::kTiffPlanes) return;
   // The first release kept no list of the planes.
   step.verify = [&layout = graph.layout, name = step.name, volume, resolution] {
@@ -106,18 +114,31 @@ void add_volume(Graph& graph, const VolumeExport& volume) {
   };
 }
 
-void add_volumes(Graph& graph) {
+/// On the specimen, or on the channel `stack`.
+void add_labels(Graph& graph, const std::string& stack) {
   const ExportConfig& exports = graph.config.exports;
+  const fs::path folder = stack.empty() ? "" : fs::path("channels") / stack;
   for (const VolumeFormat format : exports.labels) {
     const auto bytes = [format](const ExportSizes& sizes, double um) {
       return sizes.labels_bytes(um, format);
     };
-    add_volume(graph, {{"labels", format}, false, {}, bytes, export_labels});
+    add_volume(graph, {{folder / "labels", format}, false, {stack}, bytes, export_labels, stack});
   }
   if (exports.hemispheres) {
-    add_volume(
-        graph,
-        {{"hemispheres", exports.format}, false, {}, &ExportSizes::hemispheres_bytes, export_hemispheres});
+    add_volume(graph, {{folder / "hemispheres", exports.format},
+                       false,
+                       {stack},
+                       &ExportSizes::hemispheres_bytes,
+                       export_hemispheres,
+                       stack});
+  }
+}
+
+void add_volumes(Graph& graph) {
+  const ExportConfig& exports = graph.config.exports;
+  add_labels(graph, "");
+  for (const auto& [name, channel] : graph.config.channels) {
+    if (channel.voxel_size_um || channel.align != ChannelAlignment::kNone) add_labels(graph, name);
   }
   if (exports.jacobian) {
     add_volume(graph,
@@ -127,10 +148,9 @@ void add_volumes(Graph& graph) {
     const auto bytes = [](const ExportSizes& sizes, double um) {
       return sizes.in_atlas_space_bytes(um, sizes.specimen_type);
     };
-    const auto write = [channel = Channel{name, graph.layout.channel(name)}](const Registration& registration,
-                                                                             double um, const Destination& to,
-                                                                             const Context& context) {
-      export_in_atlas_space(registration, channel, um, to, context);
+    const auto write = [&graph, name](const Registration& registration, double um, const Destination& to,
+                                      const Context& context) {
+      export_in_atlas_space(registration, graph.channel(name), um, to, context);
     };
     add_volume(graph, {{fs::path("atlas_space") / name, exports.format}, true, {name}, bytes, write});
   }
@@ -164,12 +184,12 @@ void add_files_for_other_tools(Graph& graph) {
     add(graph, {.output = folder, .disk_bytes = &ExportSizes::ants_bytes, .run = run});
   }
   if (const fs::path folder = "brainreg"; exports.brainreg) {
-    std::vector<Channel> further = stored_channels(graph);
-    further.erase(further.begin());
-    const auto bytes = [further](const ExportSizes& sizes) {
-      return sizes.brainreg_bytes(std::ssize(further));
+    const auto bytes = [&graph](const ExportSizes& sizes) {
+      return sizes.brainreg_bytes(std::ssize(graph.config.channels));
     };
-    const auto run = [&graph, further, folder](const fs::path& twin, const Provenance&) {
+    const auto run = [&graph, folder](const fs::path& twin, const Provenance&) {
+      std::vector<Channel> further = stored_channels(graph);
+      further.erase(further.begin());
       export_brainreg(graph.registration(), further, graph.config.exports.brainreg_atlas, twin / folder,
                       graph.context);
     };
@@ -184,54 +204,83 @@ Run root_only(const Graph& graph, const Run& run) {
   };
 }
 
-void add_points(Graph& graph, const std::string& name, const fs::path& file) {
-  const std::vector inputs{graph.headers.file_input("points." + name, file)};
-  const fs::path table = fs::path("points") / (name + ".csv");
-  const auto table_bytes = [&graph, file](const ExportSizes&) {
-    check_points_file(file, Space::kSpecimen, graph.headers.specimen());
-    return 5 * static_cast<Index>(fs::file_size(file));
-  };
-  const auto map = [&graph, file, table](const fs::path& twin, const Provenance&) {
-    map_points(graph.registration(), file, Space::kAtlas, twin / table, graph.context);
-  };
-  add(graph, {.output = table, .disk_bytes = table_bytes, .run = root_only(graph, map)}).inputs = inputs;
+std::vector<NamedPoints> named_points(const Config& config) {
+  std::vector<NamedPoints> points;
+  points.reserve(config.points.size());
+  for (const auto& [name, file] : config.points) {
+    const PointsOptions options = config.options_of_points(name);
+    points.push_back({name, file, options.channel, options.swc_unit});
+  }
+  return points;
+}
 
-  const Destination density{table.parent_path() / (name + "_density"), graph.config.exports.format};
+/// Makes a step depend on the points. Only options that are set count, so that older records stay current.
+void depend_on(Graph& graph, const NamedPoints& points, Step& step) {
+  const std::string key = "points." + points.name;
+  step.inputs.push_back(graph.headers.file_input(key, points.file));
+  if (!points.channel.empty()) step.settings[key + ".channel"] = points.channel;
+  if (points.swc_unit != SwcUnit::kVoxel) step.settings[key + ".swc_unit"] = "um";
+}
+
+void check_points(Graph& graph, const NamedPoints& points) {
+  check_points_file(points.file, Space::kSpecimen, graph.headers.channel(points.channel));
+}
+
+void add_points(Graph& graph, const NamedPoints& points) {
+  const fs::path table = fs::path("points") / (points.name + (is_swc(points.file) ? ".swc" : ".csv"));
+  const auto table_bytes = [&graph, points](const ExportSizes&) {
+    check_points(graph, points);
+    return 5 * static_cast<Index>(fs::file_size(points.file));
+  };
+  const auto map = [&graph, points, table](const fs::path& twin, const Provenance&) {
+    const Registration registration = graph.registration_of(points.channel);
+    if (is_swc(table))
+      return map_neurons(registration, points.file, points.swc_unit, Space::kAtlas, twin / table,
+                         graph.context.log);
+    map_points(registration, points.file, Space::kAtlas, twin / table, graph.context);
+  };
+  depend_on(graph, points, add(graph, {table, {}, {points.channel}, table_bytes, root_only(graph, map)}));
+  if (is_swc(table)) return;
+
+  const Destination density = density_destination(graph.config, points.name);
   const double resolution = graph.config.exports.density_um;
   const auto density_bytes = [&graph, resolution](const ExportSizes& sizes) {
     check_density_fits(sizes.atlas, resolution, graph.context.memory_bytes);
     return sizes.in_atlas_space_bytes(resolution, VoxelType::kFloat32);
   };
-  const auto count = [&graph, file, resolution, density](const fs::path& twin, const Provenance& provenance) {
-    write_density(graph.registration(), file, resolution, {twin / density.stem, density.format, provenance},
-                  graph.context);
+  const auto count = [&graph, points, resolution, density](const fs::path& twin,
+                                                           const Provenance& provenance) {
+    write_density(graph.registration_of(points.channel), points.file, resolution,
+                  {twin / density.stem, density.format, provenance}, graph.context);
   };
-  add(graph, {density.path(), {"export.density_um"}, {}, density_bytes, root_only(graph, count)}).inputs =
-      inputs;
+  depend_on(
+      graph, points,
+      add(graph,
+          {density.path(), {"export.density_um"}, {points.channel}, density_bytes, root_only(graph, count)}));
 }
 
 void add_regions(Graph& graph) {
-  std::vector<NamedPoints> points;
-  points.reserve(graph.config.points.size());
-  for (const auto& [name, file] : graph.config.points) points.push_back({name, file});
+  const std::vector<NamedPoints> points = named_points(graph.config);
   const auto check = [&graph, points](const ExportSizes&) {
-    for (const NamedPoints& each : points)
-      check_points_file(each.file, Space::kSpecimen, graph.headers.specimen());
+    for (const NamedPoints& each : points) check_points(graph, each);
     return kSmallOutputBytes;
   };
   const auto run = [&graph, points](const fs::path& twin, const Provenance&) {
+    // A channel that is off is told of before the pass over all its voxels.
+    do_on_root(graph.context, [&] { graph.fitted_channels(); });
     write_regions(graph.registration(), stored_channels(graph), points,
                   twin / graph.layout.regions().filename(), graph.context);
   };
   Step& step = add(graph, {graph.layout.regions().filename(), {}, graph.channel_names(), check, run});
-  for (const auto& [name, file] : points)
-    step.inputs.push_back(graph.headers.file_input("points." + name, file));
+  for (const NamedPoints& each : points) depend_on(graph, each, step);
   step.needs_trust = false;
 }
 
 /// What the steps before `last` cost, by their records.
 RunFacts run_facts(const Graph& graph, const std::string& last) {
-  RunFacts facts{graph.config.specimen.name, program_version()};
+  RunFacts facts{graph.config.specimen.name, program_version(), {}, graph.fitted_channels()};
+  if (const auto& preview = graph.config.preview)
+    facts.preview = {preview->raw, share_read_to_thin(preview->raw.shape, preview->shape)};
   for (const Stage stage : kStages) facts.stages.push_back({stage_name(stage)});
   for (const Step& step : graph.steps) {
     if (step.name == last) break;
@@ -264,9 +313,13 @@ void add_report_and_summary(Graph& graph) {
 
 }  // namespace
 
+Destination density_destination(const Config& config, const std::string& points) {
+  return {fs::path("points") / (points + "_density"), config.exports.format};
+}
+
 void add_export_steps(Graph& graph) {
   add_regions(graph);
-  for (const auto& [name, file] : graph.config.points) add_points(graph, name, file);
+  for (const NamedPoints& points : named_points(graph.config)) add_points(graph, points);
   add_volumes(graph);
   for (const std::string& structure : graph.config.exports.structures) add_structure(graph, structure);
   add_files_for_other_tools(graph);

@@ -12,6 +12,7 @@ Graph::Graph(Config settings, Context resources, const Log& remarks)
       layout(config),
       headers(config, remarks, context.log) {
   add_ingest_steps(*this);
+  add_channel_steps(*this);
   add_solver_steps(*this);
   add_export_steps(*this);
   const Settings defaults = default_settings(config.preset);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "export/registration.hpp"
+#include "export/tables/summary.hpp"
 #include "workflows/pipeline/steps/headers.hpp"
 
 namespace pellucid {
@@ -18,6 +18,9 @@ inline constexpr const char* kSummary = "export summary.json";
 inline std::string channel(const std::string& name) {
   return name == kSpecimenChannel ? "ingest specimen" : "ingest channel " + name;
 }
+inline std::string channel_alignment(const std::string& name) { return "align channel " + name; }
+/// `output` is within the results.
+inline std::string export_of(const std::filesystem::path& output) { return "export " + output.string(); }
 }  // namespace step_names
 
 /// One specimen's steps, and what they share. Making it reads no file.
@@ -35,6 +38,17 @@ class Graph {
 
   /// Opened on first use, which must come after register. Exports share its caches. Not collective.
   const Registration& registration() const;
+  /// The steps that a channel's voxels and its place come from.
+  std::vector<std::string> steps_of_channel(const std::string& name) const;
+  /// The following need those steps finished. An empty name is the specimen's.
+  Channel channel(const std::string& name) const;
+  /// The registration on that channel's raw voxels.
+  Registration registration_of(const std::string& channel_name) const {
+    return {registration(), channel(channel_name), context};
+  }
+  /// Of the further channels. Those that are not aligned are checked on first use, with a warning if they are
+  /// off. Root only.
+  const std::vector<FittedChannel>& fitted_channels() const;
 
   const Config config;
   const Context context;
@@ -45,13 +59,18 @@ class Graph {
 
  private:
   mutable std::optional<Registration> registration_;
+  mutable std::optional<std::vector<FittedChannel>> fitted_channels_;
 };
 
 /// Of the finest level: what `align` chose, if it is `aligned`, or else what it will choose. Root only.
 double solver_resolution_um(Graph& graph, bool aligned);
 
+/// Of an entry of `points`, within the results.
+Destination density_destination(const Config& config, const std::string& points);
+
 void add_ingest_steps(Graph& graph);
 void add_solver_steps(Graph& graph);
+void add_channel_steps(Graph& graph);
 void add_export_steps(Graph& graph);
 
 }  // namespace pellucid

@@ -36,7 +36,7 @@ Headers::Headers(const Config& config, Log remarks, Log log)
     : config_(config), remarks_(std::move(remarks)), log_(std::move(log)) {}
 
 const OpenedVolume& Headers::volume(const VolumeRequest& request) {
-  const std::pair key(request.path, request.channel);
+  const std::tuple key(request.path, request.channel, request.most_shape);
   if (!volumes_.contains(key)) volumes_.emplace(key, open_volume(request, remarks_));
   return volumes_.at(key);
 }
@@ -48,7 +48,7 @@ const OpenedAtlas& Headers::atlas() {
 
 VolumeRequest Headers::specimen_request() const {
   const SpecimenConfig& specimen = config_.specimen;
-  return {specimen.image.path, specimen.image.channel, specimen.voxel_size_um};
+  return {specimen.image.path, specimen.image.channel, specimen.voxel_size_um, {}, config_.preview_shape()};
 }
 
 const VolumeInfo& Headers::specimen() {
@@ -71,6 +71,52 @@ const VolumeInfo& Headers::specimen() {
 }
 
 Grid Headers::specimen_grid() { return {specimen().shape, specimen().voxel_size_um.value_or(Real3{})}; }
+
+VolumeInfo Headers::channel(const std::string& name) {
+  if (!config_.channels.contains(name)) return specimen();
+  const ChannelConfig& channel = config_.channels.at(name);
+  const fs::path stored = Layout(config_).channel(name);
+  if (!is_present(channel.path) && fs::exists(stored)) return VolumeReader(stored).info();
+
+  VolumeInfo info = volume({channel.path, channel.channel}).source->info();
+  const Grid reference = specimen_grid();
+  // Where the specimen's header had to be corrected, or is like this one, both have the specimen's voxels.
+  const auto like_specimens = [&](const Real3& size) {
+    constexpr double kRoundedShare = 1e-3;
+    return distance_between(size, reference.spacing_um) < kRoundedShare * std::ranges::min(size);
+  };
+  if (channel.voxel_size_um) {
+    info.voxel_size_um = channel.voxel_size_um;
+  } else if (info.shape == reference.shape &&
+             (!info.voxel_size_um || config_.specimen.voxel_size_um || like_specimens(*info.voxel_size_um))) {
+    info.voxel_size_um = reference.spacing_um;
+  } else if (!info.voxel_size_um && channel.align != ChannelAlignment::kNone) {
+    remarks_.info("channels.{} does not state its voxel size, so the specimen's is tried.", name);
+    info.voxel_size_um = reference.spacing_um;
+  }
+  if (!info.voxel_size_um) {
+    throw InputError(
+        "channels.{0} '{1}' has {2} voxels, where the specimen has {3}, and does not state their size. Set "
+        "channels.{0}.voxel_size_um to [z, y, x].",
+        name, channel.path.string(), fmt::join(info.shape, " × "), fmt::join(reference.shape, " × "));
+  }
+  // Beyond these ratios of the two fields' diagonals, a unit or a path is wrong.
+  constexpr double kSmallestField = 0.02, kLargestField = 3;
+  const Real3 extent = Grid{info.shape, *info.voxel_size_um}.extent_um();
+  const double ratio = distance_between(extent, {}) / distance_between(reference.extent_um(), {});
+  if (info.shape != reference.shape && std::ranges::min(info.shape) < 2) {
+    throw InputError(
+        "channels.{} '{}' is one plane, where a volume is expected. Name the folder of all the planes.", name,
+        channel.path.string());
+  }
+  if (ratio < kSmallestField || ratio > kLargestField) {
+    throw InputError(
+        "channels.{0} '{1}' would span {2:.0f} µm, where the specimen spans {3:.0f}. Set "
+        "channels.{0}.voxel_size_um, in µm.",
+        name, channel.path.string(), fmt::join(extent, " × "), fmt::join(reference.extent_um(), " × "));
+  }
+  return info;
+}
 
 const Atlas* Headers::stored_atlas() {
   if (atlas_) return nullptr;

@@ -24,6 +24,9 @@ class Headers {
   /// Throws InputError unless the specimen is a volume with a voxel size.
   const VolumeInfo& specimen();
   Grid specimen_grid();
+  /// Of a further channel, or of the specimen, with the voxel size that holds for it. Throws InputError if
+  /// that is unknown or cannot be right.
+  VolumeInfo channel(const std::string& name);
   Grid atlas_grid();
   const Ontology& ontology();
 
@@ -40,7 +43,7 @@ class Headers {
   const Config& config_;
   Log remarks_;
   Log log_;
-  std::map<std::pair<std::filesystem::path, std::string>, OpenedVolume> volumes_;
+  std::map<std::tuple<std::filesystem::path, std::string, std::optional<Index3>>, OpenedVolume> volumes_;
   std::optional<VolumeInfo> specimen_;
   std::optional<OpenedAtlas> atlas_;
   std::optional<Atlas> stored_atlas_;

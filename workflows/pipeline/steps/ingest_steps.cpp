@@ -60,24 +60,21 @@ Step specimen_step(Graph& graph) {
                           graph.headers.specimen_request(), graph.layout.specimen(), {.name = "the specimen"},
                           [&graph](const VolumeInfo&) { return graph.headers.specimen().voxel_size_um; });
   step.settings = settings_of(graph.config, {"specimen.channel", "specimen.voxel_size_um"});
+  if (const auto shape = graph.config.preview_shape())
+    step.settings["preview's shape"] = fmt::format("{}", fmt::join(*shape, " × "));
   return step;
 }
 
 Step channel_step(Graph& graph, const std::string& name, const ChannelConfig& channel) {
-  const auto check = [&graph, name, channel](const VolumeInfo& info) {
-    const VolumeInfo& specimen = graph.headers.specimen();
-    if (info.shape != specimen.shape) {
-      throw InputError(
-          "channels.{} '{}' has {} voxels, but the specimen has {}. Channels must share its grid.", name,
-          channel.path.string(), fmt::join(info.shape, " × "), fmt::join(specimen.shape, " × "));
-    }
-    return specimen.voxel_size_um;
-  };
+  const auto check = [&graph, name](const VolumeInfo&) { return graph.headers.channel(name).voxel_size_um; };
   Step step =
       volume_step(graph, step_names::channel(name), "channels." + name, {channel.path, channel.channel},
                   graph.layout.channel(name), {.name = "channel " + name, .refuse_constant = false}, check);
   step.settings = {{"channels." + name + ".channel", channel.channel}};
-  // It takes its voxel size from the specimen.
+  if (channel.voxel_size_um)
+    step.settings["channels." + name + ".voxel_size_um"] =
+        fmt::format("[{}]", fmt::join(*channel.voxel_size_um, ", "));
+  // It may take its voxel size from the specimen.
   step.builds_on = {step_names::channel(kSpecimenChannel)};
   return step;
 }
@@ -85,9 +82,9 @@ Step channel_step(Graph& graph, const std::string& name, const ChannelConfig& ch
 void add_mask_step(Graph& graph, const char* step, const char* key, const char* name, const fs::path& input,
                    const fs::path& output) {
   if (input.empty()) return;
-  graph.steps.push_back(volume_step(graph, step, key, {input}, output,
-                                    {.name = name, .refuse_constant = false},
-                                    [](const VolumeInfo& info) { return info.voxel_size_um; }));
+  graph.steps.push_back(volume_step(
+      graph, step, key, {.path = input, .most_shape = graph.config.preview_shape()}, output,
+      {.name = name, .refuse_constant = false}, [](const VolumeInfo& info) { return info.voxel_size_um; }));
 }
 
 Step atlas_step(Graph& graph) {

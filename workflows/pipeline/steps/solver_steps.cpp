@@ -26,6 +26,12 @@ std::vector<Landmark> read_landmarks(Graph& graph) {
       mark.specimen_index[axis] = reader.number(row, reader.column(columns[axis]));
       mark.atlas_um[axis] = reader.number(row, reader.column(columns[3 + axis]));
     }
+    if (const auto& preview = graph.config.preview) {
+      for (int axis = 0; axis < 3; ++axis) {
+        const double thinning = to_real(preview->raw.shape)[axis] / to_real(preview->shape)[axis];
+        mark.specimen_index[axis] = (mark.specimen_index[axis] + 0.5) / thinning - 0.5;
+      }
+    }
     if (!within_stack(mark.specimen_index, graph.headers.specimen().shape)) {
       throw reader.error(row, "z, y, x must be a voxel of the specimen, counted from 0.");
     }

@@ -162,7 +162,7 @@ class Viewer {
     this.onPick = onPick;
     this.panels = PLANES.map((_, number) => new Panel(this, number));
     byId("panels").append(...this.panels.map((panel) => panel.figure));
-    for (const [name, ramp] of [["jacobian", JACOBIAN_COLOURS], ["uncertainty", UNCERTAINTY_COLOURS]]) {
+    for (const [name, ramp] of [["jacobian", RATIO_COLOURS], ["uncertainty", UNCERTAINTY_COLOURS]]) {
       const colours = ramp.map((rgb) => `rgb(${rgb})`);
       document.querySelector(`#legend-${name} .ramp`).style.background = `linear-gradient(to right, ${colours})`;
     }

@@ -12,7 +12,9 @@ function showKeyFigures(summary) {
   const { specimen, atlas, affine } = summary;
   const coverage = { left: "left hemisphere", right: "right hemisphere", partial: "part of a brain" }[specimen.coverage];
   const voxels = `${specimen.shape.join(" × ")} voxels of ${formatTriple(specimen.voxel_size_um)} µm`;
-  byId("subtitle").append([voxels, coverage, atlas.name, `preset ${summary.preset}`].filter(Boolean).join(" · "));
+  const { preview } = summary;
+  const thinned = preview?.share_read < 1 && `thinned from ${preview.raw_shape.join(" × ")} by reading ${formatNumber(100 * preview.share_read, 2)}%`;
+  byId("subtitle").append([voxels, thinned, coverage, atlas.name, `preset ${summary.preset}`].filter(Boolean).join(" · "));
 
   const sumRoots = (measure) =>
     structures.reduce((sum, { parent, index }) => (parent ? sum : sum + column(measure, "total")[index]), 0);

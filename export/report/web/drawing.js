@@ -1,36 +1,18 @@
 // Decoding and drawing the pictures of one slice.
 
-const JACOBIAN_COLOURS = [[20, 70, 190], [70, 150, 240], [245, 245, 245], [245, 120, 70], [180, 15, 35]];
 const jacobianOfCode = (code) => 2 ** ((code - 64) / 32);
 const UNCERTAINTY_COLOURS = [[30, 60, 150], [40, 170, 160], [240, 225, 70], [245, 130, 40], [200, 20, 40]];
 const uncertaintyOfCode = (code) => 10 * code;
 const LESION_COLOUR = [255, 60, 60];
 
-// The inverse of encode_runs in encoding.cpp.
-async function decodeRuns(base64, [rows, columns]) {
-  const packed = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
-  const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
-  const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
-  let at = 0;
-  const nextInteger = () => (bytes[at] < 128 ? bytes[at++] : bytes[at++] - 128 + 128 * nextInteger());
-  const values = new Uint32Array(rows * columns);
-  for (let filled = 0; at < bytes.length; ) {
-    const length = nextInteger();
-    values.fill(nextInteger(), filled, (filled += length));
-  }
-  return { rows, columns, values };
-}
-
 async function decodeSlice(plane, slice) {
-  const image = new Image();
-  image.src = `data:image/jpeg;base64,${slice.image}`;
-  const [final, affine, jacobian, uncertainty, lesion] = await Promise.all([
+  const [final, affine, jacobian, uncertainty, lesion, image] = await Promise.all([
     decodeRuns(slice.final, plane.cellsShape),
     decodeRuns(slice.affine, plane.cellsShape),
     decodeRuns(slice.jacobian, plane.jacobianShape),
     decodeRuns(slice.uncertainty, plane.jacobianShape),
     decodeRuns(slice.lesion, plane.jacobianShape),
-    image.decode(),
+    decodeJpeg(slice.image),
   ]);
   return { image, final, affine, jacobian, uncertainty, lesion };
 }
@@ -80,31 +62,9 @@ function outline({ rows, columns, values }, groupOfCell) {
   return path;
 }
 
-// A canvas with one pixel for each value. Where `colourOf` gives nothing, it is clear.
-function paint({ rows, columns, values }, colourOf) {
-  const pixels = new ImageData(columns, rows);
-  values.forEach((value, at) => {
-    const colour = colourOf(value);
-    if (!colour) return;
-    pixels.data.set(colour, 4 * at);
-    pixels.data[4 * at + 3] = 255;
-  });
-  const canvas = html("canvas", { width: columns, height: rows });
-  canvas.getContext("2d").putImageData(pixels, 0, 0);
-  return canvas;
-}
-
-// The colour that lies this share of the way along a ramp.
-function rampColour(colours, share) {
-  const position = Math.min(share, 1) * (colours.length - 1);
-  const step = Math.min(Math.floor(position), colours.length - 2);
-  const [from, to] = colours.slice(step);
-  return from.map((value, channel) => value + (to[channel] - value) * (position - step));
-}
-
 // Uncertainty is at the end of its ramp where regions become unreliable.
 const FIELD_COLOURS = {
-  jacobian: (code) => rampColour(JACOBIAN_COLOURS, code / 128),
+  jacobian: (code) => rampColour(RATIO_COLOURS, code / 128),
   uncertainty: (code) => rampColour(UNCERTAINTY_COLOURS, uncertaintyOfCode(code) / data.summary.measures.unreliable_above_um),
 };
 

@@ -1,0 +1,163 @@
+#include "solver/channel/align_channel.hpp"
+
+#include <numbers>
+
+#include "core/runtime/error.hpp"
+#include "solver/channel/shift_search.hpp"
+#include "solver/device/cpu/cpu_device.hpp"
+#include "solver/operators/arithmetic.hpp"
+#include "solver/operators/statistics.hpp"
+
+namespace pellucid {
+namespace {
+
+using Finding = ChannelRecord::Finding;
+using Freedom = ImagePair::Freedom;
+
+/// Of the channel's finest image: a whole mouse brain has voxels of about 90 µm, or 180 µm for a check.
+constexpr double kAlignedVoxels = 1.5e6, kCheckedVoxels = 2e5;
+/// The specimen's image has at most this many times as many, however small the channel's field.
+constexpr double kSpecimenTimesMore = 4;
+/// The search is no finer than this many voxels need, nor than this much work allows.
+constexpr double kSearchedVoxels = 15'000, kMostSearchWork = 1e9;
+/// The agreement that counts as evidence.
+constexpr double kEnoughAgreement = 0.6;
+/// The factor by which an affine map's score must beat a rigid one's, and its greatest stretch.
+constexpr double kAffineGain = 1.01, kMostChannelStretch = 1.25;
+/// In voxels of the check: the shift from which a channel is off.
+constexpr double kVisibleShift = 0.5;
+
+double field_um3(const Grid& grid) {
+  return grid.voxel_volume_um3() * static_cast<double>(voxel_count(grid.shape));
+}
+
+double finest_voxel_um(const Grid& channel, const Grid& specimen, double most_voxels) {
+  return std::max({std::cbrt(field_um3(channel) / most_voxels),
+                   std::cbrt(field_um3(specimen) / (kSpecimenTimesMore * most_voxels)),
+                   std::cbrt(channel.voxel_volume_um3()), std::cbrt(specimen.voxel_volume_um3())});
+}
+
+/// The median of three along each axis in turn. It takes out lone cells however bright, and keeps edges.
+void remove_cells(std::vector<float>& values, const Index3& shape) {
+  std::vector<float> before;
+  for (Index axis = 0, stride = voxel_count(shape); axis < 3; ++axis) {
+    const Index line = stride;
+    stride /= shape[axis];
+    before = values;
+    for (Index start = 0; start < std::ssize(values); start += line) {
+#pragma omp simd
+      for (Index i = start + stride; i < start + line - stride; ++i) {
+        const float a = before[i - stride], b = before[i], c = before[i + stride];
+        values[i] = std::max(std::min(a, b), std::min(std::max(a, b), c));
+      }
+    }
+  }
+}
+
+/// The tissue behind the cells, from 0 to 1.
+Volume load_background(Engine& engine, const VolumeReader& reader, double voxel_um) {
+  const StoredLevel level(reader, Orientation(), voxel_um);
+  std::vector<float> values;
+  level.read(Box::of(level.grid.shape), values);
+  remove_cells(values, level.grid.shape);
+  Field image(engine, level.grid.shape);
+  image.upload(0, values);
+  image = resampled(image, level.grid, level.wanted, Boundary::kIgnored);
+  const std::vector<double> range = quantiles(image, Field(engine, image.shape(), 1), {0.005, 0.995});
+  return {ramp(image, range[0], range[1] > range[0] ? range[1] : range[0] + 1), level.wanted,
+          level.space_from_grid};
+}
+
+/// From the search's resolution to the finest.
+std::vector<ImagePair> image_pairs(Engine& engine, const VolumeReader& channel, const VolumeReader& specimen,
+                                   double finest_um) {
+  const Volume own = load_background(engine, channel, finest_um),
+               other = load_background(engine, specimen, finest_um);
+  double coarsest_um = std::max(finest_um, std::cbrt(field_um3(own.grid) / kSearchedVoxels));
+  while (shift_search_work(own.grid, other.grid, coarsest_um) > kMostSearchWork) coarsest_um *= 1.1;
+  const auto halvings = static_cast<int>(std::ceil(std::log2(coarsest_um / finest_um) - 0.3));
+  std::vector<ImagePair> pairs;
+  for (int level = halvings; level > 0; --level)
+    pairs.emplace_back(own, other,
+                       finest_um * std::pow(coarsest_um / finest_um, static_cast<double>(level) / halvings));
+  pairs.emplace_back(own, other, finest_um);
+  return pairs;
+}
+
+Affine best_start(const ImagePair& pair, const Affine& assumed, int threads) {
+  Affine best = pair.refined(assumed, Freedom::kRigid);
+  for (const Affine& shifted : promising_shifts(pair, assumed, threads)) {
+    const Affine map = pair.refined(shifted, Freedom::kRigid);
+    if (pair.score(map) > pair.score(best)) best = map;
+  }
+  return best;
+}
+
+bool is_modest(const Affine& map) {
+  const Real3 stretch = singular_values(map.linear);
+  return stretch[0] < kMostChannelStretch && stretch[2] > 1 / kMostChannelStretch;
+}
+
+/// Of the rotation that is nearest to a map with little strain.
+double turn_degrees(const Matrix3& m) {
+  const double twice_sine = std::hypot(m[2][1] - m[1][2], m[0][2] - m[2][0], m[1][0] - m[0][1]);
+  const double trace = (m[0][0] + m[1][1] + m[2][2]) / std::cbrt(determinant(m));
+  return std::atan2(twice_sine, trace - 1) * 180 / std::numbers::pi;
+}
+
+}  // namespace
+
+ChannelRecord fit_channel(const VolumeReader& channel, const VolumeReader& specimen, ChannelAlignment wanted,
+                          const Context& context) {
+  const bool only_checks = wanted == ChannelAlignment::kNone;
+  Engine engine(make_cpu_device(context.threads), {});
+  const Affine assumed = assumed_specimen_from_channel(specimen.grid(0), channel.grid(0));
+  const std::vector<ImagePair> pairs = image_pairs(
+      engine, channel, specimen,
+      finest_voxel_um(channel.grid(0), specimen.grid(0), only_checks ? kCheckedVoxels : kAlignedVoxels));
+  const ImagePair& finest = pairs.back();
+  const Affine start = best_start(pairs.front(), assumed, context.threads);
+  const auto fitted = [&](Freedom freedom) {
+    Affine map = start;
+    for (const ImagePair& pair : pairs) {
+      if (context.stop_requested()) throw Interrupted("Stopped while fitting a channel.");
+      map = pair.refined(map, freedom);
+    }
+    return map;
+  };
+
+  ChannelRecord record{wanted == ChannelAlignment::kAffine ? Finding::kAffine : Finding::kRigid};
+  Affine& map = record.specimen_from_channel;
+  map = fitted(wanted == ChannelAlignment::kAffine ? Freedom::kAffine : Freedom::kRigid);
+  if (wanted == ChannelAlignment::kBest || only_checks) {
+    const Affine affine = fitted(Freedom::kAffine);
+    if (is_modest(affine) && finest.score(affine) > kAffineGain * finest.score(map))
+      record = {Finding::kAffine, affine};
+  }
+  record.agreement = finest.agreement(map);
+  record.shift_um = finest.distance_um(map, assumed);
+  record.turn_degrees = turn_degrees(map.linear);
+  context.log.detail("Channel fit at {:.0f} µm: score {:.4f} from {:.4f}, agreement {:.2f}, shift {:.0f} µm.",
+                     finest.voxel_um(), finest.score(map), finest.score(assumed), record.agreement,
+                     record.shift_um);
+  if (!(record.agreement >= kEnoughAgreement) || !is_modest(map)) {
+    record.finding = Finding::kUnchecked;
+  } else if (only_checks) {
+    record.finding = record.shift_um > kVisibleShift * finest.voxel_um() ? Finding::kOff : Finding::kInPlace;
+  }
+  return record;
+}
+
+Index channel_fit_bytes(const Grid& channel, const Grid& specimen) {
+  // Counted from the code: the fields on the finest grid, and the copies of a stored level, whose voxels may
+  // be half as long.
+  constexpr double kFitFields = 34, kStoredCopies = 3;
+  const double voxel_um3 = std::pow(finest_voxel_um(channel, specimen, kAlignedVoxels), 3);
+  const auto stored = [&](const Grid& grid) {
+    return field_um3(grid) / std::max(grid.voxel_volume_um3(), voxel_um3 / 8);
+  };
+  return std::llround(sizeof(float) * (kFitFields * field_um3(channel) / voxel_um3 +
+                                       kStoredCopies * std::max(stored(channel), stored(specimen))));
+}
+
+}  // namespace pellucid

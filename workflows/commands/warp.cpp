@@ -1,0 +1,157 @@
+#include "export/volumes/warp.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "core/files/atomic_file.hpp"
+#include "core/files/temporaries.hpp"
+#include "core/runtime/error.hpp"
+#include "core/runtime/progress.hpp"
+#include "workflows/commands/mapping.hpp"
+#include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/resources.hpp"
+#include "workflows/pipeline/running/runner.hpp"
+#include "workflows/version.hpp"
+
+namespace pellucid {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// One of the two spaces.
+struct Side {
+  const char* name;
+  Grid grid;
+  Orientation orientation;
+};
+
+/// How the axes of the user's volume lie.
+Orientation stored_orientation(const Arguments& arguments, const VolumeInfo& info,
+                               const Registration& registration, Space from) {
+  if (arguments.has("--orientation")) return Orientation(arguments.one("--orientation"));
+  if (from == Space::kAtlas) {
+    // What was drawn on the atlas's own file has its axes, whatever a header says. Our exports are told by
+    // theirs.
+    const VolumeInfo& file = registration.atlas.template_volume().info();
+    const bool drawn_on_file = info.shape == file.shape && info.shape != registration.atlas.grid().shape;
+    return (drawn_on_file ? file.orientation : info.orientation).value_or(Orientation());
+  }
+  // Headers are compared with each other, since the specimen's may have been overridden as wrong.
+  const Orientation& fitted = registration.alignment().orientation;
+  const std::optional<Orientation>& header = registration.specimen.info().orientation;
+  return header && info.orientation && info.orientation != header ? *info.orientation : fitted;
+}
+
+/// Catches the mistakes that "at any size" would otherwise stretch into a believable volume.
+void check_covers(const fs::path& input, const VolumeInfo& info, const Orientation& stored, const Side& from,
+                  const Side& to, const Log& log) {
+  constexpr double kExtentTolerance = 0.1;
+  const Index3 shape = stored.to_anatomical(info.shape),
+               expected = from.orientation.to_anatomical(from.grid.shape);
+  if (shape == expected) return;
+  const std::string has = fmt::format("'{}' has {} voxels", input.string(), fmt::join(info.shape, " × "));
+  if (std::ranges::min(shape) < 2)
+    throw InputError("{}: one plane, where a volume is expected. Name the folder of all the planes.", has);
+  if (std::ranges::is_permutation(shape, expected)) {
+    throw InputError("{}: those of the {}, but in another order. Say how its axes lie with --orientation.",
+                     has, from.name);
+  }
+  if (std::ranges::is_permutation(shape, to.grid.shape)) {
+    throw InputError("{}, so it seems to lie in the {} already. Use --to {}.", has, to.name, from.name);
+  }
+  if (!info.voxel_size_um) return;
+  const Real3 extent = stored.to_anatomical(Grid{info.shape, *info.voxel_size_um}.extent_um()),
+              whole = from.orientation.to_anatomical(from.grid.extent_um());
+  if (distance_between(extent, whole) < kExtentTolerance * distance_between(whole, {})) return;
+  log.warn(
+      "By its header, '{}' spans {:.0f} µm along ap, dv and ml. It is stretched over the {}, which spans "
+      "{:.0f}.",
+      input.string(), fmt::join(extent, " × "), from.name, fmt::join(whole, " × "));
+}
+
+void check_room(const OpenedVolume& volume, const Grid& grid, bool labels, const fs::path& output) {
+  // Images compress to about half, and labels to next to nothing.
+  const VolumeInfo& info = volume.source->info();
+  const Index needed = std::min(estimate_ingest(info, 0, 1).disk_bytes, most_stored_bytes(volume)) +
+                       voxel_count(grid.shape) * voxel_bytes(info.type) / (labels ? 100 : 2);
+  if (const Index available = free_disk_bytes(output); needed > available) {
+    throw InputError(
+        "'{}' and a working copy of the input need about {} of disk, but there is {} free. Write to a larger "
+        "disk, or --set a coarser "
+        "export.resolution_um.",
+        output.string(), format_bytes(needed), format_bytes(available));
+  }
+}
+
+void warp(const Arguments& arguments, const Context& launch) {
+  const Config config = one_config(arguments);
+  const Graph graph(config, context_for(config, launch));
+  const Context& context = graph.context;
+  const fs::path input = arguments.one("IN"), named = arguments.one("OUT"),
+                 output = named.has_filename() ? named : named.parent_path();
+  const VolumeFormat format = format_by_ending(output);
+  do_on_root(context, [&] { require_registered(graph, arguments); });
+
+  const Registration registration = graph.registration_of(arguments.one("--channel"));
+  const bool to_atlas = arguments.one("--to") == "atlas", labels = arguments.has("--labels");
+  const Side specimen{"specimen", registration.specimen_grid(), registration.alignment().orientation},
+      atlas{"atlas", registration.atlas.grid(), {}};
+  const Side &from = to_atlas ? specimen : atlas, &to = to_atlas ? atlas : specimen;
+  const Grid grid = grid_at_resolution(
+      to.grid, to_atlas ? config.exports.atlas_resolution_um : config.exports.resolution_um);
+  const OpenedVolume volume = open_volume({input}, context.log);
+  const VolumeInfo& info = volume.source->info();
+  const Orientation stored =
+      stored_orientation(arguments, info, registration, to_atlas ? Space::kSpecimen : Space::kAtlas);
+  do_on_root(context, [&] {
+    std::vector<fs::path> kept = config.input_paths();
+    kept.insert(kept.end(), volume.files.begin(), volume.files.end());
+    for (const Step& step : graph.steps) kept.insert(kept.end(), step.outputs.begin(), step.outputs.end());
+    refuse_overwriting(kept, output);
+    check_format_holds(format, grid.shape);
+    check_covers(input, info, stored, from, to, context.log);
+    check_room(volume, grid, labels, output);
+  });
+
+  // Most formats are read plane by plane, and a warp needs boxes. The copy is never published, so it goes.
+  const AtomicFile scratch(output.string() + ".input", context.ranks);
+  do_on_root(context, [&] {
+    for (const Temporary& left : temporaries_in(scratch.path().parent_path())) {
+      if (left.abandoned && left.target == output.filename().string() + ".input") fs::remove_all(left.path);
+    }
+  });
+  const fs::path copy = scratch.path() / "input.h5";
+  const Covering covering = Covering::of(info.shape, stored, from.grid, from.orientation);
+  const Provenance provenance{program_version(), "", ""};
+  ingest_volume(*volume.source, copy, provenance, context,
+                {.voxel_size_um = covering.grid.spacing_um,
+                 .name = "'" + input.string() + "'",
+                 .refuse_constant = false});
+  write_volume(
+      warped_volume(registration, VolumeReader(copy), covering, to_atlas ? Space::kAtlas : Space::kSpecimen,
+                    grid, labels ? PyramidSampler::Values::kExact : PyramidSampler::Values::kBlended),
+      output, format, provenance, context);
+  context.log.info("Wrote '{}'.", output.string());
+  do_on_root(context, [&] { announce_verdict(graph); });
+}
+
+}  // namespace
+
+Command warp_command() {
+  using enum Parameter::Kind;
+  return {
+      "warp",
+      "Carry any volume to the atlas or to the specimen",
+      mapping_parameters(
+          {{"IN", kRequired, "A volume over the specimen's field of view or the atlas's box, at any size"},
+           {"OUT", kRequired, "What to write: .tif, .h5, .nii.gz, .ome.zarr, or a folder for TIFF planes"},
+           {"--to", kRequired, "Where to carry it", "SPACE", {"atlas", "specimen"}},
+           {"--labels", kFlag, "Keep its values exactly, as for a segmentation"},
+           {"--orientation", kOptional, "How the axes of IN lie, if not as in the space that it covers",
+            "CODE"}}),
+      {"pellucid warp brain.yaml plaques.tif plaques_in_atlas.tif --to atlas --labels",
+       "pellucid warp brain.yaml expression.nrrd expression.h5 --to specimen --set export.resolution_um=25"},
+      warp};
+}
+
+}  // namespace pellucid
