@@ -87,6 +87,15 @@ def demo(pellucid, tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def demo_study(pellucid, tmp_path_factory):
+    """A finished `demo --study` that no test may change, with what it printed in printed.txt."""
+    folder = tmp_path_factory.mktemp("session") / "study"
+    printed = pellucid("demo", folder, "--study").stdout
+    (folder / "printed.txt").write_text(printed)
+    return folder
+
+
 @pytest.fixture
 def demo_copy(demo, tmp_path):
     """A test's own copy of the finished demo."""

@@ -16,6 +16,9 @@ using InDoubles = math::policies::policy<math::policies::promote_double<false>>;
 
 /// With fewer places than this, each is tested by itself.
 constexpr std::size_t kFewestPlacesToShare = 20;
+/// The most that the prior weighs, in degrees of freedom. Regions are nested and counts are skewed, so a
+/// surer one makes the far tail of t, where the discoveries are, too thin.
+constexpr double kMostPriorDegrees = 16;
 /// Relative to a value's square: a variance that is only the rounding of floats.
 constexpr double kRoundingVariance = 1e-13;
 
@@ -149,11 +152,11 @@ double moderate(std::vector<Contrast>& contrasts, std::span<const double> size) 
   // more than all the places together.
   const double spread = trend.residual_variance() - sampling / static_cast<double>(x.size());
   const auto excess = [&](double degrees) { return math::trigamma(degrees / 2, InDoubles()) - spread; };
-  const double prior =
+  const double estimate =
       excess(all_degrees) >= 0
           ? all_degrees
           : math::tools::bisect(excess, 1e-6, all_degrees, math::tools::eps_tolerance<double>(40)).first;
-  const double bias = log_variance_bias(prior);
+  const double bias = log_variance_bias(estimate), prior = std::min(estimate, kMostPriorDegrees);
   for (Contrast& each : contrasts) {
     const double expected = std::exp(trend(size[each.place]) + bias);
     each.own_variance = (prior * expected + each.degrees * each.own_variance) / (prior + each.degrees);

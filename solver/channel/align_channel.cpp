@@ -25,7 +25,10 @@ constexpr double kEnoughAgreement = 0.6;
 /// The factor by which an affine map's score must beat a rigid one's, and its greatest stretch.
 constexpr double kAffineGain = 1.01, kMostChannelStretch = 1.25;
 /// In voxels of the check: the shift from which a channel is off.
-constexpr double kVisibleShift = 0.5;
+constexpr double kVisibleShift = 0.65;
+/// A channel with such a score shows the brain. If it fits nowhere and strays so many voxels, it is off as
+/// well, as when its planes are in reverse.
+constexpr double kShowsTissue = 0.15, kStrayingShift = 2;
 
 double field_um3(const Grid& grid) {
   return grid.voxel_volume_um3() * static_cast<double>(voxel_count(grid.shape));
@@ -137,13 +140,14 @@ ChannelRecord fit_channel(const VolumeReader& channel, const VolumeReader& speci
   record.agreement = finest.agreement(map);
   record.shift_um = finest.distance_um(map, assumed);
   record.turn_degrees = turn_degrees(map.linear);
-  context.log.detail("Channel fit at {:.0f} µm: score {:.4f} from {:.4f}, agreement {:.2f}, shift {:.0f} µm.",
-                     finest.voxel_um(), finest.score(map), finest.score(assumed), record.agreement,
-                     record.shift_um);
+  const double score = finest.score(map), shift = record.shift_um / finest.voxel_um();
+  context.log.detail("Channel fit at {:.0f} µm: score {:.3f}, agreement {:.2f}, shift {:.0f} µm.",
+                     finest.voxel_um(), score, record.agreement, record.shift_um);
   if (!(record.agreement >= kEnoughAgreement) || !is_modest(map)) {
-    record.finding = Finding::kUnchecked;
+    record.finding =
+        only_checks && score > kShowsTissue && shift > kStrayingShift ? Finding::kOff : Finding::kUnchecked;
   } else if (only_checks) {
-    record.finding = record.shift_um > kVisibleShift * finest.voxel_um() ? Finding::kOff : Finding::kInPlace;
+    record.finding = shift > kVisibleShift ? Finding::kOff : Finding::kInPlace;
   }
   return record;
 }

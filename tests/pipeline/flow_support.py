@@ -1,5 +1,6 @@
 """What the tests of runs, reruns and resumes share."""
 
+import csv
 import json
 import re
 from xml.etree import ElementTree
@@ -7,6 +8,15 @@ from xml.etree import ElementTree
 import h5py
 import numpy as np
 import tifffile
+
+
+def read_rows(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def read_planes(folder):
+    return np.stack([tifffile.imread(plane) for plane in sorted(folder.glob("*.tif"))])
 
 
 def steps_run(process):

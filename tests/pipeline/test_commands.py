@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 
@@ -73,7 +74,11 @@ def test_every_command_has_help_with_examples(pellucid):
         ("run demo.yaml --specimen other", "It has: demo"),
         ("run demo.yaml --set specimen.orientation=", "Set specimen.orientation"),
         ("run demo.yaml --set specimen.voxel_size_um=0.18,0.14,0.15", "specimen.voxel_size_um"),
-        ("run demo.yaml --set channels.red=atlas/template.tif", "must share its grid"),
+        (
+            "run demo.yaml --set 'channels.red={path: slices, voxel_size_um: [0.18, 0.14, 0.15]}'",
+            "channels.red.voxel_size_um",
+        ),
+        ("run demo.yaml --set 'points.cells={path: points.csv, channel: red}'", "names 'red'"),
         ("run demo.yaml --set points.cells=absent.csv", "absent.csv"),
         ("run demo.yaml --set specimen.landmarks=points.csv", "ap"),
         ("run demo.yaml --set export.structures=XYZ", "XYZ"),
@@ -84,7 +89,7 @@ def test_every_command_has_help_with_examples(pellucid):
 )
 def test_mistakes_are_refused_before_any_work(pellucid, demo_copy, words, expected):
     shutil.rmtree(demo_copy / "results")
-    assert expected in pellucid(*words.split(), cwd=demo_copy, status=2).stderr
+    assert expected in pellucid(*shlex.split(words), cwd=demo_copy, status=2).stderr
     assert not (demo_copy / "results").exists()
 
 

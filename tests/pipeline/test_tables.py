@@ -9,17 +9,9 @@ import numpy as np
 import pytest
 import tifffile
 import yaml
+from flow_support import read_planes, read_rows
 
 SIDES = {"left": [1], "right": [2], "total": [1, 2]}
-
-
-def read_rows(path):
-    with open(path, newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
-
-
-def read_planes(folder):
-    return np.stack([tifffile.imread(plane) for plane in sorted(folder.glob("*.tif"))])
 
 
 def write_config(path, demo, **sections):
