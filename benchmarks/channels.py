@@ -18,6 +18,8 @@ import tifffile
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from comparison.volumes import read_voxels
+
 REPOSITORY = Path(__file__).resolve().parent.parent
 BRAINS = {
     "two-photon": ("two-photon", [50, 40, 40], "psl"),
@@ -80,8 +82,7 @@ def configuration(name: str, data: Path) -> Json:
 
 def read_brain(path: Path) -> np.ndarray:
     """From 0 in the ground to about 1 in tissue."""
-    planes = sorted(path.iterdir()) if path.is_dir() else path
-    image = tifffile.imread(planes).astype(np.float32)
+    image = read_voxels(path).astype(np.float32)
     low, high = np.percentile(image, [10, 90])
     return np.asarray(np.clip((image - low) / (high - low), 0, 3))
 

@@ -15,15 +15,15 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from scipy import ndimage
 
 import terabyte
 from channels import BRAINS, Json, configuration
 from comparison.costs import cost_of, folder_bytes, print_costs
+from comparison.volumes import read_voxels
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 LIMIT_MB = 2e9 / 2**20
-ANIMALS, CELLS = 40, 300_000
+ANIMALS, CELLS, ACCUMBENS = 40, 300_000, 56
 
 
 def saved(config: Json, file: Path) -> Path:
@@ -46,6 +46,20 @@ def bytes_read_under(folder: Path, trace: Path) -> int:
     return sum(int(line.rsplit("= ", 1)[1]) for line in lines if f"<{folder}/" in line)
 
 
+def with_closer_planes(config: Json, folder: Path) -> Json:
+    """The real brains are so small that a preview reads them whole. This has each plane ten times."""
+    specimen, planes = config["specimen"], folder / "planes"
+    shutil.rmtree(planes, ignore_errors=True)
+    planes.mkdir()
+    for z, plane in enumerate(read_voxels(Path(specimen["path"]))):
+        tifffile.imwrite(planes / f"z{10 * z:05}.tif", plane)
+        for copy in range(1, 10):
+            (planes / f"z{10 * z + copy:05}.tif").hardlink_to(planes / f"z{10 * z:05}.tif")
+    voxel_um = np.divide(specimen["voxel_size_um"], [10, 1, 1]).tolist()
+    fine = specimen | {"path": str(planes), "voxel_size_um": voxel_um}
+    return config | {"specimen": fine, "output": "fine"}
+
+
 def preview(pellucid: Path, work: Path, data: Path) -> bool:
     config, planes, trace = work / "phantom.yaml", work / "planes", work / "trace"
     if not config.exists():
@@ -65,12 +79,14 @@ def preview(pellucid: Path, work: Path, data: Path) -> bool:
 
     alike = True
     for name in BRAINS:
-        config = saved(configuration(name, data), work / name / "brain.yaml")
-        for command in ("preview", "run"):
-            quietly(pellucid, command, config)
-        quick, full = (summary(work / name / f)["verdict"] for f in ("results/preview", "results"))
-        print(f"{name}: {quick} in the preview, and {full} in full.")
-        alike = alike and quick == full
+        config, folder = configuration(name, data), work / name
+        quietly(pellucid, "run", saved(config, folder / "brain.yaml"))
+        quietly(pellucid, "preview", folder / "brain.yaml")
+        quietly(pellucid, "preview", saved(with_closer_planes(config, folder), folder / "fine.yaml"))
+        verdicts = [summary(folder / f)["verdict"] for f in ("results", "results/preview")]
+        verdicts.append(summary(folder / "fine/preview")["verdict"])
+        print("{}: {} in full, {} in a preview, and {} when thinned.".format(name, *verdicts))
+        alike = alike and len(set(verdicts)) == 1
     return alike and share < 0.05 and cost["peak_mb"] < LIMIT_MB and found["verdict"] == "good"
 
 
@@ -89,7 +105,7 @@ def warp(pellucid: Path, work: Path, data: Path) -> bool:
         shape = np.round(np.multiply(labels.shape, zoom)).astype(int)
         z, y, x = (np.arange(n) * m // n for n, m in zip(shape, labels.shape, strict=True))
         planes = (labels[plane][np.ix_(y, x)] for plane in z)
-        options = {"shape": tuple(shape), "dtype": labels.dtype, "compression": "zlib"}
+        options = {"shape": tuple(shape.tolist()), "dtype": labels.dtype, "compression": "zlib"}
         tifffile.imwrite(work / "in.tif", planes, bigtiff=True, **options)
         files = [work / name for name in ("brain.yaml", "in.tif", "out.tif")]
         name = f"warp of {shape.prod() / 1e9:.2f} billion voxels"
@@ -102,6 +118,7 @@ def warp(pellucid: Path, work: Path, data: Path) -> bool:
 def compare(pellucid: Path, work: Path, data: Path) -> bool:
     config, labels = registered(pellucid, work, data)
     random, brain = np.random.default_rng(1), np.argwhere(labels > 0)
+    ids, region = np.unique(labels[labels > 0], return_inverse=True)
     configs = []
     for animal in range(ANIMALS):
         folder = work / f"mouse{animal:02}"
@@ -109,8 +126,8 @@ def compare(pellucid: Path, work: Path, data: Path) -> bool:
         if configs[-1].exists():
             continue
         shutil.copytree(work / "results/store", folder / "results/store")
-        weight = np.exp(ndimage.zoom(random.normal(0, 0.15, (8, 8, 8)), np.divide(labels.shape, 8)))
-        weight = weight[tuple(brain.T)] * np.where(labels[tuple(brain.T)] == 56, 1 + animal % 2, 1)
+        weight = np.exp(random.normal(0, 0.15, len(ids)))[region]
+        weight[ids[region] == ACCUMBENS] *= 1 + animal % 2
         cells = brain[random.random(len(brain)) < weight * CELLS / len(brain)]
         np.savetxt(folder / "cells.csv", cells, "%d", ",", header="z,y,x", comments="")
         own = config | {"points": {"cells": "cells.csv"}, "export": {"labels": []}}

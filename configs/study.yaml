@@ -2,6 +2,7 @@
 #   pellucid run study.yaml                      all of them; one that fails does not stop the others
 #   pellucid run study.yaml --specimen mouse2    one, for example in a job of its own
 #   pellucid collect all.csv study.yaml          one table of them all
+#   pellucid compare comparison study.yaml       the differences; p values need three animals a group
 specimen:                         # shared, unless a specimen says otherwise
   voxel_size_um: [4, 1.8, 1.8]
   orientation: sal

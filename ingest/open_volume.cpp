@@ -10,7 +10,6 @@
 #include "ingest/folder/listing.hpp"
 #include "ingest/folder/png.hpp"
 #include "ingest/reader/readers.hpp"
-#include "ingest/thinned_source.hpp"
 
 namespace pellucid {
 namespace {
@@ -110,8 +109,7 @@ OpenedVolume to_opened_volume(FoundVolume found, const VolumeRequest& request, c
   override_geometry(request, log, found.info);
   std::set<fs::path> seen;
   std::erase_if(found.files, [&](const fs::path& file) { return !seen.insert(file).second; });
-  return {thinned(std::make_shared<FoundSource>(found), request.most_shape.value_or(found.info.shape)),
-          found.format, found.channels, found.channel, found.files};
+  return {std::make_shared<FoundSource>(found), found.format, found.channels, found.channel, found.files};
 }
 
 // The store's codec is quick, and so packs less tightly than the best that a file may use: up to half as

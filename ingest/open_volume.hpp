@@ -18,8 +18,6 @@ struct VolumeRequest {
   /// These replace what the headers say, and the log says so when they differ.
   std::optional<Real3> voxel_size_um{};
   std::optional<Orientation> orientation{};
-  /// For a quick look: a larger volume is thinned to so many voxels, over the same field of view.
-  std::optional<Index3> most_shape{};
 };
 
 struct OpenedVolume {

@@ -1,6 +1,5 @@
 #include "export/study/map_sampler.hpp"
 
-#include "core/runtime/parallel.hpp"
 #include "export/report/pictures.hpp"
 #include "export/tables/region_columns.hpp"
 #include "export/volumes/blur.hpp"
@@ -8,6 +7,12 @@
 #include "store/transform/transform_format.hpp"
 
 namespace pellucid::study {
+namespace {
+
+/// The budget of one open registration. Its fields get a quarter, which holds those of the usual resolution.
+constexpr Index kSamplerMemoryBytes = Index{256} << 20;
+
+}  // namespace
 
 BrainVoxels::BrainVoxels(const Study& study) : grid(study.map_grid) {
   const Grid& source = study.atlas.grid();
@@ -43,96 +48,100 @@ std::vector<float> BrainVoxels::spread(std::span<const double> values, float out
   return whole;
 }
 
-MapSampler::MapSampler(const Study& study, const RegionTables& tables, const BrainVoxels& brain, Index animal,
-                       const Context& context)
-    : tables_(tables),
-      brain_(brain),
-      animal_(animal),
-      registration_(study.animals[animal].files, context),
-      threads_(context.threads) {}
-
-void MapSampler::for_each_part(const std::function<void(Index, std::vector<Real3>&)>& work) const {
-  constexpr Index kPlacesInPart = 30'000;
-  const Index places = std::ssize(brain_.offsets), parts = ceil_div(places, kPlacesInPart);
-  const Tiling voxels{Box::of(brain_.grid.shape), {1, 1, 1}};
-  const Affine um_from_index = brain_.grid.um_from_index();
-  parallel_for(parts, threads_, [&](Index part, int /*thread*/) {
-    const Range mine = split(places, parts, part);
-    std::vector<Real3> positions;
-    for (Index place = mine.begin; place < mine.end; ++place)
-      positions.push_back(um_from_index(to_real(voxels.tile(brain_.offsets[place]).begin)));
-    work(mine.begin, positions);
-  });
-}
-
-std::vector<float> MapSampler::counted_in(const Channel& channel) const {
-  const Transform& transform = registration_.transform;
-  const Grid &raw = registration_.specimen_grid(),
-             own = channel.specimen_from_channel ? VolumeReader(channel.file).grid(0) : raw;
-  const Affine raw_from_um = raw.index_from_um(),
-               own_from_um = own.index_from_um() * channel.specimen_from_channel.value_or(Affine{}).inverse();
-  std::vector<float> counted(brain_.offsets.size());
+MapSampler::MapSampler(const Study& study, const RegionTables& tables, const BrainVoxels& brain, Index animal)
+    : files_(study.animals[animal].files), brain_(brain), counted_(brain.offsets.size()) {
+  const Transform transform = open().transform;
+  const Grid& raw = transform.alignment().specimen_grid;
+  const GridLookup raw_index(raw);
   for_each_part([&](Index first, std::vector<Real3>& positions) {
     std::vector<float> lesion(positions.size()), amendment(positions.size());
     transform.foreign(positions, lesion);
     transform.amendments(positions, amendment);
     transform.to_specimen(positions);
     for (Index i = 0; i < std::ssize(positions); ++i) {
-      const bool counts = tables_.is_usable(brain_.regions[first + i], animal_) && lesion[i] < 0.5 &&
-                          amendment[i] != transform_format::kNoLabel &&
-                          within_stack(raw_from_um(positions[i]), raw.shape) &&
-                          within_stack(own_from_um(positions[i]), own.shape);
-      counted[first + i] = counts ? 1 : NAN;
+      counted_[first + i] = tables.is_usable(brain.regions[first + i], animal) && lesion[i] < 0.5 &&
+                            amendment[i] != transform_format::kNoLabel &&
+                            within_stack(raw_index(positions[i]), raw.shape);
+    }
+  });
+}
+
+double MapSampler::working_bytes(const Grid& grid) {
+  // The values, the weights, a pass of the blur and the result, and then the caches.
+  constexpr double kBytesPerVoxel = 16;
+  return kBytesPerVoxel * static_cast<double>(voxel_count(grid.shape)) + kSamplerMemoryBytes / 2.0;
+}
+
+Registration MapSampler::open() const { return {files_, Context{{}, Log::silent(), 1, kSamplerMemoryBytes}}; }
+
+void MapSampler::for_each_part(const std::function<void(Index, std::vector<Real3>&)>& work) const {
+  constexpr Index kPlacesInPart = 30'000;
+  const Index places = std::ssize(brain_.offsets);
+  const Tiling voxels{Box::of(brain_.grid.shape), {1, 1, 1}};
+  const Affine um_from_index = brain_.grid.um_from_index();
+  std::vector<Real3> positions;
+  for (Index first = 0; first < places; first += kPlacesInPart) {
+    positions.clear();
+    for (Index place = first; place < std::min(first + kPlacesInPart, places); ++place)
+      positions.push_back(um_from_index(to_real(voxels.tile(brain_.offsets[place]).begin)));
+    work(first, positions);
+  }
+}
+
+std::vector<bool> MapSampler::counted_in(const Channel& channel) const {
+  std::vector<bool> counted = counted_;
+  if (!channel.specimen_from_channel) return counted;
+  const Grid own = VolumeReader(channel.file).grid(0);
+  const Transform transform = open().transform.for_stack(own, *channel.specimen_from_channel);
+  const GridLookup own_index(own);
+  for_each_part([&](Index first, std::vector<Real3>& positions) {
+    transform.to_specimen(positions);
+    for (Index i = 0; i < std::ssize(positions); ++i) {
+      if (!within_stack(own_index(positions[i]), own.shape)) counted[first + i] = false;
     }
   });
   return counted;
 }
 
 std::vector<float> MapSampler::smoothed(std::vector<float> whole_grid,
-                                        const std::vector<float>& counted) const {
+                                        const std::vector<bool>& counted) const {
   // A mean over the voxels that count, so that a map does not fade towards their edge.
   const Box all = Box::of(brain_.grid.shape);
-  std::array<Window<float>, 2> sums{{{all, std::move(whole_grid)}, {all, std::vector<float>(all.count())}}};
-  auto& [values, weights] = sums;
+  Window<float> sums{all, std::move(whole_grid)}, weights{all, std::vector<float>(all.count())};
   for (std::size_t place = 0; place < counted.size(); ++place) {
     const Index at = brain_.offsets[place];
-    weights.values[at] = std::isfinite(counted[place] * values.values[at]) ? 1 : 0;
+    weights.values[at] = counted[place] && std::isfinite(sums.values[at]) ? 1 : 0;
   }
-  for (Index at = 0; at < all.count(); ++at)
-    values.values[at] = weights.values[at] > 0 ? values.values[at] : 0;
-  parallel_for(2, threads_, [&](Index which, int /*thread*/) {
+  for (Index at = 0; at < all.count(); ++at) sums.values[at] = weights.values[at] > 0 ? sums.values[at] : 0;
+  for (Window<float>* window : {&sums, &weights}) {
     for (int axis = 0; axis < 3; ++axis)
-      sums[which] = blurred(sums[which], axis, all.along(axis), gaussian_weights(kSmoothing));
-  });
-  std::vector<float> result = counted;
-  for (std::size_t place = 0; place < result.size(); ++place)
-    result[place] *= values.values[brain_.offsets[place]] / weights.values[brain_.offsets[place]];
+      *window = blurred(*window, axis, all.along(axis), gaussian_weights(kSmoothing));
+  }
+  std::vector<float> result(counted.size(), NAN);
+  for (std::size_t place = 0; place < result.size(); ++place) {
+    if (counted[place])
+      result[place] = sums.values[brain_.offsets[place]] / weights.values[brain_.offsets[place]];
+  }
   return result;
 }
 
 std::vector<float> MapSampler::jacobian() const {
+  const Transform transform = open().transform;
   const auto affine_part =
-      static_cast<float>(std::abs(determinant(registration_.alignment().specimen_from_atlas.linear)));
-  std::vector<float> result = counted_in({});
+      static_cast<float>(std::abs(determinant(transform.alignment().specimen_from_atlas.linear)));
+  std::vector<float> result(counted_.size());
   for_each_part([&](Index first, const std::vector<Real3>& positions) {
-    std::vector<float> values(positions.size());
-    registration_.transform.jacobian(positions, values);
-    for (Index i = 0; i < std::ssize(values); ++i)
-      result[first + i] *= values[i] > 0 ? affine_part * values[i] : NAN;
+    transform.jacobian(positions, std::span(result).subspan(first, positions.size()));
   });
+  for (std::size_t place = 0; place < result.size(); ++place)
+    result[place] *= counted_[place] && result[place] > 0 ? affine_part : NAN;
   return result;
 }
 
 std::vector<float> MapSampler::intensity(const Channel& channel) const {
-  const Index3& shape = brain_.grid.shape;
-  const OutputVolume image = image_in_atlas_space(registration_, channel, brain_.grid);
-  const Tiling slabs{Box::of(shape), {kSlabPlanes, shape[1], shape[2]}};
-  std::vector<float> values(voxel_count(shape));
-  parallel_for(slabs.count(), threads_, [&](Index number, int /*thread*/) {
-    const Box slab = slabs.tile(number);
-    std::ranges::copy(report::floats_of(image, slab), &values[slabs.whole.offset(slab.begin)]);
-  });
-  return smoothed(std::move(values), counted_in(channel));
+  return smoothed(
+      report::floats_of(image_in_atlas_space(open(), channel, brain_.grid), Box::of(brain_.grid.shape)),
+      counted_in(channel));
 }
 
 std::vector<float> MapSampler::density(const Density& cells) const {

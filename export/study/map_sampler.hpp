@@ -23,25 +23,28 @@ class MapSampler {
   /// In voxels: the Gaussian that gathers enough cells, and bridges the registration's error.
   static constexpr double kSmoothing = 1.5;
 
-  MapSampler(const Study& study, const RegionTables& tables, const BrainVoxels& brain, Index animal,
-             const Context& context);
+  /// All must outlive this.
+  MapSampler(const Study& study, const RegionTables& tables, const BrainVoxels& brain, Index animal);
 
+  /// Each opens the animal's files anew, and works on the calling thread.
   std::vector<float> jacobian() const;
   std::vector<float> intensity(const Channel& channel) const;
   std::vector<float> density(const Density& cells) const;
 
+  /// At most, while one of those runs.
+  static double working_bytes(const Grid& grid);
+
  private:
+  Registration open() const;
   /// By place.
-  std::vector<float> counted_in(const Channel& channel) const;
-  std::vector<float> smoothed(std::vector<float> whole_grid, const std::vector<float>& counted) const;
-  /// Calls `work` on threads, for parts of the places and their positions in the atlas.
+  std::vector<bool> counted_in(const Channel& channel) const;
+  std::vector<float> smoothed(std::vector<float> whole_grid, const std::vector<bool>& counted) const;
+  /// Calls `work` for parts of the places, with their positions in the atlas.
   void for_each_part(const std::function<void(Index first, std::vector<Real3>& positions)>& work) const;
 
-  const RegionTables& tables_;
+  const RegistrationFiles& files_;
   const BrainVoxels& brain_;
-  Index animal_;
-  Registration registration_;
-  int threads_;
+  std::vector<bool> counted_;  // in the specimen's own field
 };
 
 }  // namespace pellucid::study

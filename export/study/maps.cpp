@@ -3,6 +3,7 @@
 #include <numbers>
 
 #include "core/runtime/error.hpp"
+#include "core/runtime/parallel.hpp"
 #include "core/runtime/progress.hpp"
 #include "export/report/pictures.hpp"
 #include "export/study/map_sampler.hpp"
@@ -43,21 +44,25 @@ std::vector<MapKind> kinds_of_map(const Study& study) {
   return kinds;
 }
 
-void check_maps_fit(const Study& study, Index memory_bytes) {
+/// Throws InputError unless the maps fit with one.
+int threads_that_fit(const Study& study, const Context& context) {
   // Counted from the code, for a brain that fills half of its box: bytes by voxel of the grid, and by voxel
   // of the brain for itself, each animal and each pair.
-  constexpr double kPerVoxel = 28, kPerPlace = 150, kPerAnimal = 8, kPerPair = 40;
+  constexpr double kPerVoxel = 8, kPerPlace = 150, kPerAnimal = 8, kPerPair = 40;
   const Real3 shape = to_real(study.map_grid.shape);
   const double needed = shape[0] * shape[1] * shape[2] *
                         (kPerVoxel + (kPerPlace + kPerAnimal * static_cast<double>(study.animals.size()) +
                                       kPerPair * static_cast<double>(study.pairs.size())) /
                                          2);
-  if (needed <= static_cast<double>(memory_bytes)) return;
+  const auto budget = static_cast<double>(context.memory_bytes);
+  const double per_thread = MapSampler::working_bytes(study.map_grid);
+  if (needed + per_thread <= budget)
+    return static_cast<int>(std::min<double>((budget - needed) / per_thread, context.threads));
   throw InputError(
       "Maps of {} animals at {:g} µm need {}, but there is {}. Raise export.density_um or "
       "resources.memory_gb.",
-      study.animals.size(), study.map_grid.spacing_um[0], format_bytes(needed),
-      format_bytes(static_cast<double>(memory_bytes)));
+      study.animals.size(), study.map_grid.spacing_um[0], format_bytes(needed + per_thread),
+      format_bytes(budget));
 }
 
 /// Coronal planes, spread evenly over the brain.
@@ -91,11 +96,16 @@ class MapWriter {
   MapWriter(const Study& study, const RegionTables& tables, const Destination& destination,
             const Context& context)
       : study_(study),
-        tables_(tables),
         brain_(study),
         sections_(choose_sections(brain_)),
         destination_(destination),
-        context_(context) {}
+        context_(context),
+        samplers_(study.animals.size()) {
+    parallel_for(std::ssize(samplers_), context.threads, [&](Index animal, int /*thread*/) {
+      if (!study.animals[animal].failed())
+        samplers_[animal] = std::make_unique<MapSampler>(study, tables, brain_, animal);
+    });
+  }
 
   /// The pictures that need no animal.
   MapPictures backdrop() const {
@@ -158,13 +168,14 @@ class MapWriter {
   Measure gather(const MapKind& kind, Progress& progress) const {
     const Index animals = std::ssize(study_.animals);
     Measure measure{kind.name, {animals, std::vector<float>(brain_.offsets.size() * animals, NAN)}};
-    for (const auto& [animal, source] : kind.sources) {
+    parallel_for(animals, context_.threads, [&](Index animal, int /*thread*/) {
+      if (!kind.sources.contains(animal)) return;
       if (context_.stop_requested()) throw Interrupted("Stopped while making maps.");
-      const std::vector<float> values = source(MapSampler(study_, tables_, brain_, animal, context_));
+      const std::vector<float> values = kind.sources.at(animal)(*samplers_[animal]);
       for (Index place = 0; place < std::ssize(values); ++place)
         measure.observed.at(place)[animal] = values[place];
       progress.advance();
-    }
+    });
     // A Gaussian's mean varies as a count in (2 √π σ)³ voxels does.
     const double gathered_mm3 = std::pow(2 * MapSampler::kSmoothing / std::numbers::inv_sqrtpi, 3) *
                                 brain_.grid.voxel_volume_um3() * 1e-9;
@@ -192,27 +203,30 @@ class MapWriter {
   }
 
   const Study& study_;
-  const RegionTables& tables_;
   BrainVoxels brain_;
   std::vector<Index> sections_;
   const Destination& destination_;
   const Context& context_;
+  std::vector<std::unique_ptr<MapSampler>> samplers_;
 };
 
 }  // namespace
 
 MapPictures write_maps(const Study& study, const RegionTables& tables, const Destination& destination,
                        const Context& context) {
-  check_maps_fit(study, context.memory_bytes);
-  const MapWriter writer(study, tables, destination, context);
+  Context within = context;
+  within.threads = threads_that_fit(study, context);
+  const MapWriter writer(study, tables, destination, within);
   MapPictures pictures = writer.backdrop();
   const std::vector<MapKind> kinds = kinds_of_map(study);
   double sources = 0;
   for (const MapKind& kind : kinds) sources += static_cast<double>(kind.sources.size());
   Progress progress(context.log, "Making maps", sources);
   for (const MapKind& kind : kinds) pictures.maps.push_back(writer.write(kind, progress));
-  for (const Animal& animal : study.animals)
-    pictures.thumbnails.push_back(thumbnail(animal, study.map_grid, context));
+  pictures.thumbnails.resize(study.animals.size());
+  parallel_for(std::ssize(study.animals), within.threads, [&](Index animal, int /*thread*/) {
+    pictures.thumbnails[animal] = thumbnail(study.animals[animal], study.map_grid, context);
+  });
   return pictures;
 }
 

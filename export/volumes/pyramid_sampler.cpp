@@ -10,8 +10,9 @@
 namespace pellucid {
 namespace {
 
-/// About how many of a level's voxels a block spans along an axis.
-constexpr double kBlockSpan = 128;
+/// About how many of a level's voxels a block spans along an axis. Without a blur it needs no margin, and can
+/// be small.
+constexpr double kBlockSpan = 128, kExactBlockSpan = 64;
 constexpr Index kLongestBlockEdge = 64;
 
 template <class T>
@@ -72,7 +73,9 @@ PyramidSampler::Plan PyramidSampler::plan_for(const Grid& grid) const {
     plan.weights[axis] = gaussian_weights(std::sqrt(std::max(ratio * ratio - 1, 0.0)) / 2);
     double step = 0;
     for (int i = 0; i < 3; ++i) step += std::abs(steps[i][axis]) / plan.source.spacing_um[i];
-    plan.block_shape[axis] = std::clamp<Index>(std::llround(kBlockSpan / step), 1, kLongestBlockEdge);
+    plan.block_shape[axis] =
+        std::clamp<Index>(std::llround((values_ == Values::kExact ? kExactBlockSpan : kBlockSpan) / step), 1,
+                          kLongestBlockEdge);
   }
   return plan;
 }

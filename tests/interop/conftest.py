@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import tifffile
 import yaml
+from playwright.sync_api import sync_playwright
 
 # The demo is enlarged to this, since BrainGlobe's point mapping needs a size that divides 1 mm.
 ATLAS_UM = 200
@@ -98,3 +99,27 @@ def mapped(pellucid, study):
         ids=np.array([int(row["structure_id"]) for row in rows]),
         left=np.array([row["hemisphere"] == "left" for row in rows]),
     )
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("google-chrome")
+    assert program, "install chromium"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def page(browser):
+    """A browser's page. An error or a request for another file fails the test."""
+    page = browser.new_page(viewport={"width": 1300, "height": 1500})
+    faults = []
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", faults.append)
+    own = ("report.html", "data:")
+    page.on(
+        "request", lambda sent: any(part in sent.url for part in own) or faults.append(sent.url)
+    )
+    yield page
+    page.close()
+    assert faults == []

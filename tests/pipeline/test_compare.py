@@ -144,10 +144,15 @@ def change_animals(folder, **changes):
 def test_what_cannot_be_trusted_is_left_out_and_what_is_odd_is_named(pellucid, study_copy):
     cells = (study_copy / "animals/treated1.csv").read_text().splitlines()
     (study_copy / "few.csv").write_text("\n".join(cells[::6]))
+    brain = tifffile.imread(study_copy / "animals/control2.tif") > 300
+    noise = 100 + ndimage.binary_fill_holes(brain) * np.random.default_rng(1).integers(
+        500, 2500, brain.shape
+    )
+    tifffile.imwrite(study_copy / "noise.tif", noise.astype(np.uint16), photometric="minisblack")
     change_animals(
         study_copy,
         control1={"missing": ["OB"]},
-        control2={"registration": {"affine": False}, "orientation": "ial"},
+        control2={"path": "noise.tif", "check_orientation": False},
         treated1={"points": {"cells": "few.csv"}},
         treated4={"group": "pilot"},
         treated5={"group": "pilot"},

@@ -28,10 +28,11 @@ Index3 preview_shape(const Grid& raw, const Grid& atlas) {
 
 /// The same registration on the thinned stack, with nothing to export but the table and the pages.
 Config preview_config(const Config& full, const Context& context) {
-  Headers headers(full, Log::silent(), context.log);
+  Headers headers(full, context.log, context.log);
+  const OpenedVolume& whole = headers.volume(headers.specimen_request());
   const Grid raw = headers.specimen_grid();
   Config config = full;
-  config.preview = {raw, preview_shape(raw, headers.atlas_grid())};
+  config.preview = {whole, raw, preview_shape(raw, headers.atlas_grid())};
   config.output /= "preview";
   config.channels.clear();
   config.points.clear();

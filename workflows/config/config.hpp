@@ -6,6 +6,7 @@
 #include "export/points/points.hpp"
 #include "export/volumes/output_volume.hpp"
 #include "ingest/open_atlas.hpp"
+#include "ingest/open_volume.hpp"
 #include "solver/stages.hpp"
 
 namespace pellucid {
@@ -69,6 +70,7 @@ struct ResourcesConfig {
 
 /// Set by `pellucid preview`, which has no keys.
 struct PreviewConfig {
+  OpenedVolume whole;  ///< the specimen, whose headers are so much of what is read that they are read once
   Grid raw;
   Index3 shape{};  ///< to which the specimen and its masks are thinned
 };
@@ -93,9 +95,6 @@ struct Config {
   std::map<std::string, PointsOptions> points_options;
   std::optional<PreviewConfig> preview;
 
-  std::optional<Index3> preview_shape() const {
-    return preview ? std::optional(preview->shape) : std::nullopt;
-  }
   PointsOptions options_of_points(const std::string& name) const {
     return points_options.contains(name) ? points_options.at(name) : PointsOptions{};
   }

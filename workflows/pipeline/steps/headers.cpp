@@ -5,6 +5,7 @@
 #include <glob.h>
 
 #include "core/runtime/error.hpp"
+#include "ingest/thinned_source.hpp"
 
 namespace pellucid {
 
@@ -36,9 +37,13 @@ Headers::Headers(const Config& config, Log remarks, Log log)
     : config_(config), remarks_(std::move(remarks)), log_(std::move(log)) {}
 
 const OpenedVolume& Headers::volume(const VolumeRequest& request) {
-  const std::tuple key(request.path, request.channel, request.most_shape);
-  if (!volumes_.contains(key)) volumes_.emplace(key, open_volume(request, remarks_));
-  return volumes_.at(key);
+  const std::pair key(request.path, request.channel);
+  if (volumes_.contains(key)) return volumes_.at(key);
+  const std::optional<PreviewConfig>& preview = config_.preview;
+  const bool is_specimen = key == std::pair(config_.specimen.image.path, config_.specimen.image.channel);
+  OpenedVolume opened = preview && is_specimen ? preview->whole : open_volume(request, remarks_);
+  if (preview) opened.source = thinned(opened.source, preview->shape);
+  return volumes_[key] = std::move(opened);
 }
 
 const OpenedAtlas& Headers::atlas() {
@@ -48,7 +53,7 @@ const OpenedAtlas& Headers::atlas() {
 
 VolumeRequest Headers::specimen_request() const {
   const SpecimenConfig& specimen = config_.specimen;
-  return {specimen.image.path, specimen.image.channel, specimen.voxel_size_um, {}, config_.preview_shape()};
+  return {specimen.image.path, specimen.image.channel, specimen.voxel_size_um};
 }
 
 const VolumeInfo& Headers::specimen() {

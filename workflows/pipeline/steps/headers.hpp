@@ -17,6 +17,7 @@ class Headers {
   /// What the readers have to say goes to `remarks`, and a download's progress to `log`.
   Headers(const Config& config, Log remarks, Log log);
 
+  /// In a preview, it is thinned.
   const OpenedVolume& volume(const VolumeRequest& request);
   const OpenedAtlas& atlas();
 
@@ -43,7 +44,7 @@ class Headers {
   const Config& config_;
   Log remarks_;
   Log log_;
-  std::map<std::tuple<std::filesystem::path, std::string, std::optional<Index3>>, OpenedVolume> volumes_;
+  std::map<std::pair<std::filesystem::path, std::string>, OpenedVolume> volumes_;
   std::optional<VolumeInfo> specimen_;
   std::optional<OpenedAtlas> atlas_;
   std::optional<Atlas> stored_atlas_;

@@ -43,7 +43,8 @@ Step volume_step(Graph& graph, const std::string& name, const std::string& key, 
   };
   const auto ingest = [&graph, request, file, options, check](bool resume, const Provenance& provenance) {
     // Opened anew, so that the reader's remarks reach the log.
-    const OpenedVolume volume = open_volume(request, graph.context.log);
+    const OpenedVolume volume =
+        graph.config.preview ? graph.headers.volume(request) : open_volume(request, graph.context.log);
     IngestOptions sized = options;
     sized.voxel_size_um = check(volume.source->info());
     sized.resume = resume;
@@ -60,8 +61,8 @@ Step specimen_step(Graph& graph) {
                           graph.headers.specimen_request(), graph.layout.specimen(), {.name = "the specimen"},
                           [&graph](const VolumeInfo&) { return graph.headers.specimen().voxel_size_um; });
   step.settings = settings_of(graph.config, {"specimen.channel", "specimen.voxel_size_um"});
-  if (const auto shape = graph.config.preview_shape())
-    step.settings["preview's shape"] = fmt::format("{}", fmt::join(*shape, " × "));
+  if (const auto& preview = graph.config.preview)
+    step.settings["preview's shape"] = fmt::format("{}", fmt::join(preview->shape, " × "));
   return step;
 }
 
@@ -82,9 +83,9 @@ Step channel_step(Graph& graph, const std::string& name, const ChannelConfig& ch
 void add_mask_step(Graph& graph, const char* step, const char* key, const char* name, const fs::path& input,
                    const fs::path& output) {
   if (input.empty()) return;
-  graph.steps.push_back(volume_step(
-      graph, step, key, {.path = input, .most_shape = graph.config.preview_shape()}, output,
-      {.name = name, .refuse_constant = false}, [](const VolumeInfo& info) { return info.voxel_size_um; }));
+  graph.steps.push_back(volume_step(graph, step, key, {input}, output,
+                                    {.name = name, .refuse_constant = false},
+                                    [](const VolumeInfo& info) { return info.voxel_size_um; }));
 }
 
 Step atlas_step(Graph& graph) {
