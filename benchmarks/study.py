@@ -82,7 +82,9 @@ def preview(pellucid: Path, work: Path, data: Path) -> bool:
         config, folder = configuration(name, data), work / name
         quietly(pellucid, "run", saved(config, folder / "brain.yaml"))
         quietly(pellucid, "preview", folder / "brain.yaml")
-        quietly(pellucid, "preview", saved(with_closer_planes(config, folder), folder / "fine.yaml"))
+        quietly(
+            pellucid, "preview", saved(with_closer_planes(config, folder), folder / "fine.yaml")
+        )
         verdicts = [summary(folder / f)["verdict"] for f in ("results", "results/preview")]
         verdicts.append(summary(folder / "fine/preview")["verdict"])
         print("{}: {} in full, {} in a preview, and {} when thinned.".format(name, *verdicts))

@@ -1,5 +1,6 @@
 #include "export/study/map_sampler.hpp"
 
+#include "core/runtime/error.hpp"
 #include "export/report/pictures.hpp"
 #include "export/tables/region_columns.hpp"
 #include "export/volumes/blur.hpp"
@@ -39,6 +40,9 @@ BrainVoxels::BrainVoxels(const Study& study) : grid(study.map_grid) {
     regions.push_back(study.atlas.ontology().index_of(labels[at]) * std::ssize(kSideNames) +
                       (sides[at] == Hemisphere::kRight ? 1 : 0));
   });
+  if (offsets.empty())
+    throw InputError("At {:g} µm, no voxel of a map lies in the brain. Lower export.density_um.",
+                     grid.spacing_um[0]);
 }
 
 std::vector<float> BrainVoxels::spread(std::span<const double> values, float outside) const {

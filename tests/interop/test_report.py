@@ -4,7 +4,6 @@ import base64
 import csv
 import io
 import json
-import shutil
 
 import numpy as np
 import pytest

@@ -70,7 +70,7 @@ def zoomed(pellucid, demo, tmp_path_factory):
         points={"cells": {"path": "cells.csv", "channel": "cfos"}},
         export={"structures": ["STR"], "atlas_space": ["cfos"], "brainreg": True},
     )
-    assert "register" not in steps_run(pellucid("run", config))
+    assert "register" not in steps_run(pellucid("run", config, ranks=2))
     return Zoomed(folder, image.astype(np.uint16), linear, offset, cells)
 
 

@@ -116,7 +116,9 @@ def test_the_planted_difference_is_found_in_the_table_and_the_maps(demo_study):
     assert (q[annotation == AMYGDALA] < 0.05).mean() > 0.5
     assert 0.5 < np.median(ratio[annotation == AMYGDALA]) < 1.1
 
-    striatum = {r["measure"]: r for r in rows if (r["acronym"], r["hemisphere"]) == ("STR", "total")}
+    striatum = {
+        r["measure"]: r for r in rows if (r["acronym"], r["hemisphere"]) == ("STR", "total")
+    }
     jacobian, brightness, density = (
         tifffile.imread(maps / name / "mean_control.tif")[annotation == 23].mean()
         for name in ("jacobian", "specimen_mean", "cells_per_mm3")

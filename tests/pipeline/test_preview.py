@@ -63,7 +63,11 @@ def test_a_large_stack_is_thinned_over_the_same_field(pellucid, demo_copy):
     assert extent_um == pytest.approx(np.multiply(raw.shape, FINER) * voxel_um)
     with h5py.File(preview / "store/specimen.h5") as store:
         thinned = store["t00000/s00/0/cells"][()]
-    nearest = [(np.arange(n) + 0.5) * m // n for n, m in zip(shape, raw.shape, strict=True)]
-    expected = raw[np.ix_(*(index.astype(int) for index in nearest))]
-    # A cell may straddle two of the demo's voxels.
-    assert np.corrcoef(thinned.ravel(), expected.ravel())[0, 1] > 0.995
+    # The middle plane and row of each cell, and the mean of its columns.
+    z, y, x = (
+        np.arange(n + 1) * m * f // n for n, m, f in zip(shape, raw.shape, FINER, strict=True)
+    )
+    middle_planes = (2 * np.arange(shape[0]) + 1) * z[-1] // (2 * shape[0])
+    rows = raw[np.ix_(middle_planes // FINER[0], (y[:-1] + y[1:] - 1) // 2 // FINER[1])]
+    sums = np.add.reduceat(rows.repeat(FINER[2], axis=2), x[:-1], axis=2, dtype=float)
+    np.testing.assert_allclose(thinned, sums / np.diff(x), rtol=1e-6)

@@ -3,12 +3,13 @@
 import csv
 import io
 import json
+import shutil
 import tarfile
 
 import pytest
 import tifffile
 import yaml
-from flow_support import contents, stage_states, steps_run
+from flow_support import contents, read_rows, stage_states, steps_run
 
 
 @pytest.fixture
@@ -109,3 +110,19 @@ def test_a_default_that_has_changed_redoes_nothing_unless_it_is_asked_for(pelluc
 def test_a_setting_that_is_taken_back_is_a_change(pellucid, demo_copy):
     pellucid("run", demo_copy / "demo.yaml", "--set", "export.resolution_um=300")
     assert stage_states(pellucid, demo_copy / "demo.yaml")[3] == "stale"
+
+
+def test_results_of_the_first_release_can_be_compared_and_warped(pellucid, old, tmp_path):
+    new = shutil.copytree(old, tmp_path / "new")
+    for folder in (old, new):
+        config = yaml.safe_load((folder / "brain.yaml").read_text())
+        config["specimen"]["group"] = folder.name
+        (folder / "brain.yaml").write_text(yaml.safe_dump(config))
+    pellucid("compare", "out", "old/brain.yaml", "new/brain.yaml", cwd=tmp_path)
+    ratios = [row["log2_ratio"] for row in read_rows(tmp_path / "out/regions.csv")]
+    assert set(ratios) == {"0", ""}
+    words = ["results/labels.tif", "there.tif", "--to", "atlas", "--labels"]
+    pellucid("warp", "brain.yaml", *words, cwd=old)
+    there, labels = (tifffile.imread(old / name) for name in ("there.tif", "results/labels.tif"))
+    assert set(there.ravel()) <= set(labels.ravel())
+    assert there.any()

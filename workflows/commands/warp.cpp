@@ -27,13 +27,19 @@ struct Side {
 
 /// How the axes of the user's volume lie.
 Orientation stored_orientation(const Arguments& arguments, const VolumeInfo& info,
-                               const Registration& registration, Space from) {
+                               const Registration& registration, Space from, const Log& log) {
   if (arguments.has("--orientation")) return Orientation(arguments.one("--orientation"));
   if (from == Space::kAtlas) {
     // What was drawn on the atlas's own file has its axes, whatever a header says. Our exports are told by
     // theirs.
     const VolumeInfo& file = registration.atlas.template_volume().info();
     const bool drawn_on_file = info.shape == file.shape && info.shape != registration.atlas.grid().shape;
+    if (!drawn_on_file && !info.orientation && file.orientation != Orientation()) {
+      log.warn(
+          "'{}' is taken to lie as Pellucid's exports do (asl). If it lies as the atlas's own files do, give "
+          "--orientation {}.",
+          arguments.one("IN"), file.orientation.value_or(Orientation()).code());
+    }
     return (drawn_on_file ? file.orientation : info.orientation).value_or(Orientation());
   }
   // Headers are compared with each other, since the specimen's may have been overridden as wrong.
@@ -101,8 +107,8 @@ void warp(const Arguments& arguments, const Context& launch) {
       to.grid, to_atlas ? config.exports.atlas_resolution_um : config.exports.resolution_um);
   const OpenedVolume volume = open_volume({input}, context.log);
   const VolumeInfo& info = volume.source->info();
-  const Orientation stored =
-      stored_orientation(arguments, info, registration, to_atlas ? Space::kSpecimen : Space::kAtlas);
+  const Orientation stored = stored_orientation(arguments, info, registration,
+                                                to_atlas ? Space::kSpecimen : Space::kAtlas, context.log);
   do_on_root(context, [&] {
     std::vector<fs::path> kept = config.input_paths();
     kept.insert(kept.end(), volume.files.begin(), volume.files.end());

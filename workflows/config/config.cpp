@@ -3,6 +3,7 @@
 #include <set>
 
 #include "core/text/text.hpp"
+#include "export/points/neurons.hpp"
 #include "workflows/config/keys.hpp"
 
 namespace pellucid {
@@ -108,7 +109,10 @@ void check_together(const Config& config, const std::string& where) {
         where, name, kSpecimenChannel);
   };
   for (const auto& channel : config.channels) claim(channel.first);
-  for (const auto& points : config.points) claim(points.first);
+  for (const auto& points : config.points) {
+    claim(points.first);
+    if (is_swc(points.second)) claim(lengths_file_for(points.first + ".swc").stem());
+  }
   const auto require_channel = [&](const std::string& key, const std::string& name) {
     if (name == kSpecimenChannel || config.channels.contains(name)) return;
     throw InputError("{}: {} names '{}', which is neither '{}' nor one of `channels`.", where, key, name,

@@ -158,12 +158,17 @@ void write_staged(const Step& step, const Context& context,
 }
 
 void remove_leftovers(const fs::path& home) {
-  for (const char* folder : {".", "points", "atlas_space", "structures", "store", "store/channels",
-                             "store/alignments", "store/records"}) {
+  std::vector<std::string> folders{".",     "points",         "atlas_space",      "structures",
+                                   "store", "store/channels", "store/alignments", "store/records"};
+  std::error_code absent;
+  for (const fs::path& channel : fs::directory_iterator(home / "channels", absent)) {
+    if (fs::is_directory(channel)) folders.push_back(fs::path("channels") / channel.filename());
+  }
+  for (const std::string& folder : folders) {
     for (const Temporary& left : temporaries_in(home / folder)) {
       if (fs::is_directory(fs::symlink_status(left.path))) {
         remove_announced(left.path);
-      } else if (left.abandoned || std::string_view(folder).starts_with("store")) {
+      } else if (left.abandoned || folder.starts_with("store")) {
         // Elsewhere, a command that needs no lock may be writing it.
         fs::remove(left.path);
       }
