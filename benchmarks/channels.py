@@ -21,7 +21,7 @@ from scipy.spatial.transform import Rotation
 from comparison.volumes import read_voxels
 
 REPOSITORY = Path(__file__).resolve().parent.parent
-BRAINS = {
+BRAINS: dict[str, tuple[str, list[float], str]] = {
     "two-photon": ("two-photon", [50, 40, 40], "psl"),
     "light-sheet": ("light-sheet/brain.tif", [50, 50, 50], "psl"),
     "clarity": ("clarity/brain.tif", [50, 187.2, 187.2], "spl"),

@@ -47,7 +47,7 @@ def bytes_read_under(folder: Path, trace: Path) -> int:
 
 
 def with_closer_planes(config: Json, folder: Path) -> Json:
-    """The real brains are so small that a preview reads them whole. This has each plane ten times."""
+    """A preview reads so small a brain whole. This one has each plane ten times."""
     specimen, planes = config["specimen"], folder / "planes"
     shutil.rmtree(planes, ignore_errors=True)
     planes.mkdir()
@@ -79,12 +79,10 @@ def preview(pellucid: Path, work: Path, data: Path) -> bool:
 
     alike = True
     for name in BRAINS:
-        config, folder = configuration(name, data), work / name
-        quietly(pellucid, "run", saved(config, folder / "brain.yaml"))
+        real, folder = configuration(name, data), work / name
+        quietly(pellucid, "run", saved(real, folder / "brain.yaml"))
         quietly(pellucid, "preview", folder / "brain.yaml")
-        quietly(
-            pellucid, "preview", saved(with_closer_planes(config, folder), folder / "fine.yaml")
-        )
+        quietly(pellucid, "preview", saved(with_closer_planes(real, folder), folder / "fine.yaml"))
         verdicts = [summary(folder / f)["verdict"] for f in ("results", "results/preview")]
         verdicts.append(summary(folder / "fine/preview")["verdict"])
         print("{}: {} in full, {} in a preview, and {} when thinned.".format(name, *verdicts))
@@ -94,7 +92,8 @@ def preview(pellucid: Path, work: Path, data: Path) -> bool:
 
 def registered(pellucid: Path, work: Path, data: Path) -> tuple[Json, np.ndarray]:
     """The light-sheet brain's configuration and labels."""
-    config = configuration("light-sheet", data) | {"export": {"labels": ["tiff"]}}
+    config = configuration("light-sheet", data)
+    config["export"]["labels"] = ["tiff"]
     config["atlas"]["annotation"] = str(data / "allen/annotation_25.nrrd")
     quietly(pellucid, "run", saved(config, work / "brain.yaml"))
     return config, tifffile.imread(work / "results/labels.tif")

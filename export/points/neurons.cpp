@@ -112,13 +112,14 @@ std::string lengths_table(const Ontology& ontology, const std::vector<Lengths>& 
 }
 
 void log_lengths(const std::vector<Lengths>& cells, const std::filesystem::path& input, Space from,
-                 const Log& log) {
+                 SwcUnit unit, const Log& log) {
   constexpr double kSuspiciousLengthOutside = 0.1;
   Lengths all;
   for (const Lengths& cell : cells) all += cell;
   const double outside_um = cells.back().specimen_um;
-  log.info("Mapped {:.2f} mm of '{}', of which {:.2f} mm lie outside the brain or the image.",
-           all.specimen_um / 1000, input.string(), outside_um / 1000);
+  log.info("Mapped {:.2f} mm of '{}', read as {}, of which {:.2f} mm lie outside the brain or the image.",
+           all.specimen_um / 1000, input.string(),
+           from == Space::kSpecimen && unit == SwcUnit::kVoxel ? "voxels" : "µm", outside_um / 1000);
   if (outside_um <= kSuspiciousLengthOutside * all.specimen_um) return;
   log.warn("{:.0f}% of the length lies outside. Check that x, y, z are {}.",
            100 * outside_um / all.specimen_um,
@@ -168,7 +169,7 @@ void map_neurons(const Registration& registration, const std::filesystem::path& 
                                          : "micrometres along the specimen's columns, rows and planes"));
   write_file(output, swc.text());
   write_file(lengths_file_for(output), lengths_table(registration.atlas.ontology(), lengths));
-  log_lengths(lengths, input, from, log);
+  log_lengths(lengths, input, from, unit, log);
 }
 
 std::vector<double> neuron_lengths(const Registration& registration, const std::filesystem::path& file,

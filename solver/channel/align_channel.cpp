@@ -22,6 +22,14 @@ constexpr double kSpecimenTimesMore = 4;
 constexpr double kSearchedVoxels = 15'000, kMostSearchWork = 1e9;
 /// The agreement that counts as evidence.
 constexpr double kEnoughAgreement = 0.6;
+/// Of the best place's score: what another needs in the search to be followed up, and at the end to be as
+/// good.
+constexpr double kSeriousRival = 0.8, kEqualRival = 0.9;
+/// In voxels of the search: two fits this far apart are in different places.
+constexpr double kOtherPlace = 2;
+/// A field of fewer voxels fits somewhere by chance, and so does one that may turn farther, in degrees.
+constexpr Index kFewestFittedVoxels = 4000;
+constexpr double kMostTurn = 20;
 /// The factor by which an affine map's score must beat a rigid one's, and its greatest stretch.
 constexpr double kAffineGain = 1.01, kMostChannelStretch = 1.25;
 /// In voxels of the check: the shift from which a channel is off.
@@ -87,25 +95,62 @@ std::vector<ImagePair> image_pairs(Engine& engine, const VolumeReader& channel, 
   return pairs;
 }
 
-Affine best_start(const ImagePair& pair, const Affine& assumed, int threads) {
-  Affine best = pair.refined(assumed, Freedom::kRigid);
-  for (const Affine& shifted : promising_shifts(pair, assumed, threads)) {
-    const Affine map = pair.refined(shifted, Freedom::kRigid);
-    if (pair.score(map) > pair.score(best)) best = map;
-  }
-  return best;
-}
-
-bool is_modest(const Affine& map) {
-  const Real3 stretch = singular_values(map.linear);
-  return stretch[0] < kMostChannelStretch && stretch[2] > 1 / kMostChannelStretch;
-}
-
 /// Of the rotation that is nearest to a map with little strain.
 double turn_degrees(const Matrix3& m) {
   const double twice_sine = std::hypot(m[2][1] - m[1][2], m[0][2] - m[2][0], m[1][0] - m[0][1]);
   const double trace = (m[0][0] + m[1][1] + m[2][2]) / std::cbrt(determinant(m));
   return std::atan2(twice_sine, trace - 1) * 180 / std::numbers::pi;
+}
+
+bool is_modest(const Affine& map) {
+  const Real3 stretch = singular_values(map.linear);
+  return stretch[0] < kMostChannelStretch && stretch[2] > 1 / kMostChannelStretch &&
+         turn_degrees(map.linear) < kMostTurn;
+}
+
+/// The best rigid map at the search's resolution, and then the best in another place, if that is serious.
+std::vector<Affine> starting_maps(const ImagePair& pair, const Affine& assumed, int threads) {
+  std::vector<Affine> shifts = promising_shifts(pair, assumed, threads);
+  shifts.push_back(assumed);
+  std::vector<std::pair<double, Affine>> scored;
+  for (const Affine& shifted : shifts) {
+    const Affine map = pair.refined(shifted, Freedom::kRigid);
+    scored.emplace_back(is_modest(map) ? pair.score(map) : 0, map);
+  }
+  std::ranges::stable_sort(scored, std::greater(), &std::pair<double, Affine>::first);
+  const auto& [best_score, best] = scored.front();
+  for (const auto& [score, map] : scored) {
+    if (score > kSeriousRival * best_score && pair.distance_um(best, map) > kOtherPlace * pair.voxel_um())
+      return {best, map};
+  }
+  return {best};
+}
+
+Affine refined_through(const std::vector<ImagePair>& pairs, Affine map, Freedom freedom,
+                       const Context& context) {
+  for (const ImagePair& pair : pairs) {
+    if (context.stop_requested()) throw Interrupted("Stopped while fitting a channel.");
+    map = pair.refined(map, freedom);
+  }
+  return map;
+}
+
+struct Place {
+  Affine start, rigid;
+  bool unique = true;
+};
+
+Place best_place(const std::vector<ImagePair>& pairs, const Affine& assumed, const Context& context) {
+  std::vector<Place> places;
+  for (const Affine& start : starting_maps(pairs.front(), assumed, context.threads))
+    places.push_back({start, refined_through(pairs, start, Freedom::kRigid, context)});
+  if (places.size() == 1) return places.front();
+  const ImagePair& finest = pairs.back();
+  const double first = finest.score(places[0].rigid), second = finest.score(places[1].rigid);
+  Place best = places[first >= second ? 0 : 1];
+  best.unique = std::min(first, second) < kEqualRival * std::max(first, second) ||
+                finest.distance_um(places[0].rigid, places[1].rigid) < kOtherPlace * pairs.front().voxel_um();
+  return best;
 }
 
 }  // namespace
@@ -119,31 +164,24 @@ ChannelRecord fit_channel(const VolumeReader& channel, const VolumeReader& speci
       engine, channel, specimen,
       finest_voxel_um(channel.grid(0), specimen.grid(0), only_checks ? kCheckedVoxels : kAlignedVoxels));
   const ImagePair& finest = pairs.back();
-  const Affine start = best_start(pairs.front(), assumed, context.threads);
-  const auto fitted = [&](Freedom freedom) {
-    Affine map = start;
-    for (const ImagePair& pair : pairs) {
-      if (context.stop_requested()) throw Interrupted("Stopped while fitting a channel.");
-      map = pair.refined(map, freedom);
-    }
-    return map;
-  };
+  if (voxel_count(finest.channel().grid.shape) < kFewestFittedVoxels) return {Finding::kUnchecked, assumed};
+  const Place place = best_place(pairs, assumed, context);
 
-  ChannelRecord record{wanted == ChannelAlignment::kAffine ? Finding::kAffine : Finding::kRigid};
-  Affine& map = record.specimen_from_channel;
-  map = fitted(wanted == ChannelAlignment::kAffine ? Freedom::kAffine : Freedom::kRigid);
-  if (wanted == ChannelAlignment::kBest || only_checks) {
-    const Affine affine = fitted(Freedom::kAffine);
-    if (is_modest(affine) && finest.score(affine) > kAffineGain * finest.score(map))
+  ChannelRecord record{Finding::kRigid, place.rigid};
+  if (wanted != ChannelAlignment::kRigid) {
+    const Affine affine = refined_through(pairs, place.start, Freedom::kAffine, context);
+    if (wanted == ChannelAlignment::kAffine ||
+        (is_modest(affine) && finest.score(affine) > kAffineGain * finest.score(place.rigid)))
       record = {Finding::kAffine, affine};
   }
+  const Affine& map = record.specimen_from_channel;
   record.agreement = finest.agreement(map);
   record.shift_um = finest.distance_um(map, assumed);
   record.turn_degrees = turn_degrees(map.linear);
   const double score = finest.score(map), shift = record.shift_um / finest.voxel_um();
   context.log.detail("Channel fit at {:.0f} µm: score {:.3f}, agreement {:.2f}, shift {:.0f} µm.",
                      finest.voxel_um(), score, record.agreement, record.shift_um);
-  if (!(record.agreement >= kEnoughAgreement) || !is_modest(map)) {
+  if (!(record.agreement >= kEnoughAgreement) || !is_modest(map) || !place.unique) {
     record.finding =
         only_checks && score > kShowsTissue && shift > kStrayingShift ? Finding::kOff : Finding::kUnchecked;
   } else if (only_checks) {

@@ -170,13 +170,14 @@ def test_only_a_channel_that_is_off_is_warned_of(pellucid, demo_copy):
     assert float(row["finer_total_mean"]) == pytest.approx(float(row["specimen_total_mean"]), 0.01)
 
 
-@pytest.mark.parametrize("kind", ["noise", "blank", "one blob", "reversed"])
+@pytest.mark.parametrize("kind", ["noise", "blank", "one blob", "reversed", "a crumb"])
 def test_a_fit_without_evidence_is_refused(pellucid, demo_copy, kind):
     raw = read_planes(demo_copy / "slices")
     image = np.random.default_rng(1).normal(100, 0 if kind == "blank" else 8, raw.shape)
     if kind == "one blob":
         image[20:26, 30:37, 40:47] += 3000
-    save(demo_copy / "signal.tif", raw[:, ::-1] if kind == "reversed" else image)
+    parts = {"reversed": raw[:, ::-1], "a crumb": raw[20:25, 40:45, 30:36]}
+    save(demo_copy / "signal.tif", parts.get(kind, image))
     config = configure(demo_copy, channels={"signal": {"path": "signal.tif", "align": True}})
     error = pellucid("run", config, status=2).stderr
     assert "no evidence" in error

@@ -93,7 +93,7 @@ def test_the_statistics_agree_with_others(pellucid, demo_study, tmp_path, measur
         logs = np.log((counts + 0.5) / (table("volume_mm3") if "per" in measure else 1))
     p, q = reference_tests(logs[:, :5], logs[:, 5:], size, prior_of)
     a, b = values[:, :5].mean(axis=1), values[:, 5:].mean(axis=1)
-    for name, expected in dict(mean_a=a, mean_b=b, p=p, q=q).items():
+    for name, expected in {"mean_a": a, "mean_b": b, "p": p, "q": q}.items():
         np.testing.assert_allclose([float(row[name]) for row in rows], expected, 2e-3, 0, name)
     np.testing.assert_allclose([float(row["log2_ratio"]) for row in rows], np.log2(b / a), 0, 1e-5)
 

@@ -24,12 +24,12 @@ void align_channel(const Graph& graph, const std::string& name, const Provenance
   const ChannelRecord record = fit_stored_channel(graph, name);
   if (record.finding == Finding::kUnchecked) {
     throw InputError(
-        "The images give no evidence of where channel '{0}' lies on the specimen: only {1:.0f}% of it agrees "
-        "with the best fit. "
+        "The images give no evidence of where channel '{0}' lies on the specimen: no one place fits it "
+        "clearly best. "
         "Check that it shows the same brain along the same axes, and channels.{0}.voxel_size_um. If it has "
         "no background "
         "and is known to be in place, remove channels.{0}.align.",
-        name, 100 * record.agreement);
+        name);
   }
   write_channel_record(record, graph.layout.channel_alignment(name), provenance);
   graph.context.log.info("Moved channel '{}' by {:.0f} µm, with a turn of {:.1f}° ({}).", name,
