@@ -48,12 +48,20 @@ Orientation stored_orientation(const Arguments& arguments, const VolumeInfo& inf
   return header && info.orientation && info.orientation != header ? *info.orientation : fitted;
 }
 
+bool has_proportions_of(const Index3& shape, const Real3& sides) {
+  constexpr double kRounding = 1.1;
+  const Real3 size = to_real(shape);
+  const auto [least, most] = std::minmax({size[0] / sides[0], size[1] / sides[1], size[2] / sides[2]});
+  return most < kRounding * least;
+}
+
 /// Catches the mistakes that "at any size" would otherwise stretch into a believable volume.
 void check_covers(const fs::path& input, const VolumeInfo& info, const Orientation& stored, const Side& from,
                   const Side& to, const Log& log) {
   constexpr double kExtentTolerance = 0.1;
   const Index3 shape = stored.to_anatomical(info.shape),
                expected = from.orientation.to_anatomical(from.grid.shape);
+  const Real3 whole = from.orientation.to_anatomical(from.grid.extent_um());
   if (shape == expected) return;
   const std::string has = fmt::format("'{}' has {} voxels", input.string(), fmt::join(info.shape, " × "));
   if (std::ranges::min(shape) < 2)
@@ -62,12 +70,12 @@ void check_covers(const fs::path& input, const VolumeInfo& info, const Orientati
     throw InputError("{}: those of the {}, but in another order. Say how its axes lie with --orientation.",
                      has, from.name);
   }
-  if (std::ranges::is_permutation(shape, to.grid.shape)) {
+  if (std::ranges::is_permutation(shape, to.grid.shape) && !has_proportions_of(shape, to_real(expected)) &&
+      !has_proportions_of(shape, whole)) {
     throw InputError("{}, so it seems to lie in the {} already. Use --to {}.", has, to.name, from.name);
   }
   if (!info.voxel_size_um) return;
-  const Real3 extent = stored.to_anatomical(Grid{info.shape, *info.voxel_size_um}.extent_um()),
-              whole = from.orientation.to_anatomical(from.grid.extent_um());
+  const Real3 extent = stored.to_anatomical(Grid{info.shape, *info.voxel_size_um}.extent_um());
   if (distance_between(extent, whole) < kExtentTolerance * distance_between(whole, {})) return;
   log.warn(
       "By its header, '{}' spans {:.0f} µm along ap, dv and ml. It is stretched over the {}, which spans "
@@ -83,8 +91,7 @@ void check_room(const OpenedVolume& volume, const Grid& grid, bool labels, const
   if (const Index available = free_disk_bytes(output); needed > available) {
     throw InputError(
         "'{}' and a working copy of the input need about {} of disk, but there is {} free. Write to a larger "
-        "disk, or --set a coarser "
-        "export.resolution_um.",
+        "disk, or --set a coarser export.resolution_um or atlas_resolution_um.",
         output.string(), format_bytes(needed), format_bytes(available));
   }
 }

@@ -83,6 +83,24 @@ std::string digest_contents(const fs::path& file, std::vector<std::byte>& buffer
   return sums;
 }
 
+std::string digest_reading(const std::vector<fs::path>& files, Index most_bytes) {
+  Index bytes = 0;
+  std::string description;
+  for (const fs::path& file : files) {
+    struct stat status {};
+    if (stat(file.c_str(), &status) != 0) throw unreadable(file);
+    bytes += status.st_size;
+    // Copies and archives keep no more than whole seconds.
+    description += fmt::format("{} {} {}\n", file.filename().string(), status.st_size, status.st_mtim.tv_sec);
+  }
+  if (bytes <= most_bytes) {
+    description.clear();
+    std::vector<std::byte> buffer(1 << 18);
+    for (const fs::path& file : files) description += digest_contents(file, buffer) + "\n";
+  }
+  return fmt::format("{} ({} files, {} bytes)", hash_text(description), files.size(), bytes);
+}
+
 }  // namespace
 
 fs::path record_file(const fs::path& home, std::string step, const char* ending) {
@@ -146,21 +164,8 @@ std::vector<Record> read_records(const fs::path& home) {
 void remove_record(const fs::path& home, const std::string& step) { fs::remove(record_file(home, step)); }
 
 std::string digest_files(const std::vector<fs::path>& files) {
-  Index bytes = 0;
-  std::string description;
-  for (const fs::path& file : files) {
-    struct stat status {};
-    if (stat(file.c_str(), &status) != 0) throw unreadable(file);
-    bytes += status.st_size;
-    // Copies and archives keep no more than whole seconds.
-    description += fmt::format("{} {} {}\n", file.filename().string(), status.st_size, status.st_mtim.tv_sec);
-  }
-  if (bytes <= kMostBytesToRead) {
-    description.clear();
-    std::vector<std::byte> buffer(1 << 18);
-    for (const fs::path& file : files) description += digest_contents(file, buffer) + "\n";
-  }
-  return fmt::format("{} ({} files, {} bytes)", hash_text(description), files.size(), bytes);
+  return digest_reading(files, kMostBytesToRead);
 }
+std::string digest_listing(const std::vector<fs::path>& files) { return digest_reading(files, 0); }
 
 }  // namespace pellucid

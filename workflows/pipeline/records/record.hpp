@@ -59,5 +59,7 @@ void remove_record(const std::filesystem::path& home, const std::string& step);
 
 /// Stands for the files' contents. Beyond 256 MB in all, their names, sizes and times stand for those.
 std::string digest_files(const std::vector<std::filesystem::path>& files);
+/// By names, sizes and times, however small they are.
+std::string digest_listing(const std::vector<std::filesystem::path>& files);
 
 }  // namespace pellucid

@@ -80,7 +80,9 @@ void Survey::digest_input(const Input& input, StepStatus& status) {
   std::string& digest = status.recipe.inputs[input.key];
   if (input.present()) {
     try {
-      if (!digests_.contains(input.key)) digests_.emplace(input.key, digest_files(input.files()));
+      if (!digests_.contains(input.key))
+        digests_.emplace(input.key,
+                         input.unread ? digest_listing(input.files()) : digest_files(input.files()));
       digest = digests_.at(input.key);
       if (status.record && !status.record->defaulted) {
         const std::string& recorded = status.record->recipe.inputs[input.key];

@@ -155,7 +155,8 @@ std::vector<std::string> Headers::names_of(const std::vector<fs::path>& paths) c
 
 Input Headers::volume_input(const std::string& key, const VolumeRequest& request) {
   return {key, names_of({request.path}), [request] { return is_present(request.path); },
-          [this, request] { return volume(request).files; }};
+          [this, request] { return volume(request).files; },
+          config_.preview && config_.preview->shape != config_.preview->raw.shape};
 }
 
 Input Headers::file_input(const std::string& key, const fs::path& file) const {

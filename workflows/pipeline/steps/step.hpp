@@ -26,6 +26,8 @@ struct Input {
   /// False when they are offline or not yet downloaded.
   std::function<bool()> present;
   std::function<std::vector<std::filesystem::path>()> files;
+  /// Whether even small files are known by their names, sizes and times, so that they need not be read.
+  bool unread = false;
 };
 
 struct Needs {
