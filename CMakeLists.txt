@@ -11,6 +11,7 @@ project(Pellucid VERSION 0.2.0 DESCRIPTION "Registers cleared brains to an atlas
 
 option(PELLUCID_TESTS "Build the tests and benchmarks" ON)
 option(PELLUCID_MPI "Run on several ranks" ON)
+option(PELLUCID_PYTHON "Build the Python module, which needs nanobind" OFF)
 option(PELLUCID_SANITIZE "Build with assertions and the address and undefined-behaviour sanitizers" OFF)
 option(PELLUCID_WARNINGS_AS_ERRORS "Treat compiler warnings as errors" OFF)
 option(CMAKE_UNITY_BUILD "Compile each library as one unit: a fresh build is quicker, and a rebuild slower" ON)
@@ -32,6 +33,10 @@ if(PELLUCID_SANITIZE)
   add_link_options(${sanitizers})
 endif()
 
+# The libraries also go into Python's module. Without the second flag, that would keep functions from being inlined.
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+add_compile_options(-fno-semantic-interposition)
+
 # On a cluster the libraries come from modules, which need not be loaded when the program runs.
 set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
 
@@ -43,6 +48,10 @@ include(cmake/Libraries.cmake)
 foreach(folder core store ingest solver export workflows)
   add_subdirectory(${folder})
 endforeach()
+
+if(PELLUCID_PYTHON)
+  add_subdirectory(python)
+endif()
 
 if(PELLUCID_TESTS)
   enable_testing()

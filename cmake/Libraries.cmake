@@ -41,19 +41,34 @@ function(pellucid_export_links_as_files target)
   endforeach()
 endfunction()
 
-# pellucid_library(SOURCES...): the library pellucid_<folder> of the current folder.
-#
-# Headers are included as "folder/name.hpp". Each library exposes a directory that holds a link to its
-# own folder alone, so including from a folder that is not linked fails to build.
-function(pellucid_library)
+# pellucid_own_headers(TARGET SCOPE): headers are included as "folder/name.hpp". Each target gets a directory that
+# holds a link to its own folder alone, so including from a folder that is not linked fails to build.
+function(pellucid_own_headers target scope)
   get_filename_component(folder ${CMAKE_CURRENT_SOURCE_DIR} NAME)
   set(headers ${CMAKE_CURRENT_BINARY_DIR}/include)
   file(MAKE_DIRECTORY ${headers})
   file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${headers}/${folder} SYMBOLIC)
+  target_include_directories(${target} ${scope}
+    $<BUILD_INTERFACE:${headers}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/pellucid>)
+endfunction()
+
+# pellucid_link_everything(TARGET): for the program and for Python's module.
+function(pellucid_link_everything target)
+  # The linker keeps the first copy that it meets of an inline function. That must be an optimised one.
+  foreach(folder solver export ingest store core)
+    target_sources(${target} PRIVATE $<TARGET_OBJECTS:pellucid_${folder}>)
+  endforeach()
+  target_link_libraries(${target} PRIVATE Pellucid::workflows ${CMAKE_DL_LIBS})
+  target_link_options(${target} PRIVATE LINKER:--as-needed)
+  pellucid_warnings(${target})
+endfunction()
+
+# pellucid_library(SOURCES...): the library pellucid_<folder> of the current folder.
+function(pellucid_library)
+  get_filename_component(folder ${CMAKE_CURRENT_SOURCE_DIR} NAME)
   add_library(pellucid_${folder} STATIC ${ARGN})
   add_library(Pellucid::${folder} ALIAS pellucid_${folder})
-  target_include_directories(pellucid_${folder} PUBLIC
-    $<BUILD_INTERFACE:${headers}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/pellucid>)
+  pellucid_own_headers(pellucid_${folder} PUBLIC)
   target_compile_features(pellucid_${folder} INTERFACE cxx_std_20)
   pellucid_warnings(pellucid_${folder})
 

@@ -91,6 +91,12 @@ FoundVolume read_file(const fs::path& file, const ReadOptions& options) {
   // Files without a header may start with any bytes, so their names come first.
   if (named({".img", ".img.gz"})) return read_nifti(file, options);
   if (named({".raw"})) return read_mesospim_raw(file, options);
+  if (named({".czi", ".nd2", ".lif"})) {
+    throw InputError(
+        "'{0}' is in a vendor's format, which the command does not read. Export it as TIFF, or register it "
+        "from Python: `pip install bioio bioio-{1}`, then `pellucid.register(\"{0}\", ...)`.",
+        file.string(), name.substr(name.rfind('.') + 1));
+  }
   if (start.starts_with("II") || start.starts_with("MM")) return read_tiff(file, options);
   if (start == "NRRD" || named({".nrrd", ".nhdr"})) return read_nrrd(file, options);
   if (start == kNpyMagic.substr(0, 4)) return read_npy(file, options);
@@ -118,7 +124,8 @@ Index most_stored_bytes(const OpenedVolume& volume) {
   Index bytes = 0;
   for (const fs::path& file : volume.files) bytes += static_cast<Index>(fs::file_size(file));
   const VolumeInfo& info = volume.source->info();
-  return bytes * 3 / 2 + voxel_count(info.shape) * voxel_bytes(info.type) / 40;
+  const Index raw_bytes = voxel_count(info.shape) * voxel_bytes(info.type);
+  return (volume.files.empty() ? raw_bytes : bytes) * 3 / 2 + raw_bytes / 40;
 }
 
 OpenedVolume open_volume(const VolumeRequest& request, const Log& log) {

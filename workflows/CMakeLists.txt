@@ -22,20 +22,14 @@ target_compile_options(pellucid_workflows PRIVATE -O0)
 set_source_files_properties(demo/anatomy.cpp demo/phantom.cpp PROPERTIES COMPILE_OPTIONS -O2)
 
 add_executable(pellucid main.cpp)
-# The linker keeps the first copy that it meets of an inline function. That must be an optimised one.
-foreach(folder solver export ingest store core)
-  target_sources(pellucid PRIVATE $<TARGET_OBJECTS:pellucid_${folder}>)
-endforeach()
-target_link_libraries(pellucid PRIVATE Pellucid::workflows ${CMAKE_DL_LIBS})
+pellucid_link_everything(pellucid)
 # See prepare_openmp() in main.cpp. It must follow all our code, or some calls would go to the shared runtime.
 find_library(STATIC_OPENMP libgomp.a PATHS ${CMAKE_CXX_IMPLICIT_LINK_DIRECTORIES} NO_DEFAULT_PATH
   NO_CMAKE_FIND_ROOT_PATH)
 if(STATIC_OPENMP AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   target_link_libraries(pellucid PRIVATE ${STATIC_OPENMP})
 endif()
-target_link_options(pellucid PRIVATE LINKER:--as-needed)
 set_target_properties(pellucid PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-pellucid_warnings(pellucid)
 if(SKBUILD)
   install(TARGETS pellucid DESTINATION pellucid/bin COMPONENT program)
 else()

@@ -17,12 +17,23 @@ constexpr const char* kEraseLine = "\r\033[K";
 struct Log::Sink {
   std::mutex mutex;
   std::ofstream file;
-  bool terminal = isatty(STDERR_FILENO) != 0;
+  Listener show;
+  bool redraws = true;
 };
 
-Log Log::to_standard_error() {
+Log Log::to_listener(Listener listener) {
   Log log;
   log.sink_ = std::make_shared<Sink>();
+  log.sink_->show = std::move(listener);
+  return log;
+}
+
+Log Log::to_standard_error() {
+  const bool terminal = isatty(STDERR_FILENO) != 0;
+  Log log = to_listener([terminal](const std::string& line, bool is_status) {
+    std::fputs(((terminal ? kEraseLine : "") + line + (is_status ? "" : "\n")).c_str(), stderr);
+  });
+  log.sink_->redraws = terminal;
   return log;
 }
 
@@ -32,18 +43,18 @@ void Log::copy_to(const std::filesystem::path& file) const {
   sink_->file = std::ofstream(file, std::ios::app);
 }
 
-bool Log::interactive() const { return sink_ && sink_->terminal; }
+bool Log::interactive() const { return sink_ && sink_->redraws; }
 
 void Log::show_status(const std::string& line) const {
   if (!interactive()) return;
   const std::scoped_lock lock(sink_->mutex);
-  std::fputs((kEraseLine + line).c_str(), stderr);
+  sink_->show(line, true);
 }
 
 void Log::write(const std::string& line, bool shown) const {
   if (!sink_) return;
   const std::scoped_lock lock(sink_->mutex);
-  if (shown) std::fputs(((sink_->terminal ? kEraseLine : "") + line + '\n').c_str(), stderr);
+  if (shown) sink_->show(line, false);
   if (sink_->file.is_open()) {
     const std::time_t now = std::time(nullptr);
     std::tm local{};

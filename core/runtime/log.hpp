@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <filesystem>
+#include <functional>
 #include <memory>
 #include <string>
 
@@ -14,6 +15,9 @@ class Log {
  public:
   static Log silent() { return {}; }
   static Log to_standard_error();
+  /// Gets one line at a time, from any thread. A status is to be shown until the next line comes.
+  using Listener = std::function<void(const std::string& line, bool is_status)>;
+  static Log to_listener(Listener listener);
 
   /// From now on, also appends every message to this file.
   void copy_to(const std::filesystem::path& file) const;
@@ -32,7 +36,7 @@ class Log {
     write(fmt::format(format, std::forward<Args>(args)...), false);
   }
 
-  /// Whether standard error is a terminal, on which `show_status` can redraw a line.
+  /// Whether `show_status` can redraw a line, as on a terminal.
   bool interactive() const;
   /// Shows a line on a terminal until the next message or status replaces it.
   void show_status(const std::string& line) const;

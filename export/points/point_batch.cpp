@@ -18,21 +18,32 @@ void read_rows(PointSource& source, std::vector<CsvRow>& rows) {
   rows.resize(count);
 }
 
-void place(const Registration& registration, const PointSource& source, Space from, PointBatch& batch) {
-  const Grid& grid = registration.specimen_grid();
+void read_positions(const PointSource& source, Space from, PointBatch& batch) {
   std::vector<Real3>& given = from == Space::kSpecimen ? batch.voxels : batch.atlas_um;
   given.clear();
   for (const CsvRow& row : batch.rows) given.push_back(source.position(row));
-  if (from == Space::kSpecimen) {
-    batch.atlas_um.resize(given.size());
-    std::ranges::transform(given, batch.atlas_um.begin(), grid.um_from_index());
-    registration.transform.to_atlas(batch.atlas_um);
-  } else {
-    batch.voxels = given;
-    registration.transform.to_specimen(batch.voxels);
-    std::ranges::transform(batch.voxels, batch.voxels.begin(), grid.index_from_um());
-  }
+}
 
+}  // namespace
+
+void carry_points(const Registration& registration, Space from, std::span<Real3> points) {
+  const Grid& grid = registration.specimen_grid();
+  if (from == Space::kSpecimen) {
+    std::ranges::transform(points, points.begin(), grid.um_from_index());
+    registration.transform.to_atlas(points);
+  } else {
+    registration.transform.to_specimen(points);
+    std::ranges::transform(points, points.begin(), grid.index_from_um());
+  }
+}
+
+void place_points(const Registration& registration, Space from, PointBatch& batch) {
+  const std::vector<Real3>& given = from == Space::kSpecimen ? batch.voxels : batch.atlas_um;
+  std::vector<Real3>& carried = from == Space::kSpecimen ? batch.atlas_um : batch.voxels;
+  carried = given;
+  carry_points(registration, from, carried);
+
+  const Grid& grid = registration.specimen_grid();
   batch.sites.resize(given.size());
   batch.locations.resize(given.size());
   registration.labels.sites_at(batch.atlas_um, batch.sites);
@@ -49,8 +60,6 @@ void place(const Registration& registration, const PointSource& source, Space fr
   }
 }
 
-}  // namespace
-
 void for_each_point_batch(const Registration& registration, PointSource& source, Space from,
                           const Context& context, const std::function<void(PointBatch&)>& prepare,
                           const std::function<void(const PointBatch&)>& take) {
@@ -64,7 +73,8 @@ void for_each_point_batch(const Registration& registration, PointSource& source,
       more = batches[filled].rows.size() == kBatchRows;
     }
     parallel_for(filled, context.threads, [&](Index batch, int /*thread*/) {
-      place(registration, source, from, batches[batch]);
+      read_positions(source, from, batches[batch]);
+      place_points(registration, from, batches[batch]);
       if (prepare) prepare(batches[batch]);
     });
     for (Index batch = 0; batch < filled; ++batch) take(batches[batch]);

@@ -22,6 +22,12 @@ struct PointBatch {
   std::vector<float> uncertainty_um;  ///< NaN for results of the first release
 };
 
+/// Turns voxels of the raw stack into µm of the atlas, or the other way, in place.
+void carry_points(const Registration& registration, Space from, std::span<Real3> points);
+
+/// From a batch's coordinates in `from`, fills in all but its rows and text.
+void place_points(const Registration& registration, Space from, PointBatch& batch);
+
 /// Streams a source whose coordinates are in `from`. Each batch goes to `prepare`, if given, on any thread.
 /// Then it goes to `take`, one at a time and in the file's order.
 void for_each_point_batch(const Registration& registration, PointSource& source, Space from,

@@ -151,6 +151,13 @@ AxisRoles AxisRoles::of(const ChunkedArray& array, const std::vector<std::string
 
 FoundVolume open_chunked(const ChunkedArray& array, const AxisRoles& roles, const ReadOptions& options,
                          const std::vector<std::string>& channel_names) {
+  FoundVolume volume = open_chunks(array, roles, options, channel_names);
+  volume.files = list_files(array, options.log);
+  return volume;
+}
+
+FoundVolume open_chunks(const ChunkedArray& array, const AxisRoles& roles, const ReadOptions& options,
+                        const std::vector<std::string>& channel_names) {
   for (Index axis = 0; axis < std::ssize(array.shape); ++axis) {
     const bool has_role = axis == roles.channel || std::ranges::count(roles.space, axis) > 0;
     if (!has_role && array.shape[axis] != 1) refuse_time_series(array.folder, array.shape[axis]);
@@ -161,7 +168,6 @@ FoundVolume open_chunked(const ChunkedArray& array, const AxisRoles& roles, cons
   volume.channels = numbered_channels(roles.channel < 0 ? 1 : array.shape[roles.channel], array.folder);
   if (channel_names.size() == volume.channels.size()) volume.channels = channel_names;
   volume.channel = options.choose_channel(volume.channels, array.folder);
-  volume.files = list_files(array, options.log);
   const auto cache = std::make_shared<ChunkCache>(array, roles, volume.channel);
   volume.bytes_per_open_plane = ceil_div(cache->bytes(), kSlabPlanes);
   volume.open_plane = [cache](Index z) { return std::make_unique<ChunkedPlane>(cache, z); };

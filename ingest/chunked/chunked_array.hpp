@@ -32,6 +32,9 @@ struct AxisRoles {
 /// Fills in all but the format and the voxel size. `channel_names` may be empty.
 FoundVolume open_chunked(const ChunkedArray& array, const AxisRoles& roles, const ReadOptions& options,
                          const std::vector<std::string>& channel_names = {});
+/// The same for an array that has no files.
+FoundVolume open_chunks(const ChunkedArray& array, const AxisRoles& roles, const ReadOptions& options,
+                        const std::vector<std::string>& channel_names = {});
 
 /// Refuses another rank than 2 to 5, and chunks that are empty or beyond the limit.
 void check_chunks(const ChunkedArray& array);

@@ -17,6 +17,7 @@ BUILT_IN = {
     "libgomp",
     "libhwy",
     "libstdcxx",
+    "nanobind",
     "nlohmann_json",
     "libboost-headers",
     "yaml-cpp-static",

@@ -8,6 +8,6 @@ function(pellucid_make_portable)
   set_property(TARGET pellucid_core PROPERTY INTERFACE_LINK_LIBRARIES
     MPI::MPI_CXX OpenMP::OpenMP_CXX fmt::fmt-header-only)
   set_property(TARGET PkgConfig::HIGHWAY PROPERTY INTERFACE_LINK_LIBRARIES)
-  target_sources(pellucid PRIVATE ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/highway_targets.cpp)
+  target_sources(pellucid_core PRIVATE ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/highway_targets.cpp)
 endfunction()
 cmake_language(DEFER CALL pellucid_make_portable)

@@ -1,1 +1,54 @@
-"""Pellucid registers cleared brains to an atlas."""
+"""Pellucid registers cleared brains to an atlas.
+
+>>> results = pellucid.run("brain.yaml")
+>>> results.verdict, results.regions, results.labels[100]
+"""
+
+# The command starts through this file, also on Pythons that are too old for the rest. So all that
+# needs NumPy or the compiled module is imported on first use.
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pellucid.errors import Error, InputError, UntrustedResult, VerdictWarning
+
+if TYPE_CHECKING:
+    from pellucid.results import Results, Stack, open
+    from pellucid.running import register, run, run_study
+    from pellucid.volume import Volume
+
+__all__ = [
+    "Error",
+    "InputError",
+    "Results",
+    "Stack",
+    "UntrustedResult",
+    "VerdictWarning",
+    "Volume",
+    "open",
+    "register",
+    "run",
+    "run_study",
+]
+
+_MODULE_OF = {
+    "Results": "results",
+    "Stack": "results",
+    "Volume": "volume",
+    "__version__": "native",
+    "open": "results",
+    "register": "running",
+    "run": "running",
+    "run_study": "running",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'pellucid' has no attribute '{name}'")
+    import_module("pellucid.native")  # First, since it explains an unsuitable Python.
+    return getattr(import_module(f"pellucid.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> "list[str]":
+    return __all__

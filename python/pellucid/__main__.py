@@ -3,15 +3,13 @@
 import os
 import signal
 import sys
-from importlib.util import find_spec
 from pathlib import Path
+
+from pellucid.nvidia import cufft_folders
 
 
 def offer_nvidias_wheel() -> None:
-    """The extra `cuda` puts cuFFT where the system's loader does not look."""
-    nvidia = find_spec("nvidia")
-    roots = (nvidia.submodule_search_locations or []) if nvidia else []
-    folders = [str(folder) for root in roots for folder in Path(root).glob("cufft/lib")]
+    folders = [str(folder) for folder in cufft_folders()]
     if folders:
         earlier = os.environ.get("LD_LIBRARY_PATH")
         os.environ["LD_LIBRARY_PATH"] = os.pathsep.join([earlier, *folders] if earlier else folders)

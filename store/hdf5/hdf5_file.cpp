@@ -19,8 +19,7 @@ constexpr std::size_t kLargestWholeRead = std::size_t{1} << 30;
 
 /// HDF5 crashes while shutting down if a file once failed to close, as on a full disk. We close every file
 /// ourselves, so it need never shut down. Started before MPI, it does not hook into MPI_Finalize either.
-[[maybe_unused]] const bool kStarted =
-    H5dont_atexit() >= 0 && H5open() >= 0 && H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr) >= 0;
+[[maybe_unused]] const bool kStarted = H5dont_atexit() >= 0 && H5open() >= 0;
 
 /// The description that the deepest function gave of the last failure.
 std::string last_failure() {
@@ -38,7 +37,10 @@ std::string last_failure() {
 
 std::unique_lock<std::recursive_mutex> lock() {
   static std::recursive_mutex library;
-  return std::unique_lock(library);
+  std::unique_lock guard(library);
+  // Failures are ours to report. A thread-safe build of HDF5 keeps this setting for each thread.
+  [[maybe_unused]] thread_local const herr_t silenced = H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+  return guard;
 }
 
 hid_t native_type(VoxelType type) {

@@ -12,11 +12,6 @@ void run_specimens(const Arguments& arguments, const RunRequest& request, const 
   });
 }
 
-std::optional<Stage> stage_named(const std::string& name) {
-  const auto* const found = std::ranges::find(kStages, name, stage_name);
-  return found == kStages.end() ? std::nullopt : std::optional(*found);
-}
-
 void run(const Arguments& arguments, const Context& context) {
   const RunRequest request{.last = stage_named(arguments.one("--until")).value_or(Stage::kExport),
                            .redo_from = stage_named(arguments.one("--from"))};

@@ -25,16 +25,20 @@ std::vector<Parameter> config_parameters(const std::vector<Parameter>& others) {
 }
 
 std::vector<Config> chosen_configs(const Arguments& arguments) {
-  std::vector<Config> all = load_configs(arguments.one("CONFIG"), arguments.all("--set"));
-  if (!arguments.has("--specimen")) return all;
+  return chosen_configs(load_configs(arguments.one("CONFIG"), arguments.all("--set")),
+                        arguments.all("--specimen"));
+}
+
+std::vector<Config> chosen_configs(const std::vector<Config>& all, const std::vector<std::string>& wanted) {
+  if (wanted.empty()) return all;
   std::vector<std::string> names;
   std::ranges::transform(all, std::back_inserter(names),
                          [](const Config& each) { return each.specimen.name; });
   std::vector<Config> chosen;
-  for (const std::string& name : arguments.all("--specimen")) {
+  for (const std::string& name : wanted) {
     const auto found = std::ranges::find(names, name);
     if (found == names.end()) {
-      throw InputError("'{}' has no specimen '{}'. It has: {}.", arguments.one("CONFIG"), name,
+      throw InputError("'{}' has no specimen '{}'. It has: {}.", all.front().file.string(), name,
                        fmt::join(names, ", "));
     }
     chosen.push_back(all[found - names.begin()]);

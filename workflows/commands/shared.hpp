@@ -12,6 +12,8 @@ Parameter set_parameter();
 std::vector<Parameter> config_parameters(const std::vector<Parameter>& others = {});
 /// The specimens that those parameters choose.
 std::vector<Config> chosen_configs(const Arguments& arguments);
+/// Those of `all` that have these names, or all of them if there are none.
+std::vector<Config> chosen_configs(const std::vector<Config>& all, const std::vector<std::string>& wanted);
 /// `context` with the resources that the configuration asks for. Collective.
 Context context_for(const Config& config, const Context& context);
 

@@ -162,7 +162,11 @@ std::vector<fs::path> Config::input_paths() const {
 }
 
 std::vector<Config> load_configs(const fs::path& file, const std::vector<std::string>& overrides) {
-  const Value document = read_yaml(file);
+  return load_configs(read_yaml(file), file, overrides);
+}
+
+std::vector<Config> load_configs(const Value& document, const fs::path& file,
+                                 const std::vector<std::string>& overrides) {
   if (document.kind != Value::Kind::kMap) {
     throw InputError("'{}' is not a configuration: it has no 'key: value'. `pellucid init STACK` writes one.",
                      file.string());
@@ -196,7 +200,8 @@ std::vector<Config> load_configs(const fs::path& file, const std::vector<std::st
     check_together(config, where);
     return config;
   };
-  if (!specimens) return {resolve(shared, file.string())};
+  if (!specimens)
+    return {resolve(shared, document.origin.starts_with(file.string()) ? file.string() : document.origin)};
 
   check_study(*specimens);
   std::vector<Config> configs;

@@ -5,9 +5,11 @@
 
 #include "export/points/points.hpp"
 #include "export/volumes/output_volume.hpp"
+#include "ingest/lent_array.hpp"
 #include "ingest/open_atlas.hpp"
 #include "ingest/open_volume.hpp"
 #include "solver/stages.hpp"
+#include "workflows/config/value.hpp"
 
 namespace pellucid {
 
@@ -94,6 +96,8 @@ struct Config {
   std::set<std::string> given;
   std::map<std::string, PointsOptions> points_options;
   std::optional<PreviewConfig> preview;
+  /// Set from Python: volumes that take the place of these paths.
+  std::map<std::filesystem::path, LentArray> arrays;
 
   PointsOptions options_of_points(const std::string& name) const {
     return points_options.contains(name) ? points_options.at(name) : PointsOptions{};
@@ -105,6 +109,9 @@ struct Config {
 /// One configuration, or one for each specimen of a study. `overrides` are "KEY=VALUE". Reads no other
 /// file, and throws InputError for any mistake in this one.
 std::vector<Config> load_configs(const std::filesystem::path& file,
+                                 const std::vector<std::string>& overrides);
+/// The same for a document that need not be in a file. `file` gives the default name and output.
+std::vector<Config> load_configs(const Value& document, const std::filesystem::path& file,
                                  const std::vector<std::string>& overrides);
 
 /// For commands without a configuration, which take the keys of `resources` alone.

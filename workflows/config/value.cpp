@@ -162,6 +162,10 @@ Value read_yaml(const fs::path& file) {
   return Converter(file.string(), true, file.parent_path()).parse(read_text_file(file));
 }
 
+Value parse_yaml(const std::string& text, const std::string& origin) {
+  return Converter(origin, false, {}).parse(text);
+}
+
 Value parse_override(const std::string& assignment) {
   const std::string origin = "--set " + assignment;
   const std::size_t equals = assignment.find('=');
@@ -171,7 +175,7 @@ Value parse_override(const std::string& assignment) {
   // The shell has taken its quotes away, so only what plainly is YAML is parsed as such.
   const std::string text = assignment.substr(equals + 1);
   const bool is_yaml = text.empty() || text == "null" || text.find_first_of("[{'\"") == 0;
-  Value value = is_yaml ? Converter(origin, false, {}).parse(text)
+  Value value = is_yaml ? parse_yaml(text, origin)
                         : Value{.kind = Value::Kind::kScalar, .text = text, .origin = origin};
   for (std::string name = assignment.substr(0, equals);;) {
     const std::size_t dot = name.rfind('.');

@@ -27,6 +27,8 @@ struct Value {
 };
 
 Value read_yaml(const std::filesystem::path& file);
+/// Messages call it `origin`. Its relative paths start from the working folder.
+Value parse_yaml(const std::string& text, const std::string& origin);
 /// The document that "a.b=value" stands for. Its relative paths start from the working folder.
 Value parse_override(const std::string& assignment);
 

@@ -68,6 +68,11 @@ std::string describe_damage(const Step& step, const Record& record) {
   return "";
 }
 
+std::string digest_of(const Input& input) {
+  if (input.digest) return input.digest();
+  return input.unread ? digest_listing(input.files()) : digest_files(input.files());
+}
+
 bool same_files(const Input& input, const Record& record) {
   const auto recorded = record.input_names.find(input.key);
   return recorded != record.input_names.end() &&
@@ -80,9 +85,7 @@ void Survey::digest_input(const Input& input, StepStatus& status) {
   std::string& digest = status.recipe.inputs[input.key];
   if (input.present()) {
     try {
-      if (!digests_.contains(input.key))
-        digests_.emplace(input.key,
-                         input.unread ? digest_listing(input.files()) : digest_files(input.files()));
+      if (!digests_.contains(input.key)) digests_.emplace(input.key, digest_of(input));
       digest = digests_.at(input.key);
       if (status.record && !status.record->defaulted) {
         const std::string& recorded = status.record->recipe.inputs[input.key];

@@ -100,16 +100,20 @@ std::vector<std::string> Graph::steps_of_channel(const std::string& name) const 
   return {step_names::channel(name), step_names::channel_alignment(name)};
 }
 
-Channel Graph::channel(const std::string& name) const {
-  if (!config.channels.contains(name)) return {kSpecimenChannel, layout.specimen()};
+Channel stored_channel(const Layout& layout, const std::string& name, bool aligned) {
   Channel channel{name, layout.channel(name)};
   const Grid own = VolumeReader(channel.file).grid(0), reference = VolumeReader(layout.specimen()).grid(0);
-  if (alignment_of(config, name) != ChannelAlignment::kNone) {
+  if (aligned) {
     channel.specimen_from_channel = read_channel_record(layout.channel_alignment(name)).specimen_from_channel;
   } else if (own != reference) {
     channel.specimen_from_channel = assumed_specimen_from_channel(reference, own);
   }
   return channel;
+}
+
+Channel Graph::channel(const std::string& name) const {
+  if (!config.channels.contains(name)) return {kSpecimenChannel, layout.specimen()};
+  return stored_channel(layout, name, alignment_of(config, name) != ChannelAlignment::kNone);
 }
 
 const std::vector<FittedChannel>& Graph::fitted_channels() const {

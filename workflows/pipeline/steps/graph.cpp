@@ -10,7 +10,7 @@ Graph::Graph(Config settings, Context resources, const Log& remarks)
     : config(std::move(settings)),
       context(std::move(resources)),
       layout(config),
-      headers(config, remarks, context.log) {
+      headers(config, remarks, context) {
   add_ingest_steps(*this);
   add_channel_steps(*this);
   add_solver_steps(*this);

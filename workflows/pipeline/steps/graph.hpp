@@ -65,6 +65,12 @@ class Graph {
 /// Of the finest level: what `align` chose, if it is `aligned`, or else what it will choose. Root only.
 double solver_resolution_um(Graph& graph, bool aligned);
 
+/// An ingested channel, and where it lies.
+Channel stored_channel(const Layout& layout, const std::string& name, bool aligned);
+
+/// The rows of `specimen.landmarks`. Throws InputError for one that lies outside either image.
+std::vector<Landmark> read_landmarks(Graph& graph);
+
 /// Of an entry of `points`, within the results.
 Destination density_destination(const Config& config, const std::string& points);
 

@@ -34,11 +34,22 @@ bool is_present(const fs::path& path) {
 }
 
 Headers::Headers(const Config& config, Log remarks, Log log)
-    : config_(config), remarks_(std::move(remarks)), log_(std::move(log)) {}
+    : Headers(config, std::move(remarks), Context{.ranks = {}, .log = std::move(log)}) {}
+
+Headers::Headers(const Config& config, Log remarks, Context context)
+    : config_(config), remarks_(std::move(remarks)), context_(std::move(context)) {}
+
+bool Headers::has(const fs::path& volume) const {
+  return config_.arrays.contains(volume) || is_present(volume);
+}
 
 const OpenedVolume& Headers::volume(const VolumeRequest& request) {
   const std::pair key(request.path, request.channel);
   if (volumes_.contains(key)) return volumes_.at(key);
+  if (config_.arrays.contains(request.path)) {
+    return volumes_[key] =
+               open_array(config_.arrays.at(request.path), request, context_.memory_bytes, remarks_);
+  }
   const std::optional<PreviewConfig>& preview = config_.preview;
   const bool is_specimen = key == std::pair(config_.specimen.image.path, config_.specimen.image.channel);
   OpenedVolume opened = preview && is_specimen ? preview->whole : open_volume(request, remarks_);
@@ -47,7 +58,8 @@ const OpenedVolume& Headers::volume(const VolumeRequest& request) {
 }
 
 const OpenedAtlas& Headers::atlas() {
-  if (!atlas_) atlas_ = open_atlas(config_.atlas, atlas_needs_download(config_.atlas) ? log_ : remarks_);
+  if (!atlas_)
+    atlas_ = open_atlas(config_.atlas, atlas_needs_download(config_.atlas) ? context_.log : remarks_);
   return *atlas_;
 }
 
@@ -60,8 +72,8 @@ const VolumeInfo& Headers::specimen() {
   if (specimen_) return *specimen_;
   const fs::path& path = config_.specimen.image.path;
   const fs::path stored = Layout(config_).specimen();
-  const VolumeInfo info = !is_present(path) && fs::exists(stored) ? VolumeReader(stored).info()
-                                                                  : volume(specimen_request()).source->info();
+  const VolumeInfo info = !has(path) && fs::exists(stored) ? VolumeReader(stored).info()
+                                                           : volume(specimen_request()).source->info();
   if (std::ranges::min(info.shape) < 2) {
     throw InputError(
         "specimen.path '{}' has {} voxels: one plane, where a volume is expected. Name the folder of all the "
@@ -81,7 +93,7 @@ VolumeInfo Headers::channel(const std::string& name) {
   if (!config_.channels.contains(name)) return specimen();
   const ChannelConfig& channel = config_.channels.at(name);
   const fs::path stored = Layout(config_).channel(name);
-  if (!is_present(channel.path) && fs::exists(stored)) return VolumeReader(stored).info();
+  if (!has(channel.path) && fs::exists(stored)) return VolumeReader(stored).info();
 
   VolumeInfo info = volume({channel.path, channel.channel}).source->info();
   const Grid reference = specimen_grid();
@@ -154,9 +166,14 @@ std::vector<std::string> Headers::names_of(const std::vector<fs::path>& paths) c
 }
 
 Input Headers::volume_input(const std::string& key, const VolumeRequest& request) {
-  return {key, names_of({request.path}), [request] { return is_present(request.path); },
-          [this, request] { return volume(request).files; },
-          config_.preview && config_.preview->shape != config_.preview->raw.shape};
+  Input input{key, names_of({request.path}), [this, request] { return has(request.path); },
+              [this, request] { return volume(request).files; },
+              config_.preview && config_.preview->shape != config_.preview->raw.shape};
+  if (config_.arrays.contains(request.path))
+    input.digest = [this, path = request.path] {
+      return digest_array(config_.arrays.at(path), path, context_);
+    };
+  return input;
 }
 
 Input Headers::file_input(const std::string& key, const fs::path& file) const {

@@ -16,6 +16,8 @@ class Headers {
  public:
   /// What the readers have to say goes to `remarks`, and a download's progress to `log`.
   Headers(const Config& config, Log remarks, Log log);
+  /// A configuration with arrays needs the context's resources too.
+  Headers(const Config& config, Log remarks, Context context);
 
   /// In a preview, it is thinned.
   const OpenedVolume& volume(const VolumeRequest& request);
@@ -36,6 +38,7 @@ class Headers {
   Input atlas_input();
 
  private:
+  bool has(const std::filesystem::path& volume) const;
   std::vector<std::filesystem::path> atlas_paths() const;
   bool atlas_is_present() const;
   const Atlas* stored_atlas();
@@ -43,7 +46,7 @@ class Headers {
 
   const Config& config_;
   Log remarks_;
-  Log log_;
+  Context context_;
   std::map<std::pair<std::filesystem::path, std::string>, OpenedVolume> volumes_;
   std::optional<VolumeInfo> specimen_;
   std::optional<OpenedAtlas> atlas_;

@@ -42,9 +42,10 @@ Step volume_step(Graph& graph, const std::string& name, const std::string& key, 
     return resumable_shard_bytes(file, fingerprint);
   };
   const auto ingest = [&graph, request, file, options, check](bool resume, const Provenance& provenance) {
-    // Opened anew, so that the reader's remarks reach the log.
+    // Files are opened anew, so that the reader's remarks reach the log.
+    const bool is_open = graph.config.preview || graph.config.arrays.contains(request.path);
     const OpenedVolume volume =
-        graph.config.preview ? graph.headers.volume(request) : open_volume(request, graph.context.log);
+        is_open ? graph.headers.volume(request) : open_volume(request, graph.context.log);
     IngestOptions sized = options;
     sized.voxel_size_um = check(volume.source->info());
     sized.resume = resume;

@@ -11,7 +11,6 @@
 #include "workflows/pipeline/steps/graph.hpp"
 
 namespace pellucid {
-namespace {
 
 std::vector<Landmark> read_landmarks(Graph& graph) {
   const std::filesystem::path& file = graph.config.specimen.landmarks;
@@ -42,6 +41,8 @@ std::vector<Landmark> read_landmarks(Graph& graph) {
   if (landmarks.empty()) throw InputError("specimen.landmarks '{}' has no rows.", file.string());
   return landmarks;
 }
+
+namespace {
 
 std::optional<Affine> initial_affine(const SpecimenConfig& specimen) {
   if (!specimen.initial_affine) return std::nullopt;

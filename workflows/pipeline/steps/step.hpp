@@ -3,6 +3,7 @@
 #include <filesystem>
 #include <functional>
 #include <map>
+#include <optional>
 #include <set>
 #include <vector>
 
@@ -18,6 +19,11 @@ inline std::string stage_name(Stage stage) {
   return std::array{"ingest", "align", "register", "export"}[static_cast<std::size_t>(stage)];
 }
 
+inline std::optional<Stage> stage_named(const std::string& name) {
+  const auto* const found = std::ranges::find(kStages, name, stage_name);
+  return found == kStages.end() ? std::nullopt : std::optional(*found);
+}
+
 /// Files of the user's that a step reads.
 struct Input {
   std::string key;  ///< the YAML key that names them
@@ -28,6 +34,8 @@ struct Input {
   std::function<std::vector<std::filesystem::path>()> files;
   /// Whether even small files are known by their names, sizes and times, so that they need not be read.
   bool unread = false;
+  /// Takes the place of `files` for an input that has none.
+  std::function<std::string()> digest{};
 };
 
 struct Needs {

@@ -1,0 +1,18 @@
+name: pellucid
+display_name: Pellucid
+categories: [Image Processing, IO, Visualization]
+contributions:
+  commands:
+    - id: pellucid.read
+      title: Open Pellucid's results
+      python_name: pellucid.plugin.reader:get_reader
+    - id: pellucid.panel
+      title: Register a brain to an atlas
+      python_name: pellucid.plugin.panel:Panel
+  readers:
+    - command: pellucid.read
+      filename_patterns: []
+      accepts_directories: true
+  widgets:
+    - command: pellucid.panel
+      display_name: Register

@@ -1,0 +1,1 @@
+"""The napari plugin. napari.yaml, one folder up, declares it."""

@@ -1,0 +1,123 @@
+"""A results folder as napari's layers. Their world is the specimen's z, y and x in µm."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Labels
+from napari.utils.colormaps import DirectLabelColormap
+from napari.utils.notifications import show_warning
+
+from pellucid.pictures import intensity_window, middle_section
+from pellucid.results import SPECIMEN, Results, Stack
+from pellucid.volume import Volume
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+CHANNEL_COLOURS = ("green", "magenta", "cyan", "red", "blue")
+POINT_COLOURS = ("yellow", "cyan", "lime", "magenta")
+POINT_UM = 30
+# From sure to the uncertainty at which a mouse's region is called unreliable.
+UNCERTAINTY_WINDOW_UM = (0, 600)
+# The level from which contrast is set: fine enough to keep cells' brightness, and quick to read.
+MOST_PIXELS_FOR_CONTRAST = 4_000_000
+
+
+def placed(stack: Stack) -> dict[str, Any]:
+    return {
+        "scale": stack.image.voxel_size_um,
+        "affine": stack.specimen_from_stack_um,
+        "units": ("um",) * 3,
+    }
+
+
+def volume_layer(volume: Volume, stack: Stack, kind: str, **options: Any) -> LayerData:
+    levels = volume.pyramid
+    data = levels if len(levels) > 1 else volume
+    return data, placed(stack) | {"multiscale": len(levels) > 1} | options, kind
+
+
+def image_layer(volume: Volume, stack: Stack, **options: Any) -> LayerData:
+    levels = volume.pyramid
+    small = (each for each in levels if each.size // len(each) <= MOST_PIXELS_FOR_CONTRAST)
+    window = intensity_window(middle_section(next(small, levels[-1]), 0))
+    return volume_layer(volume, stack, "image", contrast_limits=window, **options)
+
+
+def label_layer(results: Results, **options: Any) -> LayerData:
+    """napari shows a label's features under the pointer."""
+    structures = results.structures
+    colours: dict[int | None, Any] = {None: np.zeros(4), 0: np.zeros(4)}
+    colours |= {int(id_): np.append(rgb, 255) / 255 for id_, rgb in structures["rgb"].items()}
+    features = pd.DataFrame({"index": structures.index})
+    features[["acronym", "name"]] = structures[["acronym", "name"]].to_numpy()
+    colormap = DirectLabelColormap(color_dict=colours)
+    return volume_layer(
+        results.labels, results, "labels", colormap=colormap, features=features, **options
+    )
+
+
+def outline_layer(results: Results) -> Labels:
+    """It is made here, since a layer takes its `contour` only once it exists."""
+    data, options, _ = label_layer(results, name="outlines", opacity=0.5)
+    layer = Labels(data, **options)
+    layer.contour = 1
+    return layer
+
+
+def points_layer(results: Results, name: str, colour: str) -> LayerData:
+    stack = results.stacks[results.points.channel_of[name]]
+    table = results.points[name].dropna(subset=["ap"]).reset_index(drop=True)
+    # A table from another program keeps that program's names for its voxels.
+    has_voxels = {"z", "y", "x"} <= set(table.columns)
+    voxels = table[["z", "y", "x"]].to_numpy(float) if has_voxels else stack.to_specimen(table)
+    options = {
+        "name": name,
+        "features": table[["acronym", "name"]],
+        "size": max(POINT_UM / stack.image.voxel_size_um[-1], 1),
+        "face_color": "transparent",
+        "border_color": colour,
+        "border_width": 0.2,
+    }
+    return voxels, placed(stack) | options, "points"
+
+
+def layers_of(results: Results) -> list[Any]:
+    layers = [image_layer(results.image, results, name=SPECIMEN)]
+    further = [(name, stack) for name, stack in results.stacks.items() if name != SPECIMEN]
+    for (name, stack), colour in zip(further, cycle(CHANNEL_COLOURS)):
+        options = {"name": name, "colormap": colour, "blending": "additive", "visible": False}
+        layers.append(image_layer(stack.image, stack, **options))
+    layers += [
+        image_layer(results.template, results, name="atlas", visible=False),
+        volume_layer(
+            results.uncertainty,
+            results,
+            "image",
+            name="uncertainty",
+            colormap="magma",
+            contrast_limits=UNCERTAINTY_WINDOW_UM,
+            opacity=0.6,
+            visible=False,
+        ),
+    ]
+    layers += map(partial(points_layer, results), results.points, cycle(POINT_COLOURS))
+    # The last is selected, and so names the region under the pointer.
+    layers += [outline_layer(results), label_layer(results, name="labels", opacity=0.15)]
+    return layers
+
+
+def read(path: str) -> list[Any]:
+    results = Results(path)
+    if results.verdict != "good":
+        show_warning(f"The verdict on '{path}' is {results.verdict}. {' '.join(results.reasons)}")
+    return layers_of(results)
+
+
+def get_reader(path: str | list[str]) -> Callable[[str], list[Any]] | None:
+    is_ours = isinstance(path, str) and (Path(path) / "store" / "records").is_dir()
+    return read if is_ours else None
