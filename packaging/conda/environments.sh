@@ -34,7 +34,10 @@ run_in_environment() {
     touch "$folder.made-by-pellucid"
     rm -rf "$folder"
     CONDA_CHANNELS=conda-forge CONDA_ALWAYS_YES=true MAMBA_ALWAYS_YES=true \
-      "$tool" env create --quiet --file "$file" --prefix "$folder"
+      "$tool" env create --quiet --file "$file" --prefix "$folder" || {
+      echo "That failed. To see why: $tool env create --channel conda-forge --file $file --prefix $folder" >&2
+      return 1
+    }
     cp "$file" "$folder/made-from.yml"
   fi
   # Each tool's `run` treats output and signals in its own way, so the activation is done here.

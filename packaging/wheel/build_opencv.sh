@@ -8,8 +8,10 @@ cmp -s "$0" "$prefix/made-by.sh" && exit
 rm -rf "$prefix"
 mkdir -p "$prefix/source"
 
-python -m pip download --quiet --no-deps --no-build-isolation --no-binary opencv-python-headless \
-  --dest "$prefix/source" "opencv-python-headless==$version"
+# pip runs a package's setup.py even to download its source, and that one needs these.
+python -m pip install --quiet --target "$prefix/source/tools" scikit-build==0.18.1 'setuptools<80' numpy
+PYTHONPATH=$prefix/source/tools python -m pip download --quiet --no-deps --no-build-isolation \
+  --no-binary opencv-python-headless --dest "$prefix/source" "opencv-python-headless==$version"
 tar -xf "$prefix"/source/*.tar.gz -C "$prefix/source" --strip-components=1
 without=(ADE EIGEN FFMPEG GSTREAMER GTK IPP ITT JASPER JPEG LAPACK OPENCL OPENEXR OPENJPEG PNG PROTOBUF PTHREADS_PF TIFF WEBP)
 without=("${without[@]/#/-DWITH_}")

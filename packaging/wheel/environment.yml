@@ -16,9 +16,6 @@ dependencies:
   - wheel
   - scikit-build-core>=0.10
   - nanobind>=2.12
-  - scikit-build=0.18  # with these two, for pip to fetch OpenCV's source
-  - numpy
-  - setuptools<80
   - auditwheel
   - patchelf
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from importlib.util import find_spec
 
 import dask.array
 import h5py
@@ -199,3 +200,22 @@ def test_the_example_notebook_runs(repository, tmp_path):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("== register" in output.get("text", "") for output in outputs)
     assert any(">good<" in output.get("data", {}).get("text/html", "") for output in outputs)
+
+
+@pytest.mark.parametrize("first", ["torch, h5py", "pellucid.native"])
+def test_pytorch_keeps_its_own_threads_whichever_is_loaded_first(first, demo, keywords):
+    if find_spec("torch") is None:
+        pytest.skip("PyTorch is not installed")
+    script = f"""
+import {first}
+from pathlib import PosixPath
+import numpy, pellucid, torch
+torch.set_num_threads(1)
+demo = pellucid.open({str(demo / "results")!r})
+tensor = torch.from_numpy(demo.image[:].astype("i4"))
+for _ in range(2):
+    results = pellucid.register(tensor, **{keywords!r})
+    assert numpy.array_equal(results.labels, demo.labels)
+    assert torch.get_num_threads() == 1 and (torch.ones(300, 300) @ torch.ones(300, 300)).mean() == 300
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
