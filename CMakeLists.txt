@@ -45,7 +45,7 @@ include(cmake/Dependencies.cmake)
 include(cmake/Cuda.cmake)
 include(cmake/Libraries.cmake)
 
-foreach(folder core store ingest solver export workflows)
+foreach(folder core store ingest solver detect export workflows)
   add_subdirectory(${folder})
 endforeach()
 

@@ -16,7 +16,7 @@ build_packages=(
   libopenmpi-dev openmpi-bin libhdf5-openmpi-dev libfftw3-dev libhwy-dev
   libtiff-dev libpng-dev libjpeg-dev libpugixml-dev libexpat1-dev libcurl4-openssl-dev
   libisal-dev libbz2-dev libzstd-dev libblosc-dev liblz4-dev liblzma-dev zlib1g-dev
-  libyaml-cpp-dev libcli11-dev libfmt-dev nlohmann-json3-dev libboost-dev
+  libyaml-cpp-dev libcli11-dev libfmt-dev nlohmann-json3-dev libboost-dev libopencv-imgproc-dev
 )
 test_framework='libcatch2-dev|catch2'
 test_packages=(

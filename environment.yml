@@ -32,6 +32,7 @@ dependencies:
   - fmt
   - nlohmann_json
   - libboost-headers
+  - libopencv=*=headless*
 
   # The tests
   - catch2

@@ -55,7 +55,7 @@ endfunction()
 # pellucid_link_everything(TARGET): for the program and for Python's module.
 function(pellucid_link_everything target)
   # The linker keeps the first copy that it meets of an inline function. That must be an optimised one.
-  foreach(folder solver export ingest store core)
+  foreach(folder solver detect export ingest store core)
     target_sources(${target} PRIVATE $<TARGET_OBJECTS:pellucid_${folder}>)
   endforeach()
   target_link_libraries(${target} PRIVATE Pellucid::workflows ${CMAKE_DL_LIBS})

@@ -65,6 +65,17 @@ OpenedVolume open_array(const LentArray& array, const VolumeRequest& request, In
   return to_opened_volume(std::move(found), request, log);
 }
 
+VoxelType voxel_type_of(const LentArray& array, const std::filesystem::path& name) {
+  return sample_format_named(array.type, name).voxel_type();
+}
+
+void read_voxels(const LentArray& array, const std::filesystem::path& name, const Box& box,
+                 std::span<std::byte> voxels) {
+  const SampleFormat format = sample_format_named(array.type, name);
+  if (format.is_voxel_type()) return array.read(box, voxels);
+  convert_samples(format, read_block(array, box, format.bytes(1)).data(), {}, voxels, name);
+}
+
 std::string digest_array(const LentArray& array, const std::filesystem::path& name, const Context& context) {
   check_shape(array.shape, name);
   const Index sample_bytes = sample_format_named(array.type, name).bytes(1);

@@ -21,6 +21,11 @@ struct LentArray {
 OpenedVolume open_array(const LentArray& array, const VolumeRequest& request, Index memory_bytes,
                         const Log& log);
 
+/// The type that `read_voxels` gives. Throws InputError if the array's own cannot be read.
+VoxelType voxel_type_of(const LentArray& array, const std::filesystem::path& name);
+void read_voxels(const LentArray& array, const std::filesystem::path& name, const Box& box,
+                 std::span<std::byte> voxels);
+
 /// Stands for every sample, since an array has no time of its last change. Throws Interrupted when asked to
 /// stop.
 std::string digest_array(const LentArray& array, const std::filesystem::path& name, const Context& context);

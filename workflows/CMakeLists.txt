@@ -15,11 +15,11 @@ list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
 pellucid_library(${sources})
 target_include_directories(pellucid_workflows PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(pellucid_workflows
-  PUBLIC Pellucid::ingest Pellucid::solver Pellucid::export
+  PUBLIC Pellucid::ingest Pellucid::solver Pellucid::detect Pellucid::export
   PRIVATE CLI11::CLI11 yaml-cpp::yaml-cpp nlohmann_json::nlohmann_json)
 # This folder only decides what to run, and optimising it would take longer than it could ever save.
 target_compile_options(pellucid_workflows PRIVATE -O0)
-set_source_files_properties(demo/anatomy.cpp demo/phantom.cpp PROPERTIES COMPILE_OPTIONS -O2)
+set_source_files_properties(demo/anatomy.cpp demo/phantom.cpp demo/signal.cpp PROPERTIES COMPILE_OPTIONS -O2)
 
 add_executable(pellucid main.cpp)
 pellucid_link_everything(pellucid)

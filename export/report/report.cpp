@@ -4,6 +4,7 @@
 
 #include "core/files/atomic_file.hpp"
 #include "core/text/csv.hpp"
+#include "export/report/cell_tiles.hpp"
 #include "export/report/channel_cuts.hpp"
 #include "export/report/page.hpp"
 #include "export/report/prose.hpp"
@@ -80,6 +81,26 @@ Json describe_channel_pictures(const Registration& registration, const RunFacts&
   return described;
 }
 
+Json describe_cell_review(const report::CellReview& review) {
+  Json tiles = Json::array();
+  for (const report::CellTile& tile : review.tiles) {
+    Json rings = Json::array();
+    for (const auto& [down_um, along_um, cell, is_within] : tile.rings) {
+      rings.push_back({{"y", std::round(10 * down_um) / 10},
+                       {"x", std::round(10 * along_um) / 10},
+                       {"score", std::floor(100.0 * cell.score) / 100},
+                       {"debris", cell.is_debris != 0},
+                       {"within", is_within}});
+    }
+    tiles.push_back({{"centre", tile.centre},
+                     {"region", tile.region},
+                     {"extentUm", tile.extent_um},
+                     {"image", tile.image},
+                     {"rings", std::move(rings)}});
+  }
+  return {{"counts", review.counts}, {"tiles", std::move(tiles)}};
+}
+
 }  // namespace
 
 void write_report(const Registration& registration, const std::filesystem::path& regions, const RunFacts& run,
@@ -88,6 +109,9 @@ void write_report(const Registration& registration, const std::filesystem::path&
             {"regions", describe_regions(registration.atlas.ontology(), regions)},
             {"channels", describe_channel_pictures(registration, run, context.threads)}};
   for (const StageCost& cost : run.stages) data["stages"].push_back(cost.stage);
+  for (const Detection& detection : run.detections)
+    data["cells"][detection.name] =
+        describe_cell_review(report::review_cells(registration, detection, context));
   std::string data_text;
   // Pictures of noise hardly compress. They are cut again, smaller.
   for (Index pixels = kMostPixels; pixels >= kFewestPixels; pixels = pixels * 2 / 3) {

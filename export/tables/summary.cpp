@@ -5,6 +5,7 @@
 #include "core/files/atomic_file.hpp"
 #include "core/runtime/error.hpp"
 #include "core/text/text.hpp"
+#include "export/points/detected_cells.hpp"
 #include "export/report/stack_sides.hpp"
 
 namespace pellucid {
@@ -50,6 +51,17 @@ OrderedJson describe_channels(const RunFacts& run) {
     entry["scales"] = singular_values(record.specimen_from_channel.linear);
   }
   return channels;
+}
+
+OrderedJson describe_detection(const Detection& detection) {
+  CellTally tally{detection.threshold};
+  const CellSize size = read_cell_file(detection.peaks, std::bind_front(&CellTally::add, &tally)).size;
+  return {{"channel", detection.channel.name},
+          {"diameter_um", size.diameter_um},
+          {"depth_um", size.depth_um},
+          {"threshold", tally.threshold},
+          {"cells", tally.cells},
+          {"debris", tally.debris}};
 }
 
 OrderedJson describe_affine(const Alignment& alignment) {
@@ -104,6 +116,8 @@ std::string summary_text(const Registration& registration, const RunFacts& run) 
       {"solver_seconds", record.seconds},
       {"newton_steps", OrderedJson::parse(to_text(record.newton_steps))},
       {"channels", describe_channels(run)}};
+  for (const Detection& detection : run.detections)
+    summary["detect"][detection.name] = describe_detection(detection);
   if (run.preview) {
     summary["preview"] = {{"raw_shape", run.preview->raw.shape},
                           {"raw_voxel_size_um", run.preview->raw.spacing_um},

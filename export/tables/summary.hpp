@@ -20,6 +20,14 @@ struct FittedChannel {
   ChannelRecord record;
 };
 
+/// An entry of `detect`, once it has run.
+struct Detection {
+  std::string name;
+  Channel channel;
+  std::filesystem::path peaks;  ///< in the store
+  double threshold = 0;
+};
+
 /// The raw stack of which a preview has registered a thinned copy.
 struct PreviewFacts {
   Grid raw;
@@ -33,6 +41,7 @@ struct RunFacts {
   std::vector<StageCost> stages{};  ///< in the order in which they run
   std::vector<FittedChannel> channels{};
   std::optional<PreviewFacts> preview{};
+  std::vector<Detection> detections{};
 };
 
 /// The contents of summary.json.

@@ -45,6 +45,7 @@ requirements:
     - fmt
     - nlohmann_json
     - libboost-headers
+    - libopencv * headless*
   run:
     - ${{ pin_compatible('isa-l') }}
 

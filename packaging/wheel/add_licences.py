@@ -1,4 +1,4 @@
-"""add_licences.py UNPACKED_WHEEL ENVIRONMENT: gives a wheel its libraries' licences."""
+"""add_licences.py UNPACKED_WHEEL ENVIRONMENT OPENCV: gives a wheel its libraries' licences."""
 
 import json
 import re
@@ -28,6 +28,7 @@ is under the GPL, version 2 or later. It carries these conda-forge packages, who
 name their sources. Each folder here has the texts of one.
 
 """
+OWN_BUILD = "\nIt also carries OpenCV {}, built from its source: Apache-2.0\n"
 
 Package = dict[str, Any]
 
@@ -58,14 +59,17 @@ def copy_texts(package: Package, environment: Path, target: Path) -> None:
         shutil.copyfile(text, place)
 
 
-def main(wheel: Path, environment: Path) -> None:
+def main(wheel: Path, environment: Path, opencv: Path) -> None:
     (information,) = wheel.glob("*.dist-info")
     folder = information / "licenses" / "libraries"
     packages = carried_packages(wheel, environment)
     for package in packages:
         copy_texts(package, environment, folder / package["name"])
     lines = ("{name} {version} {build}: {license}\n".format(**package) for package in packages)
-    (folder / "README.txt").write_text(HEADING + "".join(lines))
+    (folder / "opencv").mkdir()
+    shutil.copyfile(opencv / "LICENSE", folder / "opencv" / "LICENSE")
+    own_build = OWN_BUILD.format((opencv / "VERSION").read_text().strip())
+    (folder / "README.txt").write_text(HEADING + "".join(lines) + own_build)
 
 
 if __name__ == "__main__":

@@ -44,6 +44,6 @@ LD_LIBRARY_PATH=$CONDA_PREFIX/lib auditwheel repair --plat "manylinux_2_28_$(una
 wheel unpack --dest "$work/unpacked" "$work"/repaired/*.whl
 # manylinux counts on the system for these two, but a bare one may lack them.
 cp "$CONDA_PREFIX"/lib/{libz,libexpat}.so.1 "$work"/unpacked/*/pellucid.libs
-python "$here/add_licences.py" "$work"/unpacked/* "$CONDA_PREFIX"
+python "$here/add_licences.py" "$work"/unpacked/* "$CONDA_PREFIX" "$work/opencv"
 rm -f build/pellucid-*.whl
 wheel pack --dest-dir build "$work"/unpacked/*

@@ -51,6 +51,7 @@ LentArray borrow_array(nb::handle lent);
 
 void bind_running(nb::module_& module);
 void bind_results(nb::module_& module);
+void bind_detecting(nb::module_& module);
 void bind_inputs(nb::module_& module);
 
 }  // namespace pellucid::python

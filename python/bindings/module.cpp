@@ -35,5 +35,6 @@ NB_MODULE(_core, module) {
   module.attr("version") = pellucid::program_version();
   bind_running(module);
   bind_results(module);
+  bind_detecting(module);
   bind_inputs(module);
 }

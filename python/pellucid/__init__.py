@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from pellucid.errors import Error, InputError, UntrustedResult, VerdictWarning
 
 if TYPE_CHECKING:
+    from pellucid.detection import detect
     from pellucid.results import Results, Stack, open
     from pellucid.running import register, run, run_study
     from pellucid.volume import Volume
@@ -25,6 +26,7 @@ __all__ = [
     "UntrustedResult",
     "VerdictWarning",
     "Volume",
+    "detect",
     "open",
     "register",
     "run",
@@ -36,6 +38,7 @@ _MODULE_OF = {
     "Stack": "results",
     "Volume": "volume",
     "__version__": "native",
+    "detect": "detection",
     "open": "results",
     "register": "running",
     "run": "running",

@@ -52,6 +52,7 @@ std::vector<Command> stage_commands();
 Command status_command();
 Command points_command();
 Command warp_command();
+Command detect_command();
 Command collect_command();
 Command compare_command();
 Command convert_command();

@@ -12,13 +12,14 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// The entries of `points` that have a density map. A failed specimen has none.
+/// The entries of `points` and `detect` that have a density map. A failed specimen has none.
 std::vector<std::string> mapped_densities(const Graph& graph) {
   std::vector<std::string> names;
   if (read_verdict(graph.layout.summary()) == verdict_name(Verdict::kFailed)) return names;
   for (const auto& [name, file] : graph.config.points) {
     if (!is_swc(file)) names.push_back(name);
   }
+  for (const auto& detection : graph.config.detect) names.push_back(detection.first);
   return names;
 }
 

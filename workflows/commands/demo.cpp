@@ -1,3 +1,4 @@
+#include "core/files/atomic_file.hpp"
 #include "workflows/commands/many_specimens.hpp"
 #include "workflows/demo/demo_files.hpp"
 #include "workflows/pipeline/running/failure.hpp"
@@ -23,6 +24,34 @@ void demo_study(const std::filesystem::path& folder, const Arguments& arguments,
   do_on_root(launch, [&] { compare_specimens(configs, folder / "comparison", false, context); });
 }
 
+/// Spares the second configuration a registration of its own.
+void copy_registration(const Graph& from, const std::filesystem::path& output) {
+  for (const Step* step : from.ancestry(step_names::kRegister)) {
+    std::vector files = step->outputs;
+    files.push_back(record_file(step->home, step->name));
+    for (const std::filesystem::path& file : files) {
+      if (!std::filesystem::exists(file)) continue;
+      AtomicFile copy(output / file.lexically_relative(step->home));
+      std::filesystem::copy_file(file, copy.path());
+      copy.publish();
+    }
+  }
+}
+
+/// Returns the counts beside the truth.
+std::string demo_cells(const Graph& registered, const std::filesystem::path& folder,
+                       const Arguments& arguments, const Context& launch) {
+  Config config = load_configs(folder / "cells.yaml", arguments.all("--set")).front();
+  config.output = folder / "results-cells";
+  Graph graph(config, context_for(config, launch));
+  do_on_root(launch, [&] { copy_registration(registered, config.output); });
+  run_steps(graph, {});
+  return on_root(launch, [&] {
+    return fmt::format("{}Open '{}' to see the cells.\n", compare_demo_counts(folder, graph.layout.regions()),
+                       graph.layout.report().string());
+  });
+}
+
 void demo(const Arguments& arguments, const Context& launch) {
   const std::filesystem::path folder = arguments.one("DIR", "pellucid-demo");
   Context quiet = launch;
@@ -44,13 +73,20 @@ void demo(const Arguments& arguments, const Context& launch) {
                              errors.median_um, errors.percentile_95_um, errors.affine_median_um,
                              graph.headers.atlas_grid().spacing_um[0], graph.layout.report().string()));
   });
+  // The planted cells fit the phantom only as it was made.
+  const auto changes_phantom = [](const std::string& change) {
+    return change.starts_with("specimen") || change.starts_with("atlas");
+  };
+  if (std::ranges::any_of(arguments.all("--set"), changes_phantom)) return;
+  launch.log.copy_to({});
+  print_result(launch, demo_cells(graph, folder, arguments, launch));
 }
 
 }  // namespace
 
 Command demo_command() {
   return {"demo",
-          "Make a small phantom brain and its atlas, register them, and print the error",
+          "Make a small phantom brain and its atlas, register them, count its cells, and print the errors",
           {{"DIR", Parameter::Kind::kOptional, "Where to put it all; pellucid-demo by default"},
            {"--study", Parameter::Kind::kFlag,
             "Make two groups of brains with a planted difference, and compare them"},

@@ -36,6 +36,7 @@ Config preview_config(const Config& full, const Context& context) {
   config.output /= "preview";
   config.channels.clear();
   config.points.clear();
+  config.detect.clear();
   config.exports = {};
   config.exports.labels.clear();
   if (config.preview->shape != raw.shape) config.align.resolution_um = 0;

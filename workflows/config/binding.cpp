@@ -102,35 +102,48 @@ Binding word(const std::vector<std::string>& words, const std::function<std::siz
           [words, get] { return get() < words.size() ? words[get()] : ""; }};
 }
 
-Binding path_with(std::filesystem::path& variable,
-                  const std::vector<std::pair<std::string, Binding>>& others) {
-  const Binding where = path(variable);
-  std::vector<std::pair<std::string, Binding>> parts{{"path", where}};
-  parts.insert(parts.end(), others.begin(), others.end());
+Binding map_of(const std::vector<std::pair<std::string, Binding>>& parts) {
   std::vector<std::string> expected, schemas;
   for (const auto& [name, part] : parts) {
     expected.push_back(fmt::format("`{}` ({})", name, part.expected));
     schemas.push_back(fmt::format(R"("{}": {})", name, part.schema));
   }
-  const auto read = [where, parts](const Value& value) {
-    if (value.kind != Value::Kind::kMap) return where.read(value);
-    return value.find("path") != nullptr && std::ranges::all_of(value.children, [&](const Value& child) {
+  const auto read = [parts](const Value& value) {
+    return value.kind == Value::Kind::kMap && value.find(parts.front().first) != nullptr &&
+           std::ranges::all_of(value.children, [&](const Value& child) {
              const auto part = std::ranges::find(parts, child.key, &std::pair<std::string, Binding>::first);
              return part != parts.end() && part->second.read(child);
            });
   };
-  const auto show = [where, parts] {
+  const auto show = [parts] {
     std::vector<std::string> items;
     for (const auto& [name, part] : parts) {
       if (!part.show().empty()) items.push_back(name + ": " + part.show());
     }
-    return items.size() > 1 ? show_list(items, "{}") : where.show();
+    return show_list(items, "{}");
   };
-  return {fmt::format("a path, or a map of {}", fmt::join(expected, ", ")),
-          fmt::format(R"({{"anyOf": [{}, {{"type": "object", "required": ["path"],
-            "additionalProperties": false, "properties": {{{}}}}}]}})",
-                      where.schema, fmt::join(schemas, ", ")),
-          read, show};
+  return {
+      fmt::format("a map of {}", fmt::join(expected, ", ")),
+      fmt::format(
+          R"({{"type": "object", "required": ["{}"], "additionalProperties": false, "properties": {{{}}}}})",
+          parts.front().first, fmt::join(schemas, ", ")),
+      read, show};
+}
+
+Binding path_with(std::filesystem::path& variable,
+                  const std::vector<std::pair<std::string, Binding>>& others) {
+  const Binding where = path(variable);
+  std::vector<std::pair<std::string, Binding>> parts{{"path", where}};
+  parts.insert(parts.end(), others.begin(), others.end());
+  const Binding whole = map_of(parts);
+  const auto is_alone = [others] {
+    return std::ranges::all_of(others, [](const auto& other) { return other.second.show().empty(); });
+  };
+  return {"a path, or " + whole.expected, fmt::format(R"({{"anyOf": [{}, {}]}})", where.schema, whole.schema),
+          [where, whole](const Value& value) {
+            return (value.kind == Value::Kind::kMap ? whole : where).read(value);
+          },
+          [where, whole, is_alone] { return (is_alone() ? where : whole).show(); }};
 }
 
 void check_name(const Value& value) {

@@ -112,7 +112,9 @@ inline Binding ids(std::vector<std::uint32_t>& variable) {
 /// Throws InputError unless the value's key can be part of a file's name and a table's heading.
 void check_name(const Value& value);
 
-/// A path alone, or a map of `path` and some of `others`. Those that show nothing are left out when shown.
+/// A map of the first part and some of the others. Those that show nothing are left out when shown.
+Binding map_of(const std::vector<std::pair<std::string, Binding>>& parts);
+/// A path alone, or a map of `path` and some of `others`.
 Binding path_with(std::filesystem::path& variable,
                   const std::vector<std::pair<std::string, Binding>>& others);
 

@@ -103,7 +103,8 @@ void check_together(const Config& config, const std::string& where) {
   const auto claim = [&](const std::string& name) {
     if (names.insert(to_lower(name)).second) return;
     throw InputError(
-        "{}: the name '{}' is used twice. Channels and points each need their own, and '{}' is the "
+        "{}: the name '{}' is used twice. Channels, points and detected cells each need their own, and '{}' "
+        "is the "
         "registered "
         "image's.",
         where, name, kSpecimenChannel);
@@ -113,6 +114,7 @@ void check_together(const Config& config, const std::string& where) {
     claim(points.first);
     if (is_swc(points.second)) claim(lengths_file_for(points.first + ".swc").stem());
   }
+  for (const auto& detection : config.detect) claim(detection.first);
   const auto require_channel = [&](const std::string& key, const std::string& name) {
     if (name == kSpecimenChannel || config.channels.contains(name)) return;
     throw InputError("{}: {} names '{}', which is neither '{}' nor one of `channels`.", where, key, name,
@@ -121,6 +123,14 @@ void check_together(const Config& config, const std::string& where) {
   for (const std::string& name : config.exports.atlas_space) require_channel("export.atlas_space", name);
   for (const auto& [name, options] : config.points_options) {
     if (!options.channel.empty()) require_channel("points." + name + ".channel", options.channel);
+  }
+  for (const auto& [name, entry] : config.detect) {
+    if (!entry.channel.empty()) require_channel("detect." + name + ".channel", entry.channel);
+    if (entry.background.empty() || entry.background == kNoBackground) continue;
+    require_channel("detect." + name + ".background", entry.background);
+    if (entry.background == entry.searched_channel())
+      throw InputError("{}: detect.{}.background is the channel that is searched. Name another, or `none`.",
+                       where, name);
   }
 }
 

@@ -9,6 +9,7 @@
 #include "ingest/open_atlas.hpp"
 #include "ingest/open_volume.hpp"
 #include "solver/stages.hpp"
+#include "store/cells/cell_file.hpp"
 #include "workflows/config/value.hpp"
 
 namespace pellucid {
@@ -29,6 +30,17 @@ struct PointsOptions {
   std::string channel{};
   SwcUnit swc_unit = SwcUnit::kVoxel;
 };
+
+/// An entry of `detect`.
+struct DetectConfig {
+  CellSize size{};  ///< a depth of zero is "auto"
+  std::string channel{};
+  double threshold = kDefaultThreshold;
+  std::string background{};  ///< a channel, kNoBackground, or empty for "auto"
+
+  std::string searched_channel() const { return channel.empty() ? kSpecimenChannel : channel; }
+};
+inline constexpr const char* kNoBackground = "none";
 
 struct SpecimenConfig {
   ChannelConfig image;
@@ -98,6 +110,7 @@ struct Config {
   std::optional<PreviewConfig> preview;
   /// Set from Python: volumes that take the place of these paths.
   std::map<std::filesystem::path, LentArray> arrays;
+  std::map<std::string, DetectConfig> detect;
 
   PointsOptions options_of_points(const std::string& name) const {
     return points_options.contains(name) ? points_options.at(name) : PointsOptions{};

@@ -76,6 +76,14 @@ Binding points_files(Config& config) {
   });
 }
 
+Binding detection(DetectConfig& entry) {
+  return map_of({{"diameter_um", number(entry.size.diameter_um, 0.01, 100000, "µm")},
+                 {"channel", text(entry.channel)},
+                 {"threshold", number(entry.threshold, kLeastScore, 1000)},
+                 {"depth_um", auto_or_number(entry.size.depth_um, 0.01, 100000, "µm")},
+                 {"background", or_word("auto", entry.background, text(entry.background))}});
+}
+
 /// `names` are in the order of the enum.
 template <class Enum, class Names>
 Binding enumerator(Enum& variable, const Names& names) {
@@ -238,7 +246,11 @@ std::vector<Key> keys_of(Config& config) {
        {"points", points_files(config),
         "Tables of points, such as detected cells, with `z,y,x` in the voxels of the specimen or of "
         "`channel`; or neurons in SWC files. Each is mapped to the atlas, and counted or measured in "
-        "`regions.csv`."}},
+        "`regions.csv`."},
+       {"detect", named(config.detect, detection),
+        "Round cells to find in the specimen or in `channel`, given their `diameter_um`. Each entry then "
+        "serves like one of `points`. "
+        "`background` is a channel of autofluorescence, or `none`; `auto` takes the specimen."}},
       atlas_keys(config.atlas),
       {{"output", path(config.output), "The folder for the results."},
        {"registration.preset", preset(config),

@@ -7,7 +7,7 @@
 #include "core/text/csv.hpp"
 #include "export/volumes/sources.hpp"
 #include "store/transform/transform.hpp"
-#include "workflows/demo/phantom.hpp"
+#include "workflows/demo/signal.hpp"
 
 namespace pellucid {
 namespace {
@@ -128,6 +128,32 @@ std::string cells_table(const Affine& build, bool treated, std::mt19937& random)
   return table.str();
 }
 
+void write_signal(const phantom::Image& specimen, const Grid& atlas, const fs::path& folder,
+                  const Context& context) {
+  const phantom::Signal signal = phantom::signal(specimen, context.threads);
+  const auto [z_um, y_um, x_um] = signal.grid.spacing_um;
+  write_file(folder / "cells.yaml", configuration(specimen.grid, atlas, "  path: slices\n") +
+                                        fmt::format(R"(channels:
+  cfos: {{path: cfos.tif, voxel_size_um: [{}, {}, {}]}}
+detect:
+  cells: {{channel: cfos, diameter_um: {}}}
+output: results-cells
+export:
+  labels: []
+  density_um: 640
+)",
+                                                    z_um, y_um, x_um, phantom::kCellDiameterUm));
+  write_image(signal.values, signal.grid, Orientation(phantom::kSpecimenOrientation), {folder / "cfos"},
+              context);
+  CsvText truth;
+  truth.text("z").text("y").text("x").text("structure_id").end_row();
+  for (std::size_t i = 0; i < signal.cells.size(); ++i) {
+    for (const double index : signal.cells[i]) truth.thousandths(index);
+    truth.integer(signal.labels[i]).end_row();
+  }
+  write_file(folder / "true_cells.csv", truth.str());
+}
+
 double quantile(std::vector<double> values, double share) {
   std::ranges::sort(values);
   return values.at(std::lround(share * static_cast<double>(values.size() - 1)));
@@ -138,6 +164,7 @@ double quantile(std::vector<double> values, double share) {
 void write_demo_files(const fs::path& folder, Context context) {
   refuse_overwriting(folder,
                      {"demo.yaml", "slices", "results", "points.csv", "true_points.csv", "true_labels.tif"});
+  refuse_overwriting(folder, {"cells.yaml", "cfos.tif", "results-cells", "true_cells.csv"});
   context.ranks = {};
   const phantom::Image atlas = phantom::atlas(context.threads);
   const phantom::Image specimen = phantom::specimen(context.threads);
@@ -149,6 +176,7 @@ void write_demo_files(const fs::path& folder, Context context) {
   write_image(specimen.values, specimen.grid, cut, {folder / "slices", VolumeFormat::kTiffPlanes}, context);
   write_image(specimen.labels, specimen.grid, cut, {folder / "true_labels"}, context);
   write_points(specimen, folder);
+  write_signal(specimen, atlas.grid, folder, context);
 }
 
 void write_study_files(const fs::path& folder, Context context) {
@@ -178,6 +206,26 @@ void write_study_files(const fs::path& folder, Context context) {
                 {folder / "animals" / name}, context);
     write_file(folder / "animals" / (name + ".csv"), cells_table(build, treated, random));
   }
+}
+
+std::string compare_demo_counts(const fs::path& folder, const fs::path& regions) {
+  const Ontology ontology(phantom::structures());
+  std::vector<Label> true_labels;
+  CsvReader truth(folder / "true_cells.csv", {{"structure_id"}});
+  for (CsvRow row; truth.next(row);)
+    true_labels.push_back(static_cast<Label>(truth.number(row, truth.column("structure_id"))));
+
+  std::string text = fmt::format("{:<16}{:>7}{:>9}\n", "Cells in", "found", "planted");
+  CsvReader table(regions, {{"structure_id", "name", "parent_id", "cells_total_count"}});
+  const Label root = ontology.structures().front().id;
+  for (CsvRow row; table.next(row);) {
+    const auto id = static_cast<Label>(table.number(row, table.column("structure_id")));
+    if (id != root && table.number(row, table.column("parent_id")) != root) continue;
+    text += fmt::format(
+        "  {:<14}{:>7}{:>9}\n", row[table.column("name")], row[table.column("cells_total_count")],
+        std::ranges::count_if(true_labels, [&](Label label) { return ontology.within(label, id); }));
+  }
+  return text;
 }
 
 DemoErrors measure_demo_errors(const fs::path& folder, const fs::path& transform) {

@@ -7,7 +7,8 @@
 namespace pellucid {
 
 /// Writes the phantom as a user's files would be, with demo.yaml, true_labels.tif, points.csv and
-/// true_points.csv. Throws InputError if the folder holds anything but an earlier demo. Not collective.
+/// true_points.csv; and a channel of cells, with cells.yaml and true_cells.csv. Throws InputError if the
+/// folder holds anything but an earlier demo. Not collective.
 void write_demo_files(const std::filesystem::path& folder, Context context);
 
 /// In the study, the treated animals have this many times the cells in this structure.
@@ -15,6 +16,9 @@ inline constexpr std::string_view kPlantedStructure = "AMY";
 inline constexpr double kPlantedRatio = 2;
 /// The same for two groups of phantoms, with study.yaml and a table of cells for each.
 void write_study_files(const std::filesystem::path& folder, Context context);
+
+/// A table of the cells that were found in the main divisions, beside those that were planted.
+std::string compare_demo_counts(const std::filesystem::path& folder, const std::filesystem::path& regions);
 
 struct DemoErrors {
   double median_um = 0;

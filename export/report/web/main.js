@@ -2,6 +2,7 @@ showKeyFigures(data.summary);
 showCosts(data.stages ?? [], data.summary);
 showConvergence(data.summary.newton_steps);
 showChannels(data.summary.channels, data.channels);
+showDetections(data.summary.detect ?? {}, data.cells);
 
 const viewer = new Viewer((structure) => {
   const picked = structure === tree.selected ? undefined : structure;

@@ -95,13 +95,19 @@ std::map<std::string, std::string> StoredResults::point_tables() const {
   std::map<std::string, std::string> tables;
   if (!is_current(step_names::kRegions)) return tables;
   const Recipe& regions = records_.at(step_names::kRegions).recipe;
-  for (const auto& [key, digest] : regions.inputs) {
-    const std::string name = key.substr(key.find('.') + 1);
+  const auto add = [&](const std::string& name, const std::string& digest) {
+    const std::string key = "points." + name;
     const fs::path table = fs::path("points") / (name + ".csv");
-    if (!has_export(table) || records_.at(step_names::export_of(table)).recipe.inputs.at(key) != digest)
-      continue;
-    const auto channel = regions.settings.find(key + ".channel");
-    tables[name] = channel == regions.settings.end() ? kSpecimenChannel : channel->second;
+    if (!has_export(table)) return;
+    // Copies, in which a missing entry reads as empty.
+    auto inputs = records_.at(step_names::export_of(table)).recipe.inputs, settings = regions.settings;
+    const std::string& channel = settings[key + ".channel"];
+    if (inputs[key] == digest) tables[name] = channel.empty() ? kSpecimenChannel : channel;
+  };
+  for (const auto& [key, digest] : regions.inputs) add(key.substr(key.find('.') + 1), digest);
+  for (const auto& [step, stamp] : regions.builds_on) {
+    const std::string name = fs::path(step).stem();
+    if (step == step_names::export_of(cell_table(name))) add(name, "");
   }
   return tables;
 }

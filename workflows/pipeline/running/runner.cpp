@@ -102,7 +102,8 @@ class Runner {
     if (step.home != graph_.layout.output()) shared.emplace(step.home, FolderLock::IfHeld::kWait, context_);
     const bool due = root_says([&] {
       survey_.look_at(step);
-      if (step.name == step_names::kRegions) failed_ = verdict_is_failed();
+      if (&step == &*std::ranges::find(graph_.steps, Stage::kExport, &Step::stage))
+        failed_ = verdict_is_failed();
       return is_due(step, failed_);
     });
     if (due) execute(step);
@@ -132,7 +133,8 @@ class Runner {
     if (!status.obstacle.empty()) throw InputError("{}", status.obstacle);
     const std::string why = request_.forces(step) ? "asked for with --from" : status.why;
     context_.log.info("== {}{}", step.name, why.empty() ? "" : " (" + why + ")");
-    if (step.stage != Stage::kExport) set_aside_strangers(step, context_.log);
+    // Exports see to that themselves, as they put their files in place.
+    if (!step.name.starts_with(step_names::export_of({}))) set_aside_strangers(step, context_.log);
     note_start(step, status.recipe.fingerprint());
   }
 

@@ -1,4 +1,5 @@
 #include "export/points/density.hpp"
+#include "export/points/detected_cells.hpp"
 #include "export/points/neurons.hpp"
 #include "export/points/points.hpp"
 #include "export/report/report.hpp"
@@ -211,27 +212,45 @@ std::vector<NamedPoints> named_points(const Config& config) {
     const PointsOptions options = config.options_of_points(name);
     points.push_back({name, file, options.channel, options.swc_unit});
   }
+  for (const auto& [name, entry] : config.detect)
+    points.push_back({name, config.output / cell_table(name), entry.channel});
   return points;
 }
 
 /// Makes a step depend on the points. Only options that are set count, so that older records stay current.
 void depend_on(Graph& graph, const NamedPoints& points, Step& step) {
   const std::string key = "points." + points.name;
-  step.inputs.push_back(graph.headers.file_input(key, points.file));
+  if (graph.config.detect.contains(points.name)) {
+    step.builds_on.push_back(step_names::export_of(cell_table(points.name)));
+  } else {
+    step.inputs.push_back(graph.headers.file_input(key, points.file));
+  }
   if (!points.channel.empty()) step.settings[key + ".channel"] = points.channel;
   if (points.swc_unit != SwcUnit::kVoxel) step.settings[key + ".swc_unit"] = "um";
 }
 
-void check_points(Graph& graph, const NamedPoints& points) {
+/// Returns the bytes of the mapped table. Detected cells are not there yet, and their step allows for them.
+Index check_points(Graph& graph, const NamedPoints& points) {
+  if (graph.config.detect.contains(points.name)) return 0;
   check_points_file(points.file, Space::kSpecimen, graph.headers.channel(points.channel));
+  return 5 * static_cast<Index>(fs::file_size(points.file));
+}
+
+void add_cell_table(Graph& graph, const std::string& name, double threshold) {
+  const auto write = [&graph, name, threshold](const fs::path& twin, const Provenance&) {
+    DetectedCellTable table(twin / cell_table(name), threshold);
+    read_cell_file(graph.layout.peaks(name), std::bind_front(&DetectedCellTable::append, &table));
+    table.publish(graph.context.log);
+  };
+  Step& step = add(graph, {.output = cell_table(name), .run = root_only(graph, write)});
+  step.builds_on.push_back(step_names::detection(name));
+  step.settings["detect." + name + ".threshold"] = fmt::format("{}", threshold);
+  step.needs_trust = false;
 }
 
 void add_points(Graph& graph, const NamedPoints& points) {
   const fs::path table = fs::path("points") / (points.name + (is_swc(points.file) ? ".swc" : ".csv"));
-  const auto table_bytes = [&graph, points](const ExportSizes&) {
-    check_points(graph, points);
-    return 5 * static_cast<Index>(fs::file_size(points.file));
-  };
+  const auto table_bytes = [&graph, points](const ExportSizes&) { return check_points(graph, points); };
   const auto map = [&graph, points, table](const fs::path& twin, const Provenance&) {
     const Registration registration = graph.registration_of(points.channel);
     if (is_swc(table))
@@ -281,6 +300,9 @@ RunFacts run_facts(const Graph& graph, const std::string& last) {
   RunFacts facts{graph.config.specimen.name, program_version(), {}, graph.fitted_channels()};
   if (const auto& preview = graph.config.preview)
     facts.preview = {preview->raw, share_read_to_thin(preview->raw.shape, preview->shape)};
+  for (const auto& [name, entry] : graph.config.detect)
+    facts.detections.push_back(
+        {name, graph.channel(entry.channel), graph.layout.peaks(name), entry.threshold});
   for (const Stage stage : kStages) facts.stages.push_back({stage_name(stage)});
   for (const Step& step : graph.steps) {
     if (step.name == last) break;
@@ -318,6 +340,7 @@ Destination density_destination(const Config& config, const std::string& points)
 }
 
 void add_export_steps(Graph& graph) {
+  for (const auto& [name, entry] : graph.config.detect) add_cell_table(graph, name, entry.threshold);
   add_regions(graph);
   for (const NamedPoints& points : named_points(graph.config)) add_points(graph, points);
   add_volumes(graph);

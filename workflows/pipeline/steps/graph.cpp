@@ -14,6 +14,7 @@ Graph::Graph(Config settings, Context resources, const Log& remarks)
   add_ingest_steps(*this);
   add_channel_steps(*this);
   add_solver_steps(*this);
+  add_detect_steps(*this);
   add_export_steps(*this);
   const Settings defaults = default_settings(config.preset);
   for (Step& step : steps) {

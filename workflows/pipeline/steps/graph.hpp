@@ -19,6 +19,7 @@ inline std::string channel(const std::string& name) {
   return name == kSpecimenChannel ? "ingest specimen" : "ingest channel " + name;
 }
 inline std::string channel_alignment(const std::string& name) { return "align channel " + name; }
+inline std::string detection(const std::string& name) { return "detect " + name; }
 /// `output` is within the results.
 inline std::string export_of(const std::filesystem::path& output) { return "export " + output.string(); }
 }  // namespace step_names
@@ -71,12 +72,18 @@ Channel stored_channel(const Layout& layout, const std::string& name, bool align
 /// The rows of `specimen.landmarks`. Throws InputError for one that lies outside either image.
 std::vector<Landmark> read_landmarks(Graph& graph);
 
+/// Of an entry of `detect`, within the results.
+inline std::filesystem::path cell_table(const std::string& name) {
+  return std::filesystem::path("cells") / (name + ".csv");
+}
+
 /// Of an entry of `points`, within the results.
 Destination density_destination(const Config& config, const std::string& points);
 
 void add_ingest_steps(Graph& graph);
 void add_solver_steps(Graph& graph);
 void add_channel_steps(Graph& graph);
+void add_detect_steps(Graph& graph);
 void add_export_steps(Graph& graph);
 
 }  // namespace pellucid

@@ -1,0 +1,149 @@
+#!/usr/bin/env python3
+"""Measure `pellucid detect` on cells planted in real tissue, on real cells, and beside cellfinder.
+
+The exit status is 1 if a target is missed.
+"""
+
+import argparse
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from scipy import spatial
+
+from comparison.costs import Cost, cost_of, print_costs
+from comparison.planting import Planting, f1_score, pair_up, plant
+
+REPOSITORY = Path(__file__).resolve().parent.parent
+VOXEL_UM = (5, 2, 2)
+SEAM_COLUMN = 280
+# The real cells are 12 um wide and four times as deep, so distances along z count this much less.
+REAL_DIAMETER_UM, REAL_METRIC = 12, np.array([5 / 3, 2, 2])
+SPECK_BRIGHTNESS = 5000
+STANDARD = Planting(cells=400, touching=0.12, sizes=(0.8, 1.25), contrasts=(1.2, 5))
+PLANTINGS = {
+    "Balls of 12 µm": STANDARD,
+    "Balls of 16 µm": replace(STANDARD, diameter_um=16),
+    "Twice as deep as wide": replace(STANDARD, stretch=2),
+    "Gaussians of 16 µm": replace(STANDARD, diameter_um=16, gaussian=True, contrasts=(1.6, 6)),
+    "Among 30 vessels": replace(STANDARD, vessels=30),
+    "Most touching": replace(STANDARD, touching=0.6),
+    "6000 cells": replace(STANDARD, cells=6000),
+    "Dim": replace(STANDARD, contrasts=(0.5, 2)),
+}
+# cellfinder's own time, after a first call has compiled its code. Its voxels are in memory already.
+CELLFINDER = """
+import sys, time, tifffile
+from cellfinder.core.detect.detect import main
+stack = tifffile.imread(sys.argv[1])
+options = dict(voxel_sizes=(5, 2, 2), n_free_cpus=0, torch_device="cpu")
+main(stack[:30, :510, :667].copy(), **options)
+start = time.perf_counter()
+main(stack, **options)
+open(sys.argv[2], "w").write(str(time.perf_counter() - start))
+"""
+
+
+class Bench:
+    def __init__(self, program: Path, work: Path, data: Path) -> None:
+        self.program, self.work, self.data = program, work, data
+        self.stack, self.table = work / "stack.tif", work / "cells.csv"
+
+    def save(self, image: np.ndarray) -> None:
+        voxels = image if image.dtype == "u2" else np.clip(image.round(), 0, 65535).astype("u2")
+        tifffile.imwrite(self.stack, voxels, photometric="minisblack")
+
+    def run(self, diameter_um: float) -> Cost:
+        sizes = ["--diameter-um", diameter_um, "--voxel-size", *VOXEL_UM]
+        return cost_of(self.program, "detect", self.stack, self.table, *sizes)
+
+    def detect(self, image: np.ndarray, diameter_um: float) -> np.ndarray:
+        self.save(image)
+        self.run(diameter_um)
+        return np.loadtxt(self.table, delimiter=",", skiprows=1, usecols=(0, 1, 2), ndmin=2)
+
+    def planted(self, seed: int) -> bool:
+        tissue = tifffile.imread(self.data / "background.tif")
+        scores = {}
+        for name, how in PLANTINGS.items():
+            image, truth = plant(tissue, VOXEL_UM, how, seed)
+            found = self.detect(image, how.diameter_um) * VOXEL_UM
+            scores[name] = f1_score(found, truth * VOXEL_UM, how.diameter_um)
+            print(f"{name}: F1 {scores[name]:.3f}, {len(found)} found of {len(truth)}")
+
+        image, truth = plant(tissue, VOXEL_UM, STANDARD, seed)
+        found = self.detect(image, 12)
+        changes = [len(self.detect(image * gain, 12)) / len(found) - 1 for gain in (0.2, 5)]
+        print("The count at a fifth and at five times the gain:", *map("{:+.1%}".format, changes))
+        pairs = pair_up(found * VOXEL_UM, truth * VOXEL_UM, 6)
+        errors = np.linalg.norm((found[pairs[:, 0]] - truth[pairs[:, 1]]) * VOXEL_UM, axis=1)
+        print(f"Median error of position: {np.median(errors):.2f} µm")
+
+        # One side has so few cells that five plantings are pooled.
+        counts = np.zeros((2, 2))
+        for each in range(seed, seed + 5):
+            image, truth = plant(tissue, VOXEL_UM, STANDARD, each)
+            for row, cells in zip(counts, (self.detect(image, 12), truth), strict=True):
+                row += np.bincount(cells[:, 2] > SEAM_COLUMN)
+        bright, dim = counts[0] / counts[1]
+        print(f"Found over planted: {bright:.3f} and {dim:.3f} on the two sides of the seam")
+        return scores["Balls of 12 µm"] >= 0.95 and np.abs([*changes, dim / bright - 1]).max() < 0.03
+
+    def real(self) -> bool:
+        signal = tifffile.imread(self.data / "signal.tif")
+        found = self.detect(signal, REAL_DIAMETER_UM) * REAL_METRIC
+        listed = np.genfromtxt(self.data / "cellfinder-cells.csv", delimiter=",", names=True)
+        theirs = np.column_stack([listed[axis] for axis in "zyx"]) * REAL_METRIC
+        repeats = [later for _, later in spatial.KDTree(theirs).query_pairs(7)]
+        theirs = np.delete(theirs, repeats, axis=0)
+        matched = len(pair_up(found, theirs, 8))
+        # The specks are far brighter than any cell, and lie in the first hundred rows.
+        specks = np.argwhere(signal[:, :100] > SPECK_BRIGHTNESS) * REAL_METRIC
+        on_specks = int(np.sum(spatial.KDTree(specks).query(found)[0] < 20))
+        print(f"{matched} of cellfinder's {len(theirs)}; {len(found)} in all; {on_specks} on specks")
+        return matched >= 0.9 * len(theirs) and on_specks == 0
+
+    def speed(self, cellfinder_python: Path | None) -> bool:
+        signal = tifffile.imread(self.data / "signal.tif")
+        self.save(np.tile(signal, (4, 2, 2)))
+        costs = {f"163 million voxels, {um} µm": self.run(um) for um in (12, 16)}
+        small, ratio = costs["163 million voxels, 12 µm"], None
+        if cellfinder_python:
+            seconds = self.work / "cellfinder.txt"
+            costs["cellfinder"] = cost_of(cellfinder_python, "-c", CELLFINDER, self.stack, seconds)
+            costs["cellfinder"]["wall_s"] = round(float(seconds.read_text()), 1)
+            ratio = costs["cellfinder"]["wall_s"] / small["wall_s"]
+            print(f"{ratio:.0f} times as fast as cellfinder's candidate detection")
+        self.save(np.tile(signal, (20, 4, 2)))
+        large = costs["Ten times the voxels, 12 µm"] = self.run(12)
+        self.stack.unlink()
+        print_costs(costs)
+        scales = large["wall_s"] <= 11 * small["wall_s"] and large["peak_mb"] < 1.2 * small["peak_mb"]
+        return scales and (ratio is None or ratio >= 20)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path, help="a folder with 4 GB free")
+    parser.add_argument("--data", type=Path, required=True, help="holds cells/; see README.md")
+    parser.add_argument("--seed", type=int, default=11)
+    parser.add_argument("--cellfinder", type=Path, help="a Python that has cellfinder")
+    parser.add_argument("--parts", nargs="+", default=["planted", "real", "speed"])
+    parser.add_argument("--pellucid", type=Path, default=REPOSITORY / "build" / "pellucid")
+    options = parser.parse_args()
+    options.work.mkdir(parents=True, exist_ok=True)
+    bench = Bench(options.pellucid, options.work, options.data / "cells")
+    parts = {
+        "planted": lambda: bench.planted(options.seed),
+        "real": bench.real,
+        "speed": lambda: bench.speed(options.cellfinder),
+    }
+    missed = [name for name in options.parts if not parts[name]()]
+    print("Missed:", ", ".join(missed) or "nothing")
+    return int(bool(missed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

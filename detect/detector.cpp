@@ -1,0 +1,191 @@
+#include "detect/detector.hpp"
+
+#include <fmt/ranges.h>
+
+#include <cstring>
+#include <utility>
+
+#include "core/runtime/error.hpp"
+#include "detect/peak_shape.hpp"
+#include "detect/rows.hpp"
+
+namespace pellucid::detect {
+namespace {
+
+/// In diameters. A speck is thinner than the first, or smaller than a ball of the second.
+constexpr double kLeastWidth = 0.42, kLeastBall = 0.5;
+/// A step in the background, as at a seam or the surface, leaves bumps of up to its own height. It is one if
+/// it is this many times the noise.
+constexpr float kLeastStep = 8;
+/// Dirt gathers where the background falls under this share, so a cell there must have this width.
+constexpr float kSurfaceDark = 0.5F, kSurfaceWidth = 0.55F;
+/// An image without noise would give any ripple an endless score. These are the least noise, as a share of
+/// the response, and the least contrast.
+constexpr float kLeastNoise = 1e-3F, kLeastContrast = 0.02F;
+/// Deep, since the store's chunks are; and wide enough that the halo costs under half as much again.
+constexpr Index3 kBlockShape{256, 512, 512};
+constexpr Index kFewestRows = 128;
+/// The other channel is read for so many planes' cells at once.
+constexpr Index kPlanesPerCheck = 32;
+
+struct Find {
+  Real3 centre;  ///< in the binned image
+  PeakShape::Body body;
+  float background, score;
+};
+
+bool is_speck(const CellSize& found, double diameter_um) {
+  const double ball_um = std::cbrt(found.diameter_um * found.diameter_um * found.depth_um);
+  return std::min(found.diameter_um, found.depth_um) < kLeastWidth * diameter_um ||
+         ball_um < kLeastBall * diameter_um;
+}
+
+/// Nothing unless the peak is a cell's.
+std::optional<Find> judge(const FilteredBlock& block, const Scales& scales, const Index3& peak) {
+  const float response = block.response().at(peak);
+  const std::optional<float> measured =
+      block.noise().noise_at(peak, response, response / static_cast<float>(kLeastScore));
+  if (!measured) return std::nullopt;
+  const float noise = std::max(*measured, kLeastNoise * response);
+
+  const PeakShape shape(block, scales, peak);
+  const PeakShape::Body body = shape.body();
+  const float background = block.noise().background_at(peak);
+  if (is_speck(body.size, scales.size.diameter_um) || body.brightness < kLeastContrast * background)
+    return std::nullopt;
+
+  const auto [dark, light] = block.noise().backgrounds_around(peak);
+  if (const float step = light - dark; step > kLeastStep * noise) {
+    const bool is_dirt =
+        dark < kSurfaceDark * light && body.size.diameter_um < kSurfaceWidth * scales.size.diameter_um;
+    if (body.brightness < step || is_dirt) return std::nullopt;
+  }
+  if (shape.belongs_to_another(noise) || shape.is_elongated()) return std::nullopt;
+  return Find{shape.centre(), body, background, response / noise};
+}
+
+DetectedCell cell_of(const Find& find, const BinnedImage& image) {
+  const auto& [brightness, size] = find.body;
+  DetectedCell cell{.diameter_um = static_cast<float>(size.diameter_um),
+                    .brightness = brightness,
+                    .contrast = find.background > 0 ? brightness / find.background
+                                                    : std::numeric_limits<float>::quiet_NaN(),
+                    .score = find.score};
+  for (int axis = 0; axis < 3; ++axis) {
+    // The last bin may reach beyond the stack.
+    const double raw = (find.centre[axis] + 0.5) * to_real(image.factors())[axis] - 0.5;
+    cell.zyx[axis] = static_cast<float>(std::min(raw, to_real(image.source().raw.shape)[axis] - 1));
+  }
+  return cell;
+}
+
+/// Calls `visit` for each maximum of the response in one plane of a block.
+template <class Visit>
+void for_each_peak(const PlaneRing& response, const Box& block, Index z, const Visit& visit) {
+  std::vector<std::uint8_t> marks(block.shape()[2]);
+  const std::uint8_t *const first = marks.data(), *const end = first + marks.size();
+  for (Index y = block.begin[1]; y < block.end[1]; ++y) {
+    const Index start = response.offset(y, block.begin[2]);
+    mark_maxima(response.plane(z) + start, response.width(), response.plane(z - 1) + start,
+                response.plane(z + 1) + start, marks);
+    for (const auto* mark = first;
+         (mark = static_cast<const std::uint8_t*>(std::memchr(mark, 1, end - mark))) != nullptr; ++mark) {
+      const Index3 voxel{z, y, block.begin[2] + (mark - first)};
+      if (is_local_maximum(response, voxel)) visit(voxel);
+    }
+  }
+}
+
+/// Calls `visit` with each plane's number and finds.
+template <class Visit>
+void for_each_plane(const BinnedImage& image, const Scales& scales, const Box& block, const Context& context,
+                    const Visit& visit) {
+  FilteredBlock filtered(image, scales, block);
+  std::vector<Find> finds;
+  for (Index z = block.begin[0]; z < block.end[0]; ++z) {
+    if (context.stop_requested()) throw Interrupted("Stopped while detecting cells. Run again to carry on.");
+    filtered.move_to(z);
+    finds.clear();
+    for_each_peak(filtered.response(), block, z, [&](const Index3& peak) {
+      if (const std::optional<Find> find = judge(filtered, scales, peak)) finds.push_back(*find);
+    });
+    visit(z, finds);
+  }
+}
+
+}  // namespace
+
+void check_cell_size(const Grid& raw, const CellSize& size, std::string_view name) {
+  const double diameter_um = size.diameter_um;
+  if (size.depth_um != 0 && !(diameter_um <= size.depth_um && size.depth_um <= kMostStretch * diameter_um)) {
+    throw InputError(
+        "{} is {:g} µm, so the depth must be from that to {:g} µm, not {:g}. Leave it out to have it "
+        "measured.",
+        name, diameter_um, kMostStretch * diameter_um, size.depth_um);
+  }
+  const double least_um = std::max(2 * std::max(raw.spacing_um[1], raw.spacing_um[2]), raw.spacing_um[0]);
+  if (!(diameter_um >= least_um)) {
+    throw InputError(
+        "{} is {:g} µm, too small for voxels of {:g} µm. A cell must be two pixels wide, to be told from "
+        "noise, and as "
+        "deep as the planes are apart, not to fall between them: here {:g} µm. Check both sizes, or image "
+        "more finely.",
+        name, diameter_um, fmt::join(raw.spacing_um, " × "), least_um);
+  }
+  constexpr double kFewestCellsAcross = 3;
+  const Real3 extent_um = raw.extent_um();
+  if (kFewestCellsAcross * diameter_um > std::min(extent_um[1], extent_um[2])) {
+    throw InputError(
+        "{} is {:g} µm, but a plane spans only {:g} × {:g} µm. Check both sizes, which are in µm.", name,
+        diameter_um, extent_um[1], extent_um[2]);
+  }
+}
+
+Detector::Detector(BoxSource signal, const CellSize& size, std::optional<Autofluorescence> autofluorescence)
+    : image_(std::move(signal), size),
+      scales_(image_.grid(), size),
+      autofluorescence_(std::move(autofluorescence)) {
+  // Our own threads take a block each. OpenCV's would only compete with them.
+  [[maybe_unused]] static const bool serial = (cv::setNumThreads(0), true);
+}
+
+Tiling Detector::blocks_over(const Box& raw) const {
+  // A cell's centre may lie across a voxel's edge from its peak.
+  const Box whole =
+      intersect(grown(tiles_over(raw, image_.factors()), {1, 1, 1}), Box::of(image_.grid().shape));
+  const Index3 shape = whole.shape();
+  Index3 most = kBlockShape;
+  if (image_.source().whole_rows)
+    most = {most[0], std::max(most[1] * most[2] / shape[2], kFewestRows), shape[2]};
+  for (int axis = 0; axis < 3; ++axis) most[axis] = ceil_div(shape[axis], ceil_div(shape[axis], most[axis]));
+  return {whole, most};
+}
+
+Index Detector::bytes(const Index3& block_shape) const {
+  const Grid checked{{kPlanesPerCheck, block_shape[1], block_shape[2]}, image_.grid().spacing_um};
+  return FilteredBlock::bytes(image_, scales_, block_shape) +
+         (autofluorescence_ ? autofluorescence_->bytes(checked.extent_um()) : 0);
+}
+
+std::vector<DetectedCell> Detector::find(const Box& block, const Context& context) const {
+  std::vector<DetectedCell> cells;
+  std::size_t checked = 0;
+  for_each_plane(image_, scales_, block, context, [&](Index z, const std::vector<Find>& finds) {
+    for (const Find& find : finds) cells.push_back(cell_of(find, image_));
+    if (!autofluorescence_ || ((z + 1) % kPlanesPerCheck != 0 && z + 1 != block.end[0])) return;
+    autofluorescence_->mark_debris(std::span(cells).subspan(std::exchange(checked, cells.size())));
+  });
+  return cells;
+}
+
+std::vector<double> Detector::stretches(const Box& block, double least_score, const Context& context) const {
+  std::vector<double> ratios;
+  for_each_plane(image_, scales_, block, context, [&](Index /*z*/, const std::vector<Find>& finds) {
+    for (const Find& find : finds) {
+      if (find.score >= least_score) ratios.push_back(find.body.size.depth_um / find.body.size.diameter_um);
+    }
+  });
+  return ratios;
+}
+
+}  // namespace pellucid::detect

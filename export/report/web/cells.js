@@ -1,0 +1,55 @@
+// Detected cells: raw tiles with their rings, and the count against the threshold.
+
+function cellTile({ centre, region, extentUm: [, height, width], image, rings }, diameter) {
+  const circles = rings.map(({ x, y, score, debris, within }) => {
+    const kind = `${debris ? "debris" : "cell"} ${within ? "" : "beyond"}`;
+    return svg("circle", { cx: x, cy: y, r: 0.85 * diameter, class: kind, "data-score": score }, svg("title", {}, `Score ${score}`));
+  });
+  const picture = svg("image", { href: `data:image/jpeg;base64,${image}`, width, height, preserveAspectRatio: "none" });
+  const caption = html("figcaption", { class: "note" }, html("b", {}, region), ` z ${centre[0]}, y ${centre[1]}, x ${centre[2]}`);
+  return html("figure", {}, svg("svg", { viewBox: `0 0 ${width} ${height}` }, picture, ...circles), caption);
+}
+
+// Both axes are logarithmic. Returns the chart, and a function that moves its mark.
+function countChart(counts) {
+  const [left, right, top, bottom] = [64, 610, 10, 140];
+  const [least, most] = [counts[0][0], counts.at(-1)[0]];
+  const decades = Math.max(Math.ceil(Math.log10(counts[0][1] + 1)), 1);
+  const x = (threshold) => left + ((right - left) * Math.log(threshold / least)) / Math.log(most / least);
+  const y = (count) => bottom - ((bottom - top) * Math.log10(Math.max(count, 1))) / decades;
+  const chart = svg("svg", { viewBox: "0 0 620 176", class: "counts", role: "img", "aria-label": "Cells by threshold" });
+  for (let power = 0; power <= decades; power++) {
+    const height = y(10 ** power);
+    chart.append(svg("line", { x1: left, x2: right, y1: height, y2: height }));
+    chart.append(svg("text", { x: left - 6, y: height + 4, "text-anchor": "end" }, formatNumber(10 ** power)));
+  }
+  for (let tick = least; tick <= most; tick *= 2) chart.append(svg("text", { x: x(tick), y: bottom + 16, "text-anchor": "middle" }, `${tick}`));
+  const mark = svg("circle", { r: 4.5 });
+  const points = counts.map(([threshold, count]) => [x(threshold), y(count)]).join(" ");
+  chart.append(svg("polyline", { points }), mark, svg("text", { x: (left + right) / 2, y: bottom + 32, "text-anchor": "middle" }, "Threshold"));
+  return [chart, (threshold, count) => fill(mark, { cx: x(threshold), cy: y(count) }, [])];
+}
+
+function showDetections(detections, reviews) {
+  for (const [name, { channel, diameter_um: diameter, depth_um: depth, threshold, cells, debris }] of Object.entries(detections)) {
+    const { counts, tiles } = reviews[name];
+    const grid = html("div", { class: "tiles" }, ...tiles.map((tile) => cellTile(tile, diameter)));
+    const [chart, moveMark] = countChart(counts);
+    const inUse = counts.findIndex(([each]) => each === threshold);
+    const slider = html("input", { type: "range", min: 0, max: counts.length - 1, value: inUse, "aria-label": "Threshold" });
+    const trial = html("p", { class: "trial" });
+    slider.oninput = () => {
+      const [tried, count] = counts[slider.value];
+      const cure = tried === threshold ? "This is the one in use." : `To use it, set detect.${name}.threshold and run again.`;
+      trial.textContent = `A threshold of ${tried} gives ${formatNumber(count)} cells. ${cure}`;
+      moveMark(tried, count);
+      for (const ring of grid.querySelectorAll("circle")) ring.classList.toggle("under", Number(ring.dataset.score) < tried);
+    };
+    slider.oninput();
+    const leftOut = debris > 0 ? ` ${formatNumber(debris)} more shine in the background channel too, and are left out.` : "";
+    const found = ` has ${formatNumber(cells)} cells in and near the brain, in ${channel}, about ${diameter} µm wide and ${depth} µm deep.`;
+    const controls = html("div", { class: "columns" }, chart, html("div", {}, slider, trial));
+    byId("cells").append(html("div", { class: "channel" }, html("p", {}, html("b", {}, name), found, leftOut), controls, grid));
+    byId("cells").hidden = false;
+  }
+}

@@ -1,0 +1,98 @@
+#include "workflows/commands/trial.hpp"
+
+#include <fmt/ranges.h>
+
+#include <cstring>
+#include <regex>
+
+#include "core/runtime/error.hpp"
+
+namespace pellucid {
+namespace {
+
+/// Files give whole rows, plane by plane.
+detect::BoxSource source_of_files(const std::shared_ptr<const VolumeSource>& volume) {
+  const VolumeInfo& info = volume->info();
+  const auto read = [volume](const Box& box, std::span<std::byte> values) {
+    const Index bytes = voxel_bytes(volume->info().type), width = volume->info().shape[2];
+    const auto [planes, rows, columns] = box.shape();
+    std::vector<std::byte> band(columns == width ? 0 : rows * width * bytes);
+    for (Index z = 0; z < planes; ++z) {
+      const std::span plane = values.subspan(z * rows * columns * bytes, rows * columns * bytes);
+      volume->open_plane(box.begin[0] + z)->read(box.along(1), band.empty() ? plane : band);
+      for (Index y = 0; !band.empty() && y < rows; ++y)
+        std::memcpy(&plane[y * columns * bytes], &band[(y * width + box.begin[2]) * bytes], columns * bytes);
+    }
+  };
+  return {.raw = {info.shape, info.voxel_size_um.value_or(Real3{})},
+          .type = info.type,
+          .whole_rows = true,
+          .read = read};
+}
+
+/// Its voxel size is zero if nothing states it.
+detect::BoxSource open_stack(const Trial::Stack& stack, const Log& log,
+                             std::vector<std::filesystem::path>& files) {
+  if (stack.array) {
+    return {.raw = {stack.array->shape, stack.request.voxel_size_um.value_or(Real3{})},
+            .type = voxel_type_of(*stack.array, stack.request.path),
+            .slab_planes = kSlabPlanes / 2,
+            .read = std::bind_front(read_voxels, *stack.array, stack.request.path)};
+  }
+  const OpenedVolume volume = open_volume(stack.request, log);
+  files.insert(files.end(), volume.files.begin(), volume.files.end());
+  return source_of_files(volume.source);
+}
+
+Box parse_crop(const std::string& text, const Index3& shape) {
+  Box crop = Box::of(shape);
+  if (text.empty()) return crop;
+  const std::string range = R"( *(\d{0,12}) *: *(\d{0,12}) *)";
+  std::smatch bounds;
+  const bool is_valid = std::regex_match(text, bounds, std::regex(range + "," + range + "," + range));
+  for (int axis = 0; is_valid && axis < 3; ++axis) {
+    if (bounds.length(2 * axis + 1) > 0) crop.begin[axis] = std::stoll(bounds[2 * axis + 1]);
+    if (bounds.length(2 * axis + 2) > 0)
+      crop.end[axis] = std::min<Index>(std::stoll(bounds[2 * axis + 2]), shape[axis]);
+  }
+  if (!is_valid || crop.empty()) {
+    throw InputError(
+        "The crop is '{}', but must be ranges of z, y and x within the {} voxels, such as 10:20,:,500:900.",
+        text, fmt::join(shape, " × "));
+  }
+  return crop;
+}
+
+}  // namespace
+
+OpenedTrial open_trial(const Trial& trial, const Log& log) {
+  if (!(trial.threshold >= kLeastScore))
+    throw InputError("The threshold is {:g}, but must be {:g} or more: lower scores are mostly noise.",
+                     trial.threshold, kLeastScore);
+  std::vector<std::filesystem::path> files;
+  const detect::BoxSource signal = open_stack(trial.signal, log, files);
+  const Grid& raw = signal.raw;
+  const std::string name = trial.signal.request.path;
+  if (!std::ranges::all_of(raw.spacing_um, [](double um) { return um > 0; }))
+    throw InputError("'{}' does not state the size of its voxels. Give {}, in µm.", name,
+                     trial.voxel_size_name);
+  if (raw.shape[0] < 2)
+    throw InputError("'{}' is one plane, where a volume is expected. Give all the planes.", name);
+  detect::check_cell_size(raw, trial.size, trial.diameter_name);
+  detect::Search search{signal, trial.size, detect::SearchArea(parse_crop(trial.crop, raw.shape))};
+  if (!trial.background) return {search, files};
+
+  detect::BoxSource background = open_stack(*trial.background, log, files);
+  if (background.raw.shape != raw.shape) {
+    throw InputError(
+        "The background '{}' has {} voxels, where '{}' has {}. For channels that differ, use `channels` and "
+        "`detect` in a configuration.",
+        trial.background->request.path.string(), fmt::join(background.raw.shape, " × "), name,
+        fmt::join(raw.shape, " × "));
+  }
+  background.raw = raw;
+  search.autofluorescence.emplace(background, raw.um_from_index(), trial.size.diameter_um);
+  return {search, files};
+}
+
+}  // namespace pellucid

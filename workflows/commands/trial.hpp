@@ -1,0 +1,33 @@
+#pragma once
+
+#include "detect/detection.hpp"
+#include "ingest/lent_array.hpp"
+
+namespace pellucid {
+
+/// Detecting cells without a configuration or a store, as `pellucid detect` and Python's `detect` do.
+struct Trial {
+  struct Stack {
+    VolumeRequest request;
+    std::optional<LentArray> array{};  ///< in place of the request's path
+  };
+
+  Stack signal;
+  std::optional<Stack> background{};
+  CellSize size{};
+  double threshold = kDefaultThreshold;
+  /// Ranges of z, y and x, such as "10:20,:,500:900". Empty for the whole stack.
+  std::string crop{};
+  /// What the caller calls the diameter and the voxel size.
+  std::string diameter_name{}, voxel_size_name{};
+};
+
+struct OpenedTrial {
+  detect::Search search;
+  std::vector<std::filesystem::path> files;  ///< that it reads
+};
+
+/// Reads headers alone. Whatever is wrong with the trial is an InputError.
+OpenedTrial open_trial(const Trial& trial, const Log& log);
+
+}  // namespace pellucid
