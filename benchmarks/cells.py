@@ -89,7 +89,9 @@ class Bench:
                 row += np.bincount(cells[:, 2] > SEAM_COLUMN)
         bright, dim = counts[0] / counts[1]
         print(f"Found over planted: {bright:.3f} and {dim:.3f} on the two sides of the seam")
-        return scores["Balls of 12 µm"] >= 0.95 and np.abs([*changes, dim / bright - 1]).max() < 0.03
+        return (
+            scores["Balls of 12 µm"] >= 0.95 and np.abs([*changes, dim / bright - 1]).max() < 0.03
+        )
 
     def real(self) -> bool:
         signal = tifffile.imread(self.data / "signal.tif")
@@ -102,7 +104,9 @@ class Bench:
         # The specks are far brighter than any cell, and lie in the first hundred rows.
         specks = np.argwhere(signal[:, :100] > SPECK_BRIGHTNESS) * REAL_METRIC
         on_specks = int(np.sum(spatial.KDTree(specks).query(found)[0] < 20))
-        print(f"{matched} of cellfinder's {len(theirs)}; {len(found)} in all; {on_specks} on specks")
+        print(
+            f"{matched} of cellfinder's {len(theirs)}; {len(found)} in all; {on_specks} on specks"
+        )
         return matched >= 0.9 * len(theirs) and on_specks == 0
 
     def speed(self, cellfinder_python: Path | None) -> bool:
@@ -120,7 +124,9 @@ class Bench:
         large = costs["Ten times the voxels, 12 µm"] = self.run(12)
         self.stack.unlink()
         print_costs(costs)
-        scales = large["wall_s"] <= 11 * small["wall_s"] and large["peak_mb"] < 1.2 * small["peak_mb"]
+        scales = (
+            large["wall_s"] <= 11 * small["wall_s"] and large["peak_mb"] < 1.2 * small["peak_mb"]
+        )
         return scales and (ratio is None or ratio >= 20)
 
 

@@ -9,7 +9,7 @@ namespace {
 
 /// In diameters: where a body's own brightness is taken, and where that of its surroundings.
 constexpr double kCoreRadius = 0.2, kSurroundRadius = 1.2;
-constexpr int kRingSamples = 24;
+constexpr int kRingSamples = 24, kBrightSide = 20;
 /// Debris has at least this share of its contrast in the signal. A label that bleeds through has far less.
 constexpr float kSharedContrast = 0.4F;
 /// And it stands this many times the scatter of single voxels above its surroundings.
@@ -17,10 +17,12 @@ constexpr float kLeastScatters = 2;
 
 using Ring = std::array<float, kRingSamples>;
 
-float median_of(Ring values) {
-  std::ranges::nth_element(values, values.begin() + kRingSamples / 2);
-  return values[kRingSamples / 2];
+float ranked(Ring values, int rank) {
+  std::ranges::nth_element(values, values.begin() + rank);
+  return values[rank];
 }
+
+float median_of(const Ring& values) { return ranked(values, kRingSamples / 2); }
 
 /// A standard deviation that outliers do not move.
 float scatter_of(Ring values, float median) {
@@ -85,10 +87,12 @@ void Autofluorescence::mark_debris(std::span<DetectedCell> cells) const {
       return ring;
     };
     const Ring surround = ring_at(kSurroundRadius);
-    const float level = median_of(surround), excess = median_of(ring_at(kCoreRadius)) - level;
-    // Without a background in the signal, there is no contrast to compare: only standing out counts.
-    const bool shines = excess > kLeastScatters * scatter_of(surround, level) &&
-                        !(excess < kSharedContrast * cell.contrast * level);
+    const float level = median_of(surround), core = median_of(ring_at(kCoreRadius));
+    // At the surface most of the ring may be dark, so the core must outshine its bright side too.
+    const bool stands_out = core - level > kLeastScatters * scatter_of(surround, level) &&
+                            core - level < 2 * (core - ranked(surround, kBrightSide));
+    // Without a background in the signal there is no contrast to compare, and standing out is enough.
+    const bool shines = stands_out && !(core - level < kSharedContrast * cell.contrast * level);
     cell.is_debris = shines ? 1 : 0;
   }
 }

@@ -24,7 +24,8 @@ constexpr float kSurfaceDark = 0.5F, kSurfaceWidth = 0.55F;
 constexpr float kLeastNoise = 1e-3F, kLeastContrast = 0.02F;
 /// Deep, since the store's chunks are; and wide enough that the halo costs under half as much again.
 constexpr Index3 kBlockShape{256, 512, 512};
-constexpr Index kFewestRows = 128;
+/// Where whole rows are read anyway, blocks of the same area are up to this wide.
+constexpr Index kMostColumns = 2048;
 /// The other channel is read for so many planes' cells at once.
 constexpr Index kPlanesPerCheck = 32;
 
@@ -155,8 +156,10 @@ Tiling Detector::blocks_over(const Box& raw) const {
       intersect(grown(tiles_over(raw, image_.factors()), {1, 1, 1}), Box::of(image_.grid().shape));
   const Index3 shape = whole.shape();
   Index3 most = kBlockShape;
-  if (image_.source().whole_rows)
-    most = {most[0], std::max(most[1] * most[2] / shape[2], kFewestRows), shape[2]};
+  if (image_.source().whole_rows) {
+    const Index columns = std::clamp(shape[2], most[2], kMostColumns);
+    most = {most[0], most[1] * most[2] / columns, columns};
+  }
   for (int axis = 0; axis < 3; ++axis) most[axis] = ceil_div(shape[axis], ceil_div(shape[axis], most[axis]));
   return {whole, most};
 }

@@ -22,7 +22,7 @@ Box with_spill(const Box& box, const Scales& scales) {
 struct PlanesHeld {
   explicit PlanesHeld(const Scales& scales)
       : response(2 * scales.peak_reach[0] + 1),
-        smoothed(response + 1),
+        smoothed(3),
         smoothed_in_plane(2 * scales.filter_reach[0] - 1),
         foreground(scales.peak_reach[0] + scales.filter_reach[0] +
                    static_cast<Index>(kLongestRay * scales.diameter[0]) + 4) {}

@@ -18,9 +18,7 @@ class FilteredBlock {
 
   /// The image without its background.
   const PlaneRing& foreground() const { return foreground_; }
-  /// The same under the Gaussian.
-  const PlaneRing& smoothed() const { return smoothed_; }
-  /// Minus the Laplacian of that, in the image's units.
+  /// Minus the Laplacian of that under the Gaussian, in the image's units.
   const PlaneRing& response() const { return response_; }
   const NoiseMap& noise() const { return noise_; }
 

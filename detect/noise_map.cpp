@@ -27,7 +27,7 @@ NoiseMap::NoiseMap(const Scales& scales, const Box& seen)
     : scales_(scales),
       seen_(seen),
       backgrounds_(tiles_over(seen, scales.patch), layers_held(scales)),
-      energies_(backgrounds_),
+      energies_(backgrounds_.box(), layers_held(scales)),
       means_(energies_.width()) {}
 
 Range NoiseMap::planes_of(Index layer) const {

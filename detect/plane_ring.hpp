@@ -1,7 +1,6 @@
 #pragma once
 
-#include <vector>
-
+#include "core/runtime/zeroed_pages.hpp"
 #include "detect/boxes.hpp"
 #include "store/transform/trilinear.hpp"
 
@@ -16,14 +15,14 @@ class PlaneRing {
         width_(box.shape()[2]),
         area_(box.shape()[1] * width_),
         planes_(std::min(planes, box.shape()[0])),
-        values_((planes_ + 1) * area_) {}
+        values_((planes_ + 1) * area_ * Index{sizeof(float)}) {}
 
   const Box& box() const { return box_; }
   Index width() const { return width_; }
   Index area() const { return area_; }
 
-  float* plane(Index z) { return &values_[start_of(z)]; }
-  const float* plane(Index z) const { return &values_[start_of(z)]; }
+  float* plane(Index z) { return values_.as<float>() + start_of(z); }
+  const float* plane(Index z) const { return values_.as<float>() + start_of(z); }
   /// Within a plane.
   Index offset(Index y, Index x) const { return (y - box_.begin[1]) * width_ + x - box_.begin[2]; }
 
@@ -48,7 +47,7 @@ class PlaneRing {
 
   Box box_;
   Index width_, area_, planes_;
-  std::vector<float> values_;
+  ZeroedPages values_;
 };
 
 }  // namespace pellucid::detect

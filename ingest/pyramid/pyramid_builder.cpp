@@ -1,7 +1,5 @@
 #include "ingest/pyramid/pyramid_builder.hpp"
 
-#include <sys/mman.h>
-
 #include <cstring>
 
 #include "core/runtime/error.hpp"
@@ -11,7 +9,6 @@
 namespace pellucid {
 namespace {
 
-constexpr Index kHugePage = Index{2} << 20;
 constexpr Index kCacheLine = 64;
 /// A thread's copies of a chunk: gathered, padded, shuffled and compressed.
 constexpr Index kChunksPerWorker = 4;
@@ -26,16 +23,6 @@ Index band_rows(const PyramidLevel& raw, int threads) {
 
 Index3 band_capacity(const PyramidLevel& level, Index rows) {
   return {level.chunk_shape[0], std::min(rows, level.shape[1]), level.shape[2]};
-}
-
-/// A chunk's rows lie far apart in a band. With small pages, nearly each would miss the TLB.
-std::byte* allocate_band(Index bytes) {
-  const Index alignment = bytes < kHugePage ? kCacheLine : kHugePage;
-  const Index size = ceil_div(bytes, alignment) * alignment;
-  void* memory = std::aligned_alloc(alignment, size);
-  if (memory == nullptr) throw std::bad_alloc();
-  if (alignment == kHugePage) madvise(memory, size, MADV_HUGEPAGE);
-  return static_cast<std::byte*>(memory);
 }
 
 Index3 ratios_between(const PyramidLevel& fine, const PyramidLevel& coarse) {
@@ -72,13 +59,14 @@ PyramidBuilder::PyramidBuilder(const VolumeSource& source, const std::vector<Pyr
   }
   for (std::size_t level = 0; level < levels.size(); ++level) {
     bands_[level].capacity = band_capacity(levels[level], band_rows(levels[0], context.threads));
-    bands_[level].values.reset(allocate_band(voxel_count(bands_[level].capacity) * item_bytes_));
+    // A chunk's rows lie far apart in a band. With small pages, nearly each would miss the TLB.
+    bands_[level].values = ZeroedPages(voxel_count(bands_[level].capacity) * item_bytes_);
   }
 }
 
 std::byte* PyramidBuilder::address(const Band& band, const Index3& voxel) const {
   const Index3 within{voxel[0] - band.box.begin[0], voxel[1] - band.box.begin[1], voxel[2]};
-  return band.values.get() + Box::of(band.capacity).offset(within) * item_bytes_;
+  return band.values.as<std::byte>() + Box::of(band.capacity).offset(within) * item_bytes_;
 }
 
 void PyramidBuilder::build(const Box& part, const std::vector<PyramidLevel>& levels, PyramidFileWriter& file,

@@ -4,6 +4,7 @@
 
 #include "core/runtime/context.hpp"
 #include "core/runtime/progress.hpp"
+#include "core/runtime/zeroed_pages.hpp"
 #include "ingest/volume_source.hpp"
 #include "store/pyramid/chunk_packer.hpp"
 #include "store/pyramid/pyramid_file.hpp"
@@ -33,7 +34,7 @@ class PyramidBuilder {
   struct Band {
     Index3 capacity{};
     Box box;  ///< what it holds now, in the part's voxels at this level
-    std::unique_ptr<std::byte, decltype(&std::free)> values{nullptr, &std::free};
+    ZeroedPages values;
   };
   struct Worker {
     ChunkPacker packer;

@@ -64,6 +64,8 @@ def work_through(work: Callable[[Any], T], quiet: bool) -> T:
     except BaseException:
         job.task.stop()
         follow()
-        printer.show("Stopped. A run keeps its finished work, and the same call goes on from it.", False)
+        printer.show(
+            "Stopped. A run keeps its finished work, and the same call goes on from it.", False
+        )
         raise
     return job.future.result()

@@ -197,3 +197,28 @@ def test_a_channel_that_is_off_is_shown_with_its_fringe(pellucid, demo_copy, ope
         fringes.append(np.abs(pixels[..., 0] - pixels[..., 1]).mean())
     as_imaged, fitted = fringes
     assert fitted < as_imaged / 3
+
+
+def test_cells_are_ringed_and_the_slider_tries_thresholds(page, demo):
+    page.goto((demo / "results-cells" / "report.html").as_uri())
+    with open(demo / "results-cells" / "cells" / "cells.csv", newline="") as file:
+        scores = np.array([float(row["score"]) for row in csv.DictReader(file)])
+    expect(page.locator("#cells .trial")).to_contain_text(f"of 7 gives {len(scores)} cells")
+    expect(page.locator(".tiles figure")).to_have_count(12)
+
+    # Under a ring, the tile is bright.
+    excess = []
+    for tile in page.locator(".tiles svg").all():
+        jpeg = base64.b64decode(tile.locator("image").get_attribute("href").split(",")[1])
+        grey = np.array(Image.open(io.BytesIO(jpeg)), float)
+        for ring in tile.locator("circle.cell:not(.beyond, .under)").all():
+            y, x = float(ring.get_attribute("cy")) / 70, float(ring.get_attribute("cx")) / 75
+            excess.append(grey[min(int(y), len(grey) - 1), int(x)] - np.median(grey))
+    assert len(excess) > 50 and np.percentile(excess, 10) > 50
+
+    shown = page.locator(".tiles circle:not(.under)").count()
+    page.locator("#cells input").fill("31")
+    expect(page.locator("#cells .trial")).to_contain_text(
+        f"of 32 gives {np.sum(scores >= 32)} cells"
+    )
+    assert 0 < page.locator(".tiles circle:not(.under)").count() < shown / 2

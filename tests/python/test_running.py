@@ -219,3 +219,22 @@ for _ in range(2):
     assert torch.get_num_threads() == 1 and (torch.ones(300, 300) @ torch.ones(300, 300)).mean() == 300
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_detect_gives_the_commands_cells_from_any_array(command, demo, tmp_path):
+    options = ["--diameter-um", 280, "--voxel-size", 90, 70, 75, "--crop", "20:70,:,:"]
+    command("detect", demo / "cfos.tif", tmp_path / "cells.csv", *options)
+    expected, image = pd.read_csv(tmp_path / "cells.csv"), tifffile.imread(demo / "cfos.tif")
+    results = pellucid.open(demo / "results-cells")
+    for source in (demo / "cfos.tif", image.astype("i8"), dask.array.from_array(image, chunks=50)):
+        cells = pellucid.detect(source, 280, (90, 70, 75), crop=np.s_[20:70, :, :])
+        pd.testing.assert_frame_equal(cells, expected, atol=1e-3, rtol=1e-4)
+    assert pellucid.detect(results.channels["cfos"], 280, crop=np.s_[20:70, :, :]).equals(cells)
+    assert len(pellucid.detect(image, 280, (90, 70, 75), background=image)) < 0.2 * len(cells)
+    with pytest.raises(pellucid.InputError, match="diameter_um is 20 µm, too small"):
+        pellucid.detect(image, 20, (90, 70, 75))
+
+    mapped = results.points["cells"]
+    np.testing.assert_array_equal(
+        results.stacks["cfos"].locate(mapped)["structure_id"], mapped["structure_id"]
+    )
