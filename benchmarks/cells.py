@@ -75,23 +75,26 @@ class Bench:
 
         image, truth = plant(tissue, VOXEL_UM, STANDARD, seed)
         found = self.detect(image, 12)
-        changes = [len(self.detect(image * gain, 12)) / len(found) - 1 for gain in (0.2, 5)]
-        print("The count at a fifth and at five times the gain:", *map("{:+.1%}".format, changes))
+        right = np.arange(image.shape[2]) > image.shape[2] / 2
+        gains = [0.2, 5, np.where(right, 0.2, 1), np.where(right, 5, 1)]
+        changes = [len(self.detect(image * gain, 12)) / len(found) - 1 for gain in gains]
+        print("The count at a fifth and five times the gain, then in one half alone:")
+        print(*map("{:+.1%}".format, changes))
         pairs = pair_up(found * VOXEL_UM, truth * VOXEL_UM, 6)
         errors = np.linalg.norm((found[pairs[:, 0]] - truth[pairs[:, 1]]) * VOXEL_UM, axis=1)
         print(f"Median error of position: {np.median(errors):.2f} µm")
 
         # One side has so few cells that five plantings are pooled.
-        counts = np.zeros((2, 2))
+        counts = np.zeros((3, 2))
         for each in range(seed, seed + 5):
             image, truth = plant(tissue, VOXEL_UM, STANDARD, each)
-            for row, cells in zip(counts, (self.detect(image, 12), truth), strict=True):
-                row += np.bincount(cells[:, 2] > SEAM_COLUMN)
-        bright, dim = counts[0] / counts[1]
-        print(f"Found over planted: {bright:.3f} and {dim:.3f} on the two sides of the seam")
-        return (
-            scores["Balls of 12 µm"] >= 0.95 and np.abs([*changes, dim / bright - 1]).max() < 0.03
-        )
+            found = self.detect(image, 12)
+            hit = truth[pair_up(found * VOXEL_UM, truth * VOXEL_UM, 6)[:, 1]]
+            counts += [np.bincount(cells[:, 2] > SEAM_COLUMN) for cells in (hit, found, truth)]
+        recalls, ratios = counts[:2] / counts[2]
+        print(f"On each side of the real seam: recall {recalls}, all found over planted {ratios}")
+        changes.append(recalls[1] / recalls[0] - 1)
+        return scores["Balls of 12 µm"] >= 0.95 and np.abs(changes).max() < 0.03
 
     def real(self) -> bool:
         signal = tifffile.imread(self.data / "signal.tif")

@@ -7,14 +7,15 @@
 namespace pellucid::detect {
 namespace {
 
-/// Voxels across a cell. With fewer, touching cells merge and specks look like cells.
-constexpr double kFewestVoxelsAcross = 4;
+/// Voxels across a cell, along z, y and x. With fewer, touching cells merge and specks look like cells.
+constexpr Real3 kFewestVoxelsAcross{3.5, 4, 4};
 
 /// Powers of two, as the store's levels have.
 Index3 binning_for(const Grid& raw, const CellSize& size) {
   Index3 factors{1, 1, 1};
   for (int axis = 0; axis < 3; ++axis) {
-    while (2 * to_real(factors)[axis] * raw.spacing_um[axis] * kFewestVoxelsAcross <= size.along_axes()[axis])
+    while (2 * to_real(factors)[axis] * raw.spacing_um[axis] * kFewestVoxelsAcross[axis] <=
+           size.along_axes()[axis])
       factors[axis] *= 2;
   }
   return factors;

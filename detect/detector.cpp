@@ -22,8 +22,8 @@ constexpr float kSurfaceDark = 0.5F, kSurfaceWidth = 0.55F;
 /// An image without noise would give any ripple an endless score. These are the least noise, as a share of
 /// the response, and the least contrast.
 constexpr float kLeastNoise = 1e-3F, kLeastContrast = 0.02F;
-/// Deep, since the store's chunks are; and wide enough that the halo costs under half as much again.
-constexpr Index3 kBlockShape{256, 512, 512};
+/// Deep, which costs no memory; and wide enough that the halo costs under half as much again.
+constexpr Index3 kBlockShape{512, 512, 512};
 /// Where whole rows are read anyway, blocks of the same area are up to this wide.
 constexpr Index kMostColumns = 2048;
 /// The other channel is read for so many planes' cells at once.
