@@ -6,6 +6,8 @@
 specimen:                         # shared, unless a specimen says otherwise
   voxel_size_um: [4, 1.8, 1.8]
   orientation: sal
+# detect:                         # in place of each animal's `points`, if it has a channel of that name
+#   cells: {channel: cfos, diameter_um: 12}
 atlas:
   name: allen_mouse_25um
 output: results

@@ -68,12 +68,12 @@ float NoiseMap::background_at(const Index3& voxel) const {
 }
 
 std::pair<float, float> NoiseMap::backgrounds_around(const Index3& voxel) const {
-  float darkest = background_at(voxel), brightest = darkest;
-  for_each_voxel(intersect(around(tile_holding(voxel, scales_.patch), {0, 2, 2}), backgrounds_.box()),
-                 [&](const Index3& patch) {
-                   darkest = std::min(darkest, backgrounds_.at(patch));
-                   brightest = std::max(brightest, backgrounds_.at(patch));
-                 });
+  const Index3 own = tile_holding(voxel, scales_.patch);
+  float darkest = backgrounds_.at(own), brightest = darkest;
+  for_each_voxel(intersect(around(own, {1, 2, 2}), backgrounds_.box()), [&](const Index3& patch) {
+    darkest = std::min(darkest, backgrounds_.at(patch));
+    if (around(own, {1, 1, 1}).contains(patch)) brightest = std::max(brightest, backgrounds_.at(patch));
+  });
   return {darkest, brightest};
 }
 

@@ -23,7 +23,8 @@ class NoiseMap {
   void add_response(Index z, const PlaneRing& response);
 
   float background_at(const Index3& voxel) const;
-  /// The darkest and the brightest background within two patches, in its plane.
+  /// The darkest background within two patches, and the brightest within one: a step's bumps lie on its
+  /// bright side.
   std::pair<float, float> backgrounds_around(const Index3& voxel) const;
   /// The standard deviation, unless it is over `most`. Most peaks are noise, and are dismissed quickly so.
   std::optional<float> noise_at(const Index3& voxel, float response, float most) const;
