@@ -45,7 +45,7 @@ Scene crowded(const Grid& grid, const CellSize& size, int cells, unsigned seed) 
 
 TEST_CASE("The response to a Gaussian has its closed form") {
   // Smoothed by σ, a Gaussian of width s has the width t² = s² + σ², and -σ²∇² at its top is 3σ² s³ / t⁵.
-  constexpr double kDiameter = 7.9, kSigma = 0.26 * kDiameter, kWidth = 2, kHeight = 100;
+  constexpr double kDiameter = 6.9, kSigma = 0.26 * kDiameter, kWidth = 2, kHeight = 100;
   Scene scene({{25, 41, 41}, {1, 1, 1}});
   const Index3 top{12, 20, 20};
   for_each_voxel(Box::of(scene.grid.shape), [&](const Index3& voxel) {

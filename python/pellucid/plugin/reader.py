@@ -20,7 +20,8 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 CHANNEL_COLOURS = ("green", "magenta", "cyan", "red", "blue")
 POINT_COLOURS = ("yellow", "cyan", "lime", "magenta")
-POINT_UM = 30
+# The ring around a point, and around a cell of known size.
+POINT_UM, RING_DIAMETERS = 30, 1.7
 # From sure to the uncertainty at which a mouse's region is called unreliable.
 UNCERTAINTY_WINDOW_UM = (0, 600)
 # The level from which contrast is set: fine enough to keep cells' brightness, and quick to read.
@@ -75,13 +76,15 @@ def points_layer(results: Results, name: str, colour: str) -> LayerData:
     # A table from another program keeps that program's names for its voxels.
     has_voxels = {"z", "y", "x"} <= set(table.columns)
     voxels = table[["z", "y", "x"]].to_numpy(float) if has_voxels else stack.to_specimen(table)
+    is_measured = "diameter_um" in table and table["diameter_um"].dtype == float
+    ring_um = RING_DIAMETERS * table["diameter_um"].to_numpy() if is_measured else POINT_UM
     options = {
         "name": name,
         "features": table[["acronym", "name"]],
-        "size": max(POINT_UM / stack.image.voxel_size_um[-1], 1),
+        "size": np.fmax(ring_um / stack.image.voxel_size_um[-1], 1),
         "face_color": "transparent",
         "border_color": colour,
-        "border_width": 0.2,
+        "border_width": 0.12,
     }
     return voxels, placed(stack) | options, "points"
 
