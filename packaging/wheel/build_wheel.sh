@@ -3,6 +3,7 @@
 set -euo pipefail
 here=$(realpath "$(dirname "$0")")
 cd "$here/../.."
+# shellcheck source=/dev/null
 source packaging/conda/environments.sh
 work=$PWD/build/wheel
 jobs=$1

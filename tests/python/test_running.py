@@ -216,7 +216,8 @@ tensor = torch.from_numpy(demo.image[:].astype("i4"))
 for _ in range(2):
     results = pellucid.register(tensor, **{keywords!r})
     assert numpy.array_equal(results.labels, demo.labels)
-    assert torch.get_num_threads() == 1 and (torch.ones(300, 300) @ torch.ones(300, 300)).mean() == 300
+    assert torch.get_num_threads() == 1
+    assert (torch.ones(300, 300) @ torch.ones(300, 300)).mean() == 300
 """
     subprocess.run([sys.executable, "-c", script], check=True)
 

@@ -24,7 +24,7 @@ void detect_cells(const Arguments& arguments, const Context& launch) {
       .diameter_name = "--diameter-um",
       .voxel_size_name = "--voxel-size Z Y X"};
   if (arguments.has("--background"))
-    trial.background = {{arguments.one("--background"), arguments.one("--background-channel")}};
+    trial.background = Trial::Stack{{arguments.one("--background"), arguments.one("--background-channel")}};
   const ResourcesConfig limits = load_resources(arguments.all("--set"));
   const Context context = with_resources(launch, limits.threads, limits.memory_gb);
   do_on_root(context, [&] {
