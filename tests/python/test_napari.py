@@ -15,7 +15,7 @@ import yaml
 from qtpy.QtCore import QPoint, Qt
 
 import pellucid
-from pellucid.plugin.orientation_picker import OrientationPicker
+from pellucid.plugin.orientation_picker import OrientationPicker, Sketch
 
 
 @pytest.fixture
@@ -114,14 +114,9 @@ def test_a_new_configuration_is_filled_in_and_run(user, demo, labels, command, t
         user.qtbot.keyClicks(field, size)
     user.press("Show pictures")
     picker = form.orientation
-
-    def likeness(code):
-        picker.set_code(code)
-        pairs = zip(picker.stack_pictures, picker.atlas_pictures, strict=True)
-        return np.mean([np.corrcoef(*map(pixels_of, pair))[0, 1] for pair in pairs])
-
-    assert likeness("spl") > max(map(likeness, ("sal", "ipl", "psl", "asl")))
     picker.set_code("spl")
+    for pair in zip(picker.stack_pictures, picker.atlas_pictures, strict=True):
+        assert np.corrcoef(*map(pixels_of, pair))[0, 1] > 0.6
     user.press("Run", wait=False)
     assert user.panel.job is not None and not user.panel.buttons["Run"].isEnabled()
     assert "Stopped" in user.press("Stop")
@@ -134,6 +129,19 @@ def test_a_new_configuration_is_filled_in_and_run(user, demo, labels, command, t
 def pixels_of(label):
     image = label.pixmap().toImage().scaled(24, 24)
     return [image.pixelColor(x, y).red() for x in range(24) for y in range(24)]
+
+
+@pytest.mark.parametrize("code", ["spl", "ria", "air"])
+def test_the_two_rows_of_pictures_match_in_the_right_orientation_alone(qtbot, code):
+    atlas, picker = np.random.default_rng(4).random((9, 12, 15)), OrientationPicker()
+    stack = brainglobe_space.AnatomicalSpace("asl").map_stack_to(code, atlas)
+    picker.show_sketches(Sketch(stack, np.ones(3), ""), Sketch(atlas, np.ones(3), "asl"))
+    for tried in (code, "sal", "ipl", "spr"):
+        picker.set_code(tried)
+        pairs = zip(picker.stack_pictures, picker.atlas_pictures, strict=True)
+        assert all(pixels_of(ours) == pixels_of(theirs) for ours, theirs in pairs) == (
+            tried == code
+        )
 
 
 def test_each_choice_keeps_the_orientation_valid(qtbot):
