@@ -136,6 +136,8 @@ def test_ctrl_c_saves_the_work_and_the_same_call_goes_on(raw, labels, keywords, 
             time.sleep(0.001)
         os.kill(os.getpid(), signal.SIGINT)
 
+    # A shell's background jobs start with this signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=press_ctrl_c, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
         pellucid.register(raw, **keywords)

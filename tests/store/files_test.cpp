@@ -10,6 +10,7 @@
 #include "core/runtime/parallel.hpp"
 #include "ingest/ingest_volume.hpp"
 #include "store/atlas/atlas.hpp"
+#include "store/cells/cell_file.hpp"
 #include "store/hdf5/field_file.hpp"
 #include "store/hdf5/foreign_hdf5.hpp"
 #include "store/pyramid/compression.hpp"
@@ -357,6 +358,19 @@ TEST_CASE("Records survive as text, with large ids and NaN") {
   CHECK(back.measures == record.measures);
   CHECK(newton_steps_from_text(to_text(record.newton_steps)).at(0).krylov_iterations == 12);
   CHECK_THROWS_AS(alignment_from_text("{\"score\": 1}"), Error);
+}
+
+TEST_CASE("Cells of format 1 open as h5py reads them") {
+  std::vector<DetectedCell> cells;
+  const CellFileHeader header = read_cell_file(fs::path(STORED_FORMATS) / "1" / "cells.h5", [&](auto some) {
+    cells.insert(cells.end(), some.begin(), some.end());
+  });
+  CHECK(header.size.diameter_um == 280);
+  REQUIRE(cells.size() == 712);
+  CHECK(std::ranges::count(cells, 1, &DetectedCell::is_debris) == 1);
+  CHECK(distance_between(cells.back().voxel(), {79.14923, 121.04848, 65.30918}) < 1e-4);
+  CHECK(cells.back().brightness == Approx(275.0457));
+  CHECK(cells.back().score == Approx(53.395264));
 }
 
 }  // namespace pellucid::testing
