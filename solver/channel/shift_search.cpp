@@ -2,6 +2,7 @@
 
 #include "core/runtime/parallel.hpp"
 #include "solver/operators/arithmetic.hpp"
+#include "solver/operators/statistics.hpp"
 #include "store/transform/trilinear.hpp"
 
 namespace pellucid {

@@ -217,7 +217,7 @@ def test_cells_are_ringed_and_the_slider_tries_thresholds(page, demo):
     assert len(excess) > 50 and np.percentile(excess, 10) > 50
 
     shown = page.locator(".tiles circle:not(.under)").count()
-    page.locator("#cells input").fill("31")
+    page.locator("#cells input").fill("30")
     expect(page.locator("#cells .trial")).to_contain_text(
         f"of 32 gives {np.sum(scores >= 32)} cells"
     )
