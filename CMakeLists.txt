@@ -41,8 +41,10 @@ add_compile_options(-fno-semantic-interposition)
 set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON)
 
 include(GNUInstallDirs)
+include(cmake/Ccache.cmake)
 include(cmake/Dependencies.cmake)
 include(cmake/Cuda.cmake)
+include(cmake/Petsc.cmake)
 include(cmake/Libraries.cmake)
 
 foreach(folder core store ingest solver detect export workflows)

@@ -11,6 +11,7 @@ dependencies:
 
   - openmpi
   - hdf5=*=mpi_openmpi_*
+  - petsc=*=real*
   - fftw
   - libhwy
   - libtiff

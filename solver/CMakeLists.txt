@@ -20,6 +20,20 @@ endif()
 # The tests link another open_gpu in place of this one.
 set_source_files_properties(device/no_cuda.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
+target_compile_definitions(pellucid_solver PRIVATE PELLUCID_HAS_PETSC=$<BOOL:${PELLUCID_PETSC}>)
+if(PELLUCID_PETSC)
+  file(GLOB petsc_sources CONFIGURE_DEPENDS petsc/*.cpp)
+  target_sources(pellucid_solver PRIVATE ${petsc_sources})
+  # Flags of their own also keep these out of the joined unit, and PETSc's macros with them.
+  list(TRANSFORM PETSC_INCLUDE_DIRS PREPEND -isystem OUTPUT_VARIABLE petsc_headers)
+  set_source_files_properties(${petsc_sources} PROPERTIES
+    COMPILE_OPTIONS "${petsc_headers}" COMPILE_DEFINITIONS "PELLUCID_PETSC_LIBRARY=\"${petsc_library}\"")
+  target_link_libraries(pellucid_solver PRIVATE ${CMAKE_DL_LIBS})
+  # We open PETSc on demand, but callers of petsc_vector.hpp call it themselves.
+  target_include_directories(pellucid_solver SYSTEM INTERFACE "$<INSTALL_INTERFACE:${PETSC_INCLUDE_DIRS}>")
+  target_link_libraries(pellucid_solver INTERFACE "$<INSTALL_INTERFACE:${petsc_library}>")
+endif()
+
 if(PELLUCID_CUDA)
   file(GLOB gpu_sources CONFIGURE_DEPENDS device/cuda/*.cu)
   file(GLOB host_sources CONFIGURE_DEPENDS device/cuda/*.cpp)

@@ -31,6 +31,7 @@ enum class Similarity { kLocalFit, kSquaredDifference };
 enum class Interpolation { kLinear, kCubic };
 enum class Preconditioner { kShiftedInvA, kInvA, kInvH0, kTwoLevelInvH0 };
 enum class Hessian { kGaussNewton, kZeroVelocity, kLumped };
+enum class Optimiser { kAuto, kBuiltin, kPetsc };
 
 /// How the transport equations are discretised.
 struct TransportScheme {
@@ -88,6 +89,9 @@ struct RegisterSettings {
 
   /// Whether the atlas's voxels vote on each label, even where the specimen's are as coarse.
   bool labels_always_vote = false;
+
+  /// kAuto is PETSc for the preset `claire`, in a build that has it.
+  Optimiser optimiser = Optimiser::kAuto;
 };
 
 }  // namespace pellucid

@@ -1,5 +1,6 @@
 """Fixtures for every suite that runs the built program."""
 
+import fcntl
 import json
 import os
 import shutil
@@ -79,21 +80,51 @@ def pellucid(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def demo(pellucid, tmp_path_factory):
-    """A finished demo that no test may change: demo.yaml, slices/, atlas/, results/,
-    points.csv, true_points.csv and true_labels.tif."""
-    folder = tmp_path_factory.mktemp("session") / "demo"
-    pellucid("demo", folder)
-    return folder
+def made_once(tmp_path_factory):
+    """made_once(name, make) is a folder that `make` has filled, and that all workers share. So do
+    all suites, if $PELLUCID_FIXTURES names a folder for it."""
+    base = tmp_path_factory.getbasetemp()
+    of_this_run = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    home = Path(os.environ.get("PELLUCID_FIXTURES", of_this_run))
+    in_use = {}
+
+    def made(name, make):
+        folder, finished = home / f"shared-{name}" / name, home / f"{name}.finished"
+        with open(home / f"{name}.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not finished.exists():
+                shutil.rmtree(folder.parent, ignore_errors=True)
+                folder.parent.mkdir()
+                make(folder)
+                finished.touch()
+        in_use[folder] = times_of_files(folder)
+        return folder
+
+    yield made
+    for folder, before in in_use.items():
+        assert times_of_files(folder) == before, f"a test has changed {folder}"
+
+
+def times_of_files(folder):
+    return {file: file.stat().st_mtime_ns for file in folder.rglob("*") if file.is_file()}
 
 
 @pytest.fixture(scope="session")
-def demo_study(pellucid, tmp_path_factory):
+def demo(pellucid, made_once):
+    """A finished demo that no test may change: demo.yaml, slices/, atlas/, results/,
+    points.csv, true_points.csv and true_labels.tif."""
+    return made_once("demo", lambda folder: pellucid("demo", folder))
+
+
+@pytest.fixture(scope="session")
+def demo_study(pellucid, made_once):
     """A finished `demo --study` that no test may change, with what it printed in printed.txt."""
-    folder = tmp_path_factory.mktemp("session") / "study"
-    printed = pellucid("demo", folder, "--study").stdout
-    (folder / "printed.txt").write_text(printed)
-    return folder
+
+    def make(folder):
+        printed = pellucid("demo", folder, "--study").stdout
+        (folder / "printed.txt").write_text(printed)
+
+    return made_once("study", make)
 
 
 @pytest.fixture

@@ -11,9 +11,10 @@ std::string program_version() { return build_facts::kVersion; }
 
 std::string version_and_features() {
   const std::string mpi = mpi_library();
-  return fmt::format("pellucid {}\nDevices:  {}\nMPI:      {}\nThreads:  OpenMP {}\nCompiler: {}",
-                     program_version(), build_facts::kDevices, mpi.empty() ? "none" : mpi, _OPENMP,
-                     build_facts::kCompiler);
+  return fmt::format(
+      "pellucid {}\nDevices:  {}\nMPI:      {}\nThreads:  OpenMP {}\nCompiler: {}\nOptimisers: {}",
+      program_version(), build_facts::kDevices, mpi.empty() ? "none" : mpi, _OPENMP, build_facts::kCompiler,
+      build_facts::kOptimisers);
 }
 
 }  // namespace pellucid

@@ -24,6 +24,7 @@ requirements:
   host:
     - openmpi
     - hdf5 * mpi_openmpi_*
+    - petsc * real*
     - fftw
     - libhwy
     - libtiff

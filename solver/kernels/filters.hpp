@@ -73,6 +73,9 @@ struct FilterAlongRows {
     row.each_in_turn(
         [&](Index i) { out[i] = taps.apply(i - row.start, [&](Index x) { return line[wrap(x, inputs)]; }); });
   }
+  /// Adds tap k to each output, where first[j + 1] - first[j] is always `Stride`. Defined in compat/.
+  template <int Stride>
+  PELLUCID_KERNEL void add_regular(const auto& row, const float* line, Index k) const;
 };
 
 }  // namespace pellucid::kernels

@@ -3,6 +3,7 @@
 #include "core/runtime/error.hpp"
 #include "solver/field_io.hpp"
 #include "solver/newton/newton_system.hpp"
+#include "solver/newton/stepper.hpp"
 #include "solver/operators/statistics.hpp"
 #include "solver/register/checkpoint.hpp"
 
@@ -16,6 +17,7 @@ class Continuation {
       : make_level_(make_level),
         settings_(job.settings),
         context_(context),
+        stepper_(choose_stepper(settings_, context)),
         checkpoint_(job, context),
         schedule_(settings_, levels) {
     if (!resume()) start_level();
@@ -80,8 +82,7 @@ class Continuation {
       const double forcing = std::min(std::sqrt(gradient), settings_.max_forcing);
       NewtonStep step;
       if (gradient > 0)
-        step = newton_step(objective(), system.at(objective(), forcing, settings_.max_krylov_steps),
-                           settings_.max_line_search_steps, level_->refits());
+        step = stepper_->step(objective(), system.at(objective(), forcing, settings_.max_krylov_steps));
       level_->mend_step();
       if (!level_->refits()) gradient = level_->relative_gradient();
 
@@ -149,6 +150,7 @@ class Continuation {
   }
 
   Solution solution() {
+    stepper_->finish();
     checkpoint_.finish_saving();
     safe_velocity_.reset();
     Solution result = solution_of(std::move(level_));
@@ -162,6 +164,7 @@ class Continuation {
   const LevelMaker& make_level_;
   const RegisterSettings& settings_;
   const Context& context_;
+  std::unique_ptr<Stepper> stepper_;
   Checkpoint checkpoint_;
   Schedule schedule_;
   std::unique_ptr<Level> level_;

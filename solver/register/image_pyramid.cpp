@@ -92,10 +92,18 @@ void ImagePyramid::set_gains(std::vector<double> gains, Index number) {
 }
 
 void ImagePyramid::learn_gains(Index number, const Field& specimen, const LocalFit& fit) {
+  learn_gains(number, fit.weighted_residual(specimen), fit.weight(), fit.columns());
+}
+
+void ImagePyramid::learn_gains(Index number, const Field& residual, const Field& weight) {
+  learn_gains(number, product(residual, weight), weight, nullptr);
+}
+
+void ImagePyramid::learn_gains(Index number, const Field& weighted, const Field& weight,
+                               const Range* columns) {
   const Grid& grid = at(number).atlas.grid;
-  const Field weighted = fit.weighted_residual(specimen);
-  const auto by_code = tallies(codes(number), {&weighted, &fit.weight()},
-                               region_code(atlas_.structures, Hemisphere::kLeft), fit.columns());
+  const auto by_code = tallies(codes(number), {&weighted, &weight},
+                               region_code(atlas_.structures, Hemisphere::kLeft), columns);
   const auto by_structure = [&](const std::vector<double>& totals) {
     std::vector<double> both(atlas_.structures);
     for (Index k = atlas_.structures - 1; k >= 0; --k) {

@@ -45,8 +45,11 @@ class ImagePyramid {
   void set_gains(std::vector<double> gains, Index number);
   /// Adds to each structure's gain the mean of a level's residual m - f within it.
   void learn_gains(Index number, const Field& specimen, const LocalFit& fit);
+  void learn_gains(Index number, const Field& residual, const Field& weight);
 
  private:
+  /// `weighted` is w (m - f). With `columns`, only those of each row count.
+  void learn_gains(Index number, const Field& weighted, const Field& weight, const Range* columns);
   const Field& codes(Index number) { return number == 0 ? atlas_.codes : at(number).codes; }
 
   const AtlasImages& atlas_;

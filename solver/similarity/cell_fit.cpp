@@ -141,8 +141,7 @@ void CellFit::sum_forces(const kernels::Planes& m, const kernels::Planes& f, con
       touched.launch(columns));
 }
 
-void CellFit::solve(const Fields& means) {
-  Fields moments = window_(means);
+void CellFit::solve_windowed(Fields moments) {
   const int m = terms_ - 1;
   constexpr double kTiny = 1e-6;
   const std::vector<double> overall = global_fit(moments, m);

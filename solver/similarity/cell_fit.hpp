@@ -54,8 +54,12 @@ class CellFit {
   Fields moment_means(const Fields& rows) const { return to_cells_(rows); }
   Fields force_means(const Fields& rows) const { return to_force_cells_(rows); }
 
+  /// The means over each cell's Gaussian window. Collective.
+  Fields windowed(const Fields& means) const { return window_(means); }
+
   /// Fits a new model to the means of the moments. Collective.
-  void solve(const Fields& means);
+  void solve(const Fields& means) { solve_windowed(windowed(means)); }
+  void solve_windowed(Fields moments);
   /// Weighs the means of the forces by the model's precision. Collective.
   Forces forces(Fields means) const;
 

@@ -44,9 +44,7 @@ void LocalFit::weigh(const Field& m, const Field& seen) {
   cells_.weigh(widened({&model().precision, 1}), m, prediction_, atlas_.mask, &seen, weight_, columns());
 }
 
-void LocalFit::refit(const Field& m, const Field& seen) {
-  const auto timed = engine_.section("similarity");
-  weigh(m, seen);
+Fields LocalFit::windowed_moments(const Field& m) {
   const Index cell = cells_.cell();
   const Halo weight = halo_for_cells({&weight_, 1}, cell, 0),
              features = halo_for_cells(atlas_.features, cell, 0), specimen = halo_for_cells({&m, 1}, cell, 0);
@@ -54,7 +52,13 @@ void LocalFit::refit(const Field& m, const Field& seen) {
   for (std::size_t k = 0; k < atlas_.features.size(); ++k) terms.push_back(features.planes(k));
   terms.push_back(specimen.planes());
   cells_.sum_moments(weight.planes(), terms, {}, moment_rows_, cell_columns_.data());
-  cells_.solve(cells_.moment_means(moment_rows_));
+  return cells_.windowed(cells_.moment_means(moment_rows_));
+}
+
+void LocalFit::refit(const Field& m, const Field& seen) {
+  const auto timed = engine_.section("similarity");
+  weigh(m, seen);
+  cells_.solve_windowed(windowed_moments(m));
   predict();
 }
 

@@ -53,6 +53,7 @@ class LocalFit {
  private:
   void predict();
   void weigh(const Field& m, const Field& seen);
+  Fields windowed_moments(const Field& m);
   /// The planes of voxels that make up a rank's cells, and `margin` more.
   Halo halo_for_cells(std::span<const Field> fields, Index cell, Index margin) const;
   CellFit::Widened widened(std::span<const Field> cells) const;

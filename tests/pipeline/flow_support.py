@@ -8,6 +8,8 @@ from xml.etree import ElementTree
 import h5py
 import numpy as np
 import tifffile
+import yaml
+from scipy import ndimage
 
 
 def read_rows(path):
@@ -17,6 +19,25 @@ def read_rows(path):
 
 def read_planes(folder):
     return np.stack([tifffile.imread(plane) for plane in sorted(folder.glob("*.tif"))])
+
+
+def write_bent_pair(demo, folder):
+    """The demo's atlas, with its own template as the specimen, so that every similarity suits."""
+    atlas = yaml.safe_load((demo / "demo.yaml").read_text())["atlas"]
+    atlas |= {key: str(demo / atlas[key]) for key in ("template", "annotation", "ontology")}
+    template = tifffile.imread(atlas["template"])
+    grid = np.indices(template.shape)
+    bent = grid + 2 * np.sin(grid[[1, 2, 0]] / 9) + 1.5 * np.sin(grid / 7)
+    specimen = ndimage.map_coordinates(template, bent, order=1, mode="nearest")
+    tifffile.imwrite(folder / "bent.tif", specimen)
+    geometry = {key: atlas[key] for key in ("voxel_size_um", "orientation")}
+    config = {"specimen": {"path": "bent.tif"} | geometry, "atlas": atlas, "output": "results"}
+    (folder / "pair.yaml").write_text(yaml.safe_dump(config))
+
+
+def displacement(results):
+    with h5py.File(results / "store" / "transform.h5") as file:
+        return file["to_specimen"][()]
 
 
 def steps_run(process):

@@ -1,27 +1,17 @@
 """Choosing a device, the selftest, and the whole program on the emulated GPU."""
 
-import copy
 import json
 import re
 
-import h5py
 import numpy as np
 import pytest
 import tifffile
+from flow_support import displacement
 
 NO_GPU = {"CUDA_VISIBLE_DEVICES": ""}
 REASON = "built without CUDA|no NVIDIA driver|no GPU is visible|driver is for CUDA"
 # The emulation is slow, so these runs are coarse, and their warps narrow.
 COARSE = ["--set", "registration.resolution_um=400"]
-
-
-@pytest.fixture(scope="module")
-def emulated(pellucid):
-    program = copy.copy(pellucid)
-    program.path = pellucid.path.with_name("pellucid_emulated")
-    if not program.path.exists():
-        pytest.skip(f"{program.path} has not been built")
-    return program
 
 
 def test_auto_falls_back_to_the_cpu_and_says_why(pellucid):
@@ -47,11 +37,6 @@ def test_a_gpu_that_is_too_small_ends_every_rank_with_advice(emulated):
     assert re.search(r"out of memory.* needs more than .*resolution_um", done.stderr)
 
 
-def fields_of(results):
-    with h5py.File(results / "store" / "transform.h5") as file:
-        return file["to_specimen"][()]
-
-
 @pytest.mark.alone
 def test_the_demo_on_the_emulated_gpu_agrees_with_the_cpu(pellucid, emulated, tmp_path):
     pellucid("demo", tmp_path / "cpu", *COARSE, "--set", "resources.device=cpu")
@@ -68,7 +53,7 @@ def test_the_demo_on_the_emulated_gpu_agrees_with_the_cpu(pellucid, emulated, tm
         results = folder / "results"
         summary = json.loads((results / "summary.json").read_text())
         assert summary["device"] == f"CUDA (GPU 0: emulated, {transfers} transfers)"
-        assert np.abs(fields_of(results) - fields_of(reference)).max() < 1  # µm
+        assert np.abs(displacement(results) - displacement(reference)).max() < 1  # µm
         ours, theirs = (tifffile.imread(each / "labels.tif") for each in (results, reference))
         assert np.mean(ours != theirs) < 1e-3 * np.mean(theirs != 0)
 

@@ -4,23 +4,14 @@ import json
 import re
 import shlex
 import subprocess
+import warnings
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 import yaml
 
-USER_PROJECT = """cmake_minimum_required(VERSION 3.22)
-project(User LANGUAGES CXX)
-find_package(Pellucid 0.1 REQUIRED)
-add_executable(user user.cpp)
-target_link_libraries(user PRIVATE Pellucid::workflows)
-"""
-USER_SOURCE = """#include "workflows/commands/command.hpp"
-int main(int count, char** words) {
-  const pellucid::MpiSession session;
-  return pellucid::run_command_line(count, words, {});
-}
-"""
+USER_PROJECT = Path(__file__).parents[1] / "compat" / "user"
 
 
 def run(*command, **options):
@@ -29,24 +20,43 @@ def run(*command, **options):
     return done.stdout
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def build(pellucid):
     if not (pellucid.path.parent / "CMakeCache.txt").exists():
         pytest.skip("the program under test is not in a build folder")
     return pellucid.path.parent
 
 
-def test_the_installed_program_and_libraries(build, tmp_path):
-    prefix = tmp_path / "mes outils à moi"
-    run("cmake", "--install", build, "--prefix", prefix)
-    assert "median" in run(prefix / "bin" / "pellucid", "demo", "l'essai à blanc", cwd=prefix)
-    assert (prefix / "share" / "pellucid" / "slurm" / "submit.sh").exists()
+def has_petsc(pellucid):
+    return "petsc" in pellucid("--version").stdout
 
-    (tmp_path / "CMakeLists.txt").write_text(USER_PROJECT)
-    (tmp_path / "user.cpp").write_text(USER_SOURCE)
-    run("cmake", "-G", "Ninja", "-B", "build", f"-DCMAKE_PREFIX_PATH={prefix}", cwd=tmp_path)
-    run("cmake", "--build", "build", cwd=tmp_path)
-    assert "uint16" in run(tmp_path / "build" / "user", "info", prefix / "l'essai à blanc/slices")
+
+@pytest.fixture(scope="module")
+def prefix(build, made_once):
+    return made_once("mes outils à moi", lambda to: run("cmake", "--install", build, "--prefix", to))
+
+
+def build_caller(prefix, name, folder):
+    run("cmake", "-G", "Ninja", "-S", USER_PROJECT, "-B", folder, f"-DCMAKE_PREFIX_PATH={prefix}")
+    run("cmake", "--build", folder, "--target", name)
+    return folder / name
+
+
+def test_the_installed_program_and_libraries(prefix, tmp_path):
+    assert "median" in run(prefix / "bin" / "pellucid", "demo", "l'essai à blanc", cwd=tmp_path)
+    assert (prefix / "share" / "pellucid" / "slurm" / "submit.sh").exists()
+    caller = build_caller(prefix, "command_line", tmp_path / "build")
+    assert "uint16" in run(caller, "info", tmp_path / "l'essai à blanc/slices")
+
+
+def test_a_caller_of_the_solver_gets_petsc_and_what_compat_keeps(pellucid, prefix, tmp_path):
+    if not has_petsc(pellucid):
+        pytest.skip("this build has no PETSc")
+    assert run(build_caller(prefix, "solver", tmp_path)).splitlines() == [
+        "norm 6",  # of 3 v, for a v of length 2
+        "rows 2,4 3,4",  # of the cell at plane 1 and row 2, with 5 rows of voxels
+        "taps 50 21",  # 10 × 5, and 1 + 20 × 1 where the line wraps
+    ]
 
 
 def test_the_program_calls_one_openmp_runtime(pellucid):
@@ -64,24 +74,26 @@ def test_the_conda_recipe_follows_the_build(pellucid, repository):
     assert pellucid("--version").stdout.split()[1] == recipe["package"]["version"]
 
 
-def test_every_released_header_is_installed_and_compiles(build, repository, tmp_path):
+def test_every_released_header_is_installed_and_compiles(
+    pellucid, build, prefix, repository, tmp_path
+):
     """All in one unit, which also shows that no two declare one name."""
-    run("cmake", "--install", build, "--prefix", tmp_path, "--component", "development")
+    headers = prefix / "include" / "pellucid"
     lists = sorted((repository / "tests" / "compat").glob("headers-*.txt"))
-    released = [name for file in lists for name in file.read_text().split()]
-    assert [name for name in released if not (tmp_path / "include/pellucid" / name).is_file()] == []
-    # These need CUDA's headers, or are included once for each instruction set. One needs the
-    # caller's PETSc.
-    petsc = subprocess.run(["pkg-config", "--cflags", "PETSc"], capture_output=True, text=True)
-    left_out = "/cuda/|-inl[.]" + ("|petsc" if petsc.returncode else "")
-    ordinary = [name for name in released if not re.search(left_out, name)]
+    released = sorted({name for file in lists for name in file.read_text().split()})
+    assert [name for name in released if not (headers / name).is_file()] == []
+    # These are included once for each instruction set, by our sources.
+    ordinary = [name for name in released if not name.endswith("-inl.hpp")]
+    if not has_petsc(pellucid):
+        warnings.warn("This build has no PETSc, so petsc_vector.hpp is not compiled.", stacklevel=1)
+        ordinary = [name for name in ordinary if "petsc" not in name]
     (tmp_path / "all.cpp").write_text("".join(f'#include "{name}"\n' for name in ordinary))
     (tmp_path / "one.cpp").write_text(
         '#include "export/volumes/resample.hpp"\n'
         "pellucid::Resampler of(const pellucid::VolumeReader& image) "
         "{ return {image, {}, nullptr}; }"
     )
-    # The build's own compiler, and the folders where it has found MPI and HDF5.
+    # The build's own compiler, and the folders where it has found MPI, HDF5 and PETSc.
     commands = json.loads((build / "compile_commands.json").read_text())
     words = [
         shlex.split(c["command"])
@@ -89,16 +101,21 @@ def test_every_released_header_is_installed_and_compiles(build, repository, tmp_
         if re.search("/pellucid_(store|solver)", c["command"])
     ]
     flags = {
-        f"-isystem{folder}" for w in words for flag, folder in pairwise(w) if flag == "-isystem"
+        flag + folder if flag == "-isystem" else flag
+        for w in words
+        for flag, folder in pairwise(w)
+        if flag.startswith("-isystem")
     }
     run(
         words[0][0],
         "-DOMPI_SKIP_MPICXX",
         "-std=c++20",
         "-fsyntax-only",
-        "-Iinclude/pellucid",
+        f"-I{headers}",
+        # The emulated toolkit stands in for CUDA's headers.
+        f"-I{repository}/tests/device/emulated",
+        f"-I{repository}/tests/device/emulated/include",
         *flags,
-        *petsc.stdout.split(),
         "all.cpp",
         "one.cpp",
         cwd=tmp_path,

@@ -12,9 +12,14 @@ import yaml
 from flow_support import contents, read_rows, stage_states, steps_run
 
 
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def release(request):
+    return request.param
+
+
 @pytest.fixture
-def old(repository, tmp_path):
-    with tarfile.open(repository / "tests" / "fixtures" / "results-0.1.0.tar.xz") as archive:
+def old(repository, release, tmp_path):
+    with tarfile.open(repository / "tests" / "fixtures" / f"results-{release}.tar.xz") as archive:
         archive.extractall(tmp_path / "old")
     return tmp_path / "old"
 
@@ -39,10 +44,12 @@ def tiff_contents(file):
         )
 
 
-def test_results_of_the_first_release_are_finished(pellucid, old):
+def test_released_results_are_finished(pellucid, old, release):
     before = contents(old)
     assert stage_states(pellucid, old / "brain.yaml") == ["finished"] * 4
-    assert pellucid("status", old / "brain.yaml").stdout.count("made by Pellucid 0.1.0") == 4
+    is_older = pellucid("--version").stdout.split()[1] != release
+    status = pellucid("status", old / "brain.yaml").stdout
+    assert status.count(f"made by Pellucid {release}") == (4 if is_older else 0)
     assert "Nothing to do" in pellucid("run", old / "brain.yaml").stderr
     assert contents(old) == before
     changed = stage_states(pellucid, old / "brain.yaml", "--set", "registration.beta=0.5")
@@ -57,7 +64,7 @@ def test_points_collect_and_export_give_the_released_numbers(pellucid, old):
 
     before = contents(old / "results")
     assert all(
-        step.startswith("export")
+        step.startswith(("export", "detect"))
         for step in steps_run(pellucid("run", "brain.yaml", "--from", "export", cwd=old))
     )
     for name, released in before.items():
@@ -68,6 +75,17 @@ def test_points_collect_and_export_give_the_released_numbers(pellucid, old):
         elif name.suffix == ".csv":
             assert_keeps_columns(old / "results" / name, released.decode())
     assert not (old / "results" / "outdated").exists()
+
+
+@pytest.mark.parametrize("release", ["0.2.0"])
+def test_released_cells_are_listed_again_without_their_image(pellucid, old):
+    table = old / "results" / "cells" / "somata.csv"
+    released = table.read_text()
+    table.unlink()
+    (old / "green.tif").unlink()
+    steps = steps_run(pellucid("run", old / "brain.yaml"))
+    assert "export cells/somata.csv" in steps and all(s.startswith("export") for s in steps)
+    assert_keeps_columns(table, released)
 
 
 def test_register_goes_on_from_the_released_alignment(pellucid, old):
@@ -112,15 +130,17 @@ def test_a_setting_that_is_taken_back_is_a_change(pellucid, demo_copy):
     assert stage_states(pellucid, demo_copy / "demo.yaml")[3] == "stale"
 
 
-def test_results_of_the_first_release_can_be_compared_and_warped(pellucid, old, tmp_path):
+def test_released_results_can_be_compared_and_warped(pellucid, old, release, tmp_path):
     new = shutil.copytree(old, tmp_path / "new")
     for folder in (old, new):
         config = yaml.safe_load((folder / "brain.yaml").read_text())
         config["specimen"]["group"] = folder.name
         (folder / "brain.yaml").write_text(yaml.safe_dump(config))
     pellucid("compare", "out", "old/brain.yaml", "new/brain.yaml", cwd=tmp_path)
-    ratios = [row["log2_ratio"] for row in read_rows(tmp_path / "out/regions.csv")]
-    assert set(ratios) == {"0", ""}
+    rows = read_rows(tmp_path / "out/regions.csv")
+    assert "cells_count" in {row["measure"] for row in rows}
+    # 0.2 marked every region of so coarse a fit as unreliable, and left it out itself.
+    assert {row["log2_ratio"] for row in rows} == {"0.1.0": {"0", ""}, "0.2.0": {""}}[release]
     words = ["results/labels.tif", "there.tif", "--to", "atlas", "--labels"]
     pellucid("warp", "brain.yaml", *words, cwd=old)
     there, labels = (tifffile.imread(old / name) for name in ("there.tif", "results/labels.tif"))

@@ -7,9 +7,7 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 import pytest
-import tifffile
-import yaml
-from scipy import ndimage
+from flow_support import write_bent_pair
 
 # Coarse and short, for speed. One level and one beta, so that the options alone add more.
 COMMON = {"levels": 1, "beta_start": "none", "max_newton_steps": 4, "interpolation": "linear"}
@@ -31,24 +29,10 @@ class Result(NamedTuple):
         return [step[name] for step in self.record["newton_steps"]]
 
 
-def write_pair(demo, folder):
-    """The demo's atlas, with its own template as the specimen, so that every similarity suits."""
-    atlas = yaml.safe_load((demo / "demo.yaml").read_text())["atlas"]
-    atlas |= {key: str(demo / atlas[key]) for key in ("template", "annotation", "ontology")}
-    template = tifffile.imread(atlas["template"])
-    grid = np.indices(template.shape)
-    bent = grid + 2 * np.sin(grid[[1, 2, 0]] / 9) + 1.5 * np.sin(grid / 7)
-    specimen = ndimage.map_coordinates(template, bent, order=1, mode="nearest")
-    tifffile.imwrite(folder / "bent.tif", specimen)
-    geometry = {key: atlas[key] for key in ("voxel_size_um", "orientation")}
-    config = {"specimen": {"path": "bent.tif"} | geometry, "atlas": atlas, "output": "results"}
-    (folder / "pair.yaml").write_text(yaml.safe_dump(config))
-
-
 @pytest.fixture(scope="module", params=PRESETS)
 def register(request, pellucid, demo, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
-    write_pair(demo, folder)
+    write_bent_pair(demo, folder)
     results = folder / "results"
     results.mkdir()
 

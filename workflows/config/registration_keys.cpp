@@ -79,6 +79,12 @@ std::vector<Key> registration_keys(AlignSettings& align, RegisterSettings& regis
   register_key("preconditioner_beta_switch",
                or_word("none", r.preconditioner.beta_switch, number(r.preconditioner.beta_switch, 1e-9, 1e6)),
                "Above this `beta`, InvA stands in for InvH0 and 2LInvH0.");
+  register_key(
+      "optimiser",
+      choice(r.optimiser,
+             {{"auto", Optimiser::kAuto}, {"builtin", Optimiser::kBuiltin}, {"petsc", Optimiser::kPetsc}}),
+      "Who takes the Newton and Krylov steps. `petsc` follows `PETSC_OPTIONS`. `auto` is `petsc` for the "
+      "preset `claire` in a build from source, and otherwise `builtin`.");
   register_key("max_newton_steps", whole(r.max_newton_steps, 1, 10000),
                "The most Newton steps for each level and `beta`.");
   register_key("max_krylov_steps", whole(r.max_krylov_steps, 1, 10000),

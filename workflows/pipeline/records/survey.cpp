@@ -68,6 +68,13 @@ std::string describe_damage(const Step& step, const Record& record) {
   return "";
 }
 
+/// Gives `settings` the environment's variables as they were recorded.
+void take_variables(const Entries& recorded, Entries& settings) {
+  const auto is_variable = [](const auto& entry) { return entry.first.starts_with('$'); };
+  std::erase_if(settings, is_variable);
+  std::ranges::copy_if(recorded, std::inserter(settings, settings.end()), is_variable);
+}
+
 std::string digest_of(const Input& input) {
   if (input.digest) return input.digest();
   return input.unread ? digest_listing(input.files()) : digest_files(input.files());
@@ -118,6 +125,8 @@ const StepStatus& Survey::look_at(const Step& step) {
   const History history = read_history(step);
   StepStatus status{.record = history.record};
   status.recipe.settings = step.settings;
+  if (!heeds_environment_ && history.record)
+    take_variables(history.record->recipe.settings, status.recipe.settings);
   for (const Input& input : step.inputs) digest_input(input, status);
   for (const std::string& earlier : step.builds_on) status.recipe.builds_on[earlier] = (*this)[earlier].stamp;
   const std::string fingerprint = status.recipe.fingerprint();

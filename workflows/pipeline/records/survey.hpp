@@ -30,6 +30,9 @@ class Survey {
   explicit Survey(std::map<std::string, std::string> defaults, std::string preset = "cleared")
       : defaults_(std::move(defaults)), preset_(std::move(preset)) {}
 
+  /// For those who only use a result: it stands, whatever the environment's variables were when it was made.
+  void disregard_environment() { heeds_environment_ = false; }
+
   /// Looks at a step anew. Those that it builds on must have been looked at.
   const StepStatus& look_at(const Step& step);
   const StepStatus& operator[](const std::string& step) const { return statuses_.at(step); }
@@ -43,6 +46,7 @@ class Survey {
   std::string preset_;
   std::map<std::string, StepStatus> statuses_;
   std::map<std::string, std::string> digests_;
+  bool heeds_environment_ = true;
 };
 
 }  // namespace pellucid

@@ -25,6 +25,17 @@ namespace {
 
 namespace fs = std::filesystem;
 
+/// `last` as for survey_steps.
+Survey survey_of(const Graph& graph, const std::string& last, bool only_uses_registration) {
+  Survey survey(default_settings(graph.config.preset), graph.config.registration.preset_name);
+  if (only_uses_registration) survey.disregard_environment();
+  if (last.empty()) {
+    for (const Step& step : graph.steps) survey.look_at(step);
+  }
+  for (const Step* step : graph.ancestry(last)) survey.look_at(*step);
+  return survey;
+}
+
 /// The root surveys and decides, and tells the other ranks.
 class Runner {
  public:
@@ -67,7 +78,7 @@ class Runner {
 
   /// Finds every fault that can be found beforehand. False if there is nothing to do.
   bool plan() {
-    survey_ = survey_steps(graph_);
+    survey_ = survey_of(graph_, "", request_.first > Stage::kRegister);
     const bool failed = request_.redo_from.value_or(Stage::kExport) == Stage::kExport && verdict_is_failed();
     std::vector<const Step*> due;
     for (const Step& step : graph_.steps) {
@@ -201,12 +212,7 @@ void run_steps(Graph& graph, const RunRequest& request) { Runner(graph, request)
 Survey survey_steps(const Graph& graph) { return survey_steps(graph, ""); }
 
 Survey survey_steps(const Graph& graph, const std::string& last) {
-  Survey survey(default_settings(graph.config.preset), graph.config.registration.preset_name);
-  if (last.empty()) {
-    for (const Step& step : graph.steps) survey.look_at(step);
-  }
-  for (const Step* step : graph.ancestry(last)) survey.look_at(*step);
-  return survey;
+  return survey_of(graph, last, !last.empty());
 }
 
 void require_finished(const Graph& graph, const Survey& survey, const std::string& step) {

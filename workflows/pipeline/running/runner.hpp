@@ -21,7 +21,8 @@ struct RunRequest {
 void run_steps(Graph& graph, const RunRequest& request);
 
 Survey survey_steps(const Graph& graph);
-/// Of one step and all that it builds on, which spares a look at every chunk of every export.
+/// For a command that only uses results. Of one step and all that it builds on, which spares a look at every
+/// chunk of every export.
 Survey survey_steps(const Graph& graph, const std::string& last);
 /// Throws InputError unless the step and all that it builds on are finished.
 void require_finished(const Graph& graph, const Survey& survey, const std::string& step);

@@ -2,6 +2,7 @@
 
 #include "core/text/csv.hpp"
 #include "export/volumes/exports.hpp"
+#include "solver/newton/stepper.hpp"
 #include "solver/prepared.hpp"
 #include "solver/scale_limit.hpp"
 #include "store/hdf5/field_file.hpp"
@@ -199,14 +200,17 @@ Step register_step(Graph& graph) {
             .outputs = {layout.transform()},
             .resumes_from = layout.checkpoint(),
             .repeatable = false};
-  step.foresee = [&graph] {
-    return solver_needs(graph, graph.config.align, &SolverNeeds::register_bytes,
-                        &SolverNeeds::register_disk_bytes);
+  if (const std::string options = effective_petsc_options(graph.config.registration); !options.empty())
+    step.settings["$PETSC_OPTIONS"] = options;
+  const auto needs = [&graph](const AlignSettings& aligned) {
+    check_optimiser(graph.config.registration);
+    return solver_needs(graph, aligned, &SolverNeeds::register_bytes, &SolverNeeds::register_disk_bytes);
   };
-  step.foresee_alone = [&graph] {
+  step.foresee = [&graph, needs] { return needs(graph.config.align); };
+  step.foresee_alone = [&graph, needs] {
     AlignSettings aligned = graph.config.align;
     aligned.resolution_um = solver_resolution_um(graph, true);
-    return solver_needs(graph, aligned, &SolverNeeds::register_bytes, &SolverNeeds::register_disk_bytes);
+    return needs(aligned);
   };
   step.verify = field_check({{transform_format::kKind, layout.transform()}});
   step.tidy = [&layout] { std::filesystem::remove(layout.checkpoint()); };

@@ -52,7 +52,7 @@ struct Step {
   std::filesystem::path home{};
 
   // All that its result depends on:
-  std::map<std::string, std::string> settings{};
+  std::map<std::string, std::string> settings{};  ///< YAML keys, and as $NAME the environment's variables
   std::vector<Input> inputs{};
   std::vector<std::string> builds_on{};  ///< the names of earlier steps
 
