@@ -211,6 +211,15 @@ TEST_CASE("A sum is right when its totals reuse the memory of a field that its c
   }
 }
 
+TEST_CASE("A lookup is right when the next kernel reuses the memory of its table") {
+  Engine engine(test_gpu(), {});
+  const Index3 shape{4, 4, 4};  // as many voxels as the table has entries
+  const Field index(engine, shape, 5);
+  const Field found = looked_up(index, std::vector<float>(64, 3));
+  const Field next(engine, shape, -1);
+  CHECK(found.download() == std::vector<float>(64, 3));
+}
+
 TEST_CASE("A full pool gives back its spare blocks and tries again") {
   Engine engine(test_gpu(), {});
   const Index room = *engine.device().memory_bytes();

@@ -2,6 +2,8 @@
 
 #include <dlfcn.h>
 
+#include <array>
+
 #include "core/runtime/error.hpp"
 #include "solver/device/cuda/status.hpp"
 
@@ -10,21 +12,33 @@ namespace {
 
 cufftComplex* as_complex(float* values) { return reinterpret_cast<cufftComplex*>(values); }
 
+/// The toolkit that the program was built with comes first, then whatever the loader knows, and then the
+/// usual place of a toolkit. It is never closed.
+void* open_cufft() {
+  // Those of CUDA 13 and 12. The functions that we call are alike in both.
+  constexpr std::array kVersions{CUFFT_VER_MAJOR, 12, 11};
+  std::string first_failure;
+  for (const std::filesystem::path folder : {PELLUCID_CUFFT_FOLDER, "", "/usr/local/cuda/lib64"}) {
+    for (const int version : kVersions) {
+      if (void* library = dlopen((folder / fmt::format("libcufft.so.{}", version)).c_str(), RTLD_NOW))
+        return library;
+      if (first_failure.empty()) first_failure = dlerror();
+    }
+  }
+  throw Error(
+      "cuFFT 11 or 12 cannot be loaded ({}); add its folder to LD_LIBRARY_PATH, or install the wheel with "
+      "its extra "
+      "[cuda]",
+      first_failure);
+}
+
 }  // namespace
 
 FftLibrary FftLibrary::open() {
-  // The one that the program was built with, or else any that the loader knows. It is never closed.
-  const std::string file = fmt::format("libcufft.so.{}", CUFFT_VER_MAJOR);
-  void* library = dlopen((std::filesystem::path(PELLUCID_CUFFT_FOLDER) / file).c_str(), RTLD_NOW);
-  if (library == nullptr) library = dlopen(file.c_str(), RTLD_NOW);
-  if (library == nullptr)
-    throw Error(
-        "cuFFT cannot be loaded ({}); add its folder to LD_LIBRARY_PATH, or install the wheel with its extra "
-        "[cuda]",
-        dlerror());
+  void* library = open_cufft();
   const auto find = [&]<class Function>(Function& function, const char* name) {
     function = reinterpret_cast<Function>(dlsym(library, name));
-    if (function == nullptr) throw Error("{} lacks {}", file, name);
+    if (function == nullptr) throw Error("cuFFT lacks {}", name);
   };
   FftLibrary functions{};
   find(functions.create, "cufftCreate");

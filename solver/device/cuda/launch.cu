@@ -11,6 +11,9 @@ constexpr int kWarpsPerBlock = 4;
 constexpr Index kRun = 1024;
 
 using Fused = Chain<kernels::Fusible>;
+/// Every thread of these reads one table, which its owner may give back to the pool as soon as they are
+/// queued. A later kernel of the same chain could then write over it, so they end their chain.
+using ReadsTable = kernels::List<kernels::Lookup, kernels::AddSprings>;
 
 /// Blocks that must fit a multiprocessor at once, to hide the memory's latency. Eight leave a thread 64
 /// registers. The kernels that would spill with so few get twice or four times as many.
@@ -75,8 +78,10 @@ __global__ void __launch_bounds__(kWarpsPerBlock* PELLUCID_LANES, kLeastBlocks<F
               partials);
   }
   if (reduction.totals == 0) return;
+  // A lane announces sums that other lanes wrote. Only a fence after the warp has met orders those before it.
   __threadfence();
   __syncwarp();
+  __threadfence();
   for (Index z = blockIdx.z; z < planes; z += gridDim.z) reduction.finish_plane(z, planes, warps, lane);
 }
 
@@ -192,6 +197,7 @@ struct KernelQueue::State {
               make_room<Kernel>(1, all);
               chain.add(kernels[k]);
             }
+            if constexpr (ReadsTable::kHas<Kernel>) flush();
           }
         },
         batch.first);

@@ -7,6 +7,10 @@ target_include_directories(emulated_toolkit PUBLIC ${CMAKE_CURRENT_SOURCE_DIR} i
 target_link_libraries(emulated_toolkit PRIVATE MPI::MPI_CXX PkgConfig::FFTW)
 target_compile_options(emulated_toolkit PRIVATE -fno-semantic-interposition)
 pellucid_warnings(emulated_toolkit)
+# As for the wheel on a machine with CUDA 13 alone: the headers are of cuFFT 11, and only 12 can be found.
+set(toolkit_folder ${CMAKE_CURRENT_BINARY_DIR}/toolkit)
+file(MAKE_DIRECTORY ${toolkit_folder})
+file(CREATE_LINK ../libcufft.so.0 ${toolkit_folder}/libcufft.so.12 SYMBOLIC)
 
 # The back end's own source, compiled against those. A program that links these objects has its open_gpu from
 # them, so the linker takes nothing of the real back end from the solver's archive.
@@ -15,6 +19,6 @@ file(GLOB back_end CONFIGURE_DEPENDS
 set_source_files_properties(${back_end} PROPERTIES LANGUAGE CXX)
 add_library(emulated_back_end OBJECT ${back_end})
 target_link_libraries(emulated_back_end PUBLIC emulated_toolkit Pellucid::solver ${CMAKE_DL_LIBS})
-target_compile_definitions(emulated_back_end PRIVATE PELLUCID_CUFFT_FOLDER="$<TARGET_FILE_DIR:emulated_toolkit>")
+target_compile_definitions(emulated_back_end PRIVATE PELLUCID_CUFFT_FOLDER="${toolkit_folder}")
 target_compile_options(emulated_back_end PRIVATE -fno-strict-aliasing)
 pellucid_warnings(emulated_back_end)

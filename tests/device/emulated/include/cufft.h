@@ -4,7 +4,7 @@
 
 #include "cuda_runtime_api.h"
 
-#define CUFFT_VER_MAJOR 0
+#define CUFFT_VER_MAJOR 11
 #define CUFFT_FORWARD (-1)
 #define CUFFT_INVERSE 1
 
