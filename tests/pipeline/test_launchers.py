@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import subprocess
 
 import pytest
 
@@ -66,3 +67,22 @@ def test_a_jobs_cores_and_memory_count_where_nothing_enforces_them(pellucid, dem
     done = pellucid("check", demo / "demo.yaml", env=job)
     assert resources(done) == (1, 1)
     assert re.search(r"available +1\.8 GB", done.stdout)
+
+
+@pytest.mark.parametrize(
+    ("mpi", "tasks"),
+    [("Open MPI", ""), ("none", "--nodes=1 --ntasks-per-node=1 --cpus-per-task={} ")],
+)
+def test_submit_gives_the_wheel_all_cores_of_a_node(repository, tmp_path, mpi, tasks):
+    templates = shutil.copytree(repository / "workflows" / "slurm", tmp_path / "slurm")
+    edited = templates / "export.sbatch"
+    edited.write_text(edited.read_text().replace("cpus-per-task=2", "cpus-per-task=16"))
+    for name, body in {"pellucid": f"echo 'MPI:  {mpi}'", "sbatch": 'echo "$@" >> calls'}.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    path = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    subprocess.run([templates / "submit.sh", "a.yaml"], cwd=tmp_path, env=path, check=True)
+    calls = (tmp_path / "calls").read_text().splitlines()
+    for call, cores in zip(calls, (4, 4, 32), strict=True):
+        assert call.startswith("--parsable " + tasks.format(cores))
+        assert ("--nodes" in call) == (mpi == "none")
