@@ -31,6 +31,9 @@ if(PELLUCID_SANITIZE)
   set(CMAKE_CXX_FLAGS_RELEASE "-O0 -g1 -D_GLIBCXX_ASSERTIONS")
   add_compile_options(${sanitizers})
   add_link_options(${sanitizers})
+  # The same checks as calls, which compile far sooner.
+  add_compile_options($<$<CXX_COMPILER_ID:Clang>:-fsanitize-address-outline-instrumentation>
+    $<$<CXX_COMPILER_ID:GNU>:--param=asan-instrumentation-with-call-threshold=0>)
 endif()
 
 # The libraries also go into Python's module. Without the second flag, that would keep functions from being inlined.

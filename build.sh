@@ -2,10 +2,11 @@
 # Builds build/pellucid, after installing what is missing: with apt, or without root into a conda environment.
 set -euo pipefail
 
-usage="Usage: ./build.sh [--conda] [demo|test|deb|wheel|missing] [CMAKE_OPTION...]
+usage="Usage: ./build.sh [--conda] [demo|test|slowtest|deb|wheel|missing] [CMAKE_OPTION...]
   (nothing)  build build/pellucid
   demo       build it and run the demo in pellucid-demo/
   test       build it and run the tests
+  slowtest   build it and run the slow tests, which those leave out
   deb        build it and make a Debian package in build/
   wheel      make a self-contained wheel in build/; needs micromamba, mamba or conda
   missing    name the packages of Debian or Ubuntu that the build lacks
@@ -33,7 +34,7 @@ goal=build route=system options=()
 for word in "$@"; do
   case $word in
     --conda) route=conda ;;
-    build | demo | test | deb | wheel | missing) goal=$word ;;
+    build | demo | test | slowtest | deb | wheel | missing) goal=$word ;;
     -h | --help) echo "$usage" && exit 0 ;;
     *)
       [[ $word == -D* || ${#options[@]} -gt 0 ]] || { echo "$usage" >&2 && exit 2; }
@@ -50,7 +51,7 @@ environments=$(realpath -m "${PELLUCID_ENVIRONMENTS:-build/environments}")
 
 packages=("${build_packages[@]}" "$test_framework")
 case $goal in
-  test) packages+=("${test_packages[@]}") ;;
+  test | slowtest) packages+=("${test_packages[@]}" ccache) ;;
   deb) packages+=("${deb_packages[@]}") ;;
   missing) has_apt && missing_packages "${build_packages[@]}" | xargs; exit 0 ;;
   wheel)
@@ -101,15 +102,24 @@ if [[ $(cat build/route 2> /dev/null || echo system) != "$route" ]]; then
 fi
 [[ -f build/CMakeCache.txt ]] || options+=(-G Ninja)
 inside cmake -S . -B build ${options[@]+"${options[@]}"}
-inside cmake --build build --parallel "$jobs" --target "$([[ $goal == test ]] && echo all || echo pellucid)"
+inside cmake --build build --parallel "$jobs" --target "$([[ $goal == *test ]] && echo all || echo pellucid)"
+
+# run_tests CTEST_OPTION MARK: those that the option and pytest's mark choose by their being slow.
+run_tests() {
+  if [[ ! ${PELLUCID_FIXTURES:-} ]]; then
+    PELLUCID_FIXTURES=$(mktemp -d)
+    export PELLUCID_FIXTURES
+    trap 'rm -rf "$PELLUCID_FIXTURES"' EXIT
+  fi
+  inside ctest --test-dir build --output-on-failure --no-tests=error --parallel 2 "$1" slow
+  inside "$python" -m pytest -q -ra -m "$2 and not alone" -n 2 tests/pipeline
+  inside "$python" -m pytest -q -ra -m "$2 and alone" tests/pipeline
+}
 
 case $goal in
   build) echo "Built build/pellucid. Try: build/pellucid demo" ;;
   demo) build/pellucid demo ;;
   deb) cpack --config build/CPackConfig.cmake -B build ;;
-  test)
-    inside ctest --test-dir build --output-on-failure --no-tests=error --parallel 2
-    inside "$python" -m pytest -q -ra -m "not alone" -n 2 tests/pipeline
-    inside "$python" -m pytest -q -ra -m alone tests/pipeline
-    ;;
+  test) run_tests --label-exclude "not slow" ;;
+  slowtest) run_tests --label-regex slow ;;
 esac

@@ -37,6 +37,7 @@ dependencies:
 
   # The tests
   - catch2
+  - ccache
   - python>=3.11
   - pytest
   - pytest-xdist

@@ -4,10 +4,7 @@ clang-tidy spends most of its time on the libraries' headers. So a target's sour
 into one unit, as in the build, which walks those headers once.
 """
 
-import json
-import os
 import re
-import shlex
 import subprocess
 import sys
 import tempfile
@@ -17,10 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import accumulate
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
-BUILD = ROOT / "build"
-
-Flags = tuple[str, ...]
+from compilations import BUILD, JOBS, ROOT, Flags, compilations
 
 
 class Unit:
@@ -54,21 +48,6 @@ class Unit:
         return f"{self.sources[index]}:{line - self.first_lines[index] + 1}"
 
 
-def compilations() -> dict[Path, tuple[str, Flags]]:
-    """Each source's target, and the flags that bear on its meaning."""
-    found: dict[Path, tuple[str, Flags]] = {}
-    for entry in json.loads((BUILD / "compile_commands.json").read_text()):
-        command = re.sub(r"(?<= )-(isystem|include) ", r"-\1", entry["command"])
-        kept = ("-D", "-I", "-isystem", "-include", "-std", "-Wall", "-Wextra", "-fopenmp")
-        flags = tuple(word for word in shlex.split(command) if word.startswith(kept))
-        target = re.findall(r"CMakeFiles/([^/]+)\.dir", command)[-1]
-        file = Path(entry["file"])
-        joined = file.parent.name == "Unity"
-        for source in re.findall(r'#include "(.+)"', file.read_text()) if joined else [file]:
-            found.setdefault(Path(source).resolve(), (target, flags))
-    return found
-
-
 def main(names: list[str]) -> int:
     known = compilations()
     groups: dict[tuple[str, Flags, Path | None], list[Path]] = defaultdict(list)
@@ -80,8 +59,7 @@ def main(names: list[str]) -> int:
         groups[*known[source], alone].append(source)
     units = [Unit(sources, flags) for (_, flags, _), sources in groups.items()]
     units.sort(key=lambda unit: -len(unit.sources))
-    jobs = int(os.environ.get("JOBS", len(os.sched_getaffinity(0))))
-    with ThreadPoolExecutor(jobs) as pool:
+    with ThreadPoolExecutor(JOBS) as pool:
         return 0 if all(list(pool.map(Unit.passes, units))) else 1
 
 

@@ -7,11 +7,8 @@ seed, the peer gets the very stacks and points that Pellucid gets.
 
 import argparse
 import contextlib
-import importlib
-import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,6 +17,7 @@ from comparison.peers.common import FIELD, Peer, Task
 from comparison.resampling import points_in_atlas, to_peer_grid
 from comparison.shading import correct_shading
 from comparison.volumes import ATLAS_ORIENTATION, Volume, read_allen_nrrd
+from hardships import Program, run_all
 
 ATLAS_VOXEL_UM = np.full(3, 50.0)
 
@@ -27,7 +25,7 @@ ATLAS_VOXEL_UM = np.full(3, 50.0)
 class PeerProgram:
     """Stands in for the `Program` of hardships.py. A peer has no verdict, so all is `good`."""
 
-    def __init__(self, pellucid: Any, peer: Peer, template: np.ndarray, threads: int) -> None:
+    def __init__(self, pellucid: Program, peer: Peer, template: np.ndarray, threads: int) -> None:
         self.pellucid, self.peer, self.template, self.threads = pellucid, peer, template, threads
         self.folder = pellucid.folder
         self.answers: dict[str, tuple[Volume, np.ndarray]] = {}
@@ -55,23 +53,19 @@ def main() -> None:
     parser.add_argument("peer", choices=PEERS)
     parser.add_argument("brain")
     parser.add_argument("cases", nargs="+")
-    parser.add_argument("--bench", type=Path, required=True, help="the folder of hardships.py")
+    data = parser.add_mutually_exclusive_group(required=True)
+    data.add_argument("--data", type=Path, help="see README.md")
+    data.add_argument("--bench", type=Path, help="a folder beside data/, in place of --data")
     parser.add_argument("--pellucid", type=Path, default=Path("build/pellucid"))
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--threads", type=int, default=2)
     arguments = parser.parse_args()
-    sys.path.append(str(arguments.bench))
-    bench = importlib.import_module("hardships")
-    path, voxel_um, orientation = bench.BRAINS[arguments.brain]
-    template = read_allen_nrrd(bench.ALLEN / "average_template_50.nrrd")
+    folder = (arguments.data or arguments.bench.resolve().parent / "data").resolve()
+    template = read_allen_nrrd(folder / "allen" / "average_template_50.nrrd")
     with tempfile.TemporaryDirectory() as scratch:
-        pellucid = bench.Program(arguments.pellucid.resolve(), Path(scratch), [])
-        bench.run_all(
-            PeerProgram(pellucid, PEERS[arguments.peer], template, arguments.threads),
-            bench.upright(bench.read_volume(path), voxel_um, orientation),
-            {name: bench.HARDSHIPS[name] for name in arguments.cases},
-            arguments.seed,
-        )
+        pellucid = Program(arguments.pellucid.resolve(), folder, Path(scratch), [])
+        peer = PeerProgram(pellucid, PEERS[arguments.peer], template, arguments.threads)
+        run_all(peer, folder, arguments.brain, arguments.cases, arguments.seed)
 
 
 if __name__ == "__main__":

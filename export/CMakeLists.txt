@@ -7,8 +7,10 @@ find_package(TIFF 4.1 REQUIRED)
 find_package(ZLIB REQUIRED)
 target_link_libraries(pellucid_export PRIVATE TIFF::TIFF ZLIB::ZLIB PkgConfig::HIGHWAY)
 # Most loops here run over three axes, and are several times faster when unrolled.
-set_source_files_properties(labelling/box_labeller.cpp volumes/blur.cpp volumes/pyramid_sampler.cpp PROPERTIES
-  COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+if(NOT PELLUCID_SANITIZE)
+  set_source_files_properties(labelling/box_labeller.cpp volumes/blur.cpp volumes/pyramid_sampler.cpp PROPERTIES
+    COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+endif()
 # Highway has it include itself once for each instruction set.
 set_source_files_properties(labelling/patch_vote.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 

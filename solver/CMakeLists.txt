@@ -10,7 +10,7 @@ target_link_libraries(pellucid_solver PUBLIC Pellucid::store
 set(vectorised device/cpu/launch.cpp device/cpu/interpolation.cpp device/cpu/vector_fft.cpp)
 # The kernels rely on the vectoriser. These flags let it work without reordering any arithmetic.
 set_source_files_properties(${vectorised} device/cpu/fftw.cpp PROPERTIES
-  COMPILE_OPTIONS "-O$<IF:$<BOOL:${PELLUCID_SANITIZE}>,1,3>;-fno-math-errno;-fno-trapping-math;-ffp-contract=fast;-Wno-psabi")
+  COMPILE_OPTIONS "-O$<IF:$<BOOL:${PELLUCID_SANITIZE}>,1,3>;-fno-math-errno;-fno-trapping-math;-ffp-contract=fast;-Wno-psabi;$<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>")
 # A body that is not inlined is compiled for the baseline instruction set, and GCC's limits are too modest.
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND NOT PELLUCID_SANITIZE)
   set_property(SOURCE ${vectorised} APPEND PROPERTY COMPILE_OPTIONS -finline-limit=100000

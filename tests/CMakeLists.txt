@@ -17,15 +17,22 @@ set(test_environment
   PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
   OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMP_WAIT_POLICY=passive)
 
-# pellucid_tests(NAME LIBRARIES lib... [RANKS n...]): builds the current folder's sources into test_NAME.
-# All its cases run on one rank; those tagged [ranks] run again on each number of RANKS.
+# pellucid_tests(NAME LIBRARIES lib... [RANKS n...] [SLOW]): builds the current folder's sources into test_NAME.
+# All its cases run on one rank; those tagged [ranks] run again on each number of RANKS. SLOW says that some are
+# tagged [slow]. Those, and runs on more than three ranks, get the label of ./build.sh slowtest.
 function(pellucid_tests name)
-  cmake_parse_arguments(arg "" "" "LIBRARIES;RANKS" ${ARGN})
+  cmake_parse_arguments(arg "SLOW" "" "LIBRARIES;RANKS" ${ARGN})
   file(GLOB sources CONFIGURE_DEPENDS *.cpp)
   add_executable(test_${name} ${sources})
   target_link_libraries(test_${name} PRIVATE pellucid_test_support ${arg_LIBRARIES})
   pellucid_warnings(test_${name})
-  add_test(NAME ${name} COMMAND test_${name})
+  if(arg_SLOW)
+    add_test(NAME ${name} COMMAND test_${name} ~[slow])
+    add_test(NAME ${name}_slow COMMAND test_${name} [slow])
+    set_tests_properties(${name}_slow PROPERTIES ENVIRONMENT "${test_environment}" TIMEOUT 600 LABELS slow)
+  else()
+    add_test(NAME ${name} COMMAND test_${name})
+  endif()
   set_tests_properties(${name} PROPERTIES ENVIRONMENT "${test_environment}" TIMEOUT 600)
   foreach(ranks ${arg_RANKS})
     add_test(NAME ${name}_on_${ranks}_ranks
@@ -35,6 +42,9 @@ function(pellucid_tests name)
     file(MAKE_DIRECTORY ${scratch})
     set_tests_properties(${name}_on_${ranks}_ranks PROPERTIES
       ENVIRONMENT "${test_environment};OMPI_MCA_orte_tmpdir_base=${scratch}" TIMEOUT 600 PROCESSORS ${ranks})
+    if(ranks GREATER 3)
+      set_tests_properties(${name}_on_${ranks}_ranks PROPERTIES LABELS slow)
+    endif()
   endforeach()
 endfunction()
 

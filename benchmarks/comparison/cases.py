@@ -37,6 +37,11 @@ GROUPS = {
 NAMES = list(dict.fromkeys(name for group in GROUPS.values() for name in group))
 
 
+def real_source(data: Path, name: str) -> Source:
+    path, voxel_um, orientation = REAL[name]
+    return Source(data / "specimens" / path, voxel_um, orientation)
+
+
 @dataclass(frozen=True)
 class Case:
     name: str
@@ -110,12 +115,10 @@ class Catalogue:
         if name in GROUPS["pair"]:
             return self.specimen_pair(name, self.case("clarity-2"), self.case("clarity-3"))
         if name in REAL:
-            path, voxel_um, orientation = REAL[name]
-            folder = self.data / "specimens"
-            case = self.cleared(name, Source(folder / path, voxel_um, orientation))
+            case = self.cleared(name, real_source(self.data, name))
             if name == "hemisphere":
                 return replace(case, coverage="left")
-            return replace(case, probes=folder / f"{name}-probes.csv")
+            return replace(case, probes=self.data / "specimens" / f"{name}-probes.csv")
         folder = self.simulation(name)
         specimen = Source(
             folder / "slices", tuple(simulator.VOXEL_UM.tolist()), simulator.ORIENTATION

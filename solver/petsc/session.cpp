@@ -16,12 +16,12 @@ void start_once(bool is_root) {
   if (running == PETSC_TRUE) return;
   start_lone_mpi();
   PELLUCID_PETSC(PETSC_COMM_WORLD) = MPI_COMM_SELF;
-  if (std::FILE* nowhere = is_root ? nullptr : std::fopen("/dev/null", "w"))
-    PELLUCID_PETSC(PETSC_STDOUT) = nowhere;
   // The signals are ours, and a forgotten ~/.petscrc must not change a result.
   for (const char* option : {"-no_signal_handler", "-skip_petscrc"})
     check(PELLUCID_PETSC(PetscOptionsSetValue)(nullptr, option, nullptr));
   check(PELLUCID_PETSC(PetscInitializeNoArguments)());
+  if (std::FILE* nowhere = is_root ? nullptr : std::fopen("/dev/null", "w"))
+    PELLUCID_PETSC(PETSC_STDOUT) = nowhere;
 }
 
 }  // namespace

@@ -18,7 +18,7 @@ pellucid_warnings(test_solver_emulated)
 # Cases tagged [cpu] take too long even so.
 list(APPEND test_environment EMULATED_LANES=2)
 add_test(NAME solver_emulated COMMAND test_solver_emulated ~[cpu]~[slow])
-set_tests_properties(solver_emulated PROPERTIES ENVIRONMENT "${test_environment}" TIMEOUT 600)
+set_tests_properties(solver_emulated PROPERTIES ENVIRONMENT "${test_environment}" TIMEOUT 600 LABELS slow)
 foreach(transfers staged direct)
   string(COMPARE EQUAL ${transfers} direct aware)
   add_test(NAME solver_emulated_on_3_ranks_${transfers}
@@ -26,5 +26,6 @@ foreach(transfers staged direct)
   set(scratch OMPI_MCA_orte_tmpdir_base=${CMAKE_CURRENT_BINARY_DIR}/mpi-${transfers})
   file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/mpi-${transfers})
   set_tests_properties(solver_emulated_on_3_ranks_${transfers} PROPERTIES
-    ENVIRONMENT "${test_environment};${scratch};EMULATED_CUDA_AWARE_MPI=${aware};PELLUCID_CUDA_AWARE_MPI=${aware}" TIMEOUT 600 PROCESSORS 3)
+    ENVIRONMENT "${test_environment};${scratch};EMULATED_CUDA_AWARE_MPI=${aware};PELLUCID_CUDA_AWARE_MPI=${aware}" TIMEOUT 600 PROCESSORS 3
+    LABELS slow)
 endforeach()

@@ -37,20 +37,21 @@ def test_a_gpu_that_is_too_small_ends_every_rank_with_advice(emulated):
     assert re.search(r"out of memory.* needs more than .*resolution_um", done.stderr)
 
 
+@pytest.mark.slow
 @pytest.mark.alone
-def test_the_demo_on_the_emulated_gpu_agrees_with_the_cpu(pellucid, emulated, tmp_path):
-    pellucid("demo", tmp_path / "cpu", *COARSE, "--set", "resources.device=cpu")
-    reference = tmp_path / "cpu" / "results"
+def test_the_demo_on_the_emulated_gpu_agrees_with_the_cpu(pellucid, emulated, demo_copy, tmp_path):
+    run = ["run", demo_copy / "demo.yaml", *COARSE, "--set"]
+    reference = tmp_path / "cpu"
+    pellucid(*run, f"output={reference}", "--set", "resources.device=cpu")
     for ranks, transfers in [(1, "staged"), (3, "staged"), (3, "direct")]:
-        folder = tmp_path / f"{ranks}-{transfers}"
+        results = tmp_path / f"{ranks}-{transfers}"
         aware = str(int(transfers == "direct"))
         gpu = {
             "EMULATED_LANES": "2",
             "EMULATED_CUDA_AWARE_MPI": aware,
             "PELLUCID_CUDA_AWARE_MPI": aware,
         }
-        emulated("demo", folder, *COARSE, ranks=ranks, env=gpu)
-        results = folder / "results"
+        emulated(*run, f"output={results}", ranks=ranks, env=gpu)
         summary = json.loads((results / "summary.json").read_text())
         assert summary["device"] == f"CUDA (GPU 0: emulated, {transfers} transfers)"
         assert np.abs(displacement(results) - displacement(reference)).max() < 1  # µm
@@ -58,6 +59,7 @@ def test_the_demo_on_the_emulated_gpu_agrees_with_the_cpu(pellucid, emulated, tm
         assert np.mean(ours != theirs) < 1e-3 * np.mean(theirs != 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stage", "launches", "downloads"), [("align", 2200, 310), ("register", 3900, 500)]
 )

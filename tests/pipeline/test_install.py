@@ -33,7 +33,9 @@ def has_petsc(pellucid):
 
 @pytest.fixture(scope="module")
 def prefix(build, made_once):
-    return made_once("mes outils à moi", lambda to: run("cmake", "--install", build, "--prefix", to))
+    return made_once(
+        "mes outils à moi", lambda to: run("cmake", "--install", build, "--prefix", to)
+    )
 
 
 def build_caller(prefix, name, folder):
@@ -42,6 +44,7 @@ def build_caller(prefix, name, folder):
     return folder / name
 
 
+@pytest.mark.slow
 def test_the_installed_program_and_libraries(prefix, tmp_path):
     assert "median" in run(prefix / "bin" / "pellucid", "demo", "l'essai à blanc", cwd=tmp_path)
     assert (prefix / "share" / "pellucid" / "slurm" / "submit.sh").exists()
@@ -49,6 +52,7 @@ def test_the_installed_program_and_libraries(prefix, tmp_path):
     assert "uint16" in run(caller, "info", tmp_path / "l'essai à blanc/slices")
 
 
+@pytest.mark.slow
 def test_a_caller_of_the_solver_gets_petsc_and_what_compat_keeps(pellucid, prefix, tmp_path):
     if not has_petsc(pellucid):
         pytest.skip("this build has no PETSc")
@@ -74,6 +78,7 @@ def test_the_conda_recipe_follows_the_build(pellucid, repository):
     assert pellucid("--version").stdout.split()[1] == recipe["package"]["version"]
 
 
+@pytest.mark.slow
 def test_every_released_header_is_installed_and_compiles(
     pellucid, build, prefix, repository, tmp_path
 ):

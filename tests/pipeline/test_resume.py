@@ -48,7 +48,9 @@ def stop_at_first_checkpoint(pellucid, folder, how):
 
 
 @pytest.mark.alone
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 10))]
+)
 def test_three_kills_in_a_row(pellucid, demo, demo_copy, seed):
     """Thirty kills in all, each at a seeded moment of a stage, on 1 or 3 ranks."""
     chance = random.Random(seed)

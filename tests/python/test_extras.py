@@ -46,7 +46,11 @@ def test_the_napari_extra_alone_shows_labels_as_large_as_allens(raw, keywords, t
 
 
 def test_cufft_is_found_in_nvidias_wheels_for_cuda_12_and_13(tmp_path, monkeypatch):
-    libraries = ["cufft/lib/libcufft.so.11", "cu13/lib/libcufft.so.12", "cublas/lib/libcublas.so.12"]
+    libraries = [
+        "cufft/lib/libcufft.so.11",
+        "cu13/lib/libcufft.so.12",
+        "cublas/lib/libcublas.so.12",
+    ]
     for name in libraries:
         (tmp_path / "nvidia" / name).parent.mkdir(parents=True)
         (tmp_path / "nvidia" / name).touch()

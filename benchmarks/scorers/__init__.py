@@ -1,0 +1,1 @@
+"""What the scripts that score Pellucid on real data share."""

@@ -1,0 +1,11 @@
+# user/ is built against an installation. These targets only give clang-tidy commands to compile it with.
+set(callers command_line)
+if(PELLUCID_PETSC)
+  list(APPEND callers solver)
+endif()
+foreach(name ${callers})
+  add_library(caller_${name} OBJECT EXCLUDE_FROM_ALL user/${name}.cpp)
+  target_include_directories(caller_${name} PRIVATE ${PROJECT_BINARY_DIR}/made_headers ${PROJECT_SOURCE_DIR})
+  target_include_directories(caller_${name} SYSTEM PRIVATE ${PETSC_INCLUDE_DIRS})
+  target_link_libraries(caller_${name} PRIVATE Pellucid::core)
+endforeach()
