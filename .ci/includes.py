@@ -1,7 +1,7 @@
-"""Compiles each of the given sources by itself. The build joins them, which hides a missing include.
+"""Compiles each given source by itself, since the joined build hides a missing include.
 
-Most of that work would go into the same few headers. So those are compiled once, and a source starts
-from the largest of them that it includes anyway.
+Most of that work would go into the same few headers. So those are compiled once, and a source
+starts from the largest of them that it includes anyway.
 """
 
 import re

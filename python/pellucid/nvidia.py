@@ -1,4 +1,4 @@
-"""NVIDIA's wheels, such as that of the extra `cuda`, put cuFFT where the system's loader does not look."""
+"""NVIDIA's wheels put cuFFT where the system's loader does not look."""
 
 from importlib.util import find_spec
 from pathlib import Path

@@ -24,16 +24,22 @@ void start_once(bool is_root) {
     PELLUCID_PETSC(PETSC_STDOUT) = nowhere;
 }
 
+/// Versions of PETSc differ in whether `Text` is constant.
+template <class Text>
+const char* reason_for(PetscErrorCode code, PetscErrorCode (&message)(PetscErrorCode, const char**, Text**)) {
+  const char* kind = nullptr;
+  Text* particulars = nullptr;
+  static_cast<void>(message(code, &kind, &particulars));
+  if (particulars != nullptr && *particulars != 0) return particulars;
+  return kind != nullptr ? kind : "no reason given";
+}
+
 }  // namespace
 
 void check(PetscErrorCode code) {
   if (code == PetscErrorCode{}) return;
-  const char* kind = nullptr;
-  char* particulars = nullptr;
-  static_cast<void>(PELLUCID_PETSC(PetscErrorMessage)(code, &kind, &particulars));
-  const char* reason = particulars != nullptr && *particulars != 0 ? particulars : kind;
   throw Failure("PETSc failed with error {}: {}.", static_cast<int>(code),
-                reason != nullptr ? reason : "no reason given");
+                reason_for(code, PELLUCID_PETSC(PetscErrorMessage)));
 }
 
 Session::Session(const std::string& options, const Ranks& ranks) : is_root_(ranks.is_root()) {

@@ -43,7 +43,8 @@ void print_taps() {
   const std::array<float, 4> weights{0, 0, 10, 20};
   const std::array<Index, 2> first{0, 2};
   std::array<float, 2> out{0, 1};
-  const kernels::FilterAlongRows filter{line.data(), out.data(), {first.data(), weights.data(), 2, 2}, nullptr, 1, 3, 2};
+  const kernels::FilterAlongRows filter{
+      line.data(), out.data(), {first.data(), weights.data(), 2, 2}, nullptr, 1, 3, 2};
   filter.add_regular<2>(Row{0, 0, 0, 2}, line.data(), 1);
   std::cout << "taps " << out[0] << " " << out[1] << "\n";
 }
