@@ -1,7 +1,7 @@
 """Runs clang-tidy on the given sources, several at a time.
 
 clang-tidy spends most of its time on the libraries' headers. So a target's sources are joined
-into one unit, as in the build, which walks those headers once.
+into one unit, as in the build, which reads those headers once.
 """
 
 import re
@@ -15,6 +15,12 @@ from itertools import accumulate
 from pathlib import Path
 
 from compilations import BUILD, JOBS, ROOT, Flags, compilations
+
+
+# From version 22 on it leaves the system's headers alone, which halves its time.
+CLANG_TIDY = "clang-tidy-22"
+# For omp.h, since Debian allows only one version of Clang to have its own.
+GCC_HEADERS = subprocess.check_output(["g++", "-print-file-name=include"], text=True).strip()
 
 
 class Unit:
@@ -33,8 +39,17 @@ class Unit:
             joined.flush()
             file = joined.name if len(self.sources) > 1 else str(self.sources[0])
             folders = sorted({f"-iquote{source.parent}" for source in self.sources})
-            command = ["clang-tidy", "--quiet", f"--config-file={ROOT / '.clang-tidy'}"]
-            command += [file, "--", *self.flags, *folders, "-ferror-limit=0"]
+            command = [CLANG_TIDY, "--quiet", f"--config-file={ROOT / '.clang-tidy'}"]
+            command += [
+                file,
+                "--",
+                *self.flags,
+                *folders,
+                f"-idirafter{GCC_HEADERS}",
+                "-ferror-limit=0",
+            ]
+            # It finds these within libstdc++. The build finds ours.
+            command += ["-Wno-deprecated-declarations"]
             done = subprocess.run(command, cwd=BUILD, capture_output=True, text=True)
         findings = re.sub(re.escape(joined.name) + r":(\d+)", self.locate, done.stdout)
         print(findings or done.stderr if done.returncode else "", end="")
@@ -54,8 +69,8 @@ def main(names: list[str]) -> int:
     for source in (Path(name).resolve() for name in names):
         if source not in known:
             sys.exit(f"{source} is not part of the build, so it cannot be checked.")
-        # Highway has a source include itself once for each instruction set.
-        alone = source if "foreach_target.h" in source.read_text() else None
+        # One that is compiled for several instruction sets cannot be joined.
+        alone = source if re.search("foreach_target.h|target_clones", source.read_text()) else None
         groups[*known[source], alone].append(source)
     units = [Unit(sources, flags) for (_, flags, _), sources in groups.items()]
     units.sort(key=lambda unit: -len(unit.sources))

@@ -104,6 +104,7 @@ class NpyRecords final : public CellTable {
           path.string());
     }
     std::vector<std::string> names;
+    names.reserve(array_.fields.size());
     for (const NpyHeader::Field& field : array_.fields) names.push_back(field.name);
     name_columns(names);
     stream_.seekg(array_.data_offset);

@@ -71,6 +71,7 @@ std::vector<Index> choose_sections(const BrainVoxels& brain) {
   const Index area = brain.grid.shape[1] * brain.grid.shape[2], first = brain.offsets.front() / area,
               last = brain.offsets.back() / area;
   std::vector<Index> planes;
+  planes.reserve(kSections);
   for (Index i = 0; i < kSections; ++i)
     planes.push_back(first + (2 * i + 1) * (last + 1 - first) / (2 * kSections));
   return planes;

@@ -42,6 +42,7 @@ RegionTables::RegionTables(const Study& study)
 void RegionTables::read(const std::filesystem::path& file, Index animal) {
   CsvReader table(file, {identity_columns()});
   std::vector<SidedColumn> parsed;
+  parsed.reserve(table.header().size());
   for (Index column = 0; column < table.header().size(); ++column)
     parsed.push_back(parse_region_column(table.header()[column]));
   const Index id = table.column("structure_id");

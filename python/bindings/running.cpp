@@ -26,6 +26,7 @@ void run_specimen(const Config& config, const RunRequest& request, const Context
   if (!config.arrays.empty()) {
     // The survey reads all of an array, so mistakes are looked for before it.
     std::vector<const Step*> steps;
+    steps.reserve(graph.steps.size());
     for (const Step& step : graph.steps) steps.push_back(&step);
     Forecast::of(steps, graph);
   }

@@ -196,6 +196,7 @@ void align(const AlignJob& job, const Context& context) {
   engine.pool().trim();
   PreparedWriter output(prepared.atlas, job.prepared_output, job.provenance);
   std::vector<Correspondence> landmarks;
+  landmarks.reserve(job.landmarks.size());
   for (const Landmark& landmark : job.landmarks)
     landmarks.push_back({landmark.atlas_um, raw.um_from_index()(landmark.specimen_index)});
 

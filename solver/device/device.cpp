@@ -7,6 +7,7 @@ namespace pellucid {
 std::vector<kernels::JoinTotals> Batch::joins(const Launch& rows) const {
   const Index planes = rows.extent[0], each = rows.totals_per_plane;
   std::vector<kernels::JoinTotals> all;
+  all.reserve(count);
   for (Index k = 0; k < count; ++k)
     all.push_back({joined + k * each, rows.totals + k * planes * each, planes, each, join == Join::kLargest});
   return all;

@@ -32,6 +32,7 @@ std::vector<double> sums(const std::vector<Factors>& products) {
 
 double mean_dot(const Fields& x, const Fields& y) {
   std::vector<Factors> products;
+  products.reserve(x.size());
   for (std::size_t k = 0; k < x.size(); ++k) products.push_back({&x[k], &y[k]});
   return total_of(sums(products)) / static_cast<double>(voxel_count(x[0].shape()));
 }
@@ -41,6 +42,7 @@ std::vector<Interval> extremes(const Fields& x) {
       x.size(), [&](std::size_t k) { return kernels::Extremes{x[k].data()}; }, x[0].rows(), 2,
       Join::kLargest);
   std::vector<Interval> intervals;
+  intervals.reserve(x.size());
   for (std::size_t k = 0; k < x.size(); ++k) intervals.push_back({-largest[2 * k], largest[2 * k + 1]});
   return intervals;
 }

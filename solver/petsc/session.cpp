@@ -50,6 +50,7 @@ Session::Session(const std::string& options, const Ranks& ranks) : is_root_(rank
   check(PELLUCID_PETSC(PetscPushErrorHandler)(&PELLUCID_PETSC(PetscReturnErrorHandler), nullptr));
 }
 
+// NOLINTNEXTLINE(bugprone-exception-escape): every PETSc that we build with has these functions.
 Session::~Session() {
   static_cast<void>(PELLUCID_PETSC(PetscPopErrorHandler)());
   static_cast<void>(PELLUCID_PETSC(PetscOptionsPop)());

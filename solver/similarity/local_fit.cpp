@@ -49,6 +49,7 @@ Fields LocalFit::windowed_moments(const Field& m) {
   const Halo weight = halo_for_cells({&weight_, 1}, cell, 0),
              features = halo_for_cells(atlas_.features, cell, 0), specimen = halo_for_cells({&m, 1}, cell, 0);
   std::vector<kernels::Planes> terms;
+  terms.reserve(atlas_.features.size() + 1);
   for (std::size_t k = 0; k < atlas_.features.size(); ++k) terms.push_back(features.planes(k));
   terms.push_back(specimen.planes());
   cells_.sum_moments(weight.planes(), terms, {}, moment_rows_, cell_columns_.data());

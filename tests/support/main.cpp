@@ -1,8 +1,10 @@
 #define CATCH_CONFIG_RUNNER
+#include <cstdio>
+
 #include "core/runtime/ranks.hpp"
 #include "support/catch.hpp"
 
-int main(int argc, char** argv) {
+int main(int argc, char** argv) try {
   const pellucid::MpiSession session;
   Catch::Session tests;
 #if PELLUCID_CATCH_VERSION >= 3
@@ -10,4 +12,7 @@ int main(int argc, char** argv) {
   tests.configData().runOrder = Catch::TestRunOrder::Declared;
 #endif
   return tests.run(argc, argv);
+} catch (const std::exception& failure) {
+  std::fputs(failure.what(), stderr);
+  return 1;
 }

@@ -36,6 +36,7 @@ class SlabFft final : public LocalFft {
       whole(CUFFT_R2C, count).real_to_complex(real[first], by_plane.data() + first * floats());
     });
     std::vector<kernels::CopyRows> swaps;
+    swaps.reserve(real.size());
     for (Index k = 0; k < std::ssize(real); ++k)
       swaps.push_back(swap(by_plane.data() + k * floats(), spectra[k], shape_[0], shape_[1], scale));
     queue_.launch_batch({swaps.data(), std::ssize(swaps)}, {{shape_[0], shape_[1], width_}});
@@ -43,6 +44,7 @@ class SlabFft final : public LocalFft {
   void inverse_all(std::span<const float* const> spectra, float* scratch,
                    std::span<float* const> real) override {
     std::vector<kernels::CopyRows> swaps;
+    swaps.reserve(real.size());
     for (Index k = 0; k < std::ssize(real); ++k)
       swaps.push_back(swap(spectra[k], scratch + k * floats(), shape_[1], shape_[0]));
     queue_.launch_batch({swaps.data(), std::ssize(swaps)}, {{shape_[1], shape_[0], width_}});
