@@ -16,7 +16,6 @@ from pathlib import Path
 
 from compilations import BUILD, JOBS, ROOT, Flags, compilations
 
-
 # From version 22 on it leaves the system's headers alone, which halves its time.
 CLANG_TIDY = "clang-tidy-22"
 # For omp.h, since Debian allows only one version of Clang to have its own.
