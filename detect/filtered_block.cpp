@@ -34,6 +34,7 @@ struct PlanesHeld {
 template <class Row>
 void convolve(const std::vector<float>& half_kernel, const Row& row, std::span<float> out) {
   std::vector<Tap> taps;
+  taps.reserve(half_kernel.size());
   for (Index i = 0; i < std::ssize(half_kernel); ++i)
     taps.push_back({row(-i), row(i), half_kernel[i] / (i == 0 ? 2.0F : 1.0F)});
   sum_taps(taps, out);

@@ -9,7 +9,6 @@ find_package(Pellucid 0.1 REQUIRED)
 # What the tests of 0.2 take from its other CMake files.
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(HIGHWAY REQUIRED IMPORTED_TARGET libhwy)
-find_path(OpenCV_INCLUDE opencv2/imgproc.hpp PATH_SUFFIXES opencv4 opencv5 REQUIRED)
 function(pellucid_warnings target)
 endfunction()
 
