@@ -7,7 +7,7 @@ if(SKBUILD AND NOT DEFINED PELLUCID_MPI)
     message(WARNING "These packages are missing. To install them: sudo apt-get install ${missing_packages}")
   endif()
 endif()
-project(Pellucid VERSION 0.2.0 DESCRIPTION "Registers cleared brains to an atlas" LANGUAGES C CXX)
+project(Pellucid VERSION 0.3.0 DESCRIPTION "Registers cleared brains to an atlas" LANGUAGES C CXX)
 
 option(PELLUCID_TESTS "Build the tests and benchmarks" ON)
 option(PELLUCID_MPI "Run on several ranks" ON)

@@ -25,6 +25,12 @@ Registration::Registration(const Registration& of_specimen, const Channel& chann
   labels = LabelEngine(transform, atlas, cache_bytes(context.memory_bytes) / 4);
 }
 
+Registration::Registration(const Registration& of_atlas, const Atlas& parcels, const Context& context)
+    : transform(of_atlas.transform),
+      atlas(parcels),
+      specimen(of_atlas.specimen),
+      labels(transform, of_atlas.atlas, parcels, cache_bytes(context.memory_bytes) / 4) {}
+
 std::optional<Placement> Registration::specimen_placement() const {
   std::optional<Placement> placement = specimen.info().placement;
   if (placement) placement->ras_mm = placement->ras_mm * specimen_grid().index_from_um();

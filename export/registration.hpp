@@ -14,12 +14,16 @@ struct RegistrationFiles {
   std::filesystem::path specimen;
 };
 
+/// What a channel's zeros stand for.
+enum class Zeros { kAuto, kNotImaged, kMeasured };
+
 /// An ingested volume, under the name that outputs give it.
 struct Channel {
   std::string name;
   std::filesystem::path file;
   /// In µm. Empty if it lies on the specimen's raw grid.
   std::optional<Affine> specimen_from_channel{};
+  Zeros zeros = Zeros::kAuto;
 };
 
 /// A finished registration, opened for reading. Not collective; any thread may use it. Its caches fill
@@ -29,6 +33,8 @@ struct Registration {
   /// The same registration with a channel in the specimen's place, so that every export works on that
   /// channel's raw voxels. Its labels take up to a quarter of `cache_bytes` more.
   Registration(const Registration& of_specimen, const Channel& channel, const Context& context);
+  /// The same registration with further labels over the atlas's space in the place of its own.
+  Registration(const Registration& of_atlas, const Atlas& parcels, const Context& context);
 
   static Index cache_bytes(Index memory_bytes);
 

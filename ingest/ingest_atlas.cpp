@@ -4,21 +4,18 @@
 
 #include <fmt/ranges.h>
 #include <cmath>
-#include <map>
 #include <mutex>
 
 #include "core/geometry/grid.hpp"
 #include "core/runtime/error.hpp"
 #include "ingest/atlas/colour.hpp"
+#include "ingest/atlas/side_census.hpp"
 #include "ingest/pyramid/pyramid_builder.hpp"
 #include "ingest/pyramid/sole_value.hpp"
 #include "store/atlas/atlas_record.hpp"
 
 namespace pellucid {
 namespace {
-
-/// Voxels by id: left, right.
-using Census = std::map<Label, std::array<Index, 2>>;
 
 constexpr Label kLargestHemisphere = static_cast<Label>(Hemisphere::kRight);
 constexpr std::size_t kMostIdsNamed = 10;
@@ -96,7 +93,7 @@ class CountedLabels : public VolumeSource {
   std::unique_ptr<PlaneStream> open_plane(Index z) const override {
     return std::make_unique<Plane>(*this, z);
   }
-  const Census& census() const { return census_; }
+  const SideCensus& census() const { return census_; }
 
  private:
   class Plane : public PlaneStream {
@@ -125,23 +122,22 @@ class CountedLabels : public VolumeSource {
     const Index3& shape = info().shape;
     const Index ml_voxels = shape[ml_axis_];
     const bool flipped = orientation_.flipped(ml_axis_);
-    std::unordered_map<Label, std::array<Index, 2>> band;
+    std::unordered_map<Label, SideCount> band;
     Label current = 0;
-    std::array<Index, 2>* counts = nullptr;
+    SideCount* counts = nullptr;
     for (Index y = rows.begin, at = 0; y < rows.end; ++y) {
       for (Index x = 0; x < shape[2]; ++x, ++at) {
         if (labels[at] == 0) continue;
         if (labels[at] != current) counts = &band[current = labels[at]];
-        const Index along = Index3{z, y, x}[ml_axis_];
-        const Hemisphere side = hemisphere_of(stated.empty() ? 0 : stated[at],
-                                              flipped ? ml_voxels - 1 - along : along, ml_voxels);
-        ++(*counts)[side == Hemisphere::kLeft ? 0 : 1];
+        const Index along = Index3{z, y, x}[ml_axis_], ml = flipped ? ml_voxels - 1 - along : along;
+        const int side =
+            hemisphere_of(stated.empty() ? 0 : stated[at], ml, ml_voxels) == Hemisphere::kLeft ? 0 : 1;
+        ++counts->voxels[side];
+        counts->ml_sum[side] += ml;
       }
     }
     const std::scoped_lock guard(mutex_);
-    for (const auto& [id, sides] : band) {
-      for (int side = 0; side < 2; ++side) census_[id][side] += sides[side];
-    }
+    for (const auto& [id, sides] : band) census_[id] += sides;
   }
 
   const VolumeSource& labels_;
@@ -149,10 +145,10 @@ class CountedLabels : public VolumeSource {
   Orientation orientation_;
   int ml_axis_ = 0;
   mutable std::mutex mutex_;
-  mutable Census census_;
+  mutable SideCensus census_;
 };
 
-AtlasRecord make_record(const AtlasInput& atlas, const Census& census, const Log& log) {
+AtlasRecord make_record(const AtlasInput& atlas, const SideCensus& census, const Log& log) {
   if (census.empty()) {
     throw InputError("The annotation '{}' holds only zeros. Check that it is the right file.",
                      atlas.annotation.path);
@@ -180,14 +176,41 @@ AtlasRecord make_record(const AtlasInput& atlas, const Census& census, const Log
   }
   for (const Structure& structure : record.structures) {
     const auto found = census.find(structure.id);
-    record.voxel_counts.push_back(found == census.end() ? std::array<Index, 2>{} : found->second);
+    record.voxel_counts.push_back(found == census.end() ? std::array<Index, 2>{} : found->second.voxels);
   }
   return record;
 }
 
+Grid in_atlas_space(const AtlasVolume& volume) {
+  return {volume.orientation.to_anatomical(volume.source->info().shape),
+          volume.orientation.to_anatomical(volume.voxel_size_um)};
+}
+
+/// What stands in the place of a parcellation's template.
+class BlankVoxel final : public VolumeSource {
+ public:
+  const VolumeInfo& info() const override { return info_; }
+  Index bytes_per_open_plane() const override { return 0; }
+  std::unique_ptr<PlaneStream> open_plane(Index /*z*/) const override { return std::make_unique<Plane>(); }
+
+ private:
+  struct Plane final : PlaneStream {
+    void read(Range /*rows*/, std::span<std::byte> values) override {
+      std::ranges::fill(values, std::byte{0});
+    }
+  };
+  VolumeInfo info_{{1, 1, 1}, VoxelType::kUint8};
+};
+
+AtlasVolume template_of(const AtlasInput& atlas) {
+  if (atlas.template_volume.source) return atlas.template_volume;
+  return {std::make_shared<BlankVoxel>(), in_atlas_space(atlas.annotation).extent_um(), {}, ""};
+}
+
 void write_atlas(const AtlasInput& atlas, const std::filesystem::path& file, const Provenance& provenance,
                  const Context& context) {
-  const VolumeInfo image = stored_info(atlas.template_volume, atlas.template_volume.source->info().type);
+  const AtlasVolume picture = template_of(atlas);
+  const VolumeInfo image = stored_info(picture, picture.source->info().type);
   const VolumeInfo labels = stored_info(atlas.annotation, VoxelType::kUint32);
   const WholeNumbers annotation(*atlas.annotation.source, labels, std::numeric_limits<Label>::max(),
                                 fmt::format("The annotation '{}'", atlas.annotation.path));
@@ -207,11 +230,16 @@ void write_atlas(const AtlasInput& atlas, const std::filesystem::path& file, con
         .build(Box::of(info.shape), levels, writer, writer.add_volume(info, levels), progress);
   };
   // In the order of atlas_format's setups.
-  add(*atlas.template_volume.source, image, plan_pyramid(image));
+  add(*picture.source, image, plan_pyramid(image));
   add(counted, labels, one_level(labels));
   if (hemispheres) add(*hemispheres, labels, one_level(labels));
   writer.write_text(atlas_format::kRecord, to_text(make_record(atlas, counted.census(), context.log)));
+  // A parcellation takes its sides from its atlas.
+  const bool is_parcellation = !atlas.template_volume.source;
+  if (const Grid grid = in_atlas_space(atlas.annotation); !is_parcellation)
+    check_sides(counted.census(), grid.shape[2], grid.spacing_um[2], hemispheres != nullptr, context.log);
   writer.publish([&](const std::filesystem::path& finished) {
+    if (is_parcellation) return;
     if (const auto value = sole_value(VolumeReader(finished, 1, atlas_format::kTemplateSetup))) {
       throw InputError("Every voxel of the atlas's template '{}' is {}. Check that it is the right file.",
                        atlas.template_volume.path, *value);
@@ -219,15 +247,10 @@ void write_atlas(const AtlasInput& atlas, const std::filesystem::path& file, con
   });
 }
 
-Grid in_atlas_space(const AtlasVolume& volume) {
-  return {volume.orientation.to_anatomical(volume.source->info().shape),
-          volume.orientation.to_anatomical(volume.voxel_size_um)};
-}
-
 }  // namespace
 
 void check_atlas_geometry(const AtlasInput& atlas) {
-  const Grid image = in_atlas_space(atlas.template_volume);
+  const Grid image = in_atlas_space(template_of(atlas));
   const Grid labels = in_atlas_space(atlas.annotation);
   for (int axis = 0; axis < 3; ++axis) {
     // Two resolutions of one space may round its size differently, but by less than a voxel.
@@ -255,9 +278,10 @@ void ingest_atlas(const AtlasInput& atlas, const std::filesystem::path& file, co
 }
 
 IngestEstimate estimate_ingest(const AtlasInput& atlas, int threads) {
-  const VolumeSource& image = *atlas.template_volume.source;
-  IngestEstimate estimate = estimate_ingest(stored_info(atlas.template_volume, image.info().type),
-                                            image.bytes_per_open_plane(), threads);
+  const AtlasVolume picture = template_of(atlas);
+  const VolumeSource& image = *picture.source;
+  IngestEstimate estimate =
+      estimate_ingest(stored_info(picture, image.info().type), image.bytes_per_open_plane(), threads);
   const VolumeInfo labels = stored_info(atlas.annotation, VoxelType::kUint32);
   const Index open_plane = atlas.annotation.source->bytes_per_open_plane() +
                            (atlas.hemispheres ? atlas.hemispheres->bytes_per_open_plane() : 0);

@@ -14,7 +14,7 @@ struct AtlasVolume {
 };
 
 struct AtlasInput {
-  AtlasVolume template_volume;
+  AtlasVolume template_volume;  ///< without a source for a further parcellation
   /// Of any type, as long as every value is a whole number that a Label holds.
   AtlasVolume annotation;
   /// Null, or 1 for left and 2 for right, stored like the annotation.

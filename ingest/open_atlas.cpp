@@ -29,7 +29,8 @@ AtlasFiles locate(const AtlasRequest& request, const Log& log) {
   if (installed.empty()) {
     throw InputError(
         "atlas.name: '{}' is not known. Use allen_mouse_10um, allen_mouse_25um, allen_mouse_50um or "
-        "allen_mouse_100um, or the name of an atlas that BrainGlobe has installed in ~/.brainglobe.",
+        "allen_mouse_100um, or the name of an atlas that BrainGlobe has installed, in ~/.brainglobe or where "
+        "its bg_config.conf says.",
         request.name);
   }
   return brainglobe_files(installed);
@@ -76,6 +77,8 @@ OpenedAtlas open_files(const AtlasFiles& files, const AtlasRequest& request, con
   const auto open = [&](const fs::path& path) {
     OpenedVolume volume = open_part(path, files, request, log);
     atlas.files.insert(atlas.files.end(), volume.files.begin(), volume.files.end());
+    if (!volume.arrangement.empty())
+      atlas.arrangement += fmt::format("{}: {};", atlas.files.size(), volume.arrangement);
     return volume;
   };
   const OpenedVolume image = open(files.template_file);

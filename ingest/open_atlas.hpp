@@ -23,6 +23,7 @@ struct OpenedAtlas {
   AtlasInput input;
   /// Every file that the atlas comes from, in a fixed order.
   std::vector<std::filesystem::path> files;
+  std::string arrangement{};  ///< as in OpenedVolume
 };
 
 /// Whether `open_atlas` would have to download something first.

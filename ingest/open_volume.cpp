@@ -41,10 +41,11 @@ FoundVolume read_path(const fs::path& path, const ReadOptions& options) {
     return is_precomputed(path) ? read_precomputed(path, options) : read_folder(path, options);
   }
   if (fs::exists(path, error)) return read_file(path, options);
-  const std::string& text = path.native();
-  for (std::size_t colon = text.find(':'); colon != std::string::npos; colon = text.find(':', colon + 1)) {
-    if (fs::is_regular_file(text.substr(0, colon), error))
-      return read_hdf5(text.substr(0, colon), text.substr(colon + 1), options);
+  if (const fs::path file = file_of_dataset(path); file != path) {
+    const std::string dataset = path.native().substr(file.native().size() + 1);
+    FoundVolume volume = read_hdf5(file, dataset, options);
+    volume.arrangement = "dataset " + (fs::path("/") / dataset).lexically_normal().string();
+    return volume;
   }
   if (is_glob(path)) return read_folder(path, options);
   return read_file(path, options);  // which says why it cannot be opened
@@ -81,6 +82,16 @@ void override_geometry(const VolumeRequest& request, const Log& log, VolumeInfo&
 
 }  // namespace
 
+fs::path file_of_dataset(const fs::path& path) {
+  std::error_code error;
+  if (fs::exists(path, error)) return path;
+  const std::string& text = path.native();
+  for (std::size_t colon = text.find(':'); colon != std::string::npos; colon = text.find(':', colon + 1)) {
+    if (fs::is_regular_file(text.substr(0, colon), error)) return text.substr(0, colon);
+  }
+  return path;
+}
+
 FoundVolume read_file(const fs::path& file, const ReadOptions& options) {
   const std::string start = InputFile(file).text({0, 4});
   const std::string name = to_lower(file.filename().string());
@@ -115,7 +126,12 @@ OpenedVolume to_opened_volume(FoundVolume found, const VolumeRequest& request, c
   override_geometry(request, log, found.info);
   std::set<fs::path> seen;
   std::erase_if(found.files, [&](const fs::path& file) { return !seen.insert(file).second; });
-  return {std::make_shared<FoundSource>(found), found.format, found.channels, found.channel, found.files};
+  return {std::make_shared<FoundSource>(found),
+          found.format,
+          found.channels,
+          found.channel,
+          found.files,
+          found.arrangement};
 }
 
 // The store's codec is quick, and so packs less tightly than the best that a file may use: up to half as

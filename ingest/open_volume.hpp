@@ -27,7 +27,12 @@ struct OpenedVolume {
   Index channel = 0;                  ///< the one that `source` reads
   /// Every file that the channel's voxels and geometry come from, in a fixed order.
   std::vector<std::filesystem::path> files;
+  /// What those files' contents leave unsaid: "dataset NAME", or a digest of the chunks' places. Often empty.
+  std::string arrangement{};
 };
+
+/// The file of a path such as "file.h5:/group/name". Any other path stays as it is.
+std::filesystem::path file_of_dataset(const std::filesystem::path& path);
 
 /// The most that the volume will take in the store, from the sizes of its files.
 Index most_stored_bytes(const OpenedVolume& volume);

@@ -48,7 +48,12 @@ AtomicFile::AtomicFile(fs::path final_path, Ranks ranks)
     fs::create_directories(partial_.parent_path(), failure);
     if (failure) throw system_failure("create the folder", partial_.parent_path(), failure.value());
     for (const Temporary& left : temporaries_in(partial_.parent_path())) {
-      if (left.abandoned && left.target == final_.filename()) fs::remove(left.path, failure);
+      if (!left.abandoned) continue;
+      if (fs::is_directory(fs::symlink_status(left.path, failure))) {
+        remove_announced(left.path);
+      } else {
+        fs::remove(left.path, failure);
+      }
     }
   }
   if (ranks_.size() > 1) partial_.replace_filename(ranks_.broadcast(partial_.filename()));
@@ -59,10 +64,16 @@ AtomicFile::~AtomicFile() {
   if (ranks_.is_root()) fs::remove_all(partial_, ignored);
 }
 
+void AtomicFile::make_folder() const {
+  if (ranks_.is_root()) begin_journal(partial_);
+  if (ranks_.size() > 1) ranks_.barrier();
+}
+
 void AtomicFile::publish() {
   if (ranks_.size() > 1) ranks_.barrier();
   if (ranks_.is_root()) {
     const bool folder = fs::is_directory(partial_);
+    if (folder) end_journal(partial_);
     folder ? flush_file_system(partial_) : flush_to_disk(partial_);
     std::error_code failure;
     if (folder && fs::is_directory(final_)) {

@@ -34,6 +34,8 @@ void begin_journal(const fs::path& folder) {
   if (failure) throw system_failure("create the folder", folder, failure.value());
 }
 
+void end_journal(const fs::path& folder) { fs::remove_all(folder / kJournal); }
+
 void announce_file(const fs::path& file) {
   fs::path folder;
   for (const fs::path& part : file.parent_path()) {

@@ -8,6 +8,8 @@ namespace pellucid {
 
 /// Makes the unfinished folder, with an empty journal.
 void begin_journal(const std::filesystem::path& folder);
+/// Removes the journal of a folder that is finished, if it has one.
+void end_journal(const std::filesystem::path& folder);
 
 /// Names a file in the journal of the folder that it is to lie in, if there is one. Any thread or rank may.
 void announce_file(const std::filesystem::path& file);

@@ -26,6 +26,20 @@ constexpr bool within_stack(const Real3& index, const Index3& shape) {
   return true;
 }
 
+/// The voxel of a stack that is nearest to a finite position, in voxels from the centre of the first.
+inline Index3 nearest_voxel(const Real3& index, const Index3& shape) {
+  Index3 nearest{};
+  for (int axis = 0; axis < 3; ++axis)
+    nearest[axis] =
+        static_cast<Index>(std::clamp(index[axis] + 0.5, 0.0, static_cast<double>(shape[axis] - 1)));
+  return nearest;
+}
+
+/// The voxel at this offset among a stack's values, in C order.
+constexpr Index3 voxel_at(Index offset, const Index3& shape) {
+  return {offset / (shape[1] * shape[2]), offset / shape[2] % shape[1], offset % shape[2]};
+}
+
 /// The indices begin <= i < end.
 struct Range {
   Index begin = 0;
@@ -87,8 +101,7 @@ struct Tiling {
   }
   constexpr Index count() const { return voxel_count(tiles()); }
   constexpr Box tile(Index number) const {
-    const Index3 n = tiles();
-    const Index3 at{number / (n[1] * n[2]), number / n[2] % n[1], number % n[2]};
+    const Index3 at = voxel_at(number, tiles());
     Box box;
     for (int axis = 0; axis < 3; ++axis) {
       box.begin[axis] = whole.begin[axis] + at[axis] * tile_shape[axis];

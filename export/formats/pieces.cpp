@@ -230,16 +230,21 @@ void for_each_chunk(const OutputVolume& volume, const std::vector<PyramidLevel>&
   }
 }
 
-Bytes deflate_chunk(const OutputVolume& volume, const Chunk& chunk) {
+Bytes deflate_chunk(const OutputVolume& volume, const Chunk& chunk, Framing framing) {
   const Index bytes = voxel_bytes(volume.type);
   if (volume.runs) {
     Runs runs = volume.runs(chunk.grid, chunk.box);
     if (runs.size() == 1 && runs[0].value == 0) return {};
-    return deflate_runs(padded(std::move(runs), chunk.box.shape(), chunk.full_shape), bytes);
+    runs = padded(std::move(runs), chunk.box.shape(), chunk.full_shape);
+    if (framing == Framing::kZlib) return deflate_runs(runs, bytes);
+    // Gzip's checksum has no closed form.
+    Bytes voxels(voxel_count(chunk.full_shape) * bytes);
+    visit_voxel_type(volume.type, [&]<class T>(T) { expand(runs, reinterpret_cast<T*>(voxels.data())); });
+    return gzip_from_zlib(deflate_runs(runs, bytes), voxels);
   }
   Bytes voxels = voxels_of(volume, chunk.grid, chunk.box);
   if (std::ranges::all_of(voxels, [](std::byte byte) { return byte == std::byte{0}; })) return {};
-  return compress(padded(std::move(voxels), chunk.box.shape(), chunk.full_shape, bytes), Framing::kZlib);
+  return compress(padded(std::move(voxels), chunk.box.shape(), chunk.full_shape, bytes), framing);
 }
 
 }  // namespace pellucid

@@ -48,7 +48,8 @@ void for_each_chunk(const OutputVolume& volume, const std::vector<PyramidLevel>&
                     const std::function<void(const Chunk&)>& write,
                     const std::function<void()>& between_rounds = {});
 
-/// The zlib stream of a chunk at its full shape, or nothing if it is all zeros.
-std::vector<std::byte> deflate_chunk(const OutputVolume& volume, const Chunk& chunk);
+/// The zlib or gzip stream of a chunk at its full shape, or nothing if it is all zeros.
+std::vector<std::byte> deflate_chunk(const OutputVolume& volume, const Chunk& chunk,
+                                     Framing framing = Framing::kZlib);
 
 }  // namespace pellucid

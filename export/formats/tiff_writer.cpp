@@ -103,7 +103,7 @@ void write_tiff(const OutputVolume& volume, const fs::path& file, const Context&
 
 void write_tiff_planes(const OutputVolume& volume, const fs::path& folder, const Context& context) {
   AtomicFile output(folder, context.ranks);
-  if (context.ranks.is_root()) create_folder(output.path());
+  output.make_folder();
   const std::size_t digits = std::max<std::size_t>(5, std::to_string(volume.grid.shape[0] - 1).size());
   std::unique_ptr<TiffFile> tiff;
   stream_strips(volume, Framing::kZlib, folder.filename().string() + "/", context,

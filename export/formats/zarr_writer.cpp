@@ -50,7 +50,7 @@ Json put_levels(const OutputVolume& volume, const std::vector<PyramidLevel>& lev
                                          {"shape", level.shape},
                                          {"chunks", level.chunk_shape},
                                          {"dtype", data_type(volume.type)},
-                                         {"compressor", {{"id", "zlib"}, {"level", 1}}},
+                                         {"compressor", {{"id", "gzip"}, {"level", 1}}},
                                          {"fill_value", 0},
                                          {"order", "C"},
                                          {"filters", nullptr},
@@ -74,7 +74,7 @@ void write_pyramid(const OutputVolume& volume, const fs::path& folder, const std
     put_group(folder, attributes);
   }
   for_each_chunk(volume, levels, name, context, [&](const Chunk& chunk) {
-    const std::vector<std::byte> stream = deflate_chunk(volume, chunk);
+    const std::vector<std::byte> stream = deflate_chunk(volume, chunk, Framing::kGzip);
     if (stream.empty()) return;
     fs::path file = folder / std::to_string(chunk.level);
     for (int axis = 0; axis < 3; ++axis)
@@ -104,6 +104,7 @@ Json label_attributes(const Ontology& ontology) {
 void write_ome_zarr(const OutputVolume& image, const ZarrLabels* labels, const fs::path& folder,
                     const Context& context) {
   AtomicFile output(folder, context.ranks);
+  output.make_folder();
   write_pyramid(image, output.path(), labels ? "specimen" : folder.filename().string(), Json::object(),
                 context);
   if (labels) {

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "export/labelling/box_labeller.hpp"
+#include "export/labelling/parcels.hpp"
 #include "export/labelling/raw_sites.hpp"
 #include "store/transform/transform_format.hpp"
 
@@ -19,8 +20,8 @@ Hemisphere only_side(const Alignment& alignment) {
 
 /// Takes from a box of the annotation the structures that were removed, and applies the registration's
 /// amendments.
-void amend(const Transform& transform, const Atlas& atlas, const Box& box, std::span<Label> labels) {
-  const Ontology& ontology = atlas.ontology();
+void amend(const Transform& transform, const Ontology& ontology, const Grid& grid, const Box& box,
+           std::span<Label> labels) {
   for (const Label missing : transform.alignment().missing) {
     Label last = 0, becomes = 0;
     for (Label& label : labels) {
@@ -28,7 +29,7 @@ void amend(const Transform& transform, const Atlas& atlas, const Box& box, std::
       last = std::exchange(label, becomes);
     }
   }
-  const Affine um_from_index = atlas.grid().um_from_index();
+  const Affine um_from_index = grid.um_from_index();
   if (!transform.amends(um_from_index(to_real(box.begin)), um_from_index(to_real(box.end)))) return;
   std::vector<Real3> positions;
   for_each_voxel(box, [&](const Index3& i) { positions.push_back(um_from_index(to_real(i))); });
@@ -41,36 +42,63 @@ void amend(const Transform& transform, const Atlas& atlas, const Box& box, std::
   }
 }
 
+/// A box of the atlas's labels, or of further parcels, without what the specimen lacks.
+std::vector<Label> labels_in(const Transform& transform, const Atlas& atlas,
+                             const std::optional<Atlas>& parcels, const Box& box) {
+  const Hemisphere only = only_side(transform.alignment());
+  std::vector<Label> labels(box.count());
+  std::vector<Hemisphere> sides(parcels || only != Hemisphere::kNone ? labels.size() : 0);
+  if (parcels) {
+    std::vector<Label> own(labels.size());
+    read_nearest(atlas, parcels->grid(), box, own, sides);
+    std::vector<Label> amended = own;
+    amend(transform, atlas.ontology(), parcels->grid(), box, amended);
+    parcels->read_labels(box, labels);
+    for (std::size_t i = 0; i < labels.size(); ++i)
+      labels[i] = own[i] != 0 && amended[i] == 0 ? 0 : labels[i];
+  } else {
+    atlas.read_labels(box, labels);
+    amend(transform, atlas.ontology(), atlas.grid(), box, labels);
+    if (!sides.empty()) atlas.read_hemispheres(box, sides);
+  }
+  for (std::size_t i = 0; only != Hemisphere::kNone && i < labels.size(); ++i)
+    labels[i] = sides[i] == only ? labels[i] : 0;
+  return labels;
+}
+
+/// A vote smooths the steps that raw voxels finer than the atlas's would show, and suits the thick
+/// structures of a scan. Otherwise it would only wear away an atlas's thin layers.
+bool votes(const Transform& transform, const Atlas& atlas) {
+  const double raw_um = std::ranges::min(transform.alignment().specimen_grid.spacing_um);
+  return 2 * raw_um <= std::ranges::min(atlas.grid().spacing_um) ||
+         transform.record().labels_always_vote == true;
+}
+
 /// The annotation within a border of zeros, which the cache continues for ever. The border in front is a
 /// whole tile, so that tiles stay aligned with the stored chunks.
-LabelVolume annotation_of(const Transform& transform, const Atlas& atlas, Hemisphere only, bool smooth,
+LabelVolume annotation_of(const Transform& transform, const Atlas& atlas, const std::optional<Atlas>& parcels,
                           Index cache_bytes) {
-  Grid padded = atlas.grid();
+  const Atlas shown = parcels.value_or(atlas);
+  Grid padded = shown.grid();
   for (int axis = 0; axis < 3; ++axis) {
     padded.shape[axis] += kTileEdge + 1;
     padded.origin_um[axis] -= kTileEdge * padded.spacing_um[axis];
   }
-  const auto load = [transform, atlas, only](Box tile, std::span<Label> values) {
+  const auto load = [transform, atlas, parcels, shape = shown.grid().shape](Box tile,
+                                                                            std::span<Label> values) {
     for (Index& begin : tile.begin) begin -= kTileEdge;
     for (Index& end : tile.end) end -= kTileEdge;
     std::ranges::fill(values, 0);
-    const Box inside = intersect(tile, Box::of(atlas.grid().shape));
+    const Box inside = intersect(tile, Box::of(shape));
     if (inside.empty()) return;
-    std::vector<Label> labels(inside.count());
-    atlas.read_labels(inside, labels);
-    amend(transform, atlas, inside, labels);
-    if (only != Hemisphere::kNone) {
-      std::vector<Hemisphere> sides(labels.size());
-      atlas.read_hemispheres(inside, sides);
-      for (std::size_t i = 0; i < labels.size(); ++i) labels[i] = sides[i] == only ? labels[i] : 0;
-    }
+    const std::vector<Label> labels = labels_in(transform, atlas, parcels, inside);
     Box row_starts = inside;
     row_starts.end[2] = inside.begin[2] + 1;
     for_each_voxel(row_starts, [&](const Index3& i) {
       std::copy_n(&labels[inside.offset(i)], inside.along(2).size(), &values[tile.offset(i)]);
     });
   };
-  return {GridLookup(padded), {padded.shape, kTileEdge, cache_bytes, load}, smooth};
+  return {GridLookup(padded), {padded.shape, kTileEdge, cache_bytes, load}, votes(transform, shown)};
 }
 
 LabelVolume hemispheres_of(const Atlas& atlas, bool smooth, Index cache_bytes) {
@@ -82,14 +110,6 @@ LabelVolume hemispheres_of(const Atlas& atlas, bool smooth, Index cache_bytes) {
   return {GridLookup(atlas.grid()), {atlas.grid().shape, kTileEdge, cache_bytes, load}, smooth};
 }
 
-/// A vote smooths the steps that raw voxels finer than the atlas's would show, and suits the thick
-/// structures of a scan. Otherwise it would only wear away an atlas's thin layers.
-bool votes(const Transform& transform, const Atlas& atlas) {
-  const double raw_um = std::ranges::min(transform.alignment().specimen_grid.spacing_um);
-  return 2 * raw_um <= std::ranges::min(atlas.grid().spacing_um) ||
-         transform.record().labels_always_vote == true;
-}
-
 Site site_of(Label label, Label side) {
   return {label, label == 0 ? Hemisphere::kNone : static_cast<Hemisphere>(side)};
 }
@@ -97,11 +117,13 @@ Site site_of(Label label, Label side) {
 }  // namespace
 
 struct LabelEngine::State {
-  State(const Transform& transform, const Atlas& atlas, Index cache_bytes)
+  State(const Transform& transform, const Atlas& atlas, const std::optional<Atlas>& parcels,
+        Index cache_bytes)
       : transform(transform),
+        atlas(atlas),
         only(only_side(transform.alignment())),
-        labels(annotation_of(transform, atlas, only, votes(transform, atlas), cache_bytes / 2)),
-        sides(hemispheres_of(atlas, labels.smooth, cache_bytes / 4)),
+        labels(annotation_of(transform, atlas, parcels, cache_bytes / 2)),
+        sides(hemispheres_of(atlas, votes(transform, atlas), cache_bytes / 4)),
         raw(transform.alignment().specimen_grid, cache_bytes / 4, [this](const Box& box) {
           return site_runs(this->transform.to_atlas_nodes(), this->transform.alignment().specimen_grid, box);
         }) {}
@@ -109,6 +131,7 @@ struct LabelEngine::State {
   std::vector<SiteRun> site_runs(const TileCache<FieldNode>& nodes, const Grid& grid, const Box& box) const;
 
   Transform transform;
+  Atlas atlas;
   Hemisphere only;
   LabelVolume labels;
   LabelVolume sides;
@@ -118,7 +141,29 @@ struct LabelEngine::State {
 };
 
 LabelEngine::LabelEngine(const Transform& transform, const Atlas& atlas, Index cache_bytes)
-    : state_(std::make_shared<State>(transform, atlas, cache_bytes)) {}
+    : state_(std::make_shared<State>(transform, atlas, std::nullopt, cache_bytes)) {}
+
+LabelEngine::LabelEngine(const Transform& transform, const Atlas& atlas, const Atlas& parcels,
+                         Index cache_bytes)
+    : state_(std::make_shared<State>(transform, atlas, parcels, cache_bytes)) {}
+
+std::vector<bool> LabelEngine::removed_at(std::span<const Real3> atlas_um,
+                                          std::span<const Index> cells) const {
+  const Ontology& ontology = state_->atlas.ontology();
+  std::vector<float> codes(atlas_um.size());
+  state_->transform.amendments(atlas_um, codes);
+  std::vector<bool> removed(atlas_um.size());
+  for (std::size_t i = 0; i < removed.size(); ++i) {
+    const Hemisphere side = cells[i] % 2 == 0 ? Hemisphere::kLeft : Hemisphere::kRight;
+    const auto holds_it = [&](Label missing) {
+      return ontology.within(ontology.structures()[cells[i] / 2].id, missing);
+    };
+    removed[i] = codes[i] == transform_format::kNoLabel ||
+                 (state_->only != Hemisphere::kNone && side != state_->only) ||
+                 std::ranges::any_of(state_->transform.alignment().missing, holds_it);
+  }
+  return removed;
+}
 
 void LabelEngine::sites_at(std::span<const Real3> atlas_um, std::span<Site> sites) const {
   const State& state = *state_;

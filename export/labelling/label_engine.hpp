@@ -44,10 +44,16 @@ class LabelEngine {
  public:
   /// Holds at most `cache_bytes` of the atlas and of the raw voxels' labels.
   LabelEngine(const Transform& transform, const Atlas& atlas, Index cache_bytes = Index{512} << 20);
+  /// With further labels over the atlas's space, which lose what the atlas's own have lost, and take its
+  /// sides.
+  LabelEngine(const Transform& transform, const Atlas& atlas, const Atlas& parcels, Index cache_bytes);
 
   /// Large batches are the fastest, in any order. A position that is not finite is outside.
   void sites_at(std::span<const Real3> atlas_um, std::span<Site> sites) const;
   Site site_at(const Real3& atlas_um) const;
+  /// Whether places of the atlas's brain have lost their label, as missing, excluded or on the side that the
+  /// specimen lacks. `cells` are theirs in the atlas: see region_sums.hpp.
+  std::vector<bool> removed_at(std::span<const Real3> atlas_um, std::span<const Index> cells) const;
 
   /// The labels of a box. The cost follows the boundaries in it, not its voxels: prefer boxes that are
   /// some voxels thick on every axis. A box of one label gives one run.

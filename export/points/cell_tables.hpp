@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cmath>
+
 #include "export/points/point_source.hpp"
 
 /// The tables in which other programs keep their cells. All give raw voxels, counted from 0.
@@ -27,7 +29,9 @@ class CellTable : public PointSource {
 };
 
 /// BrainGlobe's type 2 is a cell, 1 a candidate that was rejected, and -1 an artefact.
-inline bool is_brainglobe_cell(std::string_view type) { return type != "1" && type != "-1"; }
+inline bool is_brainglobe_cell(std::string_view type) {
+  return std::abs(parse_number(type).value_or(2)) != 1;
+}
 void warn_of_rejected(Index rejected, const std::filesystem::path& file, const Log& log);
 
 /// By the start of the file's text.

@@ -1,6 +1,7 @@
 // The tables of Fiji and Imaris. They get new columns z, y and x in front of their own.
 #include <cmath>
 
+#include "core/text/summary_rows.hpp"
 #include "export/points/cell_tables.hpp"
 
 namespace pellucid {
@@ -25,7 +26,7 @@ class MeasuredTable final : public CellTable {
   }
 
   bool next(CsvRow& row) override {
-    if (!table_.next(stated_)) return false;
+    if (!rows_.next(table_, stated_)) return false;
     row.reset(stated_.line());
     Real3 stated{};
     for (int axis = 0; axis < 3; ++axis) stated[axis] = table_.number(stated_, stated_columns_[axis]);
@@ -37,10 +38,14 @@ class MeasuredTable final : public CellTable {
   Real3 position(const CsvRow& row) const override {
     return row[0].empty() ? Real3{NAN, NAN, NAN} : CellTable::position(row);
   }
-  void log_assumptions(const Log& log) const override { log.info("'{}' {}", file().string(), assumption_); }
+  void log_assumptions(const Log& log) const override {
+    log.info("'{}' {}", file().string(), assumption_);
+    rows_.tell(file(), log);
+  }
 
  private:
   CsvReader table_;
+  DataRows rows_;
   Index3 stated_columns_{};
   CsvRow stated_;
   Affine voxel_from_stated_;
@@ -78,7 +83,8 @@ bool lies_on_lattice(const fs::path& file, const CsvReader::Names& layout, const
   constexpr double kRounding = 0.00051;
   CsvReader table(file, {layout});
   const Index3 columns{-1, table.column(layout[1]), table.column(layout[2])};
-  for (CsvRow row; table.next(row);) {
+  DataRows rows;
+  for (CsvRow row; rows.next(table, row);) {
     for (const int axis : {1, 2}) {
       if (std::abs(std::remainder(table.number(row, columns[axis]), step[axis])) > kRounding) return false;
     }

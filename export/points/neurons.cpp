@@ -44,6 +44,15 @@ struct Lengths {
   }
 };
 
+/// Whether both ends of an edge lie beyond one face of a grid.
+bool passes_by(const Grid& grid, const Real3& a_um, const Real3& b_um) {
+  const GridLookup index(grid);
+  const Real3 a = index(a_um), b = index(b_um), size = to_real(grid.shape);
+  return std::ranges::any_of(std::array{0, 1, 2}, [&](int axis) {
+    return std::max(a[axis], b[axis]) < -1 || std::min(a[axis], b[axis]) > size[axis];
+  });
+}
+
 /// By cell, and last what lies outside the brain or the image. Each edge is straight in the file's space, and
 /// is cut into pieces that count where their middles lie.
 std::vector<Lengths> measure_lengths(const Registration& registration, const Swc& swc, Space space,
@@ -72,8 +81,9 @@ std::vector<Lengths> measure_lengths(const Registration& registration, const Swc
   for (std::size_t node = 0; node < nodes.size(); ++node) {
     if (swc.nodes[node].parent < 0) continue;
     const Real3 &a = nodes[swc.nodes[node].parent], &b = nodes[node];
-    const auto count =
-        static_cast<Index>(std::min(std::ceil(distance_between(a, b) / piece_um), kMostPiecesPerEdge));
+    const double most =
+        passes_by(space == Space::kAtlas ? registration.atlas.grid() : raw, a, b) ? 1 : kMostPiecesPerEdge;
+    const auto count = static_cast<Index>(std::min(std::ceil(distance_between(a, b) / piece_um), most));
     for (Index piece = 0; piece < count; ++piece) {
       for (const double part : {0.0, 0.5, 1.0}) {
         const double t = (static_cast<double>(piece) + part) / static_cast<double>(count);

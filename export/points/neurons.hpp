@@ -10,6 +10,8 @@ namespace pellucid {
 bool is_swc(const std::filesystem::path& file);
 /// Where `map_neurons` puts the lengths: NAME_lengths.csv beside NAME.swc.
 std::filesystem::path lengths_file_for(const std::filesystem::path& swc);
+/// By which such a file is known.
+inline constexpr std::string_view kLengthsHeaderStart = "structure_id,acronym,name,parent_id,left_length_um,";
 
 /// Writes the same trees in the other space, and their lengths by region.
 void map_neurons(const Registration& registration, const std::filesystem::path& input, SwcUnit unit, Space to,

@@ -1,6 +1,7 @@
 #include "export/points/point_source.hpp"
 
 #include "core/files/npy_header.hpp"
+#include "core/text/summary_rows.hpp"
 #include "export/points/cell_tables.hpp"
 
 namespace pellucid {
@@ -22,16 +23,13 @@ class CsvPoints final : public PointSource {
       throw table_.error(header(),
                          "these points have more than three axes. Rename the spatial ones z, y and x.");
     }
-    // cellfinder's table has an index without a name, and ends in these columns.
-    const Index last = header().size() - 1;
-    if (header()[0].empty() && columns_ == Index3{last - 1, last - 2, last - 3} && header()[last] == "type")
-      type_column_ = last;
+    judge_types(layouts);
   }
 
   const CsvRow& header() const override { return table_.header(); }
   Index3 coordinate_columns() const override { return columns_; }
   bool next(CsvRow& row) override {
-    if (!table_.next(row)) return false;
+    if (!rows_.next(table_, row)) return false;
     rejected_ += is_counted(row) ? 0 : 1;
     return true;
   }
@@ -41,7 +39,15 @@ class CsvPoints final : public PointSource {
   }
   bool is_counted(const CsvRow& row) const override { return is_brainglobe_cell(row[type_column_]); }
   void log_assumptions(const Log& log) const override {
+    rows_.tell(file_, log);
     warn_of_rejected(rejected_, file_, log);
+    if (may_be_cellfinders_) {
+      log.warn(
+          "'{}' has a column `type` of 1 and 2, and all its rows are counted. If it comes from cellfinder, "
+          "where "
+          "type 1 means 'not a cell', remove those rows.",
+          file_.string());
+    }
     if (!table_.guessed_code_page()) return;
     log.warn(
         "'{}' is not UTF-8, so it was read as Windows-1252. If its letters come out wrong, save it as UTF-8.",
@@ -49,8 +55,34 @@ class CsvPoints final : public PointSource {
   }
 
  private:
+  /// Decides whose `type` column the table has, if any. cellfinder's has only its three types, and starts
+  /// with an index, to which pandas adds another each time that it saves the table, and then x, y, z and
+  /// type.
+  void judge_types(const std::vector<CsvReader::Names>& layouts) {
+    Index column = 0;
+    while (column < header().size() && header()[column] != "type") ++column;
+    if (column == header().size()) return;
+    std::array<bool, 2> has_rejected_and_cells{};
+    CsvReader table(file_, layouts);
+    DataRows rows;
+    for (CsvRow row; rows.next(table, row);) {
+      const double type = parse_number(row[column]).value_or(0);
+      if (type != 1 && type != 2 && type != -1) return;
+      has_rejected_and_cells[type == 2 ? 1 : 0] = true;
+    }
+    Index indices = 0;
+    while (header()[indices].empty() || header()[indices].starts_with("Unnamed: ")) ++indices;
+    if (indices > 0 && columns_ == Index3{indices + 2, indices + 1, indices} && column == indices + 3) {
+      type_column_ = column;
+    } else {
+      may_be_cellfinders_ = has_rejected_and_cells[0] && has_rejected_and_cells[1];
+    }
+  }
+
   std::filesystem::path file_;
   CsvReader table_;
+  DataRows rows_;
+  bool may_be_cellfinders_ = false;
   Index3 columns_{};
   Index type_column_ = -1;
   Index rejected_ = 0;

@@ -10,6 +10,7 @@
 #include "export/points/neurons.hpp"
 #include "export/points/point_batch.hpp"
 #include "export/points/swc.hpp"
+#include "export/tissue/brain_voxels.hpp"
 
 namespace pellucid {
 namespace {
@@ -92,16 +93,48 @@ class RowFormat {
   std::vector<CsvText> structures_;  ///< outside the brain, then the ontology's
 };
 
-void log_counts(const LocationCounts& counts, const std::filesystem::path& input, Space from,
-                const Index3& shape, const Log& log) {
+/// Tells which of the points without a label lie in the atlas's brain all the same: across a hemisphere's
+/// cut, or in what is missing or excluded. Those are no sign of a wrong unit.
+class UnlabelledPoints {
+ public:
+  explicit UnlabelledPoints(const Atlas& atlas) : atlas_(atlas), grid_(probe_grid(atlas)) {}
+
+  void add(const Real3& atlas_um) {
+    const Real3 index = GridLookup(grid_)(atlas_um);
+    if (within_stack(index, grid_.shape))
+      ++by_probe_[Box::of(grid_.shape).offset(nearest_voxel(index, grid_.shape))];
+  }
+  Index in_brain() const {
+    Index count = 0;
+    for (const Index probe : BrainVoxels(atlas_, grid_).offsets) {
+      if (const auto found = by_probe_.find(probe); found != by_probe_.end()) count += found->second;
+    }
+    return count;
+  }
+
+ private:
+  const Atlas& atlas_;
+  Grid grid_;
+  std::unordered_map<Index, Index> by_probe_;
+};
+
+void log_counts(const LocationCounts& counts, const UnlabelledPoints& unlabelled,
+                const std::filesystem::path& input, Space from, const Index3& shape, const Log& log) {
   const auto [brain, outside_brain, outside_image, missing] = counts;
   const Index total = std::accumulate(counts.begin(), counts.end(), Index{0});
   log.info("Mapped {} points of '{}': {} in the brain, {} outside the brain, {} outside the image.", total,
            input.string(), brain, outside_brain, outside_image);
   if (total == 0) log.warn("'{}' holds no points.", input.string());
   if (missing > 0) log.warn("{} of the rows lack a coordinate. Their location is 'missing'.", missing);
-  const auto outside = static_cast<double>(outside_brain + outside_image);
-  if (outside <= kSuspiciousShareOutside * static_cast<double>(total)) return;
+  const double allowed = kSuspiciousShareOutside * static_cast<double>(total);
+  auto outside = static_cast<double>(outside_brain + outside_image);
+  if (outside <= allowed) return;
+  if (const Index unasked = unlabelled.in_brain(); unasked > 0) {
+    log.info("{} of those outside the brain lie in a part of it that this specimen gets no labels in.",
+             unasked);
+    outside -= static_cast<double>(unasked);
+  }
+  if (outside <= allowed) return;
   log.warn("{:.0f}% of the points lie outside the brain or the image. Check that {}.",
            100 * outside / static_cast<double>(total),
            from == Space::kAtlas
@@ -123,14 +156,19 @@ void map_points(const Registration& registration, const std::filesystem::path& i
   CsvFile file(output);
   file.append(header_text(source->header(), to));
   LocationCounts counts{};
+  UnlabelledPoints unlabelled(registration.atlas);
   for_each_point_batch(registration, *source, from, context,
                        RowFormat(*source, registration.atlas.ontology(), to), [&](const PointBatch& batch) {
                          file.append(batch.text);
-                         for (const Location location : batch.locations) ++counts[static_cast<int>(location)];
+                         for (std::size_t i = 0; i < batch.locations.size(); ++i) {
+                           ++counts[static_cast<int>(batch.locations[i])];
+                           if (batch.locations[i] == Location::kOutsideBrain)
+                             unlabelled.add(batch.atlas_um[i]);
+                         }
                        });
   file.publish();
   source->log_assumptions(context.log);
-  log_counts(counts, input, from, registration.specimen_grid().shape, context.log);
+  log_counts(counts, unlabelled, input, from, registration.specimen_grid().shape, context.log);
 }
 
 void check_points_file(const std::filesystem::path& file, Space space,

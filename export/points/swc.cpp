@@ -17,10 +17,11 @@ constexpr std::size_t kSwcColumns = 7;
 
 /// Most programs separate with spaces, some with tabs or commas.
 std::vector<std::string_view> swc_fields(std::string_view line) {
-  const char* separators =
-      line.find_first_of(" \t") == std::string_view::npos || line.find(", ") != std::string_view::npos
-          ? " \t,"
-          : " \t";
+  // Otherwise a comma is a decimal mark.
+  const bool commas_separate = line.find_first_of(" \t") == std::string_view::npos ||
+                               line.find(", ") != std::string_view::npos ||
+                               line.find(",\t") != std::string_view::npos;
+  const char* separators = commas_separate ? " \t," : " \t";
   std::vector<std::string_view> fields;
   for (std::size_t start = 0;
        (start = line.find_first_not_of(separators, start)) != std::string_view::npos;) {
@@ -70,7 +71,8 @@ Swc Swc::read(const std::filesystem::path& file) {
         offset = stated;
       }
     }
-    const std::vector<std::string_view> fields = swc_fields(line.substr(0, line.find('#')));
+    const std::size_t remark = std::min(line.find('#'), line.size());
+    const std::vector<std::string_view> fields = swc_fields(trim(line.substr(0, remark)));
     if (fields.empty()) continue;
     const std::vector<double> n = leading_numbers(fields, kSwcColumns);
     if (n.empty())
@@ -83,7 +85,8 @@ Swc Swc::read(const std::filesystem::path& file) {
     swc.nodes.push_back({fmt::format("{} {}", fields[0], fields[1]),
                          {n[2] + offset[0], n[3] + offset[1], n[4] + offset[2]},
                          n[5],
-                         fmt::format("{}", fmt::join(std::span(fields).subspan(kSwcColumns - 1), " "))});
+                         fmt::format("{}{}{}", fmt::join(std::span(fields).subspan(kSwcColumns - 1), " "),
+                                     remark < line.size() ? " " : "", line.substr(remark))});
   }
   if (swc.nodes.empty())
     throw InputError("'{}' has no nodes. Give an SWC file with a traced neuron.", file.string());

@@ -14,7 +14,7 @@ struct Swc {
     std::string before;  ///< its id and its type
     Real3 xyz{};
     double radius = 0;
-    std::string after;  ///< its parent's id, and any further columns
+    std::string after;  ///< its parent's id, any further columns and its comment
     Index parent = -1;  ///< a place among the nodes, or -1 for a root
   };
   std::vector<std::string> comments;

@@ -36,4 +36,9 @@ nlohmann::json describe_structures(const Ontology& ontology) {
   return structures;
 }
 
+nlohmann::json describe_own_region(Index id, std::string_view name) {
+  constexpr std::array kGrey{128, 128, 128};
+  return {id, -1, name, "", kGrey};
+}
+
 }  // namespace pellucid::report

@@ -17,5 +17,7 @@ std::string fill_page(std::string_view page, const std::map<std::string_view, st
 
 /// For each structure: its id, its parent's place, its acronym, its name and its colour.
 nlohmann::json describe_structures(const Ontology& ontology);
+/// The same for one of the user's own regions, which has no parent.
+nlohmann::json describe_own_region(Index id, std::string_view name);
 
 }  // namespace pellucid::report

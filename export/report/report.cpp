@@ -29,6 +29,8 @@ Json describe_regions(const Ontology& ontology, const std::filesystem::path& reg
   const Index first = std::ssize(identity_columns());
   std::vector<Json> values(table.header().size(), Json::array());
   for (CsvRow row; table.next(row);) {
+    if (const double id = table.number(row, 0); id < 0)
+      structures.push_back(report::describe_own_region(std::llround(id), row[1]));
     for (Index column = first; column < table.header().size(); ++column) {
       const std::optional<double> number = parse_number(row[column]);
       values[column].push_back(number ? Json(*number) : row[column].empty() ? Json() : Json(row[column]));

@@ -44,25 +44,11 @@ std::vector<MapKind> kinds_of_map(const Study& study) {
   return kinds;
 }
 
-/// Throws InputError unless the maps fit with one.
-int threads_that_fit(const Study& study, const Context& context) {
-  // Counted from the code, for a brain that fills half of its box: bytes by voxel of the grid, and by voxel
-  // of the brain for itself, each animal and each pair.
-  constexpr double kPerVoxel = 8, kPerPlace = 150, kPerAnimal = 8, kPerPair = 40;
-  const Real3 shape = to_real(study.map_grid.shape);
-  const double needed = shape[0] * shape[1] * shape[2] *
-                        (kPerVoxel + (kPerPlace + kPerAnimal * static_cast<double>(study.animals.size()) +
-                                      kPerPair * static_cast<double>(study.pairs.size())) /
-                                         2);
-  const auto budget = static_cast<double>(context.memory_bytes);
-  const double per_thread = MapSampler::working_bytes(study.map_grid);
-  if (needed + per_thread <= budget)
-    return static_cast<int>(std::min<double>((budget - needed) / per_thread, context.threads));
-  throw InputError(
-      "Maps of {} animals at {:g} µm need {}, but there is {}. Raise export.density_um or "
-      "resources.memory_gb.",
-      study.animals.size(), study.map_grid.spacing_um[0], format_bytes(needed + per_thread),
-      format_bytes(budget));
+BrainVoxels places_of_maps(const Study& study) {
+  BrainVoxels brain(study.atlas, study.map_grid);
+  if (brain.size() > 0) return brain;
+  throw InputError("At {:g} µm, no voxel of a map lies in the brain. Lower export.density_um.",
+                   study.map_grid.spacing_um[0]);
 }
 
 /// Coronal planes, spread evenly over the brain.
@@ -82,8 +68,7 @@ std::string grey_jpeg(const std::vector<float>& values, Index columns) {
       {std::ssize(values) / columns, columns, report::to_grey(values, report::tissue_window(values))});
 }
 
-std::string thumbnail(const Animal& animal, const Grid& grid, const Context& context) {
-  const Registration registration(animal.files, context);
+std::string thumbnail(const Registration& registration, const Grid& grid) {
   Box section = Box::of(grid.shape);
   section.begin[1] = grid.shape[1] * 9 / 20;
   section.end[1] = section.begin[1] + 1;
@@ -94,19 +79,15 @@ std::string thumbnail(const Animal& animal, const Grid& grid, const Context& con
 
 class MapWriter {
  public:
-  MapWriter(const Study& study, const RegionTables& tables, const Destination& destination,
-            const Context& context)
+  MapWriter(const Study& study, const RegionTables& tables, const CountedTissue& tissue,
+            const Destination& destination, const Context& context)
       : study_(study),
-        brain_(study),
+        tables_(tables),
+        tissue_(tissue),
+        brain_(places_of_maps(study)),
         sections_(choose_sections(brain_)),
         destination_(destination),
-        context_(context),
-        samplers_(study.animals.size()) {
-    parallel_for(std::ssize(samplers_), context.threads, [&](Index animal, int /*thread*/) {
-      if (!study.animals[animal].failed())
-        samplers_[animal] = std::make_unique<MapSampler>(study, tables, brain_, animal);
-    });
-  }
+        context_(context) {}
 
   /// The pictures that need no animal.
   MapPictures backdrop() const {
@@ -128,19 +109,19 @@ class MapWriter {
                         std::back_inserter(shown));
     }
     pictures.atlas = grey_jpeg(shown, grid.shape[2]);
-    const std::vector<double> regions(brain_.regions.begin(), brain_.regions.end());
-    pictures.structures = layer(regions, [](double region) { return 1 + region / kSideNames.size(); });
+    const std::vector<double> cells(brain_.cells.begin(), brain_.cells.end());
+    pictures.structures = layer(cells, [](double cell) { return 1 + cell / 2; });
     return pictures;
   }
 
   MapPictures::Map write(const MapKind& kind, Progress& progress) const {
-    const Measure measure = gather(kind, progress);
+    const Variable variable = gather(kind, progress);
     MapPictures::Map shown{kind.name};
     std::vector<std::vector<double>> means;
     for (std::size_t group = 0; group < study_.groups.size(); ++group) {
       std::vector<double>& mean = means.emplace_back(brain_.offsets.size());
       for (Index place = 0; place < std::ssize(mean); ++place)
-        mean[place] = mean_of(measure.observed.at(place), study_.members[group]).mean;
+        mean[place] = mean_of(variable.observed.at(place), study_.members[group]).mean;
       write_volume_of(kind, "mean_" + file_name_for(study_.groups[group]), mean, 0);
       std::vector<float> values(mean.begin(), mean.end());
       shown.brightest = std::max<double>(shown.brightest, report::quantile(values, 0.999));
@@ -149,7 +130,7 @@ class MapWriter {
       shown.means.push_back(layer(
           mean, [&](double value) { return std::clamp(1 + 254 * value / shown.brightest, 1.0, 255.0); }));
 
-    std::vector<Differences> differences = test_measure(measure, study_.pairs, context_.threads);
+    std::vector<Differences> differences = test_variable(variable, study_.pairs, context_.threads);
     for (std::size_t pair = 0; pair < differences.size(); ++pair) {
       Differences& found = differences[pair];
       shown.ratios.push_back(
@@ -166,22 +147,22 @@ class MapWriter {
   }
 
  private:
-  Measure gather(const MapKind& kind, Progress& progress) const {
+  Variable gather(const MapKind& kind, Progress& progress) const {
     const Index animals = std::ssize(study_.animals);
-    Measure measure{kind.name, {animals, std::vector<float>(brain_.offsets.size() * animals, NAN)}};
+    Variable variable{kind.name, {animals, std::vector<float>(brain_.offsets.size() * animals, NAN)}};
     parallel_for(animals, context_.threads, [&](Index animal, int /*thread*/) {
       if (!kind.sources.contains(animal)) return;
       if (context_.stop_requested()) throw Interrupted("Stopped while making maps.");
-      const std::vector<float> values = kind.sources.at(animal)(*samplers_[animal]);
+      const std::vector<float> values = kind.sources.at(animal)({study_, tables_, brain_, tissue_, animal});
       for (Index place = 0; place < std::ssize(values); ++place)
-        measure.observed.at(place)[animal] = values[place];
+        variable.observed.at(place)[animal] = values[place];
       progress.advance();
     });
     // A Gaussian's mean varies as a count in (2 √π σ)³ voxels does.
     const double gathered_mm3 = std::pow(2 * MapSampler::kSmoothing / std::numbers::inv_sqrtpi, 3) *
                                 brain_.grid.voxel_volume_um3() * 1e-9;
-    if (kind.of_cells) measure.per_cell = {static_cast<float>(1 / gathered_mm3)};
-    return measure;
+    if (kind.of_cells) variable.per_cell = {static_cast<float>(1 / gathered_mm3)};
+    return variable;
   }
 
   void write_volume_of(const MapKind& kind, const std::string& name, std::span<const double> values,
@@ -204,20 +185,30 @@ class MapWriter {
   }
 
   const Study& study_;
+  const RegionTables& tables_;
+  const CountedTissue& tissue_;
   BrainVoxels brain_;
   std::vector<Index> sections_;
   const Destination& destination_;
   const Context& context_;
-  std::vector<std::unique_ptr<MapSampler>> samplers_;
 };
 
 }  // namespace
 
-MapPictures write_maps(const Study& study, const RegionTables& tables, const Destination& destination,
-                       const Context& context) {
-  Context within = context;
-  within.threads = threads_that_fit(study, context);
-  const MapWriter writer(study, tables, destination, within);
+double map_bytes(const Study& study) {
+  // Counted from the code, for a brain that fills half of its box: bytes by voxel of the grid, and by voxel
+  // of the brain for itself, each animal and each pair.
+  constexpr double kPerVoxel = 8, kPerPlace = 150, kPerAnimal = 8, kPerPair = 40;
+  const Real3 shape = to_real(study.map_grid.shape);
+  return shape[0] * shape[1] * shape[2] *
+         (kPerVoxel + (kPerPlace + kPerAnimal * static_cast<double>(study.animals.size()) +
+                       kPerPair * static_cast<double>(study.pairs.size())) /
+                          2);
+}
+
+MapPictures write_maps(const Study& study, const RegionTables& tables, const CountedTissue& tissue,
+                       const Destination& destination, const Context& context) {
+  const MapWriter writer(study, tables, tissue, destination, context);
   MapPictures pictures = writer.backdrop();
   const std::vector<MapKind> kinds = kinds_of_map(study);
   double sources = 0;
@@ -225,8 +216,8 @@ MapPictures write_maps(const Study& study, const RegionTables& tables, const Des
   Progress progress(context.log, "Making maps", sources);
   for (const MapKind& kind : kinds) pictures.maps.push_back(writer.write(kind, progress));
   pictures.thumbnails.resize(study.animals.size());
-  parallel_for(std::ssize(study.animals), within.threads, [&](Index animal, int /*thread*/) {
-    pictures.thumbnails[animal] = thumbnail(study.animals[animal], study.map_grid, context);
+  parallel_for(std::ssize(study.animals), context.threads, [&](Index animal, int /*thread*/) {
+    pictures.thumbnails[animal] = thumbnail(study.open(animal), study.map_grid);
   });
   return pictures;
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "export/study/counted_tissue.hpp"
 #include "export/study/region_tables.hpp"
 
 namespace pellucid::study {
@@ -21,8 +22,11 @@ struct MapPictures {
   std::vector<std::string> thumbnails{};  ///< by animal: a horizontal section in atlas space, as a JPEG
 };
 
+/// What `write_maps` holds, besides what each thread samples with.
+double map_bytes(const Study& study);
+
 /// Writes the maps of the Jacobian, each channel and each density, in folders within the destination's stem.
-MapPictures write_maps(const Study& study, const RegionTables& tables, const Destination& destination,
-                       const Context& context);
+MapPictures write_maps(const Study& study, const RegionTables& tables, const CountedTissue& tissue,
+                       const Destination& destination, const Context& context);
 
 }  // namespace pellucid::study

@@ -4,95 +4,205 @@
 
 #include "core/text/csv.hpp"
 #include "export/tables/region_columns.hpp"
+#include "export/tables/region_table.hpp"
 
 namespace pellucid::study {
 namespace {
 
-/// A kind of column, by the end of its name.
-struct Quantity {
-  std::string_view ending;
-  bool of_source;  ///< whether a channel's or a table's name comes before
-  bool adds_up;    ///< so that a part of a region does not stand for the whole
-};
-constexpr auto kComparedQuantities = std::to_array<Quantity>({{"volume_mm3", false, true},
-                                                              {"volume_ratio", false, true},
-                                                              {"_mean", true, false},
-                                                              {"_sd", true, false},
-                                                              {"_sum", true, true},
-                                                              {"_count", true, true},
-                                                              {"_per_mm3", true, false},
-                                                              {"_length_um", true, true}});
+constexpr Index kSides = kSideNames.size();
 
-/// Of a region, in a channel's field of view: the share that is as good as all, as in a region's status.
-constexpr float kNearlyAll = 0.9F;
+/// One animal's regions.csv, by the study's places.
+class AnimalTable {
+ public:
+  /// A column by its side; -1 where there is none.
+  using Columns = Sided<Index>;
+
+  AnimalTable(const std::filesystem::path& file, const RegionRows& rows)
+      : table_(file, {identity_columns()}), rows_(rows) {}
+
+  /// By its exact name, since two channels may differ only in their punctuation.
+  Columns find(std::string_view source, std::string_view quantity) const {
+    Columns found{-1, -1, -1};
+    for (std::size_t side = 0; side < found.size(); ++side) {
+      const std::string name = region_column(source, side, quantity);
+      for (Index column = 0; column < table_.header().size(); ++column) {
+        if (table_.header()[column] == name || table_.header()[column] == "'" + name) found[side] = column;
+      }
+    }
+    return found;
+  }
+
+  void for_each_place(const std::function<void(Index place, std::size_t side)>& visit) {
+    const Index id_column = table_.column("structure_id"), acronym_column = table_.column("acronym");
+    while (table_.next(row_)) {
+      const double id = table_.number(row_, id_column);
+      const Index row =
+          id < 0 ? own_row(row_[acronym_column]) : rows_.ontology().index_of(static_cast<Label>(id));
+      if (row < 0 && id >= 0)
+        throw table_.error(row_, "the atlas has no such structure. Export this specimen again.");
+      for (std::size_t side = 0; row >= 0 && side < kSideNames.size(); ++side)
+        visit(row * kSides + side, side);
+    }
+  }
+
+  /// Of the row that is being visited.
+  double number(Index column) const { return column < 0 ? NAN : table_.number(row_, column); }
+  std::string_view text(Index column) const { return row_[column]; }
+
+ private:
+  /// -1 for a region that the study leaves out.
+  Index own_row(std::string_view acronym) const {
+    for (Index row = std::ssize(rows_.ontology().structures()); row < rows_.size(); ++row) {
+      const std::string& name = rows_.rows()[row].acronym;
+      if (acronym == name || acronym == "'" + name) return row;
+    }
+    return -1;
+  }
+
+  CsvReader table_;
+  const RegionRows& rows_;
+  CsvRow row_;
+};
+
+/// What an empty field stood for adds nothing.
+Tally finite_part(Tally tally) {
+  for (long double* part : {&tally.amount, &tally.first, &tally.second})
+    *part = std::isfinite(*part) ? *part : 0;
+  return tally;
+}
 
 }  // namespace
+
+/// What one animal's table says of one source.
+struct RegionTables::Stated {
+  std::vector<Tally> tallies;              ///< by place; empty if the animal lacks the source
+  std::vector<std::vector<float>> values;  ///< by measure and place
+};
 
 RegionTables::RegionTables(const Study& study)
     : study_(study),
       animals_(std::ssize(study.animals)),
-      standing_(study.atlas.ontology().structures().size() * kSideNames.size() * animals_) {
-  for (const std::string& name : study.columns)
-    columns_[name] = {animals_, std::vector<float>(standing_.size(), NAN)};
+      places_(study.rows.size() * kSides),
+      standing_(places_ * animals_),
+      log_size_(places_, NAN) {
   for (Index animal = 0; animal < animals_; ++animal) {
-    if (!study.animals[animal].failed()) read(study.animals[animal].specimen.regions, animal);
+    if (study.animals[animal].failed()) continue;
+    AnimalTable table(study.animals[animal].specimen.regions, study.rows);
+    const auto status = table.find("", "status"), size = table.find("", "atlas_volume_mm3");
+    table.for_each_place([&](Index place, std::size_t side) {
+      standing_[place * animals_ + animal] = table.text(status[side]) == "complete"  ? Standing::kComplete
+                                             : table.text(status[side]) == "partial" ? Standing::kPartial
+                                                                                     : Standing::kUnusable;
+      log_size_[place] = std::log(table.number(size[side]));
+    });
   }
 }
 
-void RegionTables::read(const std::filesystem::path& file, Index animal) {
-  CsvReader table(file, {identity_columns()});
-  std::vector<SidedColumn> parsed;
-  parsed.reserve(table.header().size());
-  for (Index column = 0; column < table.header().size(); ++column)
-    parsed.push_back(parse_region_column(table.header()[column]));
-  const Index id = table.column("structure_id");
-  for (CsvRow row; table.next(row);) {
-    const Index structure = study_.atlas.ontology().index_of(static_cast<Label>(table.number(row, id)));
-    if (structure < 0) throw table.error(row, "the atlas has no such structure. Export this specimen again.");
-    for (Index column = 0; column < std::ssize(parsed); ++column) {
-      const auto& [name, side] = parsed[column];
-      if (!side) continue;
-      const std::size_t at = (structure * kSideNames.size() + *side) * animals_ + animal;
-      if (name == "status") {
-        standing_[at] = row[column] == "complete"  ? Standing::kComplete
-                        : row[column] == "partial" ? Standing::kPartial
-                                                   : Standing::kUnusable;
-      } else {
-        columns_.at(name).values[at] = static_cast<float>(table.number(row, column));
-      }
+double RegionTables::working_bytes(const Study& study) {
+  return static_cast<double>(study.rows.size() * kSides * study.animals.size()) *
+         (sizeof(Tally) + 4 * sizeof(float));
+}
+
+double RegionTables::bytes_per_measure(const Study& study) {
+  // The values and a point's worth for each animal, and the ratio, p and q for each pair.
+  return static_cast<double>(study.rows.size() * kSides) *
+         static_cast<double>(2 * sizeof(float) * study.animals.size() +
+                             3 * sizeof(double) * study.pairs.size());
+}
+
+RegionTables::Stated RegionTables::read(const Source& source, Index animal) const {
+  const Animal& specimen = study_.animals[animal];
+  const Source* own = specimen.find(source);
+  if (own == nullptr) return {};
+  const std::vector<Measure> measures = measures_of(source);
+  AnimalTable table(specimen.specimen.regions, study_.rows);
+  const std::string channel = own->channel == specimen.channels.front().name ? "" : own->channel;
+  const auto volume = table.find("", "volume_mm3"), atlas = table.find("", "atlas_volume_mm3"),
+             tissue = table.find(channel, kTissueQuantity),
+             field = table.find(source.name, "imaged_fraction");
+  std::vector<AnimalTable::Columns> columns;
+  columns.reserve(measures.size());
+  for (const Measure& measure : measures) columns.push_back(table.find(source.name, measure.quantity->name));
+
+  Stated stated{std::vector<Tally>(places_), {measures.size(), std::vector<float>(places_, NAN)}};
+  table.for_each_place([&](Index place, std::size_t side) {
+    Tally tally{table.number(volume[side]), table.number(atlas[side])};
+    // Before release 0.3, all of a label that lay in a channel's field counted.
+    const double in_field = source.name.empty() ? NAN : table.number(field[side]);
+    tally.tissue_mm3 = tissue[side] >= 0 ? table.number(tissue[side])
+                                         : tally.label_mm3 * (std::isnan(in_field) ? 1 : in_field);
+    tally.weight = tally.tissue_mm3;
+    for (std::size_t i = 0; i < measures.size(); ++i) {
+      const double value = table.number(columns[i][side]);
+      stated.values[i][place] = static_cast<float>(value);
+      measures[i].quantity->restore(value, tally);
+    }
+    stated.tallies[place] = finite_part(tally);
+  });
+  return stated;
+}
+
+std::vector<Index> RegionTables::cells_of(Index place) const {
+  const Index side = place % kSides;
+  std::vector<Index> cells;
+  for (const Index member : study_.rows.rows()[place / kSides].members) {
+    const Range below = study_.rows.subtree(member);
+    for (Index cell = 2 * below.begin; cell < 2 * below.end; ++cell) {
+      if (side == kTotal || cell % 2 == side) cells.push_back(cell);
     }
   }
+  return cells;
 }
 
-float RegionTables::value_or_one(const std::string& column, std::size_t at) const {
-  const auto found = columns_.find(column);
-  return found == columns_.end() || std::isnan(found->second.values[at]) ? 1 : found->second.values[at];
+Tally RegionTables::without(const Stated& stated, Index place, const std::vector<Index>& cells) const {
+  Tally rest = stated.tallies[place];
+  for (const Index cell : cells) {
+    // A cell is its structure's row without those of the structure's children.
+    const Index side = cell % 2;
+    const Range below = study_.rows.subtree(cell / 2);
+    rest -= stated.tallies[below.begin * kSides + side];
+    for (Index child = below.begin + 1; child < below.end; child = study_.rows.subtree(child).end)
+      rest += stated.tallies[child * kSides + side];
+  }
+  return rest;
 }
 
-std::vector<Measure> RegionTables::measures() const {
-  std::vector<Index> everyone(animals_);
-  for (Index animal = 0; animal < animals_; ++animal) everyone[animal] = animal;
-  const Observations& atlas_volumes = columns_.at("atlas_volume_mm3");
-  std::vector<double> log_size(atlas_volumes.places());
-  for (Index place = 0; place < atlas_volumes.places(); ++place)
-    log_size[place] = std::log(mean_of(atlas_volumes.at(place), everyone).mean);
+std::vector<ComparedMeasure> RegionTables::measures(const Source& source, const CommonTissue& tissue) const {
+  std::vector<Stated> stated;
+  stated.reserve(animals_);
+  for (Index animal = 0; animal < animals_; ++animal) stated.push_back(read(source, animal));
 
-  std::vector<Measure> all;
-  for (const std::string& name : study_.columns) {
-    const auto* const kind = std::ranges::find_if(kComparedQuantities, [&](const Quantity& each) {
-      return each.of_source ? name.ends_with(each.ending) : name == each.ending;
-    });
-    if (kind == kComparedQuantities.end()) continue;
-    const std::string field_column = name.substr(0, name.size() - kind->ending.size()) + "_imaged_fraction";
-    Measure& measure = all.emplace_back(Measure{name, columns_.at(name), {}, log_size});
-    if (kind->ending == "_count") measure.per_cell = {1};
-    for (std::size_t at = 0; at < standing_.size(); ++at) {
-      const float in_field = value_or_one(field_column, at), volume_mm3 = value_or_one("volume_mm3", at);
-      const bool whole = standing_[at] == Standing::kComplete && in_field >= kNearlyAll;
-      if (standing_[at] == Standing::kUnusable || (kind->adds_up && !whole))
-        measure.observed.values[at] = NAN;
-      if (kind->ending == "_per_mm3")
-        measure.per_cell.push_back(volume_mm3 * in_field > 0 ? 1 / (volume_mm3 * in_field) : 1);
+  std::vector<ComparedMeasure> all;
+  for (const Measure& measure : measures_of(source)) {
+    const Quantity& quantity = *measure.quantity;
+    const bool adds_up = quantity.over == Quantity::Over::kLabel;
+    const std::size_t number = all.size();
+    all.push_back({measure,
+                   {measure.name(),
+                    {animals_, std::vector<float>(standing_.size(), NAN)},
+                    std::vector<float>(quantity.per_point == nullptr ? 0 : standing_.size(), 1),
+                    log_size_},
+                   std::vector<ComparedMeasure::Restriction>(places_)});
+    Variable& variable = all.back().variable;
+    for (Index place = 0; place < places_; ++place) {
+      std::vector<Index> candidates;
+      for (Index animal = 0; animal < animals_; ++animal) {
+        const Standing standing = standing_[place * animals_ + animal];
+        if (!stated[animal].tallies.empty() && !std::isnan(stated[animal].values[number][place]) &&
+            standing >= (adds_up ? Standing::kComplete : Standing::kPartial))
+          candidates.push_back(animal);
+      }
+      const CommonTissue::Choice choice = tissue.choose(cells_of(place), candidates, adds_up);
+      all.back().restrictions[place] = {static_cast<float>(choice.share),
+                                        static_cast<std::int32_t>(candidates.size() - choice.animals.size())};
+      for (const Index animal : choice.animals) {
+        const Tally tally = without(stated[animal], place, choice.dropped_cells);
+        variable.observed.at(place)[animal] = choice.dropped_cells.empty()
+                                                  ? stated[animal].values[number][place]
+                                                  : static_cast<float>(quantity.of(tally));
+        if (quantity.per_point != nullptr)
+          variable.per_cell[place * animals_ + animal] = static_cast<float>(quantity.per_point(tally));
+      }
     }
   }
   return all;

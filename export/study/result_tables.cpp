@@ -1,8 +1,11 @@
 #include "export/study/result_tables.hpp"
 
+#include <fmt/ranges.h>
+
 #include <cmath>
 
 #include "core/text/csv.hpp"
+#include "export/study/cautions.hpp"
 #include "export/tables/region_columns.hpp"
 
 namespace pellucid::study {
@@ -23,6 +26,21 @@ double distance_from_group(const Observations& scaled, Index animal, const std::
   return distances.empty() ? NAN : median_of(distances);
 }
 
+/// Why there is no test, and what else the reader of this row should know.
+std::string note_on(const TestedMeasure& tested, const GroupPair& groups, std::size_t pair, Index place,
+                    const std::vector<Unlikeness>& unlike) {
+  if (tested.variable.log_size[place] == -HUGE_VAL) return "not in the atlas";
+  std::vector<std::string> notes;
+  if (std::isnan(tested.differences[pair].p[place]))
+    notes.push_back(reason_for_no_test(tested.variable, groups, place));
+  const auto [share, left_out] = tested.restrictions[place];
+  if (left_out > 0) notes.push_back(fmt::format("{} left out for having another part of it", left_out));
+  if (share < 1)
+    notes.push_back(fmt::format("over the {:.0f}% that all have in common", std::floor(100 * share)));
+  for (const Unlikeness& each : unlike) notes.push_back(each.key + " differs between animals");
+  return fmt::format("{}", fmt::join(notes, "; "));
+}
+
 }  // namespace
 
 bool Oddness::is_outlier() const {
@@ -36,7 +54,7 @@ std::vector<Oddness> measure_oddness(const Study& study, const std::vector<Teste
   constexpr double kLeastUsualDistance = 0.03;
   std::vector<Oddness> oddness(study.animals.size());
   for (const TestedMeasure& each : tested) {
-    const Observations scaled = on_test_scale(each.measure);
+    const Observations scaled = on_test_scale(each.variable);
     std::vector<double> distances(study.animals.size(), NAN), known;
     for (const std::vector<Index>& group : study.members) {
       for (const Index animal : group) {
@@ -48,7 +66,7 @@ std::vector<Oddness> measure_oddness(const Study& study, const std::vector<Teste
     const double usual = std::max(median_of(known), kLeastUsualDistance);
     for (std::size_t animal = 0; animal < oddness.size(); ++animal) {
       if (distances[animal] / usual > oddness[animal].times_usual)
-        oddness[animal] = {distances[animal] / usual, each.measure.name};
+        oddness[animal] = {distances[animal] / usual, each.variable.name};
     }
   }
   return oddness;
@@ -64,26 +82,25 @@ void write_region_tests(const Study& study, const std::vector<TestedMeasure>& te
                            "n_a", "n_b", "mean_a", "mean_b", "log2_ratio", "p", "q", "note"})
     csv.text(name);
   csv.end_row();
-  const std::vector<Structure>& structures = study.atlas.ontology().structures();
-  for (Index place = 0; place < std::ssize(structures) * std::ssize(kSideNames); ++place) {
-    const Structure& structure = structures[place / kSideNames.size()];
-    for (const auto& [measure, differences] : tested) {
-      for (std::size_t pair = 0; pair < differences.size(); ++pair) {
-        const Differences& found = differences[pair];
+  std::vector<std::vector<Unlikeness>> unlike;
+  unlike.reserve(tested.size());
+  for (const TestedMeasure& each : tested) unlike.push_back(unlike_methods(study, each.measure));
+  for (Index place = 0; place < study.rows.size() * std::ssize(kSideNames); ++place) {
+    const RegionRows::Row& region = study.rows.rows()[place / kSideNames.size()];
+    for (std::size_t number = 0; number < tested.size(); ++number) {
+      const Variable& variable = tested[number].variable;
+      for (std::size_t pair = 0; pair < study.pairs.size(); ++pair) {
+        const Differences& found = tested[number].differences[pair];
         const GroupPair& groups = study.pairs[pair];
-        const GroupMean a = mean_of(measure.observed.at(place), groups.a),
-                        b = mean_of(measure.observed.at(place), groups.b);
-        csv.integer(structure.id).text(structure.acronym).text(structure.name);
-        csv.text(kSideNames[place % kSideNames.size()]).text(measure.name);
+        const GroupMean a = mean_of(variable.observed.at(place), groups.a),
+                        b = mean_of(variable.observed.at(place), groups.b);
+        csv.integer(region.id).text(region.acronym).text(region.name);
+        csv.text(kSideNames[place % kSideNames.size()]).text(variable.name);
         for (const std::size_t group : study.paired_groups[pair]) csv.text(study.groups[group]);
         csv.integer(a.n).integer(b.n);
         for (const double value : {a.mean, b.mean, found.log2_ratio[place], found.p[place], found.q[place]})
           csv.number(value, kDigits);
-        const bool in_atlas = measure.log_size[place] != -HUGE_VAL;
-        csv.text(!std::isnan(found.p[place]) ? ""
-                 : in_atlas                  ? reason_for_no_test(measure, groups, place)
-                                             : "not in the atlas")
-            .end_row();
+        csv.text(note_on(tested[number], groups, pair, place, unlike[number])).end_row();
       }
     }
     file.append(csv);

@@ -1,16 +1,13 @@
 #pragma once
 
-#include "export/study/measure.hpp"
-#include "export/study/study.hpp"
+#include "export/study/region_tables.hpp"
 
 namespace pellucid::study {
 
 /// The q below which the page and the summary call a difference found.
 inline constexpr double kSignificantQ = 0.05;
 
-/// A measure over the places of RegionTables.
-struct TestedMeasure {
-  Measure measure;
+struct TestedMeasure : ComparedMeasure {
   std::vector<Differences> differences;  ///< by pair of groups
 };
 

@@ -1,8 +1,10 @@
 #include "export/study/study_page.hpp"
 
+#include <fstream>
 #include <nlohmann/json.hpp>
 
 #include "core/files/atomic_file.hpp"
+#include "core/runtime/error.hpp"
 #include "core/text/text.hpp"
 #include "export/report/page.hpp"
 #include "export/study/map_sampler.hpp"
@@ -40,7 +42,7 @@ Json describe_animals(const Study& study, const std::vector<Oddness>& oddness, c
 }
 
 Json describe_measure(const TestedMeasure& tested) {
-  const Observations& observed = tested.measure.observed;
+  const Observations& observed = tested.variable.observed;
   Json values = Json::array(), tests = Json::array();
   for (Index place = 0; place < observed.places(); ++place) {
     const bool any = !std::ranges::all_of(observed.at(place), [](float value) { return std::isnan(value); });
@@ -49,7 +51,16 @@ Json describe_measure(const TestedMeasure& tested) {
   for (const Differences& found : tested.differences)
     tests.push_back(
         {{"ratio", shortened(found.log2_ratio)}, {"p", shortened(found.p)}, {"q", shortened(found.q)}});
-  return {{"name", tested.measure.name}, {"values", std::move(values)}, {"tests", std::move(tests)}};
+  Json shares = Json::object();
+  for (std::size_t place = 0; place < tested.restrictions.size(); ++place) {
+    if (const float share = tested.restrictions[place].share; share < 1)
+      shares[std::to_string(place)] = static_cast<int>(100 * share);
+  }
+  return {{"name", tested.variable.name},
+          {"unit", tested.measure.quantity->unit},
+          {"values", std::move(values)},
+          {"commonPercent", std::move(shares)},
+          {"tests", std::move(tests)}};
 }
 
 Json describe_maps(const Study& study, const MapPictures& pictures) {
@@ -68,26 +79,41 @@ Json describe_maps(const Study& study, const MapPictures& pictures) {
 }  // namespace
 
 void write_study_page(const Study& study, const std::vector<TestedMeasure>& tested,
-                      const std::vector<Oddness>& oddness, const MapPictures& pictures,
-                      const std::string& program_version, const std::filesystem::path& output) {
+                      const std::vector<Oddness>& oddness, const std::vector<std::string>& cautions,
+                      const MapPictures& pictures, const std::string& program_version,
+                      const std::filesystem::path& output) {
   Json data{{"animals", describe_animals(study, oddness, pictures)},
             {"groups", study.groups},
             {"members", study.members},
             {"pairs", study.paired_groups},
             {"fewestAnimals", kFewestAnimals},
             {"significantQ", kSignificantQ},
+            {"cautions", cautions},
             {"structures", report::describe_structures(study.atlas.ontology())},
-            {"sections", describe_maps(study, pictures)},
-            {"measures", Json::array()}};
-  for (const TestedMeasure& each : tested) data["measures"].push_back(describe_measure(each));
-  write_file(output,
-             report::fill_page(report::kStudyPage,
-                               {{"version", escape_markup(program_version)},
-                                {"smoothing_um",
-                                 fmt::format("{:g}", MapSampler::kSmoothing * study.map_grid.spacing_um[0])},
-                                {"style", std::string(report::kStyle).append(report::kStudyStyle)},
-                                {"script", std::string(report::kStudyScript)},
-                                {"data", report::script_text(data)}}));
+            {"sections", describe_maps(study, pictures)}};
+  for (const RegionRows::Row& row : study.rows.rows()) {
+    if (row.id < 0) data["structures"].push_back(report::describe_own_region(row.id, row.name));
+  }
+  const std::map<std::string_view, std::string> parts{
+      {"version", escape_markup(program_version)},
+      {"smoothing_um", fmt::format("{:g}", MapSampler::kSmoothing * study.map_grid.spacing_um[0])},
+      {"style", std::string(report::kStyle).append(report::kStudyStyle)},
+      {"script", std::string(report::kStudyScript)}};
+
+  // The measures grow with the animals, so they go to the file one by one.
+  constexpr std::string_view kDataPlace = "{{data}}";
+  const std::size_t place = report::kStudyPage.find(kDataPlace);
+  std::string others = report::script_text(data);
+  others.pop_back();
+  AtomicFile file(output);
+  std::ofstream page(file.path(), std::ios::binary);
+  page << report::fill_page(report::kStudyPage.substr(0, place), parts) << others << R"(,"measures":[)";
+  for (const TestedMeasure& each : tested)
+    page << (&each == tested.data() ? "" : ",") << report::script_text(describe_measure(each));
+  page << "]}" << report::fill_page(report::kStudyPage.substr(place + kDataPlace.size()), parts);
+  page.close();
+  if (!page) throw system_failure("write", output);
+  file.publish();
 }
 
 }  // namespace pellucid::study

@@ -7,7 +7,8 @@ namespace pellucid::study {
 
 /// One page that needs no other file.
 void write_study_page(const Study& study, const std::vector<TestedMeasure>& tested,
-                      const std::vector<Oddness>& oddness, const MapPictures& pictures,
-                      const std::string& program_version, const std::filesystem::path& output);
+                      const std::vector<Oddness>& oddness, const std::vector<std::string>& cautions,
+                      const MapPictures& pictures, const std::string& program_version,
+                      const std::filesystem::path& output);
 
 }  // namespace pellucid::study

@@ -35,7 +35,10 @@ std::set<std::string> read_structures(CsvReader& table) {
   const Index id = table.column("structure_id");
   const Index acronym = table.column("acronym");
   std::set<std::string> structures;
-  for (CsvRow row; table.next(row);) structures.insert(fmt::format("{} ({})", row[id], row[acronym]));
+  for (CsvRow row; table.next(row);) {
+    const bool users_own = row[id].starts_with('-');
+    if (!users_own) structures.insert(fmt::format("{} ({})", row[id], row[acronym]));
+  }
   return structures;
 }
 

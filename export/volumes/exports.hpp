@@ -20,7 +20,8 @@ void export_hemispheres(const Registration& registration, double resolution_um,
 void export_jacobian(const Registration& registration, double resolution_um, const Destination& destination,
                      const Context& context);
 
-/// A channel in atlas space, in its own voxel type, averaged over each new voxel.
+/// A channel in atlas space, in its own voxel type, averaged over each new voxel. A mask of 0 and 1 becomes
+/// a fraction, in floats.
 void export_in_atlas_space(const Registration& registration, const Channel& channel, double resolution_um,
                            const Destination& destination, const Context& context);
 

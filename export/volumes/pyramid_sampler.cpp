@@ -26,7 +26,34 @@ T converted(float value) {
   }
 }
 
+bool is_mask(const VolumeReader& image) {
+  if (image.info().type == VoxelType::kFloat32 || image.info().type == VoxelType::kFloat64) return false;
+  bool has_ones = false;
+  std::vector<float> values;
+  // The coarsest level gives most images away at once.
+  for (const int level : {static_cast<int>(image.levels().size()) - 1, 0}) {
+    const Tiling chunks = image.levels()[level].chunks();
+    for (Index chunk = 0; chunk < chunks.count(); ++chunk) {
+      values.resize(chunks.tile(chunk).count());
+      image.read(level, chunks.tile(chunk), std::span(values));
+      const auto [least, most] = std::ranges::minmax(values);
+      if (least < 0 || most > 1) return false;
+      has_ones = has_ones || most == 1;
+    }
+  }
+  return has_ones;
+}
+
 }  // namespace
+
+PyramidSampler::Values PyramidSampler::averaging(const VolumeReader& image, const Grid& raw_grid,
+                                                 const Affine& roughly, const Grid& grid) {
+  // Of a raw voxel's volume: smaller voxels only trace a mask's outline, and can stay a mask.
+  constexpr double kFinerThanAveraged = 0.3;
+  const double volume_ratio =
+      std::abs(determinant(roughly.linear)) * grid.voxel_volume_um3() / raw_grid.voxel_volume_um3();
+  return volume_ratio > kFinerThanAveraged && is_mask(image) ? Values::kFractions : Values::kBlended;
+}
 
 struct PyramidSampler::Plan {
   int level = 0;
@@ -81,7 +108,7 @@ PyramidSampler::Plan PyramidSampler::plan_for(const Grid& grid) const {
 }
 
 bool PyramidSampler::copy_stored(const Grid& grid, const Box& box, std::span<std::byte> values) const {
-  if (route_.carry || values_ == Values::kExact) return false;
+  if (route_.carry || values_ != Values::kBlended) return false;
   for (int level = 0; level < std::ssize(image_.levels()); ++level) {
     const Grid stored = level_grid(raw_grid_, image_.levels()[level]);
     const Real3 first = GridLookup(stored)(grid.origin_um);
@@ -140,11 +167,43 @@ void PyramidSampler::copy_nearest(const Plan& plan, const Grid& grid, const Box&
   });
 }
 
+void PyramidSampler::read_level(int level, Window<float>& window) const {
+  window.values.assign(window.box.count(), 0);
+  if (values_ != Values::kFractions || level == 0)
+    return image_.read(level, window.box, std::span(window.values));
+  const Index3 &factors = image_.levels()[level].factors, &shape = image_.info().shape;
+  const auto raw_box = [&](Box box) {
+    for (int axis = 0; axis < 3; ++axis) {
+      box.begin[axis] *= factors[axis];
+      box.end[axis] = std::min(box.end[axis] * factors[axis], shape[axis]);
+    }
+    return box;
+  };
+  const Box raw = raw_box(window.box);
+  const Index3& chunk = image_.levels()[0].chunk_shape;
+  Tiling chunks{raw, chunk};
+  for (int axis = 0; axis < 3; ++axis) chunks.whole.begin[axis] -= raw.begin[axis] % chunk[axis];
+  std::vector<std::uint32_t> voxels;
+  for (Index number = 0; number < chunks.count(); ++number) {
+    const Box part = intersect(chunks.tile(number), raw);
+    voxels.resize(part.count());
+    image_.read(0, part, std::span(voxels));
+    const std::uint32_t* voxel = voxels.data();
+    for_each_voxel(part, [&](const Index3& i) {
+      if (*voxel++ != 0)
+        ++window.values[window.box.offset({i[0] / factors[0], i[1] / factors[1], i[2] / factors[2]})];
+    });
+  }
+  for_each_voxel(window.box, [&](const Index3& i) {
+    window.values[window.box.offset(i)] /=
+        static_cast<float>(raw_box({i, {i[0] + 1, i[1] + 1, i[2] + 1}}).count());
+  });
+}
+
 std::vector<float> PyramidSampler::sample(const Plan& plan, const Grid& grid, const Box& block) const {
   std::vector<Real3> positions = positions_in(grid, block);
   const Box needed = locate(plan, positions);
-  std::vector<float> values(positions.size());
-  if (needed.empty()) return values;
+  if (needed.empty()) return std::vector<float>(positions.size());
 
   Window<float> window{needed, {}};
   for (int axis = 0; axis < 3; ++axis) {
@@ -152,17 +211,34 @@ std::vector<float> PyramidSampler::sample(const Plan& plan, const Grid& grid, co
     window.box.end[axis] += std::ssize(plan.weights[axis]) / 2;
   }
   window.box = intersect(window.box, Box::of(plan.source.shape));
-  window.values.resize(window.box.count());
-  image_.read(plan.level, window.box, std::span(window.values));
-  for (int axis = 0; axis < 3; ++axis) {
-    if (plan.weights[axis].size() == 1 && window.box.along(axis) == needed.along(axis)) continue;
-    window = blurred(window, axis, needed.along(axis), plan.weights[axis]);
+  read_level(plan.level, window);
+  const auto blend = [&](Window<float> source) {
+    for (int axis = 0; axis < 3; ++axis) {
+      if (plan.weights[axis].size() == 1 && source.box.along(axis) == needed.along(axis)) continue;
+      source = blurred(source, axis, needed.along(axis), plan.weights[axis]);
+    }
+    std::vector<float> blended(positions.size());
+    for (std::size_t i = 0; i < blended.size(); ++i) {
+      if (std::isnan(positions[i][0])) continue;
+      const Cell cell = Cell::at(positions[i]);
+      blended[i] = trilinear(source.corners(cell.corner), cell.fraction);
+    }
+    return blended;
+  };
+  const VoxelType type = image_.info().type;
+  if ((type != VoxelType::kFloat32 && type != VoxelType::kFloat64) ||
+      std::ranges::all_of(window.values, [](float value) { return std::isfinite(value); }))
+    return blend(std::move(window));
+
+  Window<float> unknown = window;
+  for (std::size_t i = 0; i < window.values.size(); ++i) {
+    unknown.values[i] = std::isfinite(window.values[i]) ? 0 : 1;
+    if (unknown.values[i] > 0) window.values[i] = 0;
   }
-  for (std::size_t i = 0; i < values.size(); ++i) {
-    if (std::isnan(positions[i][0])) continue;
-    const Cell cell = Cell::at(positions[i]);
-    values[i] = trilinear(window.corners(cell.corner), cell.fraction);
-  }
+  std::vector<float> values = blend(std::move(window));
+  const std::vector<float> unknown_share = blend(std::move(unknown));
+  for (std::size_t i = 0; i < values.size(); ++i)
+    values[i] = 2 * unknown_share[i] > 1 ? NAN : values[i] / (1 - unknown_share[i]);
   return values;
 }
 
@@ -177,7 +253,7 @@ void PyramidSampler::operator()(const Grid& grid, const Box& box, std::span<std:
       continue;
     }
     const std::vector<float> samples = sample(plan, grid, block);
-    visit_voxel_type(image_.info().type, [&]<class T>(T) {
+    visit_voxel_type(type_of(image_, values_), [&]<class T>(T) {
       const float* next = samples.data();
       const std::span<T> result = values_in<T>(values);
       for_each_voxel(block, [&](const Index3& i) { result[box.offset(i)] = converted<T>(*next++); });

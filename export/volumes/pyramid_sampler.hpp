@@ -4,6 +4,7 @@
 
 #include "store/pyramid/volume_reader.hpp"
 #include "store/transform/transform.hpp"
+#include "store/transform/trilinear.hpp"
 
 namespace pellucid {
 
@@ -22,8 +23,17 @@ class PyramidSampler {
     static Route to_atlas(const Transform& transform);
     Route then(const Route& next) const;
   };
-  /// kExact copies the nearest raw voxel in place of all that, as labels need.
-  enum class Values { kBlended, kExact };
+  /// kExact copies the nearest raw voxel in place of all that, as labels need. kFractions blends a mask
+  /// into floats, from its raw voxels, since its stored levels have been rounded.
+  enum class Values { kBlended, kExact, kFractions };
+
+  /// kFractions for whole numbers that are all 0 or 1, unless the grid is so fine that nothing is averaged.
+  /// Else kBlended. `roughly` is as in Route. A mask is read whole to tell.
+  static Values averaging(const VolumeReader& image, const Grid& raw_grid, const Affine& roughly,
+                          const Grid& grid);
+  static VoxelType type_of(const VolumeReader& image, Values values) {
+    return values == Values::kFractions ? VoxelType::kFloat32 : image.info().type;
+  }
 
   PyramidSampler(VolumeReader image, const Grid& raw_grid, Route route, Values values)
       : image_(std::move(image)), raw_grid_(raw_grid), route_(std::move(route)), values_(values) {}
@@ -32,7 +42,8 @@ class PyramidSampler {
       : PyramidSampler(std::move(image), raw_grid,
                        transform != nullptr ? Route::to_specimen(*transform) : Route{}, Values::kBlended) {}
 
-  /// Values keep their type; integers are rounded. Any thread may call.
+  /// Values are of `type_of`; integers are rounded. NaN is left out of a blend that has mostly other values.
+  /// Any thread may call.
   void operator()(const Grid& grid, const Box& box, std::span<std::byte> values) const;
 
  private:
@@ -43,6 +54,7 @@ class PyramidSampler {
   Box locate(const Plan& plan, std::vector<Real3>& positions) const;
   void copy_nearest(const Plan& plan, const Grid& grid, const Box& block, const Box& box,
                     std::span<std::byte> values) const;
+  void read_level(int level, Window<float>& window) const;
   std::vector<float> sample(const Plan& plan, const Grid& grid, const Box& block) const;
 
   VolumeReader image_;

@@ -76,9 +76,12 @@ OutputVolume image_in_specimen_space(const Registration& registration, const Cha
 OutputVolume image_in_atlas_space(const Registration& registration, const Channel& channel,
                                   const Grid& grid) {
   const VolumeReader image(channel.file);
-  if (!channel.specimen_from_channel) return image_in_atlas_space(registration, image, grid);
-  const Transform transform = registration.transform.for_stack(image.grid(0), *channel.specimen_from_channel);
-  return {grid, {}, image.info().type, PyramidSampler(image, image.grid(0), &transform)};
+  const Grid raw = channel.specimen_from_channel ? image.grid(0) : registration.specimen_grid();
+  const auto route = PyramidSampler::Route::to_specimen(
+      channel.specimen_from_channel ? registration.transform.for_stack(raw, *channel.specimen_from_channel)
+                                    : registration.transform);
+  const PyramidSampler::Values values = PyramidSampler::averaging(image, raw, route.roughly, grid);
+  return {grid, {}, PyramidSampler::type_of(image, values), PyramidSampler(image, raw, route, values)};
 }
 
 OutputVolume held_volume(const Grid& grid, const Orientation& orientation, VoxelType type,
@@ -87,10 +90,7 @@ OutputVolume held_volume(const Grid& grid, const Orientation& orientation, Voxel
             const Affine held_from_level = grid.index_from_um() * level.um_from_index();
             const Index size = voxel_bytes(type);
             for_each_voxel(box, [&](const Index3& voxel) {
-              const Real3 at = held_from_level(to_real(voxel));
-              Index3 nearest{};
-              for (int axis = 0; axis < 3; ++axis)
-                nearest[axis] = std::clamp<Index>(std::llround(at[axis]), 0, grid.shape[axis] - 1);
+              const Index3 nearest = nearest_voxel(held_from_level(to_real(voxel)), grid.shape);
               std::copy_n(&values[Box::of(grid.shape).offset(nearest) * size], size,
                           &bytes[box.offset(voxel) * size]);
             });

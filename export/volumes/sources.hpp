@@ -18,7 +18,8 @@ OutputVolume image_in_specimen_space(const Registration& registration, const Vol
                                      const Grid& grid);
 OutputVolume image_in_atlas_space(const Registration& registration, const VolumeReader& channel,
                                   const Grid& grid);
-/// The same for a channel that may have a grid of its own.
+/// The same for a channel that may have a grid of its own. In atlas space, a mask of 0 and 1 becomes a
+/// fraction.
 OutputVolume image_in_specimen_space(const Registration& registration, const Channel& channel,
                                      const Grid& grid);
 OutputVolume image_in_atlas_space(const Registration& registration, const Channel& channel, const Grid& grid);

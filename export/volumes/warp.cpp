@@ -24,11 +24,13 @@ OutputVolume warped_volume(const Registration& registration, const VolumeReader&
   using Route = PyramidSampler::Route;
   const Route back = to == Space::kAtlas ? Route::to_specimen(registration.transform)
                                          : Route::to_atlas(registration.transform);
-  OutputVolume warped{
-      grid,
-      {},
-      volume.info().type,
-      PyramidSampler(volume, covering.grid, back.then(Route::through(covering.volume_from_space)), values)};
+  const Route route = back.then(Route::through(covering.volume_from_space));
+  if (values == PyramidSampler::Values::kBlended)
+    values = PyramidSampler::averaging(volume, covering.grid, route.roughly, grid);
+  OutputVolume warped{grid,
+                      {},
+                      PyramidSampler::type_of(volume, values),
+                      PyramidSampler(volume, covering.grid, route, values)};
   if (to == Space::kSpecimen) {
     warped.orientation = registration.alignment().orientation;
     warped.placement = registration.specimen_placement();

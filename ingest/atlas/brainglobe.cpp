@@ -1,6 +1,8 @@
 #include "ingest/atlas/brainglobe.hpp"
 
+#include "ingest/bytes/input_file.hpp"
 #include "ingest/folder/listing.hpp"
+#include "ingest/reader/header_values.hpp"
 #include "ingest/reader/json_file.hpp"
 
 namespace pellucid {
@@ -49,14 +51,48 @@ void locate_version_3(const Json& json, const fs::path& folder, AtlasFiles& file
   files.ontology_file = location(json.at("terminology")) / "terminology.csv";
 }
 
-/// The last in natural order of the folders whose names start so and that hold the file.
+/// Of the folders that hold the file and are named by the prefix and a version, the last in natural order.
 fs::path newest(const fs::path& parent, const std::string& prefix, const char* file) {
   fs::path found;
   if (!fs::is_directory(parent)) return found;
   for (const fs::path& entry : list_folder(parent)) {
-    if (entry.filename().string().starts_with(prefix) && fs::exists(entry / file)) found = entry;
+    const std::string name = entry.filename();
+    if (name.starts_with(prefix) &&
+        name.find_first_not_of("0123456789._", prefix.size()) == std::string::npos &&
+        fs::exists(entry / file))
+      found = entry;
   }
   return found;
+}
+
+/// Where BrainGlobe's settings say that it keeps atlases, and then where it does by default.
+std::vector<fs::path> brainglobe_folders() {
+  const char *home = std::getenv("HOME"), *settings_folder = std::getenv("BRAINGLOBE_CONFIG_DIR");
+  const fs::path user = home == nullptr ? "" : home;
+  const fs::path settings =
+      (settings_folder != nullptr ? settings_folder : user / ".config" / "brainglobe") / "bg_config.conf";
+  std::vector<fs::path> folders;
+  if (std::error_code absent; fs::is_regular_file(settings, absent)) {
+    const std::string text = read_header_file(settings), stated(HeaderFields(text, '=')["brainglobe_dir"]);
+    if (!stated.empty())
+      folders.push_back(stated.starts_with("~/") ? user / stated.substr(2) : fs::path(stated));
+  }
+  if (home != nullptr) folders.push_back(user / ".brainglobe");
+  return folders;
+}
+
+/// BrainGlobe 3 fetches a volume's chunks only when Python asks for it.
+bool has_voxels(const fs::path& version) {
+  const auto has_chunks = [](const fs::path& image) {
+    std::error_code absent;
+    return std::ranges::any_of(fs::recursive_directory_iterator(image, absent),
+                               [](const fs::directory_entry& entry) {
+                                 return entry.is_regular_file() && entry.path().extension() != ".json";
+                               });
+  };
+  const AtlasFiles files = brainglobe_files(version);
+  return has_chunks(files.template_file) && has_chunks(files.annotation_file) &&
+         (files.hemispheres_file.empty() || has_chunks(files.hemispheres_file));
 }
 
 }  // namespace
@@ -80,12 +116,13 @@ AtlasFiles brainglobe_files(const fs::path& folder) {
 }
 
 fs::path installed_brainglobe_atlas(const std::string& name) {
-  const char* home = std::getenv("HOME");
-  if (home == nullptr) return {};
-  const fs::path root = fs::path(home) / ".brainglobe";
-  const fs::path classic = newest(root, name + "_v", "metadata.json");
-  return classic.empty() ? newest(root / "brainglobe-atlasapi" / "atlases" / name, "", "manifest.json")
-                         : classic;
+  for (const fs::path& root : brainglobe_folders()) {
+    fs::path classic = newest(root, name + "_v", "metadata.json"),
+             recent = newest(root / "brainglobe-atlasapi" / "atlases" / name, "", "manifest.json");
+    if (!recent.empty() && (classic.empty() || has_voxels(recent))) return recent;
+    if (!classic.empty()) return classic;
+  }
+  return {};
 }
 
 }  // namespace pellucid

@@ -153,6 +153,7 @@ FoundVolume open_chunked(const ChunkedArray& array, const AxisRoles& roles, cons
                          const std::vector<std::string>& channel_names) {
   FoundVolume volume = open_chunks(array, roles, options, channel_names);
   volume.files = list_files(array, options.log);
+  volume.arrangement = arrangement_of_chunks(volume.files, array.folder);
   return volume;
 }
 

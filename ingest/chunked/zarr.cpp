@@ -1,6 +1,7 @@
 #include <cmath>
 #include <utility>
 
+#include "core/text/text.hpp"
 #include "ingest/bytes/input_file.hpp"
 #include "ingest/chunked/chunked_array.hpp"
 #include "ingest/chunked/groups.hpp"
@@ -58,6 +59,9 @@ struct Multiscale {
   AxisRoles roles;
   std::vector<Level> levels;
   std::vector<std::string> channels;
+  std::optional<Orientation> orientation;
+  /// BigStitcher writes 1 µm on every axis where it does not know better.
+  bool has_placeholder_size = false;
 };
 
 /// Multiplies by the scales among some transformations. False if there is none.
@@ -85,27 +89,62 @@ Json axes_of(const Json& image) {
   return image["coordinateSystems"].at(0).at("axes");
 }
 
+struct SpaceAxis {
+  Index place;
+  std::string name;
+  double unit_um;
+  char starts_at;  ///< a letter of an orientation, or zero
+};
+
+char side_where_it_starts(const Json& axis) {
+  const Json stated = axis.value("orientation", Json());
+  const std::string run = stated.is_object() ? stated.value("value", "") : "";
+  for (const auto& [start, letter] : {std::pair{"anterior-to-", 'a'},
+                                      {"rostral-to-", 'a'},
+                                      {"posterior-to-", 'p'},
+                                      {"caudal-to-", 'p'},
+                                      {"superior-to-", 's'},
+                                      {"dorsal-to-", 's'},
+                                      {"inferior-to-", 'i'},
+                                      {"ventral-to-", 'i'},
+                                      {"left-to-", 'l'},
+                                      {"right-to-", 'r'}}) {
+    if (run.starts_with(start)) return letter;
+  }
+  return 0;
+}
+
 Multiscale parse_multiscale(const Json& attributes, const fs::path& folder) {
   const Json& image = attributes.at("multiscales").at(0);
   Multiscale multiscale;
-  Real3 units{};
-  Index spatial = 0;
+  std::vector<SpaceAxis> space;
   for (const Json& listed : axes_of(image)) {
     const Json axis = listed.is_string() ? Json{{"name", listed}} : listed;
     const std::string name = axis.value("name", "");
     const std::string type = axis.value("type", name == "t" ? "time" : name == "c" ? "channel" : "space");
-    if (type == "space" && spatial < 3) {
-      multiscale.roles.space[spatial] = multiscale.rank;
-      units[spatial] = axis.contains("unit") && axis["unit"].is_string()
-                           ? micrometres_per(axis["unit"].get<std::string>())
-                           : 0;
+    const Json unit = axis.value("unit", Json());
+    if (type == "space") {
+      space.push_back({multiscale.rank, to_lower(name),
+                       unit.is_string() ? micrometres_per(unit.get<std::string>()) : 0,
+                       side_where_it_starts(axis)});
     }
-    if (type == "space") ++spatial;
     if (type != "space" && type != "time") multiscale.roles.channel = multiscale.rank;
     ++multiscale.rank;
   }
-  if (spatial != 3)
-    throw InputError("'{}' has {} axes of space. Give an image of a volume.", folder.string(), spatial);
+  if (space.size() != 3)
+    throw InputError("'{}' has {} axes of space. Give an image of a volume.", folder.string(), space.size());
+  if (std::ranges::is_permutation(std::array{space[0].name, space[1].name, space[2].name},
+                                  std::array<std::string, 3>{"z", "y", "x"}))
+    std::ranges::sort(space, std::greater(), &SpaceAxis::name);
+  Real3 units{};
+  std::string code;
+  for (int axis = 0; axis < 3; ++axis) {
+    multiscale.roles.space[axis] = space[axis].place;
+    units[axis] = space[axis].unit_um;
+    code += space[axis].starts_at;
+  }
+  if (std::ranges::count(Orientation::all(), code, &Orientation::code) > 0)
+    multiscale.orientation = Orientation(code);
   const auto transformations = [](const Json& owner) {
     return owner.value("coordinateTransformations", Json::array());
   };
@@ -117,6 +156,8 @@ Multiscale parse_multiscale(const Json& attributes, const fs::path& folder) {
     multiscale.levels.push_back({dataset.at("path"), scaled ? stated_voxel_size(size) : std::nullopt});
   }
   if (multiscale.levels.empty()) throw_damaged(folder, "it lists no levels");
+  multiscale.has_placeholder_size =
+      image.value("name", Json()) == "/" && multiscale.levels[0].voxel_size_um == Real3{1, 1, 1};
   const Json channels = attributes.contains("omero") && attributes["omero"].contains("channels")
                             ? attributes["omero"]["channels"]
                             : Json();
@@ -149,16 +190,26 @@ FoundVolume read_level(const ZarrNode& image, const Multiscale& multiscale, cons
     throw_damaged(array.folder, "it has other axes than its image");
   FoundVolume volume = open_chunked(array, multiscale.roles, options, multiscale.channels);
   volume.format = "OME-Zarr";
-  volume.info.voxel_size_um = level.voxel_size_um;
+  volume.info.orientation = multiscale.orientation;
+  if (multiscale.has_placeholder_size) {
+    options.log.info("'{}' states voxels of 1 µm, as BigStitcher does whatever their size. That is not used.",
+                     image.file.parent_path().string());
+  } else {
+    volume.info.voxel_size_um = level.voxel_size_um;
+  }
   volume.files.push_back(image.file);
   return volume;
 }
 
 FoundVolume read_zarr_array(const fs::path& folder, const ZarrNode& node, const ReadOptions& options) {
   const fs::path whole = (fs::absolute(folder) / "").lexically_normal().parent_path();
-  if (const ZarrNode above(whole.parent_path()); above.is_ome_image()) {
+  // A level may lie in a group of its own within its image.
+  for (const fs::path& parent : {whole.parent_path(), whole.parent_path().parent_path()}) {
+    const ZarrNode above(parent);
+    if (!above.is_ome_image()) continue;
     const Multiscale multiscale = multiscale_of(above);
-    const auto level = std::ranges::find(multiscale.levels, whole.filename().string(), &Level::path);
+    const auto level =
+        std::ranges::find(multiscale.levels, whole.lexically_relative(parent).string(), &Level::path);
     if (level != multiscale.levels.end()) return read_level(above, multiscale, *level, options);
   }
   std::vector<std::string> names;

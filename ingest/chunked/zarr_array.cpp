@@ -1,5 +1,6 @@
 #include "ingest/chunked/zarr_array.hpp"
 
+#include <bit>
 #include <cmath>
 #include <cstring>
 #include <numeric>
@@ -83,6 +84,8 @@ struct ZarrArray::Parser {
         array.has_checksum_ = true;
       } else if (name == "transpose") {
         transpose_by(codec.at("configuration").at("order").get<std::vector<Index>>());
+      } else if (name == "sharding_indexed" && !std::ranges::is_sorted(array.stored_axes_)) {
+        reject("shards of a transposed array");
       } else if (name == "sharding_indexed" && !array.sharded_ && list.size() == 1) {
         const Json& settings = codec.at("configuration");
         array.sharded_ = true;
@@ -118,6 +121,20 @@ struct ZarrArray::Parser {
       reject("too many chunks in a shard");
   }
 
+  double fill_value(const Json& fill) const {
+    if (fill.is_null()) return 0;
+    if (fill.is_boolean()) return fill.get<bool>() ? 1 : 0;
+    if (fill.is_number()) return fill.get<double>();
+    const std::string text = fill.is_string() ? fill.get<std::string>() : "";
+    if (text == "NaN") return NAN;
+    if (text == "Infinity" || text == "-Infinity") return text[0] == '-' ? -HUGE_VAL : HUGE_VAL;
+    // Version 3 may give a float's bits.
+    const std::uint64_t bits = std::strtoull(text.c_str(), nullptr, 16);
+    if (!text.starts_with("0x") || (bits != 0 && array.format_.bits < 32)) reject("a fill value");
+    return array.format_.bits == 32 ? std::bit_cast<float>(static_cast<std::uint32_t>(bits))
+                                    : std::bit_cast<double>(bits);
+  }
+
   void parse(const Json& json) const {
     array.shape_ = sizes(json.at("shape"));
     array.stored_axes_.resize(array.shape_.size());
@@ -125,8 +142,7 @@ struct ZarrArray::Parser {
     json.at("zarr_format") == 2 ? version_2(json) : version_3(json);
     check_sizes();
     if (array.separator_ != "." && array.separator_ != "/") reject("a separator");
-    const Json& fill = json.at("fill_value");
-    array.fill_value_ = fill.is_number() ? fill.get<double>() : fill == "NaN" ? NAN : 0;
+    array.fill_value_ = fill_value(json.at("fill_value"));
     const bool plain_float = array.format_.kind == Kind::kFloat && array.format_.bits > 16;
     if (array.fill_value_ != 0 && !plain_float &&
         (array.format_.kind == Kind::kFloat || !(std::abs(array.fill_value_) < 0x1p53))) {
@@ -180,7 +196,8 @@ ZarrArray::ZarrArray(fs::path folder) : folder_(std::move(folder)) {
   if (std::ranges::all_of(list_folder(folder_), [&](const fs::path& entry) { return entry == metadata; })) {
     throw InputError(
         "The Zarr array '{}' has no chunks. Copy it again; or, if it belongs to a BrainGlobe atlas, "
-        "load it once in BrainGlobe, which downloads it on first use.",
+        "have BrainGlobe fetch its voxels: in Python, ask BrainGlobeAtlas(NAME) for .template, .annotation "
+        "and .hemispheres.",
         folder_.string());
   }
 }

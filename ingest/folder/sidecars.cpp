@@ -94,6 +94,23 @@ void apply_mesospim_sidecar(const fs::path& stack, const Log& log, FoundVolume& 
   // A stack that states its own size may have been resampled since.
   if (volume.info.voxel_size_um) return;
   const double pixel = parse_number(fields["pixelsize in um"]).value_or(0);
+  // Frames are turned by a right angle, unless another program has turned them back.
+  const auto [short_side, long_side] = std::minmax(volume.info.shape[1], volume.info.shape[2]);
+  const auto [short_sensor, long_sensor] = std::minmax(
+      {parse_integer(fields["x_pixels"]).value_or(0), parse_integer(fields["y_pixels"]).value_or(0)});
+  if (pixel > 0 && (short_side < short_sensor || long_side < long_sensor)) {
+    const Index bin = long_sensor / long_side;
+    const bool binned = bin > 1 && long_sensor / bin == long_side && short_sensor / bin == short_side;
+    log.warn("'{}' has frames of {} x {} pixels, but '{}' is for a sensor of {} x {}. {}", stack.string(),
+             long_side, short_side, sidecar.filename().string(), long_sensor, short_sensor,
+             binned
+                 ? fmt::format(
+                       "Its pixel size is not used: give the voxel size, with pixels of {:g} µm if they were "
+                       "binned and of {:g} µm if the frames were cropped.",
+                       pixel * static_cast<double>(bin), pixel)
+                 : "They are taken to be cropped. If they were binned or resampled, give the voxel size.");
+    if (binned) return volume.files.push_back(sidecar);
+  }
   take_voxel_size(sidecar, {std::abs(parse_number(fields["z_stepsize"]).value_or(0)), pixel, pixel}, log,
                   volume);
 }

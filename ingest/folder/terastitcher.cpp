@@ -162,6 +162,7 @@ FoundVolume read_terastitcher(const fs::path& folder, const std::vector<std::vec
                      mosaic->files(),
                      {}};
   check_shape(volume.info.shape, folder);
+  volume.arrangement = arrangement_of_chunks(volume.files, folder);
   volume.channel = options.choose_channel(volume.channels, folder);
   volume.bytes_per_open_plane = mosaic->columns() * mosaic->first_page().memory;
   volume.open_plane = [mosaic, sample = volume.channel](Index z) {

@@ -69,23 +69,51 @@ Index choose_setup(pugi::xml_node sequence, const std::vector<std::string>& name
   return options.choose_channel(names, file);
 }
 
-FoundVolume read_n5_setups(const fs::path& root, pugi::xml_node sequence, const ReadOptions& options) {
+/// For a data set that keeps each setup in a folder. `read` is given the setup's id.
+FoundVolume read_folder_setups(const fs::path& root, pugi::xml_node sequence, const ReadOptions& options,
+                               const std::function<FoundVolume(const std::string&)>& read) {
   std::vector<std::string> groups;
   for (const pugi::xml_node setup : sequence.child("ViewSetups").children("ViewSetup"))
     groups.push_back(fmt::format("s{}", trim(setup.child_value("id"))));
   if (groups.empty()) throw_damaged(root, "its XML lists no setups");
   const std::vector<std::string> channels = names_of_setups(sequence, groups);
   const Index channel = choose_setup(sequence, channels, root, options);
-  std::vector<fs::path> times = list_folder(root / ("setup" + groups[channel].substr(1)));
+  FoundVolume volume = read(groups[channel].substr(1));
+  volume.channels = channels;
+  volume.channel = channel;
+  volume.info.voxel_size_um = voxel_size_of(view_setup(sequence, groups[channel]));
+  return volume;
+}
+
+FoundVolume read_n5_setup(const fs::path& root, const Log& log, const std::string& setup) {
+  std::vector<fs::path> times = list_folder(root / ("setup" + setup));
   std::erase_if(times,
                 [](const fs::path& entry) { return !entry.filename().string().starts_with("timepoint"); });
   if (times.empty()) throw_damaged(root, "a setup has no time point");
   if (times.size() > 1) refuse_time_series(root, std::ssize(times));
-  FoundVolume volume = read_n5(times[0] / "s0", {"", options.log});
+  FoundVolume volume = read_n5(times[0] / "s0", {"", log});
   volume.format = "BigDataViewer N5";
-  volume.channels = channels;
-  volume.channel = channel;
-  volume.info.voxel_size_um = voxel_size_of(view_setup(sequence, groups[channel]));
+  return volume;
+}
+
+FoundVolume read_zarr_setup(const fs::path& root, pugi::xml_node loader, const Log& log,
+                            const std::string& setup) {
+  std::vector<pugi::xml_node> times;
+  for (const pugi::xml_node group : loader.child("zgroups").children("zgroup")) {
+    if (parse_integer(group.attribute("setup").value()) == parse_integer(setup)) times.push_back(group);
+  }
+  if (times.empty()) throw_damaged(root, "a setup has no time point");
+  if (times.size() > 1) refuse_time_series(root, std::ssize(times));
+  // The path is an attribute or, in earlier versions, an element. The indices, so spelt, start with the
+  // channel.
+  const pugi::xml_attribute path = times[0].attribute("path");
+  std::string indices = times[0].attribute("indicies").value();
+  std::erase_if(indices, [](char letter) { return letter == '[' || letter == ']' || letter == ','; });
+  const std::vector<double> channel_and_time = parse_numbers(indices);
+  FoundVolume volume = read_ome_zarr(
+      root / fs::path(trim(path.empty() ? times[0].child_value("path") : path.value())).relative_path(),
+      {channel_and_time.empty() ? "" : fmt::format("{}", channel_and_time[0]), log});
+  volume.format = "BigDataViewer OME-Zarr";
   return volume;
 }
 
@@ -136,15 +164,30 @@ FoundVolume read_bigdataviewer(const fs::path& file, const ReadOptions& options)
 FoundVolume read_bigdataviewer_xml(const fs::path& file, const ReadOptions& options) {
   pugi::xml_document document;
   const pugi::xml_node sequence = load_sequence(document, file);
-  const std::string_view name = trim(sequence.child("ImageLoader").child_value("hdf5"));
-  const std::string_view n5 = trim(sequence.child("ImageLoader").child_value("n5"));
-  if (name.empty() && n5.empty()) {
+  const pugi::xml_node loader = sequence.child("ImageLoader");
+  const auto data = [&](const char* format) {
+    const std::string_view name = trim(loader.child_value(format));
+    return name.empty() ? fs::path() : file.parent_path() / name;
+  };
+  FoundVolume volume;
+  if (const fs::path n5 = data("n5"); !n5.empty()) {
+    volume = read_folder_setups(n5, sequence, options, std::bind_front(read_n5_setup, n5, options.log));
+  } else if (const fs::path zarr = data("zarr"); !zarr.empty()) {
+    volume = read_folder_setups(zarr, sequence, options,
+                                std::bind_front(read_zarr_setup, zarr, loader, options.log));
+  } else if (const fs::path hdf5 = data("hdf5"); !hdf5.empty()) {
+    volume = read_setups(hdf5, sequence, options);
+  } else {
     throw InputError(
-        "'{}' is not the XML of a BigDataViewer data set in HDF5 or N5. Give the image's own file.",
+        "'{}' is not the XML of a BigDataViewer data set in HDF5, N5 or OME-Zarr. Give the image's own file.",
         file.string());
   }
-  FoundVolume volume = n5.empty() ? read_setups(file.parent_path() / name, sequence, options)
-                                  : read_n5_setups(file.parent_path() / n5, sequence, options);
+  if (volume.info.voxel_size_um == Real3{1, 1, 1}) {
+    options.log.warn(
+        "'{}' states voxels of 1 µm, which BigStitcher also writes where it does not know their size. "
+        "If that is wrong, give the voxel size.",
+        file.string());
+  }
   volume.files.push_back(file);
   return volume;
 }

@@ -1,6 +1,7 @@
 #include "ingest/pyramid/downsample.hpp"
 
 #include <bit>
+#include <cmath>
 #include <type_traits>
 
 namespace pellucid {
@@ -20,6 +21,22 @@ T mean(Sum<T> sum) {
   }
 }
 
+/// Replaces each mean that a NaN has spoilt by that of the other voxels, if there are any.
+template <class T, int kRows, int kColumns>
+void leave_out_nan(const std::array<const T*, 4>& rows, Index length, T* result) {
+  for (Index x = 0; x < ceil_div(length, kColumns); ++x) {
+    if (!std::isnan(result[x])) continue;
+    double sum = 0, count = 0;
+    for (int i = 0; i < kRows * kColumns; ++i) {
+      const T value = rows[i / kColumns][std::min(x * kColumns + i % kColumns, length - 1)];
+      if (std::isnan(value)) continue;
+      sum += value;
+      ++count;
+    }
+    if (count > 0) result[x] = static_cast<T>(sum / count);
+  }
+}
+
 /// The means over `kRows` rows and `kColumns` columns.
 template <class T, int kRows, int kColumns>
 void average_rows(const std::array<const T*, 4>& rows, Index length, T* result) {
@@ -33,6 +50,7 @@ void average_rows(const std::array<const T*, 4>& rows, Index length, T* result) 
     result[x] = mean<T, kRows * kColumns>(kColumns == 2 ? column(2 * x) + column(2 * x + 1) : column(x));
   }
   if (length % kColumns != 0) result[whole] = mean<T, kRows>(column(length - 1));
+  if constexpr (std::is_floating_point_v<T>) leave_out_nan<T, kRows, kColumns>(rows, length, result);
 }
 
 template <class T>

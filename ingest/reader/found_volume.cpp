@@ -6,6 +6,7 @@
 #include "core/text/text.hpp"
 #include "ingest/reader/header_values.hpp"
 #include "ingest/reader/limits.hpp"
+#include "store/pyramid/compression.hpp"
 
 namespace pellucid {
 namespace {
@@ -74,6 +75,16 @@ Index ReadOptions::require_channel(const std::vector<std::string>& names,
   if (names.size() > 1)
     log.info("Reading '{}' of the {} channels in '{}'.", names[choice], names.size(), path.string());
   return choice;
+}
+
+std::string arrangement_of_chunks(const std::vector<std::filesystem::path>& files,
+                                  const std::filesystem::path& folder) {
+  std::string digest;
+  for (const std::filesystem::path& file : files) {
+    const std::string text = digest + file.lexically_relative(folder).string();
+    digest = fmt::format("{:08x}", checksum(std::as_bytes(std::span(text))));
+  }
+  return "chunks " + digest;
 }
 
 std::vector<std::string> numbered_channels(Index count, const std::filesystem::path& path) {

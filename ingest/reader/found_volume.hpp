@@ -21,7 +21,12 @@ struct FoundVolume {
   std::vector<std::filesystem::path> files;
   PlaneOpener open_plane;
   Index bytes_per_open_plane = 0;
+  std::string arrangement{};  ///< as in OpenedVolume
 };
+
+/// For files whose names within a folder say where their voxels lie.
+std::string arrangement_of_chunks(const std::vector<std::filesystem::path>& files,
+                                  const std::filesystem::path& folder);
 
 /// What each reader is given besides a path.
 struct ReadOptions {

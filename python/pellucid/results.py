@@ -37,7 +37,8 @@ def read_table(file: Path | io.BytesIO, structures: pd.DataFrame) -> pd.DataFram
     """Names come from the ontology: a CSV file guards some, and pandas takes others for gaps."""
     table = pd.read_csv(file, low_memory=False)
     for column in TEXT_COLUMNS:
-        table[column] = table["structure_id"].map(structures[column])
+        own = table[column].where(table["structure_id"] < 0)  # the user's regions
+        table[column] = table["structure_id"].map(structures[column]).where(own.isna(), own)
     return table
 
 

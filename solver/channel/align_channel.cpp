@@ -1,5 +1,7 @@
 #include "solver/channel/align_channel.hpp"
 
+#include <fmt/ranges.h>
+
 #include <numbers>
 
 #include "core/runtime/error.hpp"
@@ -126,7 +128,7 @@ std::vector<Affine> starting_maps(const ImagePair& pair, const Affine& assumed, 
   return {best};
 }
 
-Affine refined_through(const std::vector<ImagePair>& pairs, Affine map, Freedom freedom,
+Affine refined_through(std::span<const ImagePair> pairs, Affine map, Freedom freedom,
                        const Context& context) {
   for (const ImagePair& pair : pairs) {
     if (context.stop_requested()) throw Interrupted("Stopped while fitting a channel.");
@@ -153,7 +155,59 @@ Place best_place(const std::vector<ImagePair>& pairs, const Affine& assumed, con
   return best;
 }
 
+Affine reversal_about(const Real3& centre, const std::vector<int>& axes) {
+  Affine reversal;
+  for (const int axis : axes) {
+    reversal.linear[axis][axis] = -1;
+    reversal.offset[axis] = 2 * centre[axis];
+  }
+  return reversal;
+}
+
+/// The axes along which a reversed channel fits clearly better than it does under `map`, if any. A brain is
+/// nearly symmetric, so a mirrored one fits well too, and only its own marks tell.
+std::vector<int> reversed_axes(const std::vector<ImagePair>& pairs, const Affine& assumed, const Affine& map,
+                               const Context& context) {
+  // As shares of the map's score: what a reversal needs before any refinement to be followed up, and to win.
+  constexpr double kPromising = 0.5, kClearlyBetter = 1.1;
+  const auto too_fine = std::ranges::find_if(pairs.begin() + 1, pairs.end(), [](const ImagePair& pair) {
+    return static_cast<double>(voxel_count(pair.channel().grid.shape)) > 2 * kCheckedVoxels;
+  });
+  const std::span<const ImagePair> levels(pairs.begin(), too_fine);
+  const ImagePair &coarse = levels.front(), &fine = levels.back();
+  const Volume& channel = coarse.channel();
+  const Real3 field_centre = channel.space_from_grid(channel.grid.centre_um()),
+              tissue_centre = channel.space_from_index()(spread(channel.values).centre);
+  const double to_follow = kPromising * coarse.score(map);
+  double to_win = std::max(kClearlyBetter * fine.score(map), kShowsTissue);
+  std::vector<int> best;
+  for (const std::vector<int>& axes :
+       std::vector<std::vector<int>>{{0}, {1}, {2}, {0, 1}, {0, 2}, {1, 2}, {0, 1, 2}}) {
+    const Affine in_place = assumed * reversal_about(field_centre, axes),
+                 as_fitted = map * reversal_about(tissue_centre, axes);
+    const double first = coarse.score(in_place), second = coarse.score(as_fitted);
+    if (!(std::max(first, second) > to_follow)) continue;
+    const Affine reversed =
+        refined_through(levels, first >= second ? in_place : as_fitted, Freedom::kRigid, context);
+    const double score = fine.score(reversed);
+    context.log.detail("Reversed along {}, the channel scores {:.3f}, where {:.3f} would win.",
+                       fmt::join(axes, " and "), score, to_win);
+    if (score <= to_win || fine.agreement(reversed) < kEnoughAgreement) continue;
+    to_win = score;
+    best = axes;
+  }
+  return best;
+}
+
 }  // namespace
+
+std::string describe_reversal(const ChannelRecord& record) {
+  std::vector<const char*> names;
+  names.reserve(record.reversed_axes.size());
+  for (const int axis : record.reversed_axes) names.push_back(std::array{"planes", "rows", "columns"}[axis]);
+  return fmt::format("is mirrored or upside down: it fits the specimen better with its {} in reverse order",
+                     fmt::join(names, " and "));
+}
 
 ChannelRecord fit_channel(const VolumeReader& channel, const VolumeReader& specimen, ChannelAlignment wanted,
                           const Context& context) {
@@ -181,7 +235,10 @@ ChannelRecord fit_channel(const VolumeReader& channel, const VolumeReader& speci
   const double score = finest.score(map), shift = record.shift_um / finest.voxel_um();
   context.log.detail("Channel fit at {:.0f} µm: score {:.3f}, agreement {:.2f}, shift {:.0f} µm.",
                      finest.voxel_um(), score, record.agreement, record.shift_um);
-  if (!(record.agreement >= kEnoughAgreement) || !is_modest(map) || !place.unique) {
+  record.reversed_axes = reversed_axes(pairs, assumed, map, context);
+  if (!record.reversed_axes.empty()) {
+    record.finding = Finding::kOff;
+  } else if (!(record.agreement >= kEnoughAgreement) || !is_modest(map) || !place.unique) {
     record.finding =
         only_checks && score > kShowsTissue && shift > kStrayingShift ? Finding::kOff : Finding::kUnchecked;
   } else if (only_checks) {

@@ -13,6 +13,9 @@ namespace pellucid {
 ChannelRecord fit_channel(const VolumeReader& channel, const VolumeReader& specimen, ChannelAlignment wanted,
                           const Context& context);
 
+/// Such as "fits the specimen better with its rows in reverse order".
+std::string describe_reversal(const ChannelRecord& record);
+
 /// At the peak of an alignment.
 Index channel_fit_bytes(const Grid& channel, const Grid& specimen);
 

@@ -51,6 +51,24 @@ Field fit_inside(const Evidence& evidence, const AtlasLevel& level, const Field&
                  evidence.present);
 }
 
+/// From 0 to 1. `lost` falls short of a gap's edge, which lies where the specimen is half as bright as it
+/// should be.
+Field absent_share(const Evidence& evidence, const Field& lost, const Field& specimen,
+                   const Field& expected) {
+  // Within a blur's tail of a loss, and of a template that is no darker than its fibre tracts.
+  constexpr double kNearLoss = 0.02, kDarkestTissue = 0.3;
+  const AtlasRecipe& recipe = evidence.atlas.recipe;
+  const auto brightness = [&](const Field& logarithm) {
+    return scaled(exponential(logarithm.copy()), 1, -recipe.log_offset);
+  };
+  const Field near =
+      above(blurred(lost, evidence.grid, kEvidenceVoxelUm * recipe.scale, Boundary::kZero), kNearLoss);
+  const Field shown = quotient(brightness(specimen), clamped(brightness(expected), kDarkestTissue, 1));
+  Field absent = combined(1, lost, 1, evidence.foreign);
+  add_product(absent, 1, near, ramp(shown, 1, 0));
+  return clamped(std::move(absent), 0, 1);
+}
+
 /// The specimen's own volume of the tissue that lies in the registered brain, or just outside it.
 double taken_in_mm3(const Evidence& evidence, const Fields& specimen, const Solution& solution,
                     const Affine& affine) {
@@ -125,7 +143,8 @@ void gather_evidence(ImagePyramid& pyramid, const Solution& solution, const Onto
   evidence.expected = evidence.coarse(atlas.covered(alignment.coverage));
   evidence.foreign = product(found.foreign, evidence.expected);
   evidence.imaged = product(clamped(combined(1, specimen[1], 1, found.foreign), 0, 1), evidence.expected);
-  evidence.present = product(product(specimen[1], evidence.expected), pyramid.present(number, specimen[0]));
+  const Field has_tissue = pyramid.present(number, specimen[0]);
+  evidence.present = product(product(specimen[1], evidence.expected), has_tissue);
   evidence.fit = fit_inside(evidence, images.atlas, specimen[0], pyramid.intact(number, specimen[0]));
   evidence.uncertainty = resampled(uncertainty.um, uncertainty.grid, grid, Boundary::kIgnored);
 
@@ -144,6 +163,9 @@ void gather_evidence(ImagePyramid& pyramid, const Solution& solution, const Onto
   if (transform == nullptr) return;
   namespace format = transform_format;
   write_fields(*transform, format::kUncertainty, {&uncertainty.um, 1}, uncertainty.grid, "um");
+  const Field absent = absent_share(evidence, product(complement(has_tissue.copy()), evidence.expected),
+                                    specimen[0], images.atlas.features[0]);
+  write_fields(*transform, format::kAbsent, {&absent, 1}, grid, "1");
   if (pyramid.findings().foreign) write_fields(*transform, format::kForeign, {&found.foreign, 1}, grid, "1");
   if (found.amendments) write_fields(*transform, format::kAmendments, {&*found.amendments, 1}, grid, "1");
 }

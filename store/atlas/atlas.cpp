@@ -38,6 +38,7 @@ const std::string& Atlas::citation() const { return state_->record.citation; }
 bool Atlas::is_allen_mouse() const { return state_->record.is_allen_mouse; }
 const Ontology& Atlas::ontology() const { return state_->ontology; }
 const std::vector<std::array<Index, 2>>& Atlas::voxel_counts() const { return state_->record.voxel_counts; }
+const Orientation& Atlas::annotation_orientation() const { return state_->orientation; }
 const VolumeReader& Atlas::template_volume() const { return state_->template_volume; }
 
 void Atlas::read_labels(const Box& box, std::span<Label> labels) const {

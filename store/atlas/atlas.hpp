@@ -32,6 +32,8 @@ class Atlas {
   /// The template as it was stored, covering the same space as the annotation. Its info has a voxel
   /// size and an orientation.
   const VolumeReader& template_volume() const;
+  /// How the annotation's file lay.
+  const Orientation& annotation_orientation() const;
   /// Boxes lie within `grid()`.
   void read_labels(const Box& box, std::span<Label> labels) const;
   /// Left or right for every voxel: the atlas's own hemisphere volume, or else split at the middle of ml.

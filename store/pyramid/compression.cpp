@@ -75,6 +75,21 @@ std::span<const std::byte> Compressor::compress(std::span<const std::byte> value
   return {output_.data(), stream.total_out + sizeof trailer};
 }
 
+std::vector<std::byte> gzip_from_zlib(std::span<const std::byte> stream, std::span<const std::byte> values) {
+  constexpr std::size_t kZlibHeader = 2, kZlibTrailer = 4;
+  // Deflate, with no name and no time, from an unknown system.
+  constexpr std::array<std::uint8_t, 10> kGzipHeader{0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff};
+  const std::array trailer{crc32_gzip_refl(0, as_octets(values.data()), values.size()),
+                           static_cast<std::uint32_t>(values.size())};
+  const std::array<std::span<const std::byte>, 3> parts{
+      std::as_bytes(std::span(kGzipHeader)),
+      stream.subspan(kZlibHeader, stream.size() - kZlibHeader - kZlibTrailer),
+      std::as_bytes(std::span(trailer))};
+  std::vector<std::byte> member;
+  for (const std::span<const std::byte> part : parts) std::ranges::copy(part, std::back_inserter(member));
+  return member;
+}
+
 bool decompress(std::span<const std::byte> packed, std::span<std::byte> values, Framing framing) {
   if (std::max(packed.size(), values.size()) > kLargestBuffer) return false;
   const auto state = std::make_unique_for_overwrite<inflate_state>();

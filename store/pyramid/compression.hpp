@@ -7,7 +7,7 @@
 
 namespace pellucid {
 
-/// What surrounds a deflate stream. HDF5, TIFF and Zarr's "zlib" use kZlib. Gzip members can be joined.
+/// What surrounds a deflate stream. HDF5 and TIFF use kZlib. Gzip members can be joined.
 /// kJoinable is for compressing alone: blocks that others may follow, and then gzip's trailer for them.
 enum class Framing { kZlib, kGzip, kJoinable };
 
@@ -21,6 +21,9 @@ class Compressor {
   std::vector<std::byte> workspace_;
   std::vector<std::byte> output_;
 };
+
+/// The same deflate stream in gzip's framing. `values` are what it holds.
+std::vector<std::byte> gzip_from_zlib(std::span<const std::byte> stream, std::span<const std::byte> values);
 
 /// Whether `packed` is a sound stream, checksum included, of exactly as many bytes as `values` holds.
 [[nodiscard]] bool decompress(std::span<const std::byte> packed, std::span<std::byte> values,

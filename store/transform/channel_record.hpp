@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <string>
+#include <vector>
 
 #include "core/geometry/grid.hpp"
 #include "store/provenance.hpp"
@@ -26,6 +27,9 @@ struct ChannelRecord {
   double shift_um = 0;             ///< of the tissue from its assumed place, as a root mean square
   double turn_degrees = 0;
   double agreement = 0;  ///< the share of the image that fits best just there
+  /// The axes along which it would have to be reversed to fit. Such a channel is refused, so this is not
+  /// stored.
+  std::vector<int> reversed_axes{};
 
   std::string_view finding_name() const { return kFindingNames[static_cast<std::size_t>(finding)]; }
 };

@@ -170,6 +170,15 @@ void Transform::foreign(std::span<const Real3> atlas_um, std::span<float> values
   state_->foreign.sample(atlas_um, values);
 }
 
+std::optional<std::pair<Grid, std::vector<float>>> Transform::absent() const {
+  const FieldReader& reader = state_->reader;
+  if (!reader.has(format::kAbsent)) return std::nullopt;
+  const Grid grid = reader.grid(format::kAbsent);
+  std::vector<float> values(voxel_count(grid.shape));
+  reader.read(format::kAbsent, 0, Box::of(grid.shape), values);
+  return std::pair(grid, std::move(values));
+}
+
 bool Transform::amends(const Real3& low_um, const Real3& high_um) const {
   return state_->amendments.any_between(low_um, high_um);
 }

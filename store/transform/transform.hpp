@@ -40,6 +40,8 @@ class Transform {
   /// At atlas positions: see transform_format.hpp. Results of the first release have NaN for an uncertainty.
   void uncertainty_um(std::span<const Real3> atlas_um, std::span<float> values) const;
   void foreign(std::span<const Real3> atlas_um, std::span<float> values) const;
+  /// The whole of that field, which is coarse. Releases before 0.3 have none.
+  std::optional<std::pair<Grid, std::vector<float>>> absent() const;
   /// Whether any label between two corners in atlas space is amended.
   bool amends(const Real3& low_um, const Real3& high_um) const;
   void amendments(std::span<const Real3> atlas_um, std::span<float> values) const;

@@ -25,6 +25,9 @@ inline constexpr const char* kJacobian = "jacobian";
 inline constexpr const char* kUncertainty = "uncertainty";
 /// From 0 to 1: where a lesion has taken the tissue's place.
 inline constexpr const char* kForeign = "foreign";
+/// From 0 to 1: the share of a place that has no tissue of the brain's, as in a tear or a lesion. From
+/// release 0.3 on, it is always there.
+inline constexpr const char* kAbsent = "absent";
 /// Whole numbers, read at the nearest node: 0 keeps the atlas's label, kNoLabel takes it away, and any other
 /// is one more than the place in the ontology of the label that replaces it.
 inline constexpr const char* kAmendments = "amendments";

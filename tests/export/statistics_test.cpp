@@ -2,7 +2,7 @@
 #include <numeric>
 #include <random>
 
-#include "export/study/measure.hpp"
+#include "export/study/differences.hpp"
 #include "support/catch.hpp"
 
 namespace pellucid::study {
@@ -17,12 +17,12 @@ constexpr Index kDivisions = 10, kLeavesInDivision = 24, kLeaves = kDivisions * 
 
 /// Poisson counts in a tree of regions, each with its left, its right and their sum. Leaves hold from about
 /// one cell to thousands. The first has 200, times `ratio` in the second group.
-Measure simulated_counts(Index in_group, const Spreads& spread, double ratio, std::mt19937& random) {
+Variable simulated_counts(Index in_group, const Spreads& spread, double ratio, std::mt19937& random) {
   std::normal_distribution<double> normal;
   std::vector<double> typical(kLeaves);
   for (double& cells : typical) cells = 60 * std::exp(1.7 * normal(random));
   typical[0] = 100;
-  Measure measure{"cells_count", {2 * in_group}, {1}};
+  Variable measure{"cells_count", {2 * in_group}, {1}};
   measure.observed.values.resize(3 * (kLeaves + kDivisions + 1) * 2 * in_group);
   for (Index animal = 0; animal < 2 * in_group; ++animal) {
     const double own = spread.animal * normal(random);
@@ -57,7 +57,7 @@ double share_of_studies(int studies, Index in_group, const Spreads& spread, doub
   double count = 0;
   for (int study = 0; study < studies; ++study)
     count +=
-        found(test_measure(simulated_counts(in_group, spread, ratio, random), {halves(in_group)}, 1)[0].q)
+        found(test_variable(simulated_counts(in_group, spread, ratio, random), {halves(in_group)}, 1)[0].q)
             ? 1
             : 0;
   return count / studies;
@@ -108,7 +108,7 @@ TEST_CASE("q values are one family over all lists") {
 
 TEST_CASE("Zeros and negative values keep their tests") {
   const auto test = [](std::vector<float> values) {
-    return test_measure({"length", {6, std::move(values)}}, {halves(3)}, 1)[0];
+    return test_variable({"length", {6, std::move(values)}}, {halves(3)}, 1)[0];
   };
   const Differences from_nothing = test({0, 0, 0, 80, 100, 120});
   CHECK(from_nothing.log2_ratio[0] == Approx(std::log2(140.0 / 40)));

@@ -1,8 +1,9 @@
-"""tifffile, h5py, nibabel and ome-zarr-py read the labels, with the right geometry."""
+"""tifffile, h5py, nibabel, ome-zarr-py and ngff-zarr read the labels, with the right geometry."""
 
 import shlex
 
 import h5py
+import ngff_zarr
 import nibabel
 import numpy as np
 import pytest
@@ -69,6 +70,13 @@ def test_the_itksnap_table_names_the_renumbered_labels(study):
         assert bytes(map(int, (red, green, blue))) == bytes.fromhex(structure["color_hex_triplet"])
         ids[int(number)] = int(structure["id"])
     assert np.array_equal(ids[numbers], study.labels)
+
+
+@pytest.mark.parametrize("within, expected", [("", "raw"), ("labels/atlas", "labels")])
+def test_ngff_zarr_reads_the_image_and_the_labels(study, within, expected):
+    finest = ngff_zarr.from_ngff_zarr(str(study.results / "labels.ome.zarr" / within)).images[0]
+    assert np.array_equal(np.asarray(finest.data), getattr(study, expected))
+    assert [finest.scale[axis] for axis in "zyx"] == pytest.approx(study.voxel_um)
 
 
 def test_ome_zarr_reads_the_image_and_its_named_labels(study):

@@ -89,3 +89,28 @@ def assert_whole(file):
         assert file.read_text().rstrip().endswith("</html>"), file
     else:
         assert file.suffix == ".log" or file.read_bytes().endswith(b"\n"), file
+
+
+def configure(folder, name="demo.yaml", **sections):
+    """Merges `sections` into a configuration, and returns its path."""
+    config = yaml.safe_load((folder / name).read_text())
+    for section, keys in sections.items():
+        config[section] = config.get(section, {}) | keys
+    (folder / name).write_text(yaml.safe_dump(config, sort_keys=False))
+    return folder / name
+
+
+def save(path, image, dtype=np.uint16):
+    tifffile.imwrite(path, image.astype(dtype), photometric="minisblack")
+
+
+def save_points(path, points):
+    np.savetxt(path, points, "%.3f", ",", header="z,y,x", comments="")
+
+
+def regions(folder, name="regions.csv"):
+    return {int(row["structure_id"]): row for row in read_rows(folder / "results" / name)}
+
+
+def warnings_of(process):
+    return [line for line in process.stderr.splitlines() if line.startswith("Warning")]

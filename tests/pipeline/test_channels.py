@@ -8,29 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-import yaml
-from flow_support import read_planes, read_rows, stage_states, steps_run
+from flow_support import configure, read_planes, read_rows, regions, save, stage_states, steps_run
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 VOXEL_UM = np.array([180, 140, 150])
 STRIATUM, CEREBELLUM = 23, 50
-
-
-def configure(folder, **sections):
-    config = yaml.safe_load((folder / "demo.yaml").read_text())
-    for name, section in sections.items():
-        config[name] = config.get(name, {}) | section
-    (folder / "demo.yaml").write_text(yaml.safe_dump(config))
-    return folder / "demo.yaml"
-
-
-def save(path, image):
-    tifffile.imwrite(path, image.astype(np.uint16), photometric="minisblack")
-
-
-def regions(folder):
-    return {int(row["structure_id"]): row for row in read_rows(folder / "results/regions.csv")}
 
 
 def findings(folder):

@@ -98,3 +98,23 @@ def test_incomplete_folders(pellucid, tmp_path):
     shutil.rmtree(newer.parents[2] / "templates/1/template.ome.zarr/s1/c")
     job = write_job(tmp_path, {"path": str(newer)})
     assert "load it once in BrainGlobe" in pellucid("check", job, status=2).stderr
+
+
+def test_the_newest_version_is_found_where_brainglobes_settings_say(pellucid, tmp_path):
+    home, disk = tmp_path / "home", tmp_path / "disk"
+    (home / ".config/brainglobe").mkdir(parents=True)
+    settings = f"[default_dirs]\nbrainglobe_dir = {disk / '.brainglobe'}\n"
+    (home / ".config/brainglobe/bg_config.conf").write_text(settings)
+    classic, recent = write_classic(disk, True), write_version_3(disk, True)
+    write_job(tmp_path, {"name": "toy_mouse_50um"})
+
+    def check(status):
+        return pellucid("check", "job.yaml", cwd=tmp_path, env={"HOME": str(home)}, status=status)
+
+    (classic / "reference.tiff").write_text("damaged")
+    check(0)
+    # Without its voxels, the newest gives way to one that has them.
+    shutil.rmtree(recent.parents[2] / "templates/1/template.ome.zarr/s1/c")
+    assert "reference.tiff" in check(2).stderr
+    shutil.rmtree(classic)
+    assert ".template, .annotation and .hemispheres" in check(2).stderr

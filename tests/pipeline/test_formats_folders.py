@@ -155,3 +155,15 @@ def test_a_z_step_that_imagej_only_implies_is_named_and_yields_to_a_sidecar(read
     assert "gives no z step" in reader.messages
     (tmp_path / "brain.tiff_meta.txt").write_text("[Pixelsize in um] 2\n[z_stepsize] 5\n")
     assert reader.info(stack)["voxel_size_um"] == [5, 2, 2]
+
+
+@pytest.mark.parametrize(
+    "sensor, size", [((23, 37), [5, 2, 2]), ((46, 74), None), ((30, 40), [5, 2, 2])]
+)
+def test_mesospim_frames_that_are_smaller_than_their_sensor(pellucid, tmp_path, sensor, size):
+    tifffile.imwrite(tmp_path / "a.btf", noise(), bigtiff=True, photometric="minisblack")
+    fields = {"Pixelsize in um": 2, "z_stepsize": 5, "x_pixels": sensor[0], "y_pixels": sensor[1]}
+    (tmp_path / "a.btf_meta.txt").write_text("".join(f"[{k}] {v}\n" for k, v in fields.items()))
+    done = pellucid("info", tmp_path / "a.btf", "--json")
+    assert json.loads(done.stdout)["voxel_size_um"] == size
+    assert ("for a sensor of" in done.stderr) == (sensor != (23, 37))

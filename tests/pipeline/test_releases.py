@@ -88,6 +88,12 @@ def test_released_cells_are_listed_again_without_their_image(pellucid, old):
     assert_keeps_columns(table, released)
 
 
+def test_status_says_that_a_new_export_would_correct_released_tables(pellucid, old):
+    assert "A new export would correct" in pellucid("status", old / "brain.yaml").stdout
+    pellucid("run", old / "brain.yaml", "--from", "export")
+    assert "would correct" not in pellucid("status", old / "brain.yaml").stdout
+
+
 def test_register_goes_on_from_the_released_alignment(pellucid, old):
     assert steps_run(pellucid("run", "brain.yaml", "--from", "register", cwd=old))[0] == "register"
 

@@ -20,6 +20,7 @@ std::string describe(const Grid& grid) {
 void check(Graph& graph, bool within_limits) {
   const Context& context = graph.context;
   const Index program_bytes = resident_bytes();
+  for (const std::string& remark : graph.config.remarks) context.log.warn("{}", remark);
   const Survey survey = survey_steps(graph);
   std::vector<const Step*> due;
   for (const Step& step : graph.steps) {

@@ -3,6 +3,7 @@
 #include "core/runtime/error.hpp"
 #include "workflows/commands/many_specimens.hpp"
 #include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/output_guard.hpp"
 
 namespace pellucid {
 namespace {
@@ -15,11 +16,19 @@ void collect_specimens(const Arguments& arguments, const Context& context) {
     throw InputError("The table would be written over '{}'. Name the table first: collect OUT.csv CONFIG...",
                      output.string());
   }
+  const std::vector<Config> configs = all_configs(arguments);
+  StudyGraph study(context);
+  add_finished(study, configs, arguments.has("--skip-unfinished"),
+               [](const Graph&) { return std::vector<std::string>(); });
+  OutputGuard guard;
   std::vector<CollectedSpecimen> specimens;
-  for_each_finished(
-      all_configs(arguments), arguments.has("--skip-unfinished"), context,
-      [](const Graph&) { return std::vector<std::string>(); },
-      [&](const Graph&, const CollectedSpecimen& specimen) { specimens.push_back(specimen); });
+  for (const auto& [name, graph, survey] : study.specimens) {
+    guard.protect_results(graph);
+    specimens.push_back({name, graph.config.specimen.group, graph.layout.regions(), graph.layout.summary()});
+  }
+  guard.check_table(output);
+  if (const std::string twice = describe_shared_results(configs); !twice.empty())
+    context.log.warn("{}", twice);
   collect(specimens, output, context.log);
 }
 

@@ -36,13 +36,13 @@ void convert(const Arguments& arguments, const Context& launch) {
   const ResourcesConfig limits = load_resources(arguments.all("--set"));
   const Context context = with_resources(launch, limits.threads, limits.memory_gb);
   const OpenedVolume volume = open_volume(requested_volume(arguments, "IN"), context.log);
-  refuse_overwriting(volume.files, output);
+  do_on_root(context, [&] { refuse_overwriting(volume.files, output); });
 
   // With a fingerprint, a killed conversion goes on from its finished shards.
   Recipe recipe;
   recipe.settings = {{"channel", std::to_string(volume.channel)},
                      {"voxel_size_um", fmt::format("{}", fmt::join(arguments.all("--voxel-size"), " "))}};
-  recipe.inputs["volume"] = on_root(context, [&] { return digest_files(volume.files); });
+  recipe.inputs["volume"] = on_root(context, [&] { return digest_files(volume.files) + volume.arrangement; });
   do_on_root(context, [&] { require_space(volume, output, recipe.fingerprint()); });
   ingest_volume(*volume.source, output, {program_version(), recipe.text(), recipe.fingerprint()}, context,
                 {.refuse_constant = false});

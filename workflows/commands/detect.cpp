@@ -2,6 +2,7 @@
 #include "workflows/commands/shared.hpp"
 #include "workflows/commands/trial.hpp"
 #include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/output_guard.hpp"
 #include "workflows/pipeline/running/resources.hpp"
 
 namespace pellucid {
@@ -29,7 +30,7 @@ void detect_cells(const Arguments& arguments, const Context& launch) {
   const Context context = with_resources(launch, limits.threads, limits.memory_gb);
   do_on_root(context, [&] {
     const auto [search, files] = open_trial(trial, context.log);
-    refuse_overwriting(files, arguments.one("OUT"));
+    OutputGuard(files).check_table(arguments.one("OUT"));
     DetectedCellTable table(arguments.one("OUT"), trial.threshold);
     detect::stream_cells(search, context, std::bind_front(&DetectedCellTable::append, &table));
     table.publish(context.log);

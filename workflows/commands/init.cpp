@@ -9,7 +9,26 @@
 namespace pellucid {
 namespace {
 
-std::string configuration_for(VolumeRequest request, const Log& log) {
+/// What nearly everyone sets, on one screen.
+std::string short_yaml(const std::map<std::string, std::string>& given) {
+  const auto line = [&](const std::string& key, std::string_view remark) {
+    if (!given.contains(key)) return std::string();
+    const std::string setting = fmt::format("{}: {}", key.substr(key.find('.') + 1), given.at(key));
+    return fmt::format("{}{:<32}  # {}\n", key.find('.') == std::string::npos ? "" : "  ", setting, remark);
+  };
+  return fmt::format("specimen:\n  path: {}\n", given.at("specimen.path")) +
+         line("specimen.channel", "the one that shows the tissue best") +
+         line("specimen.voxel_size_um", "[z, y, x]: plane, row, column") +
+         line("specimen.orientation", "where planes, rows and columns start, as in sal") +
+         line("specimen.coverage", "or left, right, partial") + "atlas:\n" +
+         line("atlas.name", "or one that BrainGlobe has installed") + "registration:\n" +
+         line("registration.preset", "or mri") + "export:\n" +
+         line("export.labels", "or tiff, nifti, ome-zarr") + fmt::format("output: {}\n", given.at("output")) +
+         "\n# channels:\n#   cfos: slices_647\n# detect:\n#   fos: {channel: cfos, diameter_um: 10}\n"
+         "# points:\n#   cells: cells.csv\n";
+}
+
+std::string configuration_for(VolumeRequest request, bool all_keys, const Log& log) {
   if (request.channel.empty()) request.channel = "0";
   const OpenedVolume volume = open_volume(request, log);
   const VolumeInfo& info = volume.source->info();
@@ -34,7 +53,8 @@ std::string configuration_for(VolumeRequest request, const Log& log) {
              volume.channels.size(), fmt::join(volume.channels, ", "));
   }
   return fmt::format("# {}, {} voxels of {}. `pellucid keys` describes every key.\n\n{}", volume.format,
-                     fmt::join(info.shape, " × "), voxel_type_name(info.type), commented_yaml(given));
+                     fmt::join(info.shape, " × "), voxel_type_name(info.type),
+                     all_keys ? commented_yaml(given) : short_yaml(given));
 }
 
 }  // namespace
@@ -42,14 +62,16 @@ std::string configuration_for(VolumeRequest request, const Log& log) {
 Command init_command() {
   return {
       "init",
-      "Print a commented configuration, filled in from a stack's headers",
+      "Print a short configuration, filled in from a stack's headers",
       {{"STACK", Parameter::Kind::kRequired, "A file, a folder of planes or a glob"},
        channel_parameter(),
-       voxel_size_parameter()},
+       voxel_size_parameter(),
+       {"--all", Parameter::Kind::kFlag, "Also list the keys that few need, each with its meaning"}},
       {"pellucid init slices > brain.yaml", "pellucid init slices --voxel-size 5 0.585 0.585 > brain.yaml"},
       [](const Arguments& arguments, const Context& context) {
         do_on_root(context, [&] {
-          print_result(context, configuration_for(requested_volume(arguments, "STACK"), context.log));
+          print_result(context, configuration_for(requested_volume(arguments, "STACK"),
+                                                  arguments.has("--all"), context.log));
         });
       }};
 }

@@ -32,30 +32,43 @@ std::vector<Config> all_configs(const Arguments& arguments) {
   return configs;
 }
 
-void for_each_finished(const std::vector<Config>& configs, bool skip_unfinished, const Context& context,
-                       const std::function<std::vector<std::string>(const Graph&)>& also_needed,
-                       const std::function<void(const Graph&, const CollectedSpecimen&)>& visit) {
-  bool any = false;
+void add_finished(StudyGraph& study, const std::vector<Config>& configs, bool skip_unfinished,
+                  const std::function<std::vector<std::string>(const Graph&)>& also_needed) {
   for (const Config& config : configs) {
-    const Graph graph(config, context);
+    auto& [name, graph, survey] =
+        study.specimens.emplace_back(distinct_name(config, configs), config, study.context);
     try {
-      Survey survey = survey_steps(graph, step_names::kSummary);
+      survey = survey_steps(graph, step_names::kSummary);
       require_finished(graph, survey, step_names::kSummary);
       for (const std::string& step : also_needed(graph)) {
         survey.look_at(*graph.ancestry(step).back());
         require_finished(graph, survey, step);
       }
+      graph.headers.forget();
     } catch (const InputError& reason) {
       if (!skip_unfinished)
         throw InputError("{} Or leave this specimen out with --skip-unfinished.", reason.what());
-      context.log.warn("'{}' is left out. {}", config.specimen.name, reason.what());
-      continue;
+      study.context.log.warn("'{}' is left out. {}", config.specimen.name, reason.what());
+      study.specimens.pop_back();
     }
-    visit(graph, {distinct_name(config, configs), config.specimen.group, graph.layout.regions(),
-                  graph.layout.summary()});
-    any = true;
   }
-  if (!any) throw InputError("No specimen is finished, so there is nothing to collect.");
+  if (study.specimens.empty()) throw InputError("No specimen is finished, so there is nothing to collect.");
+}
+
+std::string describe_shared_results(const std::vector<Config>& configs) {
+  for (auto second = configs.begin(); second != configs.end(); ++second) {
+    const auto first = std::find_if(configs.begin(), second, [&](const Config& other) {
+      std::error_code absent;
+      return std::filesystem::equivalent(other.output, second->output, absent);
+    });
+    if (first == second) continue;
+    return fmt::format(
+        "Two specimens are named that have the same results folder, '{}', in '{}' and '{}'. One animal would "
+        "count "
+        "twice. Give each specimen once, with an `output` of its own.",
+        second->output.string(), first->file.string(), second->file.string());
+  }
+  return "";
 }
 
 }  // namespace pellucid

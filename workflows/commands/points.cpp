@@ -4,6 +4,7 @@
 #include "export/points/neurons.hpp"
 #include "workflows/commands/mapping.hpp"
 #include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/output_guard.hpp"
 #include "workflows/pipeline/running/runner.hpp"
 
 namespace pellucid {
@@ -19,11 +20,14 @@ void points(const Arguments& arguments, const Context& context) {
         input.string(), output.string());
   }
   do_on_root(context, [&] {
+    OutputGuard guard({input});
+    guard.protect_results(graph);
+    guard.check_table(output);
+    if (is_swc(output)) guard.check_table_beside(lengths_file_for(output), kLengthsHeaderStart);
     require_registered(graph, arguments);
     const Registration registration = graph.registration_of(arguments.one("--channel"));
     const Space to = arguments.one("--to") == "specimen" ? Space::kSpecimen : Space::kAtlas;
     if (is_swc(input)) {
-      refuse_overwriting({input}, output);
       const SwcUnit unit = arguments.one("--swc-unit") == "um" ? SwcUnit::kMicrometre : SwcUnit::kVoxel;
       map_neurons(registration, input, unit, to, output, context.log);
     } else {

@@ -37,6 +37,7 @@ Config preview_config(const Config& full, const Context& context) {
   config.channels.clear();
   config.points.clear();
   config.detect.clear();
+  config.parcellations.clear();
   config.exports = {};
   config.exports.labels.clear();
   if (config.preview->shape != raw.shape) config.align.resolution_um = 0;

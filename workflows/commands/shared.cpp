@@ -6,6 +6,7 @@
 #include "core/runtime/error.hpp"
 #include "core/text/text.hpp"
 #include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/output_guard.hpp"
 #include "workflows/pipeline/running/resources.hpp"
 
 namespace pellucid {
@@ -97,19 +98,7 @@ VolumeRequest requested_volume(const Arguments& arguments, const std::string& pa
 
 void refuse_overwriting(const std::vector<std::filesystem::path>& inputs,
                         const std::filesystem::path& output) {
-  namespace fs = std::filesystem;
-  for (const fs::path& input : inputs) {
-    std::error_code absent;
-    bool clash = fs::equivalent(input, output, absent) ||
-                 fs::equivalent(input.parent_path(), output, absent) ||
-                 (fs::exists(output) && fs::equivalent(input, fs::absolute(output).parent_path(), absent));
-    if (output.extension() == ".h5" || output.extension() == ".hdf5")
-      clash = clash || fs::equivalent(input, fs::path(output).replace_extension(".xml"), absent);
-    if (clash) {
-      throw InputError("'{}' would be written over the input '{}'. Choose another name.", output.string(),
-                       input.string());
-    }
-  }
+  OutputGuard(inputs).check_volume(output);
 }
 
 }  // namespace pellucid

@@ -25,6 +25,10 @@ std::string describe_stage(Stage stage, const Graph& graph, const Survey& survey
     if (!status.finished()) {
       details += fmt::format("  {}: {}\n", step.name, status.why.empty() ? "has not run yet" : status.why);
     }
+    if (const std::string fault = status.finished() && step.correction ? step.correction() : "";
+        !fault.empty())
+      details +=
+          fmt::format("  {}: {}. A new export would correct that: `run --from export`\n", step.name, fault);
     for (const std::string& key : status.offline) {
       details += fmt::format("  {}: the files of {} are offline\n", step.name, key);
     }

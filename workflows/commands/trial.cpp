@@ -10,22 +10,32 @@
 namespace pellucid {
 namespace {
 
-/// Files give whole rows, plane by plane.
-detect::BoxSource source_of_files(const std::shared_ptr<const VolumeSource>& volume) {
-  const VolumeInfo& info = volume->info();
-  const auto read = [volume](const Box& box, std::span<std::byte> values) {
+/// Files give whole rows. A chunk is decoded whole and then kept for a while, so the planes that share it are
+/// read together, a band of rows at a time.
+detect::BoxSource source_of_files(const std::shared_ptr<const VolumeSource>& volume, bool chunked) {
+  const auto read = [volume, chunked](const Box& box, std::span<std::byte> values) {
+    constexpr Index kChunkRows = 32;
     const Index bytes = voxel_bytes(volume->info().type), width = volume->info().shape[2];
-    const auto [planes, rows, columns] = box.shape();
-    std::vector<std::byte> band(columns == width ? 0 : rows * width * bytes);
-    for (Index z = 0; z < planes; ++z) {
-      const std::span plane = values.subspan(z * rows * columns * bytes, rows * columns * bytes);
-      volume->open_plane(box.begin[0] + z)->read(box.along(1), band.empty() ? plane : band);
-      for (Index y = 0; !band.empty() && y < rows; ++y)
-        std::memcpy(&plane[y * columns * bytes], &band[(y * width + box.begin[2]) * bytes], columns * bytes);
+    const Index columns = box.shape()[2], band_rows = chunked ? kChunkRows : box.shape()[1];
+    std::vector<std::unique_ptr<PlaneStream>> planes;
+    for (Index z = box.begin[0]; z < box.end[0]; ++z) planes.push_back(volume->open_plane(z));
+    std::vector<std::byte> band;
+    for (Index top = box.begin[1]; top < box.end[1]; top += band_rows) {
+      const Range rows{top, std::min(top + band_rows, box.end[1])};
+      band.resize(columns == width ? 0 : rows.size() * width * bytes);
+      for (Index z = box.begin[0]; z < box.end[0]; ++z) {
+        const std::span part =
+            values.subspan(box.offset({z, top, box.begin[2]}) * bytes, rows.size() * columns * bytes);
+        planes[z - box.begin[0]]->read(rows, band.empty() ? part : band);
+        for (Index y = 0; !band.empty() && y < rows.size(); ++y)
+          std::memcpy(&part[y * columns * bytes], &band[(y * width + box.begin[2]) * bytes], columns * bytes);
+      }
     }
   };
+  const VolumeInfo& info = volume->info();
   return {.raw = {info.shape, info.voxel_size_um.value_or(Real3{})},
           .type = info.type,
+          .slab_planes = chunked ? kSlabPlanes : 1,
           .whole_rows = true,
           .read = read};
 }
@@ -41,7 +51,7 @@ detect::BoxSource open_stack(const Trial::Stack& stack, const Log& log,
   }
   const OpenedVolume volume = open_volume(stack.request, log);
   files.insert(files.end(), volume.files.begin(), volume.files.end());
-  return source_of_files(volume.source);
+  return source_of_files(volume.source, volume.arrangement.starts_with("chunks"));
 }
 
 Box parse_crop(const std::string& text, const Index3& shape) {

@@ -9,6 +9,7 @@
 #include "core/runtime/progress.hpp"
 #include "workflows/commands/mapping.hpp"
 #include "workflows/pipeline/running/failure.hpp"
+#include "workflows/pipeline/running/output_guard.hpp"
 #include "workflows/pipeline/running/resources.hpp"
 #include "workflows/pipeline/running/runner.hpp"
 #include "workflows/version.hpp"
@@ -55,6 +56,29 @@ bool has_proportions_of(const Index3& shape, const Real3& sides) {
   return most < kRounding * least;
 }
 
+/// Whether a shape has the proportions of a space's voxels or of its box, along ap, dv and ml.
+bool fits(const Index3& shape, const Side& space) {
+  return has_proportions_of(shape, to_real(space.orientation.to_anatomical(space.grid.shape))) ||
+         has_proportions_of(shape, space.orientation.to_anatomical(space.grid.extent_um()));
+}
+
+/// Whether a shape that does not fit a space would with its axes in another order.
+bool fits_in_another_order(Index3 shape, const Side& space) {
+  std::ranges::sort(shape);
+  do {
+    if (fits(shape, space)) return true;
+  } while (std::ranges::next_permutation(shape).found);
+  return false;
+}
+
+/// For a copy that has all the planes, with smaller frames: whether their rows and columns are exchanged.
+bool has_turned_frames(const Index3& shape, const Index3& space) {
+  const auto has_aspect = [&](Index rows, Index columns) {
+    return has_proportions_of({shape[1], shape[1], shape[2]}, to_real({rows, rows, columns}));
+  };
+  return shape[0] == space[0] && !has_aspect(space[1], space[2]) && has_aspect(space[2], space[1]);
+}
+
 /// Catches the mistakes that "at any size" would otherwise stretch into a believable volume.
 void check_covers(const fs::path& input, const VolumeInfo& info, const Orientation& stored, const Side& from,
                   const Side& to, const Log& log) {
@@ -70,9 +94,23 @@ void check_covers(const fs::path& input, const VolumeInfo& info, const Orientati
     throw InputError("{}: those of the {}, but in another order. Say how its axes lie with --orientation.",
                      has, from.name);
   }
-  if (std::ranges::is_permutation(shape, to.grid.shape) && !has_proportions_of(shape, to_real(expected)) &&
-      !has_proportions_of(shape, whole)) {
+  const bool has_other_shape = std::ranges::is_permutation(shape, to.grid.shape), is_fit = fits(shape, from);
+  if (has_other_shape && !is_fit)
     throw InputError("{}, so it seems to lie in the {} already. Use --to {}.", has, to.name, from.name);
+  if (has_other_shape) {
+    log.warn(
+        "{}, just as the {} has. It is taken to lie over the {}. If it lies in the {} already, use --to {}.",
+        has, to.name, from.name, to.name, from.name);
+  } else if (!is_fit &&
+             (fits_in_another_order(shape, from) || has_turned_frames(info.shape, from.grid.shape))) {
+    log.warn(
+        "{}, which would fit the {} with its axes in another order. It is stretched to fit as it is. If its "
+        "axes "
+        "are exchanged, say how they lie with --orientation.",
+        has, from.name);
+  } else if (!is_fit && fits_in_another_order(shape, to)) {
+    log.warn("{}, which fits the {} and not the {}. If it lies in the {} already, use --to {}.", has, to.name,
+             from.name, to.name, from.name);
   }
   if (!info.voxel_size_um) return;
   const Real3 extent = stored.to_anatomical(Grid{info.shape, *info.voxel_size_um}.extent_um());
@@ -117,10 +155,10 @@ void warp(const Arguments& arguments, const Context& launch) {
   const Orientation stored = stored_orientation(arguments, info, registration,
                                                 to_atlas ? Space::kSpecimen : Space::kAtlas, context.log);
   do_on_root(context, [&] {
-    std::vector<fs::path> kept = config.input_paths();
-    kept.insert(kept.end(), volume.files.begin(), volume.files.end());
-    for (const Step& step : graph.steps) kept.insert(kept.end(), step.outputs.begin(), step.outputs.end());
-    refuse_overwriting(kept, output);
+    OutputGuard guard(volume.files);
+    guard.protect_results(graph);
+    for (const Step& step : graph.steps) guard.protect(step.outputs);
+    guard.check_volume(output);
     check_format_holds(format, grid.shape);
     check_covers(input, info, stored, from, to, context.log);
     check_room(volume, grid, labels, output);
@@ -130,7 +168,7 @@ void warp(const Arguments& arguments, const Context& launch) {
   const AtomicFile scratch(output.string() + ".input", context.ranks);
   do_on_root(context, [&] {
     for (const Temporary& left : temporaries_in(scratch.path().parent_path())) {
-      if (left.abandoned && left.target == output.filename().string() + ".input") fs::remove_all(left.path);
+      if (left.abandoned && left.target.ends_with(".input")) fs::remove_all(left.path);
     }
   });
   const fs::path copy = scratch.path() / "input.h5";

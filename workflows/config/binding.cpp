@@ -7,6 +7,7 @@
 #include <cstdlib>
 
 #include "core/text/text.hpp"
+#include "workflows/config/keys.hpp"
 
 namespace pellucid::bindings {
 namespace {
@@ -24,7 +25,23 @@ Binding whole_of_type(T& variable, T least, T most) {
           [&variable] { return std::to_string(variable); }};
 }
 
+using Part = std::pair<std::string, Binding>;
+
+InputError unknown_part(const Value& value, const std::vector<Part>& parts) {
+  std::vector<std::string> names;
+  std::ranges::transform(parts, std::back_inserter(names), &Part::first);
+  const std::string meant = closest_name(value.key, names);
+  return InputError("{}: there is no key '{}'. {}", value.origin, value.name,
+                    meant.empty() ? fmt::format("An entry takes {}.", fmt::join(names, ", "))
+                                  : "Did you mean '" + meant + "'?");
+}
+
 }  // namespace
+
+InputError unfit(const Value& value, const Binding& binding) {
+  return InputError("{}: {} is {}, but must be {}.", value.origin, value.name, value.quoted(),
+                    binding.expected);
+}
 
 std::vector<Value> items_of(const Value& value) {
   if (value.kind == Value::Kind::kList) return value.children;
@@ -109,11 +126,19 @@ Binding map_of(const std::vector<std::pair<std::string, Binding>>& parts) {
     schemas.push_back(fmt::format(R"("{}": {})", name, part.schema));
   }
   const auto read = [parts](const Value& value) {
-    return value.kind == Value::Kind::kMap && value.find(parts.front().first) != nullptr &&
-           std::ranges::all_of(value.children, [&](const Value& child) {
-             const auto part = std::ranges::find(parts, child.key, &std::pair<std::string, Binding>::first);
-             return part != parts.end() && part->second.read(child);
-           });
+    if (value.kind != Value::Kind::kMap) return false;
+    // A value that knows its key's name can say which part of it is at fault.
+    const bool is_named = !value.name.empty();
+    for (const Value& child : value.children) {
+      const auto part = std::ranges::find(parts, child.key, &Part::first);
+      if (part != parts.end() && part->second.read(child)) continue;
+      if (!is_named) return false;
+      throw part == parts.end() ? unknown_part(child, parts) : unfit(child, part->second);
+    }
+    const auto& [required, binding] = parts.front();
+    if (value.find(required) != nullptr || !is_named) return value.find(required) != nullptr;
+    throw InputError("{}: {}.{} is missing. Set it to {}.", value.origin, value.name, required,
+                     binding.expected);
   };
   const auto show = [parts] {
     std::vector<std::string> items;

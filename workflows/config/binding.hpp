@@ -22,6 +22,9 @@ struct Binding {
 /// The parts from which a key's binding is put together.
 namespace bindings {
 
+/// The error for a value that its binding has not accepted.
+InputError unfit(const Value& value, const Binding& binding);
+
 /// A list's items. A scalar stands for a list of the items between its commas.
 std::vector<Value> items_of(const Value& value);
 std::string show_list(const std::vector<std::string>& items, std::string_view brackets = "[]");
@@ -127,7 +130,10 @@ Binding each_named(std::map<std::string, T>& variable, BindItem bind_item) {
     for (const Value& child : value.children) {
       if (value.kind != Value::Kind::kMap || child.kind == Value::Kind::kEmpty) continue;
       check_name(child);
-      if (!bind_item(variable[child.key], child.key).read(child)) return false;
+      const Binding entry = bind_item(variable[child.key], child.key);
+      if (entry.read(child)) continue;
+      if (child.name.empty()) return false;
+      throw unfit(child, entry);
     }
     return value.kind == Value::Kind::kMap;
   };

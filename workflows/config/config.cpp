@@ -1,5 +1,7 @@
 #include "workflows/config/config.hpp"
 
+#include <fmt/ranges.h>
+
 #include <set>
 
 #include "core/text/text.hpp"
@@ -27,6 +29,7 @@ class Assignments {
   /// Later values win.
   void add(const Value& value, const std::string& name) {
     if (is_key(name)) {
+      note_dropped_settings(values_[name], value, name);
       values_[name].merge(value);
     } else if (!sections_.contains(name)) {
       refuse_unknown(value, name);
@@ -54,16 +57,38 @@ class Assignments {
     for (const Key& key : keys_of(config)) {
       const auto found = values_.find(key.name);
       if (found == values_.end() || found->second.kind == Value::Kind::kEmpty) continue;
-      const Value& value = found->second;
+      Value value = found->second;
+      name_parts(value, key.name);
       config.given.insert(key.name);
-      if (!key.binding.read(value)) {
-        throw InputError("{}: {} is {}, but must be {}.", value.origin, key.name, value.quoted(),
-                         key.binding.expected);
-      }
+      if (!key.binding.read(value)) throw bindings::unfit(value, key.binding);
     }
+    config.remarks = remarks_;
   }
 
  private:
+  static void name_parts(Value& value, const std::string& name) {
+    value.name = name;
+    for (Value& child : value.children) name_parts(child, child.key.empty() ? name : name + "." + child.key);
+  }
+
+  /// A path alone replaces an entry whole, where `{path: ...}` would have kept its other settings.
+  void note_dropped_settings(const Value& shared, const Value& own, const std::string& name) {
+    for (const Value& entry : own.children) {
+      const Value* before = shared.find(entry.key);
+      if (entry.kind != Value::Kind::kScalar || before == nullptr || before->kind != Value::Kind::kMap)
+        continue;
+      std::vector<std::string> dropped;
+      for (const Value& setting : before->children) {
+        if (setting.key != "path") dropped.push_back(setting.key);
+      }
+      if (dropped.empty()) continue;
+      remarks_.push_back(fmt::format(
+          "{0}: {1}.{2} is a path alone, which drops the shared {3} ({4}). To keep those, write `{2}: "
+          "{{path: {5}}}`.",
+          entry.origin, name, entry.key, fmt::join(dropped, ", "), before->origin, yaml_text(entry.text)));
+    }
+  }
+
   bool is_key(const std::string& name) const { return std::ranges::find(keys_, name) != keys_.end(); }
 
   std::string first_key_in(const std::string& section) const {
@@ -83,6 +108,7 @@ class Assignments {
   std::vector<std::string> keys_;
   std::set<std::string> sections_;
   std::map<std::string, Value> values_;
+  std::vector<std::string> remarks_;
 };
 
 /// What no single key can tell. `where` is the file, or a specimen's place in it.
@@ -121,6 +147,22 @@ void check_together(const Config& config, const std::string& where) {
                      kSpecimenChannel);
   };
   for (const std::string& name : config.exports.atlas_space) require_channel("export.atlas_space", name);
+  for (const auto& [name, channel] : config.channels) {
+    const std::string& leader = channel.lies_with;
+    if (leader.empty() || leader == kSpecimenChannel ||
+        (config.channels.contains(leader) && config.channels.at(leader).lies_with.empty()))
+      continue;
+    throw InputError(
+        "{}: channels.{}.align is '{}', but must be true, false, rigid, affine, or a channel that has a "
+        "place of its own.",
+        where, name, leader);
+  }
+  std::set<std::string> parcellations;
+  for (const auto& [name, entry] : config.parcellations) {
+    if (!parcellations.insert(to_lower(name)).second)
+      throw InputError("{}: parcellations.{} differs from another only in case. Give it another name.", where,
+                       name);
+  }
   for (const auto& [name, options] : config.points_options) {
     if (!options.channel.empty()) require_channel("points." + name + ".channel", options.channel);
   }
@@ -155,18 +197,20 @@ void check_study(const Value& specimens) {
 
 }  // namespace
 
+std::string DetectConfig::background_channel() const {
+  if (background == kNoBackground) return "";
+  if (!background.empty()) return background;
+  return searched_channel() == kSpecimenChannel ? "" : kSpecimenChannel;
+}
+
 std::vector<fs::path> Config::input_paths() const {
-  std::vector paths{file,
-                    specimen.image.path,
-                    specimen.ignore_mask,
-                    specimen.exclude_mask,
-                    specimen.landmarks,
-                    atlas.template_file,
-                    atlas.annotation_file,
-                    atlas.hemispheres_file,
-                    atlas.ontology_file};
+  std::vector paths{
+      file,       specimen.image.path, specimen.ignore_mask,  specimen.exclude_mask,  specimen.landmarks,
+      atlas.path, atlas.template_file, atlas.annotation_file, atlas.hemispheres_file, atlas.ontology_file};
   for (const auto& channel : channels) paths.push_back(channel.second.path);
   for (const auto& table : points) paths.push_back(table.second);
+  for (const auto& [name, entry] : parcellations)
+    paths.insert(paths.end(), {entry.annotation.path, entry.ontology});
   std::erase(paths, fs::path());
   return paths;
 }

@@ -23,6 +23,20 @@ struct ChannelConfig {
   /// These are for further channels alone.
   std::optional<Real3> voxel_size_um{};
   ChannelAlignment align = ChannelAlignment::kNone;
+  std::string lies_with{};     ///< the channel that `align` names, if it names one
+  Zeros zeros = Zeros::kAuto;  ///< also the specimen's
+
+  /// Whether a step finds where it lies.
+  bool is_placed() const { return align != ChannelAlignment::kNone || !lies_with.empty(); }
+};
+
+/// As configurations spell them, in the order of the enum.
+inline constexpr std::array<const char*, 3> kZerosNames{"auto", "not_imaged", "measured"};
+
+/// An entry of `parcellations`.
+struct ParcellationConfig {
+  VolumeRequest annotation{};
+  std::filesystem::path ontology{};
 };
 
 /// What an entry of `points` says besides its path.
@@ -39,6 +53,8 @@ struct DetectConfig {
   std::string background{};  ///< a channel, kNoBackground, or empty for "auto"
 
   std::string searched_channel() const { return channel.empty() ? kSpecimenChannel : channel; }
+  /// Empty if there is none to consider.
+  std::string background_channel() const;
 };
 inline constexpr const char* kNoBackground = "none";
 
@@ -111,6 +127,10 @@ struct Config {
   /// Set from Python: volumes that take the place of these paths.
   std::map<std::filesystem::path, LentArray> arrays;
   std::map<std::string, DetectConfig> detect;
+  std::map<std::string, std::vector<std::string>> regions;
+  std::map<std::string, ParcellationConfig> parcellations;
+  /// What is allowed, but is probably not meant.
+  std::vector<std::string> remarks;
 
   PointsOptions options_of_points(const std::string& name) const {
     return points_options.contains(name) ? points_options.at(name) : PointsOptions{};

@@ -50,21 +50,45 @@ Binding quiet_by_default(Enum& variable, Binding binding) {
   return binding;
 }
 
-Binding channel(ChannelConfig& variable) {
+/// `names` are in the order of the enum.
+template <class Enum, class Names>
+Binding enumerator(Enum& variable, const Names& names) {
+  return word(
+      {names.begin(), names.end()}, [&variable] { return static_cast<std::size_t>(variable); },
+      [&variable](std::size_t index) { variable = static_cast<Enum>(index); });
+}
+
+/// A way to fit it, or the name of the channel with which it lies.
+Binding alignment(ChannelConfig& variable) {
   using enum ChannelAlignment;
-  Binding align = choice(variable.align, {{"false", kNone},
-                                          {"true", kBest},
-                                          {"rigid", kRigid},
-                                          {"affine", kAffine},
-                                          {"no", kNone},
-                                          {"yes", kBest},
-                                          {"off", kNone},
-                                          {"on", kBest}});
-  align.expected = "true, false, rigid or affine";
-  align.schema = R"({"enum": [true, false, "rigid", "affine"]})";
-  return path_with(variable.path, {{"channel", text(variable.channel)},
-                                   {"voxel_size_um", voxel_size(variable.voxel_size_um)},
-                                   {"align", quiet_by_default(variable.align, align)}});
+  const Binding fit = choice(variable.align, {{"false", kNone},
+                                              {"true", kBest},
+                                              {"rigid", kRigid},
+                                              {"affine", kAffine},
+                                              {"no", kNone},
+                                              {"yes", kBest},
+                                              {"off", kNone},
+                                              {"on", kBest}});
+  const Binding leader = text(variable.lies_with);
+  return {"true, false, rigid, affine, or the name of a channel",
+          R"({"type": ["boolean", "string", "number"]})",
+          [fit, leader](const Value& value) { return fit.read(value) || leader.read(value); },
+          [&variable, fit, leader] { return variable.align == kNone ? leader.show() : fit.show(); }};
+}
+
+Binding channel(ChannelConfig& variable) {
+  return path_with(variable.path,
+                   {{"channel", text(variable.channel)},
+                    {"voxel_size_um", voxel_size(variable.voxel_size_um)},
+                    {"align", alignment(variable)},
+                    {"zeros", quiet_by_default(variable.zeros, enumerator(variable.zeros, kZerosNames))}});
+}
+
+Binding parcellation(ParcellationConfig& entry) {
+  return map_of({{"annotation", path(entry.annotation.path)},
+                 {"ontology", path(entry.ontology)},
+                 {"voxel_size_um", voxel_size(entry.annotation.voxel_size_um)},
+                 {"orientation", orientation(entry.annotation.orientation)}});
 }
 
 Binding points_files(Config& config) {
@@ -82,14 +106,6 @@ Binding detection(DetectConfig& entry) {
                  {"threshold", number(entry.threshold, kLeastScore, 1000)},
                  {"depth_um", auto_or_number(entry.size.depth_um, 0.01, 100000, "µm")},
                  {"background", or_word("auto", entry.background, text(entry.background))}});
-}
-
-/// `names` are in the order of the enum.
-template <class Enum, class Names>
-Binding enumerator(Enum& variable, const Names& names) {
-  return word(
-      {names.begin(), names.end()}, [&variable] { return static_cast<std::size_t>(variable); },
-      [&variable](std::size_t index) { variable = static_cast<Enum>(index); });
 }
 
 Binding volume_format(VolumeFormat& variable) { return enumerator(variable, kVolumeFormatNames); }
@@ -146,6 +162,10 @@ std::vector<Key> specimen_keys(SpecimenConfig& specimen) {
        "be ignored."},
       {"specimen.exclude_mask", path(specimen.exclude_mask),
        "Like `ignore_mask`, and the tissue under it also gets no label and enters no table."},
+      {"specimen.zeros", enumerator(specimen.image.zeros, kZerosNames),
+       "What its zeros stand for in means and densities. `auto` takes them for `not_imaged` if its other "
+       "values keep "
+       "clear of zero, as with a camera's offset."},
       {"specimen.landmarks", path(specimen.landmarks),
        "A CSV file of places marked in both images: `z,y,x` in the specimen's voxels and `ap,dv,ml` in the "
        "atlas's µm."},
@@ -242,7 +262,8 @@ std::vector<Key> keys_of(Config& config) {
       specimen_keys(config.specimen),
       {{"channels", named(config.channels, channel),
         "Further images of the specimen. Each gets its intensities in `regions.csv`. One may have its own "
-        "voxel size and field of view, and `align` fits it to the specimen."},
+        "voxel size and field of view. `align` fits it to the specimen, or names the channel with which it "
+        "lies. `zeros` is as for the specimen."},
        {"points", points_files(config),
         "Tables of points, such as detected cells, with `z,y,x` in the voxels of the specimen or of "
         "`channel`; or neurons in SWC files. Each is mapped to the atlas, and counted or measured in "
@@ -250,7 +271,13 @@ std::vector<Key> keys_of(Config& config) {
        {"detect", named(config.detect, detection),
         "Round cells to find in the specimen or in `channel`, given their `diameter_um`. Each entry then "
         "serves like one of `points`. "
-        "`background` is a channel of autofluorescence, or `none`; `auto` takes the specimen."}},
+        "`background` is a channel of autofluorescence, or `none`; `auto` takes the specimen."},
+       {"regions",
+        named(config.regions, [](std::vector<std::string>& members) { return list(members, text); }),
+        "Further rows of `regions.csv`, each of which joins structures of the atlas, by acronym, name or "
+        "id."},
+       {"parcellations", named(config.parcellations, parcellation),
+        "Further labels over the atlas's space. Each gives `regions_NAME.csv`, by the same registration."}},
       atlas_keys(config.atlas),
       {{"output", path(config.output), "The folder for the results."},
        {"registration.preset", preset(config),

@@ -4,6 +4,7 @@ const MEASURE_NAMES = new Map([
   ["uncertainty_um", "Uncertainty (µm)"],
   ["volume_mm3", "Volume (mm³)"],
   ["volume_ratio", "Volume ÷ atlas volume"],
+  ["tissue_mm3", "Tissue that counts (mm³)"],
   ["atlas_volume_mm3", "Atlas volume (mm³)"],
   ["imaged_fraction", "Share that was imaged"],
   ["present_fraction", "Share that has tissue"],

@@ -26,7 +26,7 @@ function cautionsAbout({ name, verdict, reasons, channelsOff, outlier, oddness, 
 function showAnimals() {
   byId("title").append(data.groups.length === 2 ? describePair(data.pairs[0]) : data.groups.join(", "));
   byId("subtitle").append(data.groups.map((name, group) => `${name}: n = ${data.members[group].length}`).join(" · "));
-  const cautions = data.animals.flatMap(cautionsAbout);
+  const cautions = [...data.cautions, ...data.animals.flatMap(cautionsAbout)];
   data.groups.forEach((name, group) => {
     const cards = data.animals.filter((animal) => animal.group === name).map(showAnimal);
     const mark = html("i", { class: "swatch", style: `background: ${groupColour(group)}` });

@@ -6,6 +6,11 @@ const valuesOf = (measure, place, group) =>
   data.members[group].map((animal) => ({ animal, value: measure.values[place]?.[animal] ?? null })).filter(({ value }) => value !== null);
 const meanOf = (dots) => (dots.length ? dots.reduce((sum, { value }) => sum + value, 0) / dots.length : null);
 
+// Where some animals lack a part of a region, all are compared without it.
+function commonTag({ commonPercent }, place) {
+  return place in commonPercent ? html("span", { class: "tag doubtful" }, `${commonPercent[place]}% in common`) : "";
+}
+
 class RegionView {
   constructor() {
     fillChoices("pair", data.pairs.map(describePair));
@@ -105,7 +110,8 @@ class RegionView {
     const names = [...this.pair.map((group) => `Mean of ${data.groups[group]}`), "n", "Ratio", "p", "q"];
     byId("headings").replaceChildren(html("th", {}, "Region"), ...names.map((name) => cell("th", name)));
     const tested = this.rows.filter(({ p }) => p !== null);
-    byId("tally").textContent = `${tested.filter(({ q }) => isFound(q)).length} of ${tested.length} tested regions have q < ${data.significantQ}. Click one to see its animals.`;
+    const found = `${tested.filter(({ q }) => isFound(q)).length} of ${tested.length} tested regions have q < ${data.significantQ}.`;
+    byId("tally").textContent = `${tested.length ? found : "No region could be tested."} Values are in ${this.measure.unit}. Click a row to see its animals.`;
     const wanted = byId("search").value.trim().toLowerCase();
     const matches = ({ structure: { id, acronym, name } }) => `${id}` === wanted || `${acronym} ${name}`.toLowerCase().includes(wanted);
     const lines = this.rows.filter(matches).map(({ structure, place, ratio, p, q }) => {
@@ -113,7 +119,7 @@ class RegionView {
       const line = html(
         "tr",
         { class: structure === this.selected ? "selected" : "" },
-        html("td", {}, swatch(structure), html("b", {}, structure.acronym), structure.name),
+        html("td", {}, swatch(structure), html("b", {}, structure.acronym), structure.name, commonTag(this.measure, place)),
         ...groups.map((dots) => cell("td", formatNumber(meanOf(dots)))),
         cell("td", groups.map(({ length }) => length).join(", ")),
         cell("td", ratio === null ? "–" : (2 ** ratio).toPrecision(3)),

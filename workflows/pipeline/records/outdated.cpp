@@ -2,6 +2,7 @@
 
 #include "store/hdf5/own_files.hpp"
 #include "workflows/pipeline/records/own_files.hpp"
+#include "workflows/pipeline/running/output_guard.hpp"
 
 namespace pellucid {
 namespace {
@@ -54,11 +55,14 @@ void set_aside_outdated(const Graph& graph, const Survey& survey) {
     const bool known = std::ranges::find(graph.steps, earlier.first, &Step::name) != graph.steps.end();
     return known && survey[earlier.first].stamp != earlier.second;
   };
+  const OutputGuard guard(graph.config.input_paths());
   for (const Record& record : read_records(home)) {
     const bool is_export = record.recipe.builds_on.contains(step_names::kRegister);
     if (!is_export || std::ranges::none_of(record.recipe.builds_on, superseded)) continue;
     const FileTest own = own_files(home, record.step, record);
     for (const auto& output : record.output_bytes) {
+      // What the configuration now names as an input has become the user's.
+      if (guard.touches_input(home / output.first)) continue;
       const fs::path shelf = free_shelf(home, output.first);
       clear_tree(home, output.first, own,
                  [&](const TreeFile& file) { move_to_shelf(home, file.name, shelf); });

@@ -158,8 +158,17 @@ void write_staged(const Step& step, const Context& context,
 }
 
 void remove_leftovers(const fs::path& home) {
-  std::vector<std::string> folders{".",     "points",         "atlas_space",      "structures",
-                                   "store", "store/channels", "store/alignments", "store/records"};
+  std::vector<std::string> folders{".",
+                                   "points",
+                                   "cells",
+                                   "atlas_space",
+                                   "structures",
+                                   "store",
+                                   "store/channels",
+                                   "store/alignments",
+                                   "store/cells",
+                                   "store/parcellations",
+                                   "store/records"};
   std::error_code absent;
   for (const fs::path& channel : fs::directory_iterator(home / "channels", absent)) {
     if (fs::is_directory(channel)) folders.push_back(fs::path("channels") / channel.filename());

@@ -22,6 +22,8 @@ using Json = nlohmann::json;
 
 constexpr int kRecordFormat = 1;
 constexpr Index kMostBytesToRead = 256'000'000;
+/// In a note, in the place of a fingerprint.
+constexpr std::string_view kSpoilt = "spoilt";
 
 /// 64-bit FNV-1a.
 std::string hash_text(std::string_view text) {
@@ -104,10 +106,18 @@ std::string digest_reading(const std::vector<fs::path>& files, Index most_bytes)
 }  // namespace
 
 fs::path record_file(const fs::path& home, std::string step, const char* ending) {
+  const std::string name = step;
   std::ranges::replace(step, ' ', '-');
   std::ranges::replace(step, '/', '-');
-  return records_folder(home) / (step + ending);
+  const fs::path plain = records_folder(home) / step, marked = plain.string() + "." + hash_text(name);
+  // Steps such as "a b" and "a-b" would share a name. The one that comes second gets a mark.
+  const auto exists = [&](const char* kind) { return fs::exists(marked.string() + kind); };
+  const Json first = read_json(plain.string() + ".json");
+  const bool taken = first.is_object() && first.contains("step") && first["step"] != Json::parse(dump(name));
+  return (taken || exists(".json") || exists(".started") ? marked : plain).string() + ending;
 }
+
+bool History::is_spoilt() const { return unfinished == kSpoilt; }
 
 std::string Recipe::text() const { return dump(*this); }
 std::string Recipe::fingerprint() const { return hash_text(text()); }
@@ -131,6 +141,10 @@ void note_start(const Step& step, const std::string& fingerprint) {
 void note_replacement(const Step& step) {
   const std::string fingerprint = read_history(step).unfinished.value_or("");
   write_file(note_file(step), dump({{"fingerprint", fingerprint}, {"outputs", "replaced"}}));
+}
+
+void note_spoilt(const Step& step) {
+  write_file(note_file(step), dump({{"fingerprint", kSpoilt}, {"outputs", "replaced"}}));
 }
 
 void note_finish(const Step& step, Record record) {
@@ -167,5 +181,22 @@ std::string digest_files(const std::vector<fs::path>& files) {
   return digest_reading(files, kMostBytesToRead);
 }
 std::string digest_listing(const std::vector<fs::path>& files) { return digest_reading(files, 0); }
+
+std::string glance_at_files(const std::vector<fs::path>& files) {
+  std::string glance;
+  for (const fs::path& file : files) {
+    struct stat status {};
+    stat(file.c_str(), &status);
+    glance = hash_text(
+        fmt::format("{} {} {}.{}", glance, status.st_size, status.st_mtim.tv_sec, status.st_mtim.tv_nsec));
+  }
+  return glance;
+}
+
+InputError changed_meanwhile(const std::string& key) {
+  return InputError(
+      "The files of {} changed during this run. Run it again once nothing writes to them or moves them.",
+      key);
+}
 
 }  // namespace pellucid

@@ -3,6 +3,7 @@
 #include <optional>
 #include <set>
 
+#include "core/runtime/error.hpp"
 #include "workflows/pipeline/steps/step.hpp"
 
 /// What is known of a step from earlier runs, kept as JSON in store/records.
@@ -39,6 +40,9 @@ struct History {
   /// The fingerprint of an attempt that has not finished.
   std::optional<std::string> unfinished;
   bool outputs_touched = false;  ///< by that attempt
+
+  /// Whether that attempt read inputs that changed meanwhile, so that nothing of it may be used.
+  bool is_spoilt() const;
 };
 
 /// A record that cannot be parsed counts as none. One of a newer format is an InputError.
@@ -46,6 +50,7 @@ History read_history(const Step& step);
 void note_start(const Step& step, const std::string& fingerprint);
 /// Says that the outputs are about to change, in ways that their own names may not show.
 void note_replacement(const Step& step);
+void note_spoilt(const Step& step);
 /// Adds the outputs' sizes.
 void note_finish(const Step& step, Record record);
 
@@ -61,5 +66,8 @@ void remove_record(const std::filesystem::path& home, const std::string& step);
 std::string digest_files(const std::vector<std::filesystem::path>& files);
 /// By names, sizes and times, however small they are.
 std::string digest_listing(const std::vector<std::filesystem::path>& files);
+/// By sizes and exact times: it tells whether any has been written to since an earlier call.
+std::string glance_at_files(const std::vector<std::filesystem::path>& files);
+InputError changed_meanwhile(const std::string& key);
 
 }  // namespace pellucid

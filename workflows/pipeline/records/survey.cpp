@@ -86,17 +86,44 @@ bool same_files(const Input& input, const Record& record) {
          std::ranges::find_first_of(input.names, recorded->second) != input.names.end();
 }
 
+/// Whether a record from before arrangements were part of a digest had this one. Chunks seldom change places,
+/// and its input's name tells of a dataset.
+bool had_arrangement(const std::string& arrangement, const Input& input, const Record& record) {
+  return arrangement.find("dataset ") == std::string::npos || same_files(input, record);
+}
+
 }  // namespace
+
+void Survey::adopt(const Survey& other, const std::string& prefix) {
+  for (const auto& [step, status] : other.statuses_)
+    statuses_[prefix + step] = {status.state, status.why, {}, status.stamp};
+}
+
+std::optional<std::string> Survey::changed_input(const Step& step) const {
+  for (const Input& input : step.inputs) {
+    if (glances_.contains(input.key) && glances_.at(input.key) != glance_at_files(input.files()))
+      return input.key;
+  }
+  return std::nullopt;
+}
 
 void Survey::digest_input(const Input& input, StepStatus& status) {
   std::string& digest = status.recipe.inputs[input.key];
   if (input.present()) {
     try {
-      if (!digests_.contains(input.key)) digests_.emplace(input.key, digest_of(input));
-      digest = digests_.at(input.key);
-      if (status.record && !status.record->defaulted) {
+      if (!digests_.contains(input.key)) {
+        if (!input.digest) glances_[input.key] = glance_at_files(input.files());
+        digests_.emplace(input.key, digest_of(input));
+      }
+      const std::string &contents = digests_.at(input.key),
+                        arrangement = input.arrangement ? input.arrangement() : "";
+      digest = arrangement.empty() ? contents : contents + ", " + arrangement;
+      if (status.record) {
         const std::string& recorded = status.record->recipe.inputs[input.key];
-        if (digest != recorded && matches_without_sidecars(recorded, input.files())) digest = recorded;
+        const bool of_first_release = !status.record->defaulted;
+        if (digest != recorded && had_arrangement(arrangement, input, *status.record) &&
+            (contents == recorded || (of_first_release && matches_without_sidecars(recorded, input.files()))))
+          digest = recorded;
       }
     } catch (const InputError& failure) {
       status.obstacle = failure.what();

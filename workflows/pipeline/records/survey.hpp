@@ -36,6 +36,11 @@ class Survey {
   /// Looks at a step anew. Those that it builds on must have been looked at.
   const StepStatus& look_at(const Step& step);
   const StepStatus& operator[](const std::string& step) const { return statuses_.at(step); }
+  /// Takes over what another survey has found, with a prefix before each step's name.
+  void adopt(const Survey& other, const std::string& prefix);
+
+  /// The key of one of a step's inputs that has been written to, or has gone, since it was fingerprinted.
+  std::optional<std::string> changed_input(const Step& step) const;
 
  private:
   void digest_input(const Input& input, StepStatus& status);
@@ -45,7 +50,7 @@ class Survey {
   std::map<std::string, std::string> defaults_;
   std::string preset_;
   std::map<std::string, StepStatus> statuses_;
-  std::map<std::string, std::string> digests_;
+  std::map<std::string, std::string> digests_, glances_;
   bool heeds_environment_ = true;
 };
 

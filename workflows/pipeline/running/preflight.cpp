@@ -2,43 +2,15 @@
 
 #include "core/runtime/error.hpp"
 #include "core/runtime/progress.hpp"
+#include "workflows/pipeline/running/output_guard.hpp"
 #include "workflows/pipeline/running/resources.hpp"
 
 namespace pellucid {
-namespace {
-
-namespace fs = std::filesystem;
-
-bool lies_within(const fs::path& path, const fs::path& folder) {
-  return std::ranges::mismatch(folder, path).in1 == folder.end();
-}
-
-void check_inputs_are_safe(const Graph& graph) {
-  const Config& config = graph.config;
-  const auto resolve = [](const fs::path& path) {
-    std::error_code unreadable;
-    const fs::path real = fs::weakly_canonical(fs::absolute(path), unreadable);
-    return real.has_filename() ? real : real.parent_path();
-  };
-  for (const fs::path& input : config.input_paths()) {
-    const fs::path real = resolve(input);
-    bool clash = real == resolve(config.output);
-    for (const Step& step : graph.steps) {
-      for (const fs::path& output : step.outputs) clash = clash || lies_within(real, resolve(output));
-    }
-    if (clash) {
-      throw InputError(
-          "The results would be written over or into the input '{}'. Set `output` to another folder.",
-          input.string());
-    }
-  }
-}
-
-}  // namespace
 
 Forecast Forecast::of(const std::vector<const Step*>& steps, const Graph& graph,
                       const std::function<std::string(const Step&)>& resumed) {
-  check_inputs_are_safe(graph);
+  const OutputGuard guard(graph.config.input_paths());
+  for (const Step& step : graph.steps) guard.check_step(step);
   Forecast forecast;
   for (const Step* step : steps) {
     const bool alone = std::ranges::none_of(

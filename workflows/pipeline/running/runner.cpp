@@ -4,7 +4,6 @@
 
 #include <fmt/ranges.h>
 #include <fstream>
-#include <random>
 
 #include "core/files/atomic_file.hpp"
 #include "core/runtime/error.hpp"
@@ -14,10 +13,10 @@
 #include "workflows/config/keys.hpp"
 #include "workflows/pipeline/records/outdated.hpp"
 #include "workflows/pipeline/records/own_files.hpp"
+#include "workflows/pipeline/running/execution.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/folder_lock.hpp"
 #include "workflows/pipeline/running/preflight.hpp"
-#include "workflows/pipeline/running/resources.hpp"
 #include "workflows/version.hpp"
 
 namespace pellucid {
@@ -43,6 +42,7 @@ class Runner {
       : graph_(graph), request_(request), context_(graph.context) {}
 
   void run() {
+    for (const std::string& remark : graph_.config.remarks) context_.log.warn("{}", remark);
     if (root_says([&] { return plan(); })) {
       const FolderLock lock(graph_.layout.output(), FolderLock::IfHeld::kRefuse, context_);
       const Stopwatch clock;
@@ -117,56 +117,12 @@ class Runner {
         failed_ = verdict_is_failed();
       return is_due(step, failed_);
     });
-    if (due) execute(step);
-  }
-
-  void execute(const Step& step) {
-    if (context_.ranks.any(context_.stop_requested())) {
-      throw Interrupted("Stopped before '{}'. Run the same command again to go on.", step.name);
-    }
-    do_on_root(context_, [&] { start(step); });
-    const Provenance provenance{program_version(),
-                                on_root(context_, [&] { return survey_[step.name].recipe.text(); }),
-                                on_root(context_, [&] { return survey_[step.name].recipe.fingerprint(); })};
-    const Stopwatch clock;
-    const MemoryWatch memory;
-    // A step that fails on one rank must not be recorded, nor leave the others waiting for the root.
-    const auto& work = request_.forces(step) && step.run_afresh ? step.run_afresh : step.run;
-    const Outcome outcome = attempt(
-        context_, [&] { work(provenance); }, step.name + ": ");
-    if (outcome.status != kDone) throw_failure(outcome);
-    const auto peak_bytes = static_cast<Index>(context_.ranks.max(static_cast<double>(memory.peak_bytes())));
-    do_on_root(context_, [&] { record(step, clock.seconds(), peak_bytes); });
-  }
-
-  void start(const Step& step) {
-    const StepStatus& status = survey_[step.name];
-    if (!status.obstacle.empty()) throw InputError("{}", status.obstacle);
-    const std::string why = request_.forces(step) ? "asked for with --from" : status.why;
-    context_.log.info("== {}{}", step.name, why.empty() ? "" : " (" + why + ")");
-    // Exports see to that themselves, as they put their files in place.
-    if (!step.name.starts_with(step_names::export_of({}))) set_aside_strangers(step, context_.log);
-    note_start(step, status.recipe.fingerprint());
-  }
-
-  void record(const Step& step, double seconds, Index peak_bytes) {
-    const Recipe& recipe = survey_[step.name].recipe;
-    Record record{.step = step.name,
-                  .program_version = program_version(),
-                  .recipe = recipe,
-                  .stamp = recipe.fingerprint(),
-                  .seconds = seconds,
-                  .peak_memory_bytes = peak_bytes,
-                  .defaulted = step.defaulted};
-    if (!step.repeatable) record.stamp += fmt::format("-{:08x}", std::random_device()());
-    for (const Input& input : step.inputs) record.input_names[input.key] = input.names;
-    note_finish(step, record);
-    if (step.tidy) step.tidy();
-    context_.log.detail("'{}' took {} and {} of memory.", step.name, format_duration(seconds),
-                        format_bytes(peak_bytes));
-    if (const StepStatus& status = survey_.look_at(step); !status.finished()) {
-      throw Error("'{}' ended, but its result is not sound: {}", step.name, status.why);
-    }
+    if (!due) return;
+    const bool forced = request_.forces(step);
+    const std::string why = forced                     ? "asked for with --from"
+                            : context_.ranks.is_root() ? survey_[step.name].why
+                                                       : "";
+    execute_step(step, survey_, forced, why, context_);
   }
 
   void finish() const {

@@ -18,7 +18,6 @@ Graph::Graph(Config settings, Context resources, const Log& remarks)
   add_export_steps(*this);
   const Settings defaults = default_settings(config.preset);
   for (Step& step : steps) {
-    if (step.home.empty()) step.home = layout.output();
     for (const auto& [key, value] : step.settings) {
       if (!config.given.contains(key) && defaults.contains(key) && defaults.at(key) == value)
         step.defaulted.insert(key);

@@ -18,6 +18,7 @@ inline constexpr const char* kSummary = "export summary.json";
 inline std::string channel(const std::string& name) {
   return name == kSpecimenChannel ? "ingest specimen" : "ingest channel " + name;
 }
+inline std::string parcellation(const std::string& name) { return "ingest parcellation " + name; }
 inline std::string channel_alignment(const std::string& name) { return "align channel " + name; }
 inline std::string detection(const std::string& name) { return "detect " + name; }
 /// `output` is within the results.

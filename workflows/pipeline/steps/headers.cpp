@@ -18,8 +18,7 @@ bool is_present(const fs::path& path) {
   // What is there but cannot be read is for its reader to report.
   if (status.type() != fs::file_type::not_found) return true;
   const std::string text = path.string();
-  const std::size_t dataset = text.rfind(":/");
-  if (dataset != std::string::npos && fs::exists(text.substr(0, dataset), failure)) return true;
+  if (file_of_dataset(path) != path) return true;
 
   // The folders that exist are no pattern, whatever brackets their names have.
   fs::path folder = path.parent_path();
@@ -96,6 +95,23 @@ VolumeInfo Headers::channel(const std::string& name) {
   if (!has(channel.path) && fs::exists(stored)) return VolumeReader(stored).info();
 
   VolumeInfo info = volume({channel.path, channel.channel}).source->info();
+  if (!channel.lies_with.empty()) {
+    // Unless its key says otherwise, it fills that channel's field of view. A mask's header is seldom right.
+    const Grid leader = channel_grid(channel.lies_with);
+    Real3 filling{};
+    for (int axis = 0; axis < 3; ++axis) {
+      filling[axis] = leader.spacing_um[axis] * (to_real(leader.shape)[axis] / to_real(info.shape)[axis]);
+    }
+    if (info.shape != leader.shape && std::ranges::is_permutation(info.shape, leader.shape)) {
+      throw InputError(
+          "channels.{} '{}' has {} voxels: those of '{}', with which it is to lie, but in another order. "
+          "Save it "
+          "with the same axes.",
+          name, channel.path.string(), fmt::join(info.shape, " × "), channel.lies_with);
+    }
+    info.voxel_size_um = channel.voxel_size_um.value_or(filling);
+    return info;
+  }
   const Grid reference = specimen_grid();
   // Where the specimen's header had to be corrected, or is like this one, both have the specimen's voxels.
   const auto like_specimens = [&](const Real3& size) {
@@ -135,6 +151,17 @@ VolumeInfo Headers::channel(const std::string& name) {
   return info;
 }
 
+Grid Headers::channel_grid(const std::string& name) {
+  const VolumeInfo info = channel(name);
+  return {info.shape, info.voxel_size_um.value_or(Real3{})};
+}
+
+void Headers::forget() {
+  volumes_.clear();
+  atlas_.reset();
+  stored_atlas_.reset();
+}
+
 const Atlas* Headers::stored_atlas() {
   if (atlas_) return nullptr;
   const fs::path stored = Layout(config_).atlas();
@@ -147,6 +174,11 @@ Grid Headers::atlas_grid() {
   const AtlasVolume& labels = atlas().input.annotation;
   return {labels.orientation.to_anatomical(labels.source->info().shape),
           labels.orientation.to_anatomical(labels.voxel_size_um)};
+}
+
+Orientation Headers::atlas_orientation() {
+  const Atlas* stored = stored_atlas();
+  return stored != nullptr ? stored->annotation_orientation() : atlas().input.annotation.orientation;
 }
 
 const Ontology& Headers::ontology() {
@@ -169,6 +201,7 @@ Input Headers::volume_input(const std::string& key, const VolumeRequest& request
   Input input{key, names_of({request.path}), [this, request] { return has(request.path); },
               [this, request] { return volume(request).files; },
               config_.preview && config_.preview->shape != config_.preview->raw.shape};
+  input.arrangement = [this, request] { return volume(request).arrangement; };
   if (config_.arrays.contains(request.path))
     input.digest = [this, path = request.path] {
       return digest_array(config_.arrays.at(path), path, context_);
@@ -196,7 +229,11 @@ bool Headers::atlas_is_present() const {
 Input Headers::atlas_input() {
   std::vector<std::string> names = names_of(atlas_paths());
   for (std::string& name : names) name.insert(0, config_.atlas.name);
-  return {"atlas", names, [this] { return atlas_is_present(); }, [this] { return atlas().files; }};
+  return {.key = "atlas",
+          .names = names,
+          .present = [this] { return atlas_is_present(); },
+          .files = [this] { return atlas().files; },
+          .arrangement = [this] { return atlas().arrangement; }};
 }
 
 }  // namespace pellucid

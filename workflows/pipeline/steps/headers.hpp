@@ -30,12 +30,18 @@ class Headers {
   /// Of a further channel, or of the specimen, with the voxel size that holds for it. Throws InputError if
   /// that is unknown or cannot be right.
   VolumeInfo channel(const std::string& name);
+  Grid channel_grid(const std::string& name);
   Grid atlas_grid();
+  /// That of the annotation's file.
+  Orientation atlas_orientation();
   const Ontology& ontology();
 
   Input volume_input(const std::string& key, const VolumeRequest& request);
   Input file_input(const std::string& key, const std::filesystem::path& file) const;
   Input atlas_input();
+
+  /// Frees what has been read, which is read again if it is asked for.
+  void forget();
 
  private:
   bool has(const std::filesystem::path& volume) const;

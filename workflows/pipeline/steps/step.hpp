@@ -36,6 +36,8 @@ struct Input {
   bool unread = false;
   /// Takes the place of `files` for an input that has none.
   std::function<std::string()> digest{};
+  /// What its files' contents leave unsaid: see OpenedVolume.
+  std::function<std::string()> arrangement{};
 };
 
 struct Needs {
@@ -44,7 +46,8 @@ struct Needs {
   std::string to_fit{};  ///< the setting with which less memory would do, if there is one
 };
 
-/// The unit of work that is either finished or not: one channel's ingest, the affine, one export.
+/// The unit of work that is either finished or not: one channel's ingest, the affine, one export. The
+/// program's own are made from jobs (job.hpp), in which nothing is listed apart from its use.
 struct Step {
   std::string name;
   Stage stage = Stage::kIngest;
@@ -82,6 +85,10 @@ struct Step {
   std::function<Index(const std::string& fingerprint)> resumable_bytes{};
   /// Called once the record is written. Root only.
   std::function<void()> tidy{};
+  /// Whether it writes in a hidden folder, and then puts its outputs in place all together.
+  bool staged = false;
+  /// What redoing a finished result would correct, if anything. Root only.
+  std::function<std::string()> correction{};
 };
 
 }  // namespace pellucid

@@ -7,7 +7,7 @@
 namespace pellucid::study {
 
 /// One quantity at every place of every animal, and how it is to be tested.
-struct Measure {
+struct Variable {
   std::string name;
   Observations observed;
   /// For counts and densities: how much one cell adds, at each place and animal, or at all of them.
@@ -23,13 +23,13 @@ struct Differences {
 };
 
 /// For each pair. They are all one family, in which q bounds the rate of false discoveries.
-std::vector<Differences> test_measure(const Measure& measure, const std::vector<GroupPair>& pairs,
-                                      int threads);
+std::vector<Differences> test_variable(const Variable& variable, const std::vector<GroupPair>& pairs,
+                                       int threads);
 
 /// Why a place has no p value, for the user.
-std::string reason_for_no_test(const Measure& measure, const GroupPair& pair, Index place);
+std::string reason_for_no_test(const Variable& variable, const GroupPair& pair, Index place);
 
 /// The values as they are tested: their logarithms, unless any is negative.
-Observations on_test_scale(const Measure& measure);
+Observations on_test_scale(const Variable& variable);
 
 }  // namespace pellucid::study

@@ -1,4 +1,4 @@
-#include "export/study/measure.hpp"
+#include "export/study/differences.hpp"
 
 #include <fmt/format.h>
 
@@ -10,18 +10,18 @@ namespace {
 /// The mean count below which a logarithm says more about chance than about the animals.
 constexpr double kFewestCells = 3;
 
-double per_cell(const Measure& measure, Index place, Index animal) {
-  return measure.per_cell[measure.per_cell.size() == 1 ? 0 : place * measure.observed.animals + animal];
+double per_cell(const Variable& variable, Index place, Index animal) {
+  return variable.per_cell[variable.per_cell.size() == 1 ? 0 : place * variable.observed.animals + animal];
 }
 
 /// Over both groups, so that leaving out places by it does not favour a difference.
-double mean_cells(const Measure& measure, const GroupPair& pair, Index place) {
+double mean_cells(const Variable& variable, const GroupPair& pair, Index place) {
   double cells = 0, n = 0;
   for (const std::vector<Index>* group : {&pair.a, &pair.b}) {
     for (const Index animal : *group) {
-      const double value = measure.observed.at(place)[animal];
+      const double value = variable.observed.at(place)[animal];
       if (std::isnan(value)) continue;
-      cells += value / per_cell(measure, place, animal);
+      cells += value / per_cell(variable, place, animal);
       ++n;
     }
   }
@@ -29,52 +29,52 @@ double mean_cells(const Measure& measure, const GroupPair& pair, Index place) {
 }
 
 /// What stands in for zero in a logarithm: half a cell, or else half the least value that the place has.
-double half_step(const Measure& measure, Index place) {
+double half_step(const Variable& variable, Index place) {
   double least = HUGE_VAL;
-  for (Index animal = 0; animal < measure.observed.animals; ++animal) {
-    const double value = measure.observed.at(place)[animal];
+  for (Index animal = 0; animal < variable.observed.animals; ++animal) {
+    const double value = variable.observed.at(place)[animal];
     if (value > 0)
-      least = std::min(least, measure.per_cell.empty() ? value : per_cell(measure, place, animal));
+      least = std::min(least, variable.per_cell.empty() ? value : per_cell(variable, place, animal));
   }
   return std::isfinite(least) ? least / 2 : 1;
 }
 
-double log2_ratio(const Measure& measure, const GroupPair& pair, Index place) {
-  const double a = mean_of(measure.observed.at(place), pair.a).mean,
-               b = mean_of(measure.observed.at(place), pair.b).mean;
+double log2_ratio(const Variable& variable, const GroupPair& pair, Index place) {
+  const double a = mean_of(variable.observed.at(place), pair.a).mean,
+               b = mean_of(variable.observed.at(place), pair.b).mean;
   if (a < 0 || b < 0 || (a == 0 && b == 0)) return NAN;
-  const double offset = a == 0 || b == 0 ? half_step(measure, place) : 0;
+  const double offset = a == 0 || b == 0 ? half_step(variable, place) : 0;
   return std::log2((b + offset) / (a + offset));
 }
 
 }  // namespace
 
-Observations on_test_scale(const Measure& measure) {
-  Observations scaled = measure.observed;
+Observations on_test_scale(const Variable& variable) {
+  Observations scaled = variable.observed;
   if (std::ranges::any_of(scaled.values, [](float value) { return value < 0; })) return scaled;
   for (Index place = 0; place < scaled.places(); ++place) {
     const std::span<float> values = scaled.at(place);
     const double offset =
-        measure.per_cell.empty() && std::ranges::count(values, 0.0F) > 0 ? half_step(measure, place) : 0;
+        variable.per_cell.empty() && std::ranges::count(values, 0.0F) > 0 ? half_step(variable, place) : 0;
     for (Index animal = 0; animal < scaled.animals; ++animal)
       values[animal] = std::log(static_cast<float>(
-          values[animal] + (measure.per_cell.empty() ? offset : per_cell(measure, place, animal) / 2)));
+          values[animal] + (variable.per_cell.empty() ? offset : per_cell(variable, place, animal) / 2)));
   }
   return scaled;
 }
 
-std::vector<Differences> test_measure(const Measure& measure, const std::vector<GroupPair>& pairs,
-                                      int threads) {
-  const Observations scaled = on_test_scale(measure);
+std::vector<Differences> test_variable(const Variable& variable, const std::vector<GroupPair>& pairs,
+                                       int threads) {
+  const Observations scaled = on_test_scale(variable);
   std::vector<Differences> all;
   std::vector<std::vector<double>> family;
   for (const GroupPair& pair : pairs) {
-    std::vector<double> size = measure.log_size, ratios(scaled.places());
+    std::vector<double> size = variable.log_size, ratios(scaled.places());
     size.resize(scaled.places());
     for (Index place = 0; place < scaled.places(); ++place) {
-      ratios[place] = log2_ratio(measure, pair, place);
-      if (measure.per_cell.empty()) continue;
-      const double cells = mean_cells(measure, pair, place);
+      ratios[place] = log2_ratio(variable, pair, place);
+      if (variable.per_cell.empty()) continue;
+      const double cells = mean_cells(variable, pair, place);
       size[place] = cells >= kFewestCells ? std::log(cells) : NAN;
     }
     family.push_back(moderated_p_values(scaled, pair, size, threads));
@@ -85,11 +85,11 @@ std::vector<Differences> test_measure(const Measure& measure, const std::vector<
   return all;
 }
 
-std::string reason_for_no_test(const Measure& measure, const GroupPair& pair, Index place) {
-  const std::span<const float> values = measure.observed.at(place);
+std::string reason_for_no_test(const Variable& variable, const GroupPair& pair, Index place) {
+  const std::span<const float> values = variable.observed.at(place);
   if (std::min(mean_of(values, pair.a).n, mean_of(values, pair.b).n) < kFewestAnimals)
     return fmt::format("fewer than {} animals in a group", kFewestAnimals);
-  if (!measure.per_cell.empty() && mean_cells(measure, pair, place) < kFewestCells)
+  if (!variable.per_cell.empty() && mean_cells(variable, pair, place) < kFewestCells)
     return fmt::format("fewer than {} cells in the average animal", kFewestCells);
   return "no variation within the groups";
 }

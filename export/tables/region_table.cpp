@@ -1,0 +1,268 @@
+#include "export/tables/region_table.hpp"
+
+#include <deque>
+
+#include "core/text/csv.hpp"
+#include "export/labelling/parcels.hpp"
+#include "export/points/neurons.hpp"
+#include "export/points/point_source.hpp"
+#include "export/tables/presence.hpp"
+#include "export/tables/region_columns.hpp"
+#include "export/tables/tallies.hpp"
+
+namespace pellucid {
+namespace {
+
+template <class T>
+using ByRow = std::vector<Sided<T>>;
+
+/// What a channel has seen of each region.
+struct ChannelView {
+  ByRow<double> imaged_mm3;
+  /// Only for a channel with voxels of its own.
+  std::optional<ByRow<Presence>> field;
+
+  /// Zero would look like a finding there.
+  bool misses(Index row, std::size_t side, const Tally& tally) const {
+    return (field && (*field)[row][side].not_imaged()) ||
+           imaged_mm3[row][side] < kSmallShare * tally.label_mm3;
+  }
+};
+
+/// The columns of regions.csv, each with its name beside the way to fill it.
+class RegionTable {
+ public:
+  RegionTable(const RegionRows& rows, const std::vector<double>& atlas_mm3, ByRow<Presence> presence)
+      : rows_(rows), atlas_mm3_(rows.sum(atlas_mm3)), presence_(std::move(presence)), lines_(rows.size()) {
+    for (const std::string& name : identity_columns()) header_.text(name);
+    for (Index row = 0; row < rows.size(); ++row) {
+      const RegionRows::Row& region = rows.rows()[row];
+      lines_[row].integer(region.id).text(region.acronym).text(region.name);
+      lines_[row].text(region.parent_id == 0 ? "" : std::to_string(region.parent_id));
+    }
+  }
+
+  void add_measure(const Measure& measure, const std::vector<Tally>& cells, const ChannelView& view) {
+    const ByRow<Tally> tallies = rows_.sum(cells);
+    const Quantity& quantity = *measure.quantity;
+    add_numbers(measure.source.name, quantity.name, quantity.digits, [&](Index row, std::size_t side) {
+      Tally tally = tallies[row][side];
+      tally.atlas_mm3 = atlas_mm3_[row][side];
+      // The last sliver of a region is mostly the edge of what was lost.
+      const bool sliver =
+          quantity.over == Quantity::Over::kTissue && tally.tissue_mm3 < kSmallShare * tally.label_mm3;
+      return sliver || view.misses(row, side, tally) ? NAN : quantity.of(tally);
+    });
+  }
+
+  void add_volume(const Measure& volume, const std::vector<Tally>& cells) {
+    const ByRow<Tally> tallies = rows_.sum(cells);
+    add_numbers("", volume.quantity->name, volume.quantity->digits,
+                [&](Index row, std::size_t side) { return volume.quantity->of(tallies[row][side]); });
+  }
+
+  /// How each region compares with the atlas's, and how far to trust its row.
+  void add_evidence(const Measure& ratio, const std::vector<Tally>& cells, const RegistrationRecord& record) {
+    const ByRow<Tally> tallies = rows_.sum(cells);
+    add_numbers("", "atlas_volume_mm3", kVolumeDigits,
+                [&](Index row, std::size_t side) { return atlas_mm3_[row][side]; });
+    add_numbers("", ratio.quantity->name, ratio.quantity->digits, [&](Index row, std::size_t side) {
+      const Presence& here = presence_[row][side];
+      return here.not_imaged() || here.lost()
+                 ? NAN
+                 : ratio.quantity->of({tallies[row][side].label_mm3, atlas_mm3_[row][side]});
+    });
+    add_share("", "imaged_fraction", presence_, &Presence::imaged);
+    add_share("", "present_fraction", presence_, &Presence::present);
+    add_sided("", "status", [&](Index row, std::size_t side) {
+      lines_[row].text(in_atlas(row, side) ? presence_[row][side].status(record) : "not_in_atlas");
+    });
+    header_.text("fit");
+    for (Index row = 0; row < rows_.size(); ++row) {
+      const Presence& both = presence_[row][kTotal];
+      lines_[row].number(in_atlas(row, kTotal) ? both.fit_times_present / both.present : NAN, 3);
+    }
+    add_numbers("", "uncertainty_um", kVolumeDigits, [&](Index row, std::size_t side) {
+      return in_atlas(row, side) ? std::round(presence_[row][side].uncertainty_um()) : NAN;
+    });
+  }
+
+  void add_share(std::string_view source, std::string_view quantity, const ByRow<Presence>& presence,
+                 double Presence::*part) {
+    add_numbers(source, quantity, 4, [&](Index row, std::size_t side) {
+      return in_atlas(row, side) ? presence[row][side].*part / presence[row][side].atlas : NAN;
+    });
+  }
+
+  void add_tissue(std::string_view source, const std::vector<Tally>& cells) {
+    const ByRow<Tally> tallies = rows_.sum(cells);
+    add_numbers(source, kTissueQuantity, kVolumeDigits,
+                [&](Index row, std::size_t side) { return tallies[row][side].tissue_mm3; });
+  }
+
+  void write(const std::filesystem::path& output) const {
+    CsvText csv;
+    csv.fields(header_).end_row();
+    for (const CsvText& line : lines_) csv.fields(line).end_row();
+    CsvFile file(output);
+    file.append(csv);
+    file.publish();
+  }
+
+ private:
+  static constexpr int kVolumeDigits = 12;
+
+  bool in_atlas(Index row, std::size_t side) const { return atlas_mm3_[row][side] > 0; }
+
+  void add_sided(std::string_view source, std::string_view quantity,
+                 const std::function<void(Index row, std::size_t side)>& add_field) {
+    for (std::size_t side = 0; side < kSideNames.size(); ++side) {
+      header_.text(region_column(source, side, quantity));
+      for (Index row = 0; row < rows_.size(); ++row) add_field(row, side);
+    }
+  }
+
+  /// A value that is not finite, such as a mean of no voxels, leaves its field empty.
+  void add_numbers(std::string_view source, std::string_view quantity, int digits,
+                   const std::function<double(Index row, std::size_t side)>& value) {
+    add_sided(source, quantity,
+              [&](Index row, std::size_t side) { lines_[row].number(value(row, side), digits); });
+  }
+
+  const RegionRows& rows_;
+  ByRow<double> atlas_mm3_;
+  ByRow<Presence> presence_;
+  CsvText header_;
+  std::vector<CsvText> lines_;
+};
+
+std::vector<double> atlas_mm3_by_cell(const Atlas& atlas, const std::optional<Atlas>& parcels) {
+  std::vector<Index> voxels;
+  if (parcels) {
+    voxels = count_parcel_voxels(*parcels, atlas);
+  } else {
+    for (const auto& [left, right] : atlas.voxel_counts()) voxels.insert(voxels.end(), {left, right});
+  }
+  const double voxel_mm3 = parcels.value_or(atlas).grid().voxel_volume_um3() * 1e-9;
+  std::vector<double> mm3;
+  mm3.reserve(voxels.size());
+  for (const Index count : voxels) mm3.push_back(static_cast<double>(count) * voxel_mm3);
+  return mm3;
+}
+
+/// The specimen's raw voxels first, and then those of each channel that has its own.
+class Stacks {
+ public:
+  Stacks(const Registration& registration, const RegionTableRequest& request, const Context& context)
+      : gaps_(registration) {
+    const auto add = [&](const Channel& place, const std::vector<Channel>& channels) {
+      const Registration stack(registration, place, context);
+      stacks_.push_back(request.parcels ? Registration(stack, *request.parcels, context) : stack);
+      tallies_.emplace_back(stacks_.back(), channels, gaps_, context);
+    };
+    std::vector<Channel> alike = request.channels;
+    std::erase_if(alike, [](const Channel& channel) { return channel.specimen_from_channel.has_value(); });
+    add({}, alike);
+    for (const Channel& channel : request.channels) {
+      if (channel.specimen_from_channel) add(channel, {channel});
+    }
+  }
+
+  const Registration& specimen() const { return stacks_.front(); }
+  const StackTallies& of(const std::string& channel) const {
+    const auto found =
+        std::ranges::find_if(tallies_, [&](const StackTallies& each) { return each.has(channel); });
+    return found == tallies_.end() ? tallies_.front() : *found;
+  }
+
+ private:
+  Gaps gaps_;
+  std::deque<Registration> stacks_;
+  std::deque<StackTallies> tallies_;
+};
+
+void fill_and_write(const Registration& registration, const RegionTableRequest& request,
+                    const RegionRows& rows, const Stacks& stacks, const std::filesystem::path& output) {
+  const std::string specimen = request.channels.empty() ? "" : request.channels.front().name;
+  std::map<std::string, ChannelView> views{
+      {specimen, {rows.sum(stacks.of(specimen).imaged_mm3(specimen)), {}}}};
+  for (const Channel& channel : request.channels) {
+    ChannelView& view = views[channel.name];
+    view.imaged_mm3 = rows.sum(stacks.of(channel.name).imaged_mm3(channel.name));
+    if (channel.specimen_from_channel) view.field = presence_in_field(rows, stacks.specimen(), channel);
+  }
+  RegionTable table(rows, atlas_mm3_by_cell(registration.atlas, request.parcels),
+                    request.parcels
+                        ? presence_in_parcels(rows, registration, request.channels.at(0), *request.parcels)
+                        : presence_in_atlas(rows, registration.record()));
+  const std::vector<Measure> shape = measures_of({Source::Kind::kLabels});
+  const std::vector<Tally> labels = stacks.of(specimen).tissue(specimen);
+  table.add_volume(shape[0], labels);
+
+  std::vector<Source> sources;
+  const auto add = [&](Source source, const std::vector<Tally>& cells) {
+    if (!views.contains(source.channel)) source.channel = specimen;
+    for (const Measure& measure : measures_of(source))
+      table.add_measure(measure, cells, views.at(source.channel));
+    sources.push_back(source);
+  };
+  for (const Channel& channel : request.channels)
+    add({Source::Kind::kIntensity, channel.name, channel.name},
+        stacks.of(channel.name).intensity(channel.name));
+  for (const NamedPoints& points : request.points) {
+    const Source source = source_of(points, specimen);
+    add(source, stacks.of(source.channel).points(points, source.channel));
+  }
+
+  table.add_evidence(shape[1], labels, registration.record());
+  for (const Source& source : sources) {
+    if (const auto& field = views.at(source.channel).field)
+      table.add_share(source.name, "imaged_fraction", *field, &Presence::imaged);
+  }
+  table.add_tissue("", labels);
+  for (const Channel& channel : request.channels) {
+    if (channel.name != specimen)
+      table.add_tissue(channel.name, stacks.of(channel.name).tissue(channel.name));
+  }
+  table.write(output);
+}
+
+/// Reads all of a file, so that a fault in it does not cost a pass over a terabyte.
+void check_all_points(const NamedPoints& points, const VolumeInfo& stack) {
+  if (is_swc(points.file)) return check_points_file(points.file, Space::kSpecimen, stack);
+  const auto source = PointSource::open(points.file, Space::kSpecimen, stack);
+  for (CsvRow row; source->next(row);) source->position(row);
+}
+
+}  // namespace
+
+Source source_of(const NamedPoints& points, const std::string& specimen) {
+  return {is_swc(points.file) ? Source::Kind::kNeurons : Source::Kind::kPoints, points.name,
+          points.channel.empty() ? specimen : points.channel};
+}
+
+void write_region_table(const Registration& registration, const RegionTableRequest& request,
+                        const std::filesystem::path& output, const Context& context) {
+  const RegionRows rows(request.parcels.value_or(registration.atlas).ontology(), request.own_regions);
+  for (std::size_t i = 0; context.ranks.is_root() && i < request.points.size(); ++i) {
+    const auto channel = std::ranges::find(request.channels, request.points[i].channel, &Channel::name);
+    check_all_points(request.points[i], channel == request.channels.end()
+                                            ? registration.specimen.info()
+                                            : VolumeReader(channel->file).info());
+  }
+  const Stacks stacks(registration, request, context);
+  if (context.ranks.is_root()) fill_and_write(registration, request, rows, stacks, output);
+  context.ranks.barrier();
+}
+
+void write_regions(const Registration& registration, const std::vector<Channel>& channels,
+                   const std::vector<NamedPoints>& points, const std::filesystem::path& output,
+                   const Context& context) {
+  write_region_table(registration, {channels, points}, output, context);
+}
+
+bool states_tissue(const std::filesystem::path& regions) {
+  return CsvReader(regions, {identity_columns()}).column(region_column("", kTotal, kTissueQuantity)) >= 0;
+}
+
+}  // namespace pellucid

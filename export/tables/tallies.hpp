@@ -1,0 +1,42 @@
+#pragma once
+
+#include "export/measures/measure.hpp"
+#include "export/tables/regions.hpp"
+#include "export/tables/tissue_sums.hpp"
+
+namespace pellucid {
+
+/// Adds up the sources that lie on one stack's raw voxels. All tallies are by cell, without the atlas's
+/// volume.
+class StackTallies {
+ public:
+  /// Passes over the channels' voxels. All must outlive this. Collective.
+  StackTallies(const Registration& stack, std::vector<Channel> channels, const Gaps& gaps,
+               const Context& context);
+
+  bool has(const std::string& channel) const;
+  /// The volumes alone.
+  std::vector<Tally> tissue(const std::string& channel) const;
+  /// The part of each label that a channel has imaged, in mm³, gaps included.
+  std::vector<double> imaged_mm3(const std::string& channel) const;
+  std::vector<Tally> intensity(const std::string& channel) const;
+  /// Not collective.
+  std::vector<Tally> points(const NamedPoints& points, const std::string& channel) const;
+
+ private:
+  struct Suspect;
+
+  std::size_t place_of(const std::string& channel) const;
+  /// Takes from the tallies the points whose voxel the channel has not imaged, and empties the list.
+  void drop_unimaged(std::vector<Suspect>& suspects, std::size_t channel, std::vector<Tally>& cells) const;
+
+  const Registration& stack_;
+  std::vector<Channel> channels_;
+  const Gaps& gaps_;
+  const Context& context_;
+  TissueSums sums_;
+  double voxel_mm3_;
+  std::vector<bool> zeros_unimaged_;  ///< by channel
+};
+
+}  // namespace pellucid

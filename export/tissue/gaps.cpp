@@ -1,0 +1,210 @@
+#include "export/tissue/gaps.hpp"
+
+#include "export/report/pictures.hpp"
+#include "export/tables/region_sums.hpp"
+#include "export/tissue/brain_voxels.hpp"
+#include "export/volumes/blur.hpp"
+#include "export/volumes/sources.hpp"
+
+namespace pellucid {
+namespace {
+
+/// A place is a gap where more than this share of it is absent.
+constexpr float kMostlyAbsent = 0.5F;
+/// Groups of so many blocks along each axis are passed over if their centre is this many of the field's
+/// voxels from any gap. That allows for a map that stretches by two.
+constexpr Index kGroupBlocks = 4, kReachVoxels = 4;
+
+/// Releases before 0.3 stored how much of each region is absent, but not where. It is taken to be where the
+/// region is darkest, and where a lesion was found.
+std::vector<float> absent_by_region(const Registration& registration, const BrainVoxels& brain) {
+  const Ontology& ontology = registration.atlas.ontology();
+  const Box whole = Box::of(brain.grid.shape);
+  const std::vector<float> image =
+      report::floats_of(image_in_atlas_space(registration, registration.specimen, brain.grid), whole);
+  const GridLookup raw_index(registration.specimen_grid());
+  std::vector<float> absent(whole.count());
+  std::vector<std::vector<Index>> in_view(cell_count(ontology));
+  brain.for_each_part([&](Index first, std::vector<Real3>& positions) {
+    std::vector<float> lesion(positions.size());
+    registration.transform.foreign(positions, lesion);
+    registration.transform.to_specimen(positions);
+    for (Index i = 0; i < std::ssize(positions); ++i) {
+      const Index offset = brain.offsets[first + i];
+      absent[offset] = lesion[i];
+      if (std::isfinite(image[offset]) &&
+          within_stack(raw_index(positions[i]), registration.specimen_grid().shape))
+        in_view[brain.cells[first + i]].push_back(offset);
+    }
+  });
+  for (const RegionEvidence& region : registration.record().regions) {
+    const Index row = ontology.index_of(region.id);
+    for (int side = 0; row >= 0 && side < 2; ++side) {
+      const double lost_mm3 = region.imaged_mm3[side] - region.present_mm3[side] - region.foreign_mm3[side];
+      if (!(lost_mm3 > 0)) continue;
+      std::vector<Index>& voxels = in_view[2 * row + side];
+      const Index lost = std::min<Index>(
+          std::llround(lost_mm3 / region.imaged_mm3[side] * static_cast<double>(voxels.size())),
+          std::ssize(voxels));
+      std::ranges::stable_sort(voxels, {}, [&](Index offset) { return image[offset]; });
+      for (Index i = 0; i < lost; ++i) absent[voxels[i]] = 1;
+    }
+  }
+  return absent;
+}
+
+Index3 divided(const Index3& voxel, const Index3& by) {
+  return {voxel[0] / by[0], voxel[1] / by[1], voxel[2] / by[2]};
+}
+
+/// The blocks that a box of voxels touches.
+Box blocks_of(const Box& box, const Index3& block) {
+  return {divided(box.begin, block),
+          {ceil_div(box.end[0], block[0]), ceil_div(box.end[1], block[1]), ceil_div(box.end[2], block[2])}};
+}
+
+}  // namespace
+
+Gaps::Gaps(const Registration& registration) {
+  if (auto stored = registration.transform.absent()) {
+    grid_ = stored->first;
+    absent_.values = std::move(stored->second);
+  } else {
+    const BrainVoxels brain(registration.atlas, probe_grid(registration.atlas));
+    grid_ = brain.grid;
+    absent_.values = absent_by_region(registration, brain);
+  }
+  absent_.box = Box::of(grid_.shape);
+  drop_what_is_out_of_view(registration);
+  if (std::ranges::min(grid_.shape) < 2 || std::ranges::max(absent_.values) <= kMostlyAbsent) {
+    absent_ = {};
+  } else {
+    find_surroundings();
+  }
+}
+
+void Gaps::drop_what_is_out_of_view(const Registration& registration) {
+  // A node just beyond a face stays, since it shapes the gap up to that face.
+  const Grid& raw = registration.specimen_grid();
+  const Real3 centre = raw.centre_um(), extent = raw.extent_um();
+  const double margin_um = std::ranges::max(grid_.spacing_um) *
+                           singular_values(registration.alignment().specimen_from_atlas.linear)[0];
+  const Affine um_from_index = grid_.um_from_index();
+  const Tiling planes{absent_.box, {1, grid_.shape[1], grid_.shape[2]}};
+  for (Index z = 0; z < planes.count(); ++z) {
+    std::vector<Index> offsets;
+    std::vector<Real3> positions;
+    for_each_voxel(planes.tile(z), [&](const Index3& node) {
+      if (absent_.at(node) == 0) return;
+      offsets.push_back(absent_.box.offset(node));
+      positions.push_back(um_from_index(to_real(node)));
+    });
+    registration.transform.to_specimen(positions);
+    for (std::size_t i = 0; i < offsets.size(); ++i) {
+      for (int axis = 0; axis < 3; ++axis) {
+        if (std::abs(positions[i][axis] - centre[axis]) > extent[axis] / 2 + margin_um)
+          absent_.values[offsets[i]] = 0;
+      }
+    }
+  }
+}
+
+void Gaps::find_surroundings() {
+  Window<float> near = absent_;
+  for (float& value : near.values) value = value > kMostlyAbsent ? 1 : 0;
+  for (int axis = 0; axis < 3; ++axis)
+    near = blurred(near, axis, near.box.along(axis), std::vector<float>(2 * kReachVoxels + 1, 1));
+  near_ = std::move(near.values);
+}
+
+bool Gaps::at(const Real3& atlas_um) const {
+  if (absent_.values.empty() || !is_finite(atlas_um)) return false;
+  Real3 index = GridLookup(grid_)(atlas_um);
+  for (int axis = 0; axis < 3; ++axis)
+    index[axis] = std::clamp(index[axis], 0.0, static_cast<double>(grid_.shape[axis]) - 1.000001);
+  const Cell cell = Cell::at(index);
+  return trilinear(absent_.corners(cell.corner), cell.fraction) > kMostlyAbsent;
+}
+
+Index3 Gaps::block_shape(const Registration& stack) const {
+  const double block_um = std::ranges::min(grid_.spacing_um) / 2 *
+                          singular_values(stack.alignment().specimen_from_atlas.linear)[2];
+  Index3 shape{};
+  for (int axis = 0; axis < 3; ++axis)
+    shape[axis] = std::max<Index>(std::llround(block_um / stack.specimen_grid().spacing_um[axis]), 1);
+  return shape;
+}
+
+Window<std::uint8_t> Gaps::judge_blocks(const Registration& stack, const Grid& blocks, const Box& box) const {
+  Window<std::uint8_t> gap{box, std::vector<std::uint8_t>(box.count())};
+  // Along an axis whose raw voxels are large, a group is a single block.
+  Index3 group_shape{};
+  for (int axis = 0; axis < 3; ++axis) {
+    group_shape[axis] =
+        std::clamp<Index>(std::llround(kGroupBlocks * std::ranges::min(grid_.spacing_um) / 2 *
+                                       singular_values(stack.alignment().specimen_from_atlas.linear)[2] /
+                                       blocks.spacing_um[axis]),
+                          1, kGroupBlocks);
+  }
+  const Grid groups = coarsened(blocks, group_shape);
+  const Box touched = blocks_of(box, group_shape);
+  std::vector<Real3> centres = positions_in(groups, touched);
+  stack.transform.to_atlas(centres);
+
+  const GridLookup field_index(grid_);
+  const Affine um_from_block = blocks.um_from_index();
+  std::vector<Index> offsets;
+  std::vector<Real3> positions;
+  for_each_voxel(touched, [&](const Index3& group) {
+    if (near_[absent_.box.offset(nearest_voxel(field_index(centres[touched.offset(group)]), grid_.shape))] ==
+        0)
+      return;
+    Box members;
+    for (int axis = 0; axis < 3; ++axis) {
+      members.begin[axis] = group[axis] * group_shape[axis];
+      members.end[axis] = members.begin[axis] + group_shape[axis];
+    }
+    for_each_voxel(intersect(members, box), [&](const Index3& block) {
+      offsets.push_back(box.offset(block));
+      positions.push_back(um_from_block(to_real(block)));
+    });
+  });
+  stack.transform.to_atlas(positions);
+  for (std::size_t i = 0; i < offsets.size(); ++i) gap.values[offsets[i]] = at(positions[i]) ? 1 : 0;
+  return gap;
+}
+
+Runs Gaps::runs(const Registration& stack, const Box& box) const {
+  if (absent_.values.empty()) return {{box.count(), 0}};
+  const Index3 block = block_shape(stack);
+  const Window<std::uint8_t> gap =
+      judge_blocks(stack, coarsened(stack.specimen_grid(), block), blocks_of(box, block));
+  if (std::ranges::max(gap.values) == 0) return {{box.count(), 0}};
+  Runs runs;
+  for (Index z = box.begin[0]; z < box.end[0]; ++z) {
+    for (Index y = box.begin[1]; y < box.end[1]; ++y) {
+      const std::uint8_t* row = &gap.at({z / block[0], y / block[1], gap.box.begin[2]});
+      for (Index x = gap.box.begin[2]; x < gap.box.end[2]; ++x)
+        append(runs, intersect(Range{x * block[2], (x + 1) * block[2]}, box.along(2)).size(), *row++);
+    }
+  }
+  return runs;
+}
+
+std::vector<bool> Gaps::hold(const Registration& stack, std::span<const Real3> voxels) const {
+  std::vector<bool> held(voxels.size());
+  if (absent_.values.empty()) return held;
+  const Grid& raw = stack.specimen_grid();
+  const Index3 block = block_shape(stack);
+  const Affine um_from_block = coarsened(raw, block).um_from_index();
+  std::vector<Real3> centres(voxels.size(), {NAN, NAN, NAN});
+  for (std::size_t i = 0; i < voxels.size(); ++i) {
+    if (within_stack(voxels[i], raw.shape))
+      centres[i] = um_from_block(to_real(divided(nearest_voxel(voxels[i], raw.shape), block)));
+  }
+  stack.transform.to_atlas(centres);
+  for (std::size_t i = 0; i < voxels.size(); ++i) held[i] = at(centres[i]);
+  return held;
+}
+
+}  // namespace pellucid

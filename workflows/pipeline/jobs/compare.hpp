@@ -1,0 +1,13 @@
+#pragma once
+
+#include "workflows/pipeline/steps/study_graph.hpp"
+
+namespace pellucid::jobs {
+
+/// The steps of a specimen's that a comparison builds on, besides its summary, which must be finished.
+std::vector<std::string> compared_steps(const Graph& graph);
+
+/// `findings` gets a few lines on what differs, once the step has run.
+void plan_comparison(StudyGraph& study, const std::filesystem::path& folder, std::string& findings);
+
+}  // namespace pellucid::jobs

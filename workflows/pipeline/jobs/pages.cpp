@@ -1,0 +1,76 @@
+// report.html and summary.json.
+
+#include "export/report/report.hpp"
+#include "ingest/thinned_source.hpp"
+#include "workflows/pipeline/jobs/export_job.hpp"
+#include "workflows/pipeline/running/failure.hpp"
+#include "workflows/version.hpp"
+
+namespace pellucid::jobs {
+namespace {
+
+namespace fs = std::filesystem;
+
+class Page : public ExportJob {
+ protected:
+  Page(Intake& intake, const fs::path& output) : ExportJob(intake, {output}), costs_(intake.costs()) {
+    intake.through(step_names::kRegions);
+    known_ = {intake.setting("specimen.name", &SpecimenConfig::name), program_version()};
+    fitted_ = intake.fitted_channels();
+    if (const std::optional<PreviewConfig> preview = intake.preview())
+      known_.preview = {preview->raw, share_read_to_thin(preview->raw.shape, preview->shape)};
+    for (const std::string& name : intake.point_names()) {
+      if (!intake.has(step_names::detection(name))) continue;
+      known_.detections.push_back(
+          {name, {}, intake.output_of(step_names::detection(name)), intake.threshold(name)});
+      searched_.push_back(intake.channel(intake.points(name).channel));
+    }
+  }
+
+  /// Root only.
+  RunFacts facts() const {
+    RunFacts facts = known_;
+    facts.stages = costs_();
+    facts.channels = fitted_();
+    for (std::size_t i = 0; i < searched_.size(); ++i) facts.detections[i].channel = searched_[i]();
+    return facts;
+  }
+
+ private:
+  Later<std::vector<StageCost>> costs_;
+  RunFacts known_;
+  Later<const std::vector<FittedChannel>&> fitted_;
+  std::vector<Later<Channel>> searched_;
+};
+
+class Report final : public Page {
+ public:
+  Report(Intake& intake, const fs::path& output)
+      : Page(intake, output), regions_(intake.output_of(step_names::kRegions)) {}
+
+  void run(const Attempt& attempt) const override {
+    do_on_root(attempt.context,
+               [&] { write_report(registration(), regions_, facts(), output(attempt), attempt.context); });
+  }
+
+ private:
+  fs::path regions_;
+};
+
+class Summary final : public Page {
+ public:
+  Summary(Intake& intake, const fs::path& output) : Page(intake, output) {}
+
+  void run(const Attempt& attempt) const override {
+    do_on_root(attempt.context, [&] { write_summary(registration(), facts(), output(attempt)); });
+  }
+};
+
+}  // namespace
+
+void plan_pages(Graph& graph) {
+  plan_export<Report>(graph, graph.layout.report().filename());
+  plan_export<Summary>(graph, graph.layout.summary().filename());
+}
+
+}  // namespace pellucid::jobs

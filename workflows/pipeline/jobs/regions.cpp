@@ -1,0 +1,76 @@
+// regions.csv, and its like for each further parcellation.
+
+#include <fmt/ranges.h>
+
+#include "export/tables/region_table.hpp"
+#include "workflows/pipeline/jobs/export_job.hpp"
+#include "workflows/pipeline/running/failure.hpp"
+
+namespace pellucid::jobs {
+namespace {
+
+namespace fs = std::filesystem;
+
+class RegionTableJob final : public ExportJob {
+ public:
+  /// `parcellation` is empty for the atlas's own labels.
+  RegionTableJob(Intake& intake, const fs::path& output, const std::string& parcellation)
+      : ExportJob(intake, {output}),
+        stored_(intake.layout().output() / output),
+        fitted_(intake.fitted_channels()) {
+    for (const std::string& name : intake.channel_names()) channels_.push_back(intake.measured_channel(name));
+    for (const std::string& name : intake.point_names()) {
+      points_.push_back(intake.points(name));
+      detected_.push_back(intake.has(step_names::detection(name)));
+    }
+    if (parcellation.empty()) {
+      own_regions_ = intake.own_regions();
+    } else {
+      parcels_ = intake.output_of(step_names::parcellation(parcellation));
+    }
+  }
+
+  void run(const Attempt& attempt) const override {
+    // A channel that is off is told of before the pass over all its voxels.
+    do_on_root(attempt.context, [&] { fitted_(); });
+    write_region_table(registration(),
+                       {opened(channels_), points_, own_regions_,
+                        parcels_.empty() ? std::nullopt : std::optional(Atlas(parcels_))},
+                       output(attempt), attempt.context);
+  }
+  std::string correction() const override {
+    return states_tissue(stored_) ? "" : "its means and densities include what is torn or was never imaged";
+  }
+
+ private:
+  Index disk_bytes(const Foresight& sight, const ExportSizes& sizes) const override {
+    for (std::size_t i = 0; i < points_.size(); ++i) foresee_points(points_[i], detected_[i], sight.headers);
+    // The annotation may hold ids that the ontology lacks, and its header does not list them.
+    OwnRegions named = own_regions_;
+    for (auto& [name, members] : named) {
+      std::erase_if(members, [](const std::string& text) {
+        return text.find_first_not_of("0123456789") == std::string::npos;
+      });
+    }
+    std::erase_if(named, [](const auto& region) { return region.second.empty(); });
+    if (!named.empty()) const RegionRows exist(sight.headers.ontology(), named);
+    return ExportJob::disk_bytes(sight, sizes);
+  }
+
+  fs::path stored_, parcels_;
+  Later<const std::vector<FittedChannel>&> fitted_;
+  std::vector<Later<Channel>> channels_;
+  std::vector<NamedPoints> points_;
+  std::vector<bool> detected_;
+  OwnRegions own_regions_;
+};
+
+}  // namespace
+
+void plan_region_tables(Graph& graph) {
+  plan_export<RegionTableJob>(graph, graph.layout.regions().filename(), std::string());
+  for (const auto& [name, entry] : graph.config.parcellations)
+    plan_export<RegionTableJob>(graph, "regions_" + name + ".csv", name);
+}
+
+}  // namespace pellucid::jobs

@@ -1,0 +1,85 @@
+#include "workflows/pipeline/records/methods.hpp"
+
+#include <fmt/ranges.h>
+
+#include "export/tables/region_table.hpp"
+#include "workflows/pipeline/steps/graph.hpp"
+
+namespace pellucid {
+namespace {
+
+using Method = std::map<std::string, std::string>;
+
+const Record& record_of(const Survey& survey, const std::string& step) {
+  const std::optional<Record>& record = survey[step].record;
+  if (!record) throw Error("'{}' has no record.", step);
+  return *record;
+}
+
+/// Releases that share a registration's method share a name here. 0.2 and 0.3 find the same map.
+std::string registration_release(const std::string& version) {
+  return version.starts_with("0.1.") ? "0.1" : "0.2 or later";
+}
+
+/// Two digits, as steps of a stage and calibrations differ by less than what matters.
+std::string spelt_voxel_size(const Channel& channel) {
+  Real3 size = VolumeReader(channel.file).grid(0).spacing_um;
+  std::ranges::sort(size);
+  for (double& um : size) um = std::stod(fmt::format("{:.1e}", um));
+  return fmt::format("{:g} µm", fmt::join(size, " × "));
+}
+
+std::string key_of(const Channel& channel, std::string_view part) {
+  return fmt::format("{}{}.{}", channel.name == kSpecimenChannel ? "" : "channels.", channel.name, part);
+}
+
+Method settings_starting(const Record& record, std::string_view start) {
+  Method found;
+  for (const auto& [key, value] : record.recipe.settings) {
+    if (key.starts_with(start)) found[key] = value.empty() ? "none" : value;
+  }
+  return found;
+}
+
+}  // namespace
+
+std::vector<Source> recorded_sources(const Survey& survey, const std::vector<Channel>& channels,
+                                     const std::vector<NamedPoints>& points,
+                                     const std::filesystem::path& regions) {
+  const Record& registered = record_of(survey, step_names::kRegister);
+  const Method of_all{{"the release that registered", registration_release(registered.program_version)}};
+  Method over_tissue = of_all;
+  over_tissue["the release that exported"] = states_tissue(regions) ? "0.3 or later" : "0.2 or earlier";
+
+  // The solver's settings move borders, which changes volumes first of all.
+  Source labels{Source::Kind::kLabels, "", kSpecimenChannel, of_all};
+  labels.method.merge(settings_starting(registered, "registration."));
+  labels.method.merge(settings_starting(record_of(survey, step_names::kAlign), "registration."));
+  labels.method.erase("registration.optimiser");
+  std::vector<Source> sources{labels};
+
+  for (const Channel& channel : channels) {
+    Source& source =
+        sources.emplace_back(Source{Source::Kind::kIntensity, channel.name, channel.name, over_tissue});
+    source.method["the voxel type of " + channel.name] =
+        voxel_type_name(VolumeReader(channel.file).info().type);
+    source.method[key_of(channel, "zeros")] = kZerosNames[static_cast<std::size_t>(channel.zeros)];
+    source.sampling[key_of(channel, "voxel_size_um")] = spelt_voxel_size(channel);
+  }
+  const Record& table = record_of(survey, step_names::kRegions);
+  for (const NamedPoints& set : points) {
+    Source& source = sources.emplace_back(source_of(set, kSpecimenChannel));
+    source.method = source.kind == Source::Kind::kPoints ? over_tissue : of_all;
+    const std::string cells = step_names::export_of(cell_table(set.name));
+    const bool detected = table.recipe.builds_on.contains(cells);
+    source.method["the section of " + set.name] = detected ? "detect" : "points";
+    if (!detected) continue;
+    source.method.merge(settings_starting(record_of(survey, step_names::detection(set.name)), "detect."));
+    source.method.merge(settings_starting(record_of(survey, cells), "detect."));
+    const Channel& searched = *std::ranges::find(channels, source.channel, &Channel::name);
+    source.method[key_of(searched, "voxel_size_um")] = spelt_voxel_size(searched);
+  }
+  return sources;
+}
+
+}  // namespace pellucid

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "export/measures/measure.hpp"
+#include "export/tables/regions.hpp"
+#include "workflows/pipeline/records/survey.hpp"
+
+namespace pellucid {
+
+/// The sources of a finished regions.csv, each with the method that its steps' records give. The survey has
+/// looked at those.
+std::vector<Source> recorded_sources(const Survey& survey, const std::vector<Channel>& channels,
+                                     const std::vector<NamedPoints>& points,
+                                     const std::filesystem::path& regions);
+
+}  // namespace pellucid

@@ -1,0 +1,27 @@
+#include "workflows/pipeline/steps/job.hpp"
+
+#include "workflows/pipeline/records/own_files.hpp"
+
+namespace pellucid {
+
+void attach(std::shared_ptr<const StepJob> job, Headers& headers, const Context& context, Step& step) {
+  const auto run = [job, &context, identity = step](bool resume, const Provenance& provenance) {
+    if (!identity.staged) return job->run({context, provenance, resume});
+    write_staged(identity, context, [&](const std::filesystem::path& twin) {
+      job->run({context, provenance, resume, twin});
+    });
+  };
+  const auto foresee = [job, &headers, &context](bool alone) {
+    return job->foresee({headers, context, alone});
+  };
+  step.run = std::bind_front(run, true);
+  step.run_afresh = std::bind_front(run, false);
+  step.foresee = std::bind_front(foresee, false);
+  step.foresee_alone = std::bind_front(foresee, true);
+  step.verify = std::bind_front(&StepJob::verify, job);
+  step.resumable_bytes = std::bind_front(&StepJob::resumable_bytes, job);
+  step.tidy = std::bind_front(&StepJob::tidy, job);
+  step.correction = std::bind_front(&StepJob::correction, std::move(job));
+}
+
+}  // namespace pellucid

@@ -1,0 +1,61 @@
+#pragma once
+
+#include "workflows/pipeline/steps/intake.hpp"
+
+namespace pellucid {
+
+/// What a job may know before any work. None of it may reach a result.
+struct Foresight {
+  Headers& headers;
+  const Context& context;
+  bool alone = false;  ///< whether all that the job builds on is finished, and will stay
+};
+
+/// One try at a job.
+struct Attempt {
+  const Context& context;
+  const Provenance& provenance;
+  bool resume = true;  ///< whether to go on from what earlier tries have left
+  /// Where an export writes, in the place of the results folder.
+  std::filesystem::path folder{};
+};
+
+/// One step's work. Its constructor takes all that it will use from an Intake, and it can reach nothing else.
+/// So its fingerprint is what it was given.
+class StepJob {
+ public:
+  StepJob() = default;
+  StepJob(const StepJob&) = delete;
+  StepJob& operator=(const StepJob&) = delete;
+  virtual ~StepJob() = default;
+
+  /// Checks the inputs' headers, and throws InputError if the job could not succeed. Root only.
+  virtual Needs foresee(const Foresight& sight) const = 0;
+  /// Collective.
+  virtual void run(const Attempt& attempt) const = 0;
+  /// Throws if an output that exists is damaged. Root only.
+  virtual void verify() const {}
+  /// The bytes on disk from which a try with this fingerprint would go on.
+  virtual Index resumable_bytes(const std::string& /*fingerprint*/) const { return 0; }
+  /// Called once the record is written. Root only.
+  virtual void tidy() const {}
+  /// What redoing a finished result of an earlier release would correct. Root only.
+  virtual std::string correction() const { return ""; }
+};
+
+/// Lets a step's callbacks stand for the job, which they keep alive. `headers` and `context` must outlive
+/// them.
+void attach(std::shared_ptr<const StepJob> job, Headers& headers, const Context& context, Step& step);
+
+/// Adds a job of this type to the graph, unless it has one of that name. `identity` says which of its kind it
+/// is, such as a channel's name. It is no place for settings.
+template <class Kind, class... Identity>
+void plan(Graph& graph, const std::string& name, Stage stage, const Identity&... identity) {
+  if (std::ranges::count(graph.steps, name, &Step::name) > 0) return;
+  Step step{.name = name, .stage = stage, .home = graph.layout.output()};
+  Intake intake(graph, step);
+  attach(std::make_shared<Kind>(intake, identity...), graph.headers, graph.context, step);
+  graph.steps.push_back(std::move(step));
+}
+
+}  // namespace pellucid

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <deque>
+
+#include "workflows/pipeline/records/survey.hpp"
+#include "workflows/pipeline/steps/job.hpp"
+
+namespace pellucid {
+
+/// The graphs of several specimens, and the steps of the whole study, which build on theirs. Root only.
+class StudyGraph {
+ public:
+  struct Specimen {
+    Specimen(std::string own_name, Config config, const Context& context)
+        : name(std::move(own_name)), graph(std::move(config), context) {}
+
+    std::string name;  ///< which no other has
+    Graph graph;
+    Survey survey{};  ///< of the steps that the study's will build on
+  };
+
+  explicit StudyGraph(Context resources) : context(std::move(resources)) {}
+  StudyGraph(const StudyGraph&) = delete;
+  StudyGraph& operator=(const StudyGraph&) = delete;
+
+  /// Adds a job whose constructor takes an Intake for each specimen, in their order.
+  template <class Kind, class... Identity>
+  void plan(const std::string& name, const std::filesystem::path& home, Identity&&... identity) {
+    Step step{.name = name, .stage = Stage::kExport, .home = home};
+    std::vector<Intake> intakes;
+    intakes.reserve(specimens.size());
+    for (Specimen& specimen : specimens) intakes.emplace_back(specimen.graph, step, prefix_of(specimen));
+    attach(std::make_shared<Kind>(intakes, std::forward<Identity>(identity)...),
+           specimens.at(0).graph.headers, context, step);
+    steps.push_back(std::move(step));
+  }
+
+  /// Does the study's steps, finished or not.
+  void run();
+
+  const Context context;
+  std::deque<Specimen> specimens;
+  std::vector<Step> steps;
+
+ private:
+  static std::string prefix_of(const Specimen& specimen) { return specimen.name + ": "; }
+};
+
+}  // namespace pellucid
