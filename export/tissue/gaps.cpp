@@ -15,6 +15,25 @@ constexpr float kMostlyAbsent = 0.5F;
 /// voxels from any gap. That allows for a map that stretches by two.
 constexpr Index kGroupBlocks = 4, kReachVoxels = 4;
 
+/// Sums over a cube around each voxel.
+Window<float> summed_nearby(Window<float> window, Index reach) {
+  for (int axis = 0; axis < 3; ++axis)
+    window = blurred(window, axis, window.box.along(axis), std::vector<float>(2 * reach + 1, 1));
+  return window;
+}
+
+/// Gives the voxels just outside the brain the mean of those beside them in it, so that a gap reaches the
+/// surface.
+std::vector<float> carried_outward(const std::vector<float>& values, const BrainVoxels& brain) {
+  const Box whole = Box::of(brain.grid.shape);
+  std::vector<float> carried = summed_nearby({whole, values}, 1).values;
+  const Window<float> neighbours =
+      summed_nearby({whole, brain.spread(std::vector<double>(brain.size(), 1), 0)}, 1);
+  for (std::size_t i = 0; i < carried.size(); ++i) carried[i] /= std::max(neighbours.values[i], 1.0F);
+  for (const Index offset : brain.offsets) carried[offset] = values[offset];
+  return carried;
+}
+
 /// Releases before 0.3 stored how much of each region is absent, but not where. It is taken to be where the
 /// region is darkest, and where a lesion was found.
 std::vector<float> absent_by_region(const Registration& registration, const BrainVoxels& brain) {
@@ -50,7 +69,7 @@ std::vector<float> absent_by_region(const Registration& registration, const Brai
       for (Index i = 0; i < lost; ++i) absent[voxels[i]] = 1;
     }
   }
-  return absent;
+  return carried_outward(absent, brain);
 }
 
 Index3 divided(const Index3& voxel, const Index3& by) {
@@ -112,9 +131,7 @@ void Gaps::drop_what_is_out_of_view(const Registration& registration) {
 void Gaps::find_surroundings() {
   Window<float> near = absent_;
   for (float& value : near.values) value = value > kMostlyAbsent ? 1 : 0;
-  for (int axis = 0; axis < 3; ++axis)
-    near = blurred(near, axis, near.box.along(axis), std::vector<float>(2 * kReachVoxels + 1, 1));
-  near_ = std::move(near.values);
+  near_ = summed_nearby(std::move(near), kReachVoxels).values;
 }
 
 bool Gaps::at(const Real3& atlas_um) const {

@@ -15,6 +15,8 @@ constexpr double kSparseShare = 0.1, kMaskRepeats = 0.9;
 constexpr double kScatteredEdges = 0.5;
 /// The values that show whether a histogram's tail reaches zero: enough to outvote a few dead pixels.
 constexpr Index kTailValues = 40;
+/// Of the mean magnitude: a camera's offset is seldom less.
+constexpr double kNearZero = 0.02;
 
 std::vector<Box> cubes_in_brain(const Registration& stack) {
   constexpr double kProbes = 30'000;
@@ -42,7 +44,7 @@ std::vector<Box> cubes_in_brain(const Registration& stack) {
 }
 
 struct ZeroCensus {
-  double zeros = 0, others = 0;
+  double zeros = 0, others = 0, magnitudes = 0;
   double edges = 0;    ///< between a zero and another value, along rows
   double repeats = 0;  ///< of another value, along rows
   /// The least magnitudes, but for those beside a zero, which a stitcher may have blended with it.
@@ -53,6 +55,7 @@ struct ZeroCensus {
       const float value = cube.at(voxel);
       if (labels[cube.box.offset(voxel)] == 0 || !std::isfinite(value)) return;
       ++(value == 0 ? zeros : others);
+      magnitudes += std::abs(value);
       if (voxel[2] > cube.box.begin[2]) {
         const float before = cube.at({voxel[0], voxel[1], voxel[2] - 1});
         edges += (value == 0) != (before == 0) ? 1 : 0;
@@ -77,7 +80,8 @@ struct ZeroCensus {
   bool tail_reaches_zero(bool whole_numbers) const {
     if (std::ssize(tail) < kTailValues) return true;
     const float low = tail[kTailValues / 4];
-    return (whole_numbers && low <= 1) || 2 * low < tail.back();
+    // Values that run down to zero keep shrinking by factors. Those above an offset crowd together.
+    return (whole_numbers && low <= 1) || (low < kNearZero * magnitudes / others && 2 * low < tail.back());
   }
 };
 

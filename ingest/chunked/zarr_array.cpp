@@ -195,9 +195,9 @@ ZarrArray::ZarrArray(fs::path folder) : folder_(std::move(folder)) {
                       [&](const Json& json) { Parser{*this}.parse(json); });
   if (std::ranges::all_of(list_folder(folder_), [&](const fs::path& entry) { return entry == metadata; })) {
     throw InputError(
-        "The Zarr array '{}' has no chunks. Copy it again; or, if it belongs to a BrainGlobe atlas, "
-        "have BrainGlobe fetch its voxels: in Python, ask BrainGlobeAtlas(NAME) for .template, .annotation "
-        "and .hemispheres.",
+        "The Zarr array '{}' has no chunks. Copy it again; or, if it belongs to a BrainGlobe atlas, load it "
+        "once in BrainGlobe, which fetches each volume when Python asks for it: ask for .template, "
+        ".annotation and .hemispheres.",
         folder_.string());
   }
 }

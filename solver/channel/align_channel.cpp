@@ -168,8 +168,9 @@ Affine reversal_about(const Real3& centre, const std::vector<int>& axes) {
 /// nearly symmetric, so a mirrored one fits well too, and only its own marks tell.
 std::vector<int> reversed_axes(const std::vector<ImagePair>& pairs, const Affine& assumed, const Affine& map,
                                const Context& context) {
-  // As shares of the map's score: what a reversal needs before any refinement to be followed up, and to win.
-  constexpr double kPromising = 0.5, kClearlyBetter = 1.1;
+  // As shares of the map's score: what a reversal needs to be refined, to go on to the finer levels, and to
+  // win.
+  constexpr double kPromising = 0.5, kLevelWith = 0.95, kClearlyBetter = 1.1;
   const auto too_fine = std::ranges::find_if(pairs.begin() + 1, pairs.end(), [](const ImagePair& pair) {
     return static_cast<double>(voxel_count(pair.channel().grid.shape)) > 2 * kCheckedVoxels;
   });
@@ -178,25 +179,26 @@ std::vector<int> reversed_axes(const std::vector<ImagePair>& pairs, const Affine
   const Volume& channel = coarse.channel();
   const Real3 field_centre = channel.space_from_grid(channel.grid.centre_um()),
               tissue_centre = channel.space_from_index()(spread(channel.values).centre);
-  const double to_follow = kPromising * coarse.score(map);
-  double to_win = std::max(kClearlyBetter * fine.score(map), kShowsTissue);
-  std::vector<int> best;
+  const double standing = std::max(coarse.score(map), kShowsTissue);
+  double best_score = kLevelWith * standing;
+  std::vector<int> best_axes;
+  Affine best;
   for (const std::vector<int>& axes :
        std::vector<std::vector<int>>{{0}, {1}, {2}, {0, 1}, {0, 2}, {1, 2}, {0, 1, 2}}) {
     const Affine in_place = assumed * reversal_about(field_centre, axes),
                  as_fitted = map * reversal_about(tissue_centre, axes);
     const double first = coarse.score(in_place), second = coarse.score(as_fitted);
-    if (!(std::max(first, second) > to_follow)) continue;
-    const Affine reversed =
-        refined_through(levels, first >= second ? in_place : as_fitted, Freedom::kRigid, context);
-    const double score = fine.score(reversed);
-    context.log.detail("Reversed along {}, the channel scores {:.3f}, where {:.3f} would win.",
-                       fmt::join(axes, " and "), score, to_win);
-    if (score <= to_win || fine.agreement(reversed) < kEnoughAgreement) continue;
-    to_win = score;
-    best = axes;
+    if (!(std::max(first, second) > kPromising * standing)) continue;
+    const Affine reversed = coarse.refined(first >= second ? in_place : as_fitted, Freedom::kRigid);
+    if (const double score = coarse.score(reversed); score > best_score)
+      std::tie(best_score, best_axes, best) = std::tuple(score, axes, reversed);
   }
-  return best;
+  if (best_axes.empty()) return {};
+  best = refined_through(levels.subspan(1), best, Freedom::kRigid, context);
+  const double score = fine.score(best), to_win = std::max(kClearlyBetter * fine.score(map), kShowsTissue);
+  context.log.detail("Reversed along {}, the channel scores {:.3f}, where {:.3f} would win.",
+                     fmt::join(best_axes, " and "), score, to_win);
+  return score > to_win && fine.agreement(best) >= kEnoughAgreement ? best_axes : std::vector<int>();
 }
 
 }  // namespace

@@ -135,6 +135,26 @@ TEST_CASE("a region that was not imaged or is lost is told from a small one") {
   CHECK(table.text(Scene::kMarker, "left_status") == table.text(Scene::kGrey, "left_status"));
 }
 
+TEST_CASE("a store that says only how much of a region is lost loses its darkest part") {
+  Scene scene;
+  const auto is_torn = [&](const Real3& um) { return scene.to_atlas(um)[1] < 300; };
+  scene.image = [&](const Real3& um) { return is_torn(um) ? 100 : 1000; };
+  std::array<double, 2> all{}, kept{};
+  for_each_voxel(Box::of(scene.atlas.shape), [&](const Index3& voxel) {
+    if (scene.label(voxel) != Scene::kCortex) return;
+    const int side = 2 * voxel[2] < scene.atlas.shape[2] ? 0 : 1;
+    ++all[side];
+    kept[side] += scene.atlas.um_from_index()(to_real(voxel))[1] < 300 ? 0 : 1;
+  });
+  REQUIRE(kept[0] < 0.85 * all[0]);
+  scene.evidence = {{Scene::kCortex, all, all, kept, 0.9}};
+  const Fixture fixture(scene);
+  const Table table = measure(fixture, {{"specimen", fixture.files.specimen}});
+  CHECK(table.number(Scene::kCortex, "specimen_total_mean") == Approx(1000).epsilon(0.03));
+  CHECK(table.number(Scene::kCortex, "left_tissue_mm3") / table.number(Scene::kCortex, "left_volume_mm3") ==
+        Approx(kept[0] / all[0]).margin(0.06));
+}
+
 TEST_CASE("a report of noise, which hardly compresses, stays under 10 MB", "[slow]") {
   const auto noise = [](const Real3& um) { return std::sin(1e3 * um[1] * um[2] + um[0]) > 0 ? 999 : 0; };
   const Fixture fixture(

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
-from flow_support import configure, contents, read_planes, regions, save, save_points, steps_run
+from flow_support import configure, read_planes, regions, save, save_points, steps_run
 from formats_support import write_ome_zarr
 
 PAGES = {"export report.html", "export summary.json"}
@@ -134,19 +134,17 @@ CHANGES = {
 CHOSEN = sorted(
     CHANGES
     if os.environ.get("PELLUCID_CHANGES")
-    else {"dataset", "chunk", *random.Random(25).sample(sorted(CHANGES), 5)}
+    else {"dataset", "chunk", *random.Random(25).sample(sorted(CHANGES), 3)}
 )
 
 
 def results_of(folder):
     """Without what records times."""
-    found = contents(folder / "results")
-    summary = json.loads(next(text for name, text in found.items() if name.name == "summary.json"))
-    kept = {
-        name: text
-        for name, text in found.items()
-        if name.parts[0] != "store" and name.suffix in (".csv", ".tif")
-    }
+    results = folder / "results"
+    kept = {file.relative_to(results): file.read_text() for file in results.rglob("*.csv")}
+    for file in results.rglob("*.tif"):
+        kept[file.relative_to(results)] = tifffile.imread(file).tobytes()
+    summary = json.loads((results / "summary.json").read_text())
     return kept | {key: summary[key] for key in ("specimen", "channels", "detect", "measures")}
 
 

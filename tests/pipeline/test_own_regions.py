@@ -66,6 +66,6 @@ def test_the_atlass_own_labels_as_a_parcellation_give_its_own_table(pellucid, de
     assert again[STRIATUM]["total_status"] == "complete"
 
     parcels = regions(demo_copy, "regions_halves.csv").values()
-    for column in ("left_volume_mm3", "right_atlas_volume_mm3", "cells_total_count"):
+    for column in ("total_volume_mm3", "total_atlas_volume_mm3", "cells_total_count"):
         total = sum(float(row[column]) for row in parcels)
         assert total == pytest.approx(float(own[1][column]), rel=0.02)

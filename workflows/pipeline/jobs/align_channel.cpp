@@ -40,7 +40,10 @@ class AlignChannel final : public StepJob {
     const ChannelRecord record = fit_channel(VolumeReader(image_, context.threads),
                                              VolumeReader(specimen_, context.threads), kind_, context);
     if (!record.reversed_axes.empty()) {
-      throw InputError("Channel '{}' {}. Save it as the specimen lies.", name_, describe_reversal(record));
+      throw InputError(
+          "Channel '{0}' {1}, so the images give no evidence of a place for it as it is. Save it as the "
+          "specimen lies: channels.{0}.align cannot turn it over.",
+          name_, describe_reversal(record));
     }
     if (record.finding == ChannelRecord::Finding::kUnchecked) {
       throw InputError(

@@ -26,8 +26,10 @@ ChannelRecord check_channel(const Graph& graph, const std::string& name) {
       specimen(graph.layout.specimen(), context.threads);
   ChannelRecord record = fit_channel(channel, specimen, ChannelAlignment::kNone, context);
   if (!record.reversed_axes.empty()) {
-    context.log.warn("Channel '{}' {}, so its numbers by region are wrong. Save it as the specimen lies.",
-                     name, describe_reversal(record));
+    context.log.warn(
+        "Channel '{0}' {1}, so its numbers by region are wrong. Save it as the specimen lies: "
+        "channels.{0}.align cannot turn it over.",
+        name, describe_reversal(record));
   } else if (record.finding == Finding::kOff) {
     context.log.warn(
         "Channel '{0}' lies {1:.0f} µm off the specimen, so its numbers by region are wrong. Set "
