@@ -28,16 +28,17 @@ CountedPlaces::CountedPlaces(const Registration& registration, const BrainVoxels
     : registration_(registration), brain_(brain), labelled_(brain.size()), gap_(brain.size()) {
   const Gaps gaps(registration);
   specimen_um_.reserve(brain.size());
-  brain.for_each_part([&](Index first, std::vector<Real3>& positions) {
+  brain.for_each_part([&](Index first, const std::vector<Real3>& positions) {
     const std::vector<bool> removed =
         registration.labels.removed_at(positions, std::span(brain.cells).subspan(first, positions.size()));
+    std::vector<Real3> in_specimen = positions;
+    registration.transform.to_specimen(in_specimen);
     for (Index i = 0; i < std::ssize(positions); ++i) {
       labelled_[first + i] = !removed[i];
-      gap_[first + i] = gaps.at(positions[i]);
-    }
-    registration.transform.to_specimen(positions);
-    for (const auto& [z, y, x] : positions)
+      gap_[first + i] = gaps.at(positions[i], in_specimen[i]);
+      const auto& [z, y, x] = in_specimen[i];
       specimen_um_.push_back({static_cast<float>(z), static_cast<float>(y), static_cast<float>(x)});
+    }
   });
 }
 

@@ -84,7 +84,9 @@ Box blocks_of(const Box& box, const Index3& block) {
 
 }  // namespace
 
-Gaps::Gaps(const Registration& registration) {
+Gaps::Gaps(const Registration& registration)
+    : specimen_grid_(registration.specimen_grid()),
+      specimen_from_atlas_(registration.alignment().specimen_from_atlas) {
   if (auto stored = registration.transform.absent()) {
     grid_ = stored->first;
     absent_.values = std::move(stored->second);
@@ -94,37 +96,10 @@ Gaps::Gaps(const Registration& registration) {
     absent_.values = absent_by_region(registration, brain);
   }
   absent_.box = Box::of(grid_.shape);
-  drop_what_is_out_of_view(registration);
   if (std::ranges::min(grid_.shape) < 2 || std::ranges::max(absent_.values) <= kMostlyAbsent) {
     absent_ = {};
   } else {
     find_surroundings();
-  }
-}
-
-void Gaps::drop_what_is_out_of_view(const Registration& registration) {
-  // A node just beyond a face stays, since it shapes the gap up to that face.
-  const Grid& raw = registration.specimen_grid();
-  const Real3 centre = raw.centre_um(), extent = raw.extent_um();
-  const double margin_um = std::ranges::max(grid_.spacing_um) *
-                           singular_values(registration.alignment().specimen_from_atlas.linear)[0];
-  const Affine um_from_index = grid_.um_from_index();
-  const Tiling planes{absent_.box, {1, grid_.shape[1], grid_.shape[2]}};
-  for (Index z = 0; z < planes.count(); ++z) {
-    std::vector<Index> offsets;
-    std::vector<Real3> positions;
-    for_each_voxel(planes.tile(z), [&](const Index3& node) {
-      if (absent_.at(node) == 0) return;
-      offsets.push_back(absent_.box.offset(node));
-      positions.push_back(um_from_index(to_real(node)));
-    });
-    registration.transform.to_specimen(positions);
-    for (std::size_t i = 0; i < offsets.size(); ++i) {
-      for (int axis = 0; axis < 3; ++axis) {
-        if (std::abs(positions[i][axis] - centre[axis]) > extent[axis] / 2 + margin_um)
-          absent_.values[offsets[i]] = 0;
-      }
-    }
   }
 }
 
@@ -134,13 +109,29 @@ void Gaps::find_surroundings() {
   near_ = summed_nearby(std::move(near), kReachVoxels).values;
 }
 
-bool Gaps::at(const Real3& atlas_um) const {
-  if (absent_.values.empty() || !is_finite(atlas_um)) return false;
+bool Gaps::at(const Real3& atlas_um, const Real3& specimen_um) const {
+  // A voxel's margin, since the last block's centre may lie just beyond a face.
+  const Real3 centre = specimen_grid_.centre_um();
+  for (int axis = 0; axis < 3; ++axis) {
+    const double reach_um =
+        to_real(specimen_grid_.shape)[axis] * specimen_grid_.spacing_um[axis] / 2 + grid_.spacing_um[axis];
+    if (!(std::abs(specimen_um[axis] - centre[axis]) < reach_um)) return false;
+  }
+  if (absent_.values.empty()) return false;
   Real3 index = GridLookup(grid_)(atlas_um);
   for (int axis = 0; axis < 3; ++axis)
     index[axis] = std::clamp(index[axis], 0.0, static_cast<double>(grid_.shape[axis]) - 1.000001);
   const Cell cell = Cell::at(index);
   return trilinear(absent_.corners(cell.corner), cell.fraction) > kMostlyAbsent;
+}
+
+std::vector<bool> Gaps::at_each(const Registration& stack, const std::vector<Real3>& positions) const {
+  const Affine specimen_from_stack = specimen_from_atlas_ * stack.transform.atlas_from_specimen();
+  std::vector<Real3> atlas_um = positions;
+  stack.transform.to_atlas(atlas_um);
+  std::vector<bool> gap(positions.size());
+  for (std::size_t i = 0; i < gap.size(); ++i) gap[i] = at(atlas_um[i], specimen_from_stack(positions[i]));
+  return gap;
 }
 
 Index3 Gaps::block_shape(const Registration& stack) const {
@@ -186,8 +177,8 @@ Window<std::uint8_t> Gaps::judge_blocks(const Registration& stack, const Grid& b
       positions.push_back(um_from_block(to_real(block)));
     });
   });
-  stack.transform.to_atlas(positions);
-  for (std::size_t i = 0; i < offsets.size(); ++i) gap.values[offsets[i]] = at(positions[i]) ? 1 : 0;
+  const std::vector<bool> judged = at_each(stack, positions);
+  for (std::size_t i = 0; i < offsets.size(); ++i) gap.values[offsets[i]] = judged[i] ? 1 : 0;
   return gap;
 }
 
@@ -201,16 +192,21 @@ Runs Gaps::runs(const Registration& stack, const Box& box) const {
   for (Index z = box.begin[0]; z < box.end[0]; ++z) {
     for (Index y = box.begin[1]; y < box.end[1]; ++y) {
       const std::uint8_t* row = &gap.at({z / block[0], y / block[1], gap.box.begin[2]});
-      for (Index x = gap.box.begin[2]; x < gap.box.end[2]; ++x)
-        append(runs, intersect(Range{x * block[2], (x + 1) * block[2]}, box.along(2)).size(), *row++);
+      const std::uint8_t* const row_end = row + gap.box.along(2).size();
+      for (const std::uint8_t* first = row; first != row_end;) {
+        const std::uint8_t* end = std::find(first, row_end, 1 - *first);
+        const Range voxels{(gap.box.begin[2] + (first - row)) * block[2],
+                           (gap.box.begin[2] + (end - row)) * block[2]};
+        append(runs, intersect(voxels, box.along(2)).size(), *first);
+        first = end;
+      }
     }
   }
   return runs;
 }
 
 std::vector<bool> Gaps::hold(const Registration& stack, std::span<const Real3> voxels) const {
-  std::vector<bool> held(voxels.size());
-  if (absent_.values.empty()) return held;
+  if (absent_.values.empty()) return std::vector<bool>(voxels.size());
   const Grid& raw = stack.specimen_grid();
   const Index3 block = block_shape(stack);
   const Affine um_from_block = coarsened(raw, block).um_from_index();
@@ -219,9 +215,7 @@ std::vector<bool> Gaps::hold(const Registration& stack, std::span<const Real3> v
     if (within_stack(voxels[i], raw.shape))
       centres[i] = um_from_block(to_real(divided(nearest_voxel(voxels[i], raw.shape), block)));
   }
-  stack.transform.to_atlas(centres);
-  for (std::size_t i = 0; i < voxels.size(); ++i) held[i] = at(centres[i]);
-  return held;
+  return at_each(stack, centres);
 }
 
 }  // namespace pellucid

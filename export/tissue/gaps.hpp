@@ -13,7 +13,8 @@ class Gaps {
   /// `registration` is the specimen's own.
   explicit Gaps(const Registration& registration);
 
-  bool at(const Real3& atlas_um) const;
+  /// One place in both spaces.
+  bool at(const Real3& atlas_um, const Real3& specimen_um) const;
 
   /// The following judge a stack's raw voxels in small blocks, and so agree with each other to the voxel.
   /// Runs of 1 for a gap and 0 for the rest.
@@ -26,10 +27,12 @@ class Gaps {
   Index3 block_shape(const Registration& stack) const;
   /// Whether each of a box of blocks is a gap.
   Window<std::uint8_t> judge_blocks(const Registration& stack, const Grid& blocks, const Box& box) const;
-  void drop_what_is_out_of_view(const Registration& registration);
+  /// For positions in a stack's µm.
+  std::vector<bool> at_each(const Registration& stack, const std::vector<Real3>& positions) const;
   void find_surroundings();
 
-  Grid grid_;
+  Grid grid_, specimen_grid_;
+  Affine specimen_from_atlas_;
   Window<float> absent_;     ///< from 0 to 1; empty if there are no gaps
   std::vector<float> near_;  ///< not zero within kReachVoxels of one
 };

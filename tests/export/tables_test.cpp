@@ -137,14 +137,14 @@ TEST_CASE("a region that was not imaged or is lost is told from a small one") {
 
 TEST_CASE("a store that says only how much of a region is lost loses its darkest part") {
   Scene scene;
-  const auto is_torn = [&](const Real3& um) { return scene.to_atlas(um)[1] < 300; };
+  const auto is_torn = [&](const Real3& um) { return scene.to_atlas(um)[1] < 275; };
   scene.image = [&](const Real3& um) { return is_torn(um) ? 100 : 1000; };
   std::array<double, 2> all{}, kept{};
   for_each_voxel(Box::of(scene.atlas.shape), [&](const Index3& voxel) {
     if (scene.label(voxel) != Scene::kCortex) return;
     const int side = 2 * voxel[2] < scene.atlas.shape[2] ? 0 : 1;
     ++all[side];
-    kept[side] += scene.atlas.um_from_index()(to_real(voxel))[1] < 300 ? 0 : 1;
+    kept[side] += scene.atlas.um_from_index()(to_real(voxel))[1] < 275 ? 0 : 1;
   });
   REQUIRE(kept[0] < 0.85 * all[0]);
   scene.evidence = {{Scene::kCortex, all, all, kept, 0.9}};
