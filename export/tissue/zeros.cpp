@@ -35,7 +35,7 @@ std::vector<Box> cubes_in_brain(const Registration& stack) {
     }
   }
   std::ranges::sort(numbers);
-  numbers.erase(std::ranges::unique(numbers).begin(), numbers.end());
+  numbers.erase(std::unique(numbers.begin(), numbers.end()), numbers.end());
   const Index count = std::min(std::ssize(numbers), kSampledCubes);
   std::vector<Box> chosen;
   chosen.reserve(count);

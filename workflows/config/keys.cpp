@@ -292,6 +292,12 @@ std::vector<Key> keys_of(Config& config) {
   return keys;
 }
 
+Settings settings_of(Config config) {
+  Settings settings;
+  for (const Key& key : keys_of(config)) settings[key.name] = key.binding.show();
+  return settings;
+}
+
 Settings settings_of(Config config, Redoes step) {
   Settings settings;
   for (const Key& key : keys_of(config)) {
@@ -301,12 +307,11 @@ Settings settings_of(Config config, Redoes step) {
 }
 
 Settings settings_of(Config config, const std::vector<std::string>& names) {
-  const std::vector<Key> keys = keys_of(config);
+  const Settings all = settings_of(std::move(config));
   Settings settings;
   for (const std::string& name : names) {
-    const auto key = std::ranges::find(keys, name, &Key::name);
-    if (key == keys.end()) throw Error("A step asks for the key {}, which is not declared.", name);
-    settings[name] = key->binding.show();
+    if (!all.contains(name)) throw Error("A step asks for the key {}, which is not declared.", name);
+    settings[name] = all.at(name);
   }
   return settings;
 }
@@ -315,8 +320,7 @@ Settings default_settings(Preset preset) {
   Config config;
   config.align = AlignSettings::of(preset);
   config.registration = RegisterSettings::of(preset);
-  Settings settings;
-  for (const Key& key : keys_of(config)) settings[key.name] = key.binding.show();
+  Settings settings = settings_of(config);
   // A path is shown from the root, but this one starts from the configuration.
   settings["output"] = config.output;
   return settings;

@@ -27,6 +27,7 @@ std::vector<Key> registration_keys(AlignSettings& align, RegisterSettings& regis
 
 /// Values as YAML, by the name of their key.
 using Settings = std::map<std::string, std::string>;
+Settings settings_of(Config config);
 Settings settings_of(Config config, Redoes step);
 Settings settings_of(Config config, const std::vector<std::string>& names);
 Settings default_settings(Preset preset);

@@ -10,7 +10,8 @@ Graph::Graph(Config settings, Context resources, const Log& remarks)
     : config(std::move(settings)),
       context(std::move(resources)),
       layout(config),
-      headers(config, remarks, context) {
+      headers(config, remarks, context),
+      spelt_keys(settings_of(config)) {
   add_ingest_steps(*this);
   add_channel_steps(*this);
   add_solver_steps(*this);

@@ -58,6 +58,8 @@ class Graph {
   Headers headers;
   /// Each after those that it builds on.
   std::vector<Step> steps;
+  /// Each key's value as YAML.
+  const std::map<std::string, std::string> spelt_keys;
 
  private:
   mutable std::optional<Registration> registration_;

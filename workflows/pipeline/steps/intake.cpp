@@ -31,9 +31,7 @@ void Intake::through(const std::string& earlier) {
   std::ranges::copy(graph_.ancestry(earlier), std::back_inserter(vouching_));
 }
 
-void Intake::enter_key(const std::string& key) {
-  enter_setting(key, settings_of(graph_.config, {key}).at(key));
-}
+void Intake::enter_key(const std::string& key) { enter_setting(key, graph_.spelt_keys.at(key)); }
 
 void Intake::enter_setting(const std::string& key, const std::string& text) {
   const auto has_it = [&](const Step* step) {
@@ -131,6 +129,7 @@ Later<std::vector<Landmark>> Intake::landmarks() {
 
 std::vector<std::string> Intake::point_names() const {
   std::vector<std::string> names;
+  names.reserve(graph_.config.points.size() + graph_.config.detect.size());
   for (const auto& table : graph_.config.points) names.push_back(table.first);
   for (const auto& detection : graph_.config.detect) names.push_back(detection.first);
   return names;
