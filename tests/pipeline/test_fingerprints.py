@@ -4,11 +4,13 @@ import json
 import os
 import random
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import tifffile
+import yaml
 from flow_support import configure, read_planes, regions, save, save_points, steps_run
 from formats_support import write_ome_zarr
 
@@ -56,7 +58,7 @@ def rich(pellucid, demo, tmp_path_factory):
             "density_um": 600,
         },
     )
-    pellucid("run", config, "--set", "export.even_if_failed=true")
+    pellucid("run", config)
     return folder
 
 
@@ -131,10 +133,9 @@ CHANGES = {
     ),
 }
 # A seeded choice, and those that once went wrong. $PELLUCID_CHANGES=all tries each.
+EVERY = os.environ.get("PELLUCID_CHANGES") == "all"
 CHOSEN = sorted(
-    CHANGES
-    if os.environ.get("PELLUCID_CHANGES")
-    else {"dataset", "chunk", *random.Random(25).sample(sorted(CHANGES), 3)}
+    CHANGES if EVERY else {"dataset", "chunk", *random.Random(25).sample(sorted(CHANGES), 1)}
 )
 
 
@@ -160,6 +161,61 @@ def test_a_rerun_equals_a_fresh_run_and_no_other_step_ran(pellucid, rich, tmp_pa
     assert [
         name for name in ours.keys() | theirs.keys() if ours.get(name) != theirs.get(name)
     ] == []
+
+
+def declared_keys():
+    """Those of the schema for which another value can be made up, so that none is forgotten."""
+    schema = json.loads((Path(__file__).parents[2] / "configs/schema.json").read_text())
+    keys = {
+        (section, key): declared["anyOf"][0]
+        for section in ("specimen", "registration", "export")
+        for key, declared in schema["properties"][section]["properties"].items()
+    }
+    kinds = ("boolean", "number", "integer")
+    return {key: of for key, of in keys.items() if "enum" in of or of.get("type") in kinds}
+
+
+def other_value(value, declared):
+    if "enum" in declared:
+        return next(word for word in declared["enum"] if word != str(value))
+    if declared["type"] == "boolean":
+        return not value
+    if declared["type"] == "integer":
+        return value + 1
+    return min(1.2 * value or 0.001, declared["maximum"])
+
+
+def recipes(folder):
+    records = [json.loads(file.read_text()) for file in folder.glob("results/store/records/*.json")]
+    return {record["step"]: record["recipe"] for record in records}
+
+
+KEYS = declared_keys()
+
+
+@pytest.mark.parametrize(
+    "key", sorted(KEYS) if EVERY else random.Random(25).sample(sorted(KEYS), 2), ids=".".join
+)
+def test_any_declared_key_redoes_the_steps_that_have_it(pellucid, rich, tmp_path, key):
+    section, name = key
+    value = yaml.safe_load((rich / "results/settings.yaml").read_text())[section][name]
+    rerun = shutil.copytree(rich, tmp_path / "rerun")
+    configure(rerun, **{section: {name: other_value(value, KEYS[key])}})
+    fresh = shutil.copytree(rerun, tmp_path / "fresh", ignore=shutil.ignore_patterns("results"))
+    again, anew = (pellucid("run", folder / "demo.yaml", status=None) for folder in (rerun, fresh))
+    assert again.returncode == anew.returncode != 1
+    if anew.returncode == 2:  # It does not suit the other keys.
+        return
+    # Files of an earlier format may remain.
+    ours = results_of(rerun)
+    assert [name for name, held in results_of(fresh).items() if ours.get(name) != held] == []
+
+    before, after, due = recipes(rich), recipes(fresh), set()
+    for step in steps_run(anew):
+        unlike = step not in before or before[step]["settings"] != after[step]["settings"]
+        if unlike or due & set(after[step]["builds_on"]):
+            due.add(step)
+    assert set(steps_run(again)) == due
 
 
 def test_an_input_that_changes_during_a_run_is_not_recorded(pellucid, demo_copy):
