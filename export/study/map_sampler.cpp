@@ -1,5 +1,6 @@
 #include "export/study/map_sampler.hpp"
 
+#include "core/runtime/parallel.hpp"
 #include "export/report/pictures.hpp"
 #include "export/tables/presence.hpp"
 #include "export/tables/region_columns.hpp"
@@ -10,30 +11,54 @@
 namespace pellucid::study {
 
 double MapSampler::working_bytes(const Study& study) {
-  // Of a map: the values, the weights, a pass of the blur and the result. Of the probes: two counts and their
-  // sums.
-  constexpr double kBytesPerVoxel = 16, kBytesPerProbe = 12;
+  // Of a map: the values, the weights, a pass of the blur, the result and a copy. Of the probes: two counts
+  // and their sums.
+  constexpr double kBytesPerVoxel = 22, kBytesPerProbe = 12;
   return kBytesPerVoxel * static_cast<double>(voxel_count(study.map_grid.shape)) +
          kBytesPerProbe * static_cast<double>(voxel_count(probe_grid(study.atlas).shape)) +
          static_cast<double>(study.cache_bytes());
 }
 
-std::vector<bool> MapSampler::counted_in(const std::string& channel) const {
+MapSampler::MapSampler(const Study& study, const RegionTables& tables, const BrainVoxels& brain,
+                       const CountedTissue& tissue, const std::map<Index, std::string>& channels, int threads)
+    : study_(study), brain_(brain), counted_(study.animals.size()), common_(brain.size(), true) {
   // A probe tells little of what lies between it and the next.
-  const double margin_um = std::ranges::max(tissue_.probes().grid.spacing_um);
-  const std::vector<float> share =
-      counted_share(tissue_.probes(), tissue_.of(animal_, channel), brain_.grid, margin_um);
-  std::vector<bool> counted(brain_.size());
-  for (Index place = 0; place < brain_.size(); ++place) {
-    const Index cell = brain_.cells[place];
-    counted[place] = share[brain_.offsets[place]] >= 1 - kSmallShare &&
-                     tables_.is_usable(cell / 2 * std::ssize(kSideNames) + cell % 2, animal_);
+  const double margin_um = std::ranges::max(tissue.probes().grid.spacing_um);
+  parallel_for(std::ssize(counted_), threads, [&](Index animal, int /*thread*/) {
+    if (!channels.contains(animal)) return;
+    const std::vector<float> share =
+        counted_share(tissue.probes(), tissue.of(animal, channels.at(animal)), brain.grid, margin_um);
+    for (Index place = 0; place < brain.size(); ++place) {
+      const Index cell = brain.cells[place];
+      counted_[animal].push_back(share[brain.offsets[place]] >= 1 - kSmallShare &&
+                                 tables.is_usable(cell / 2 * std::ssize(kSideNames) + cell % 2, animal));
+    }
+  });
+  for (std::vector<Index> group : study.members) {
+    std::erase_if(group, [&](Index animal) { return !channels.contains(animal); });
+    for (Index place = 0; !group.empty() && place < brain.size(); ++place) {
+      const auto counts = [&](Index animal) -> bool { return counted_[animal][place]; };
+      if (2 * std::ranges::count_if(group, counts) <= std::ssize(group)) common_[place] = false;
+    }
   }
-  return counted;
 }
 
-std::vector<float> MapSampler::smoothed(std::vector<float> whole_grid,
-                                        const std::vector<bool>& counted) const {
+/// What one group lacks must not be blurred into the other's neighbouring voxels, or the two would differ
+/// there.
+std::vector<float> MapSampler::smoothed(const std::vector<float>& whole_grid, Index animal) const {
+  const std::vector<bool>& own = counted_[animal];
+  std::vector<float> result = smoothed_within(whole_grid, own);
+  std::vector<bool> shared = own;
+  for (std::size_t place = 0; place < own.size(); ++place) shared[place] = own[place] && common_[place];
+  if (shared == own) return result;
+  const std::vector<float> alike = smoothed_within(whole_grid, shared);
+  for (std::size_t place = 0; place < own.size(); ++place)
+    result[place] = shared[place] ? alike[place] : result[place];
+  return result;
+}
+
+std::vector<float> MapSampler::smoothed_within(std::vector<float> whole_grid,
+                                               const std::vector<bool>& counted) const {
   // A mean over the voxels that count, so that a map does not fade towards their edge.
   const Box all = Box::of(brain_.grid.shape);
   Window<float> sums{all, std::move(whole_grid)}, weights{all, std::vector<float>(all.count())};
@@ -54,29 +79,28 @@ std::vector<float> MapSampler::smoothed(std::vector<float> whole_grid,
   return result;
 }
 
-std::vector<float> MapSampler::jacobian() const {
-  const Transform transform = study_.open(animal_).transform;
+std::vector<float> MapSampler::jacobian(Index animal) const {
+  const Transform transform = study_.open(animal).transform;
   const auto affine_part =
       static_cast<float>(std::abs(determinant(transform.alignment().specimen_from_atlas.linear)));
   std::vector<float> result(brain_.size());
   brain_.for_each_part([&](Index first, const std::vector<Real3>& positions) {
     transform.jacobian(positions, std::span(result).subspan(first, positions.size()));
   });
-  const std::vector<bool> counted = counted_in(study_.animals[animal_].channels.front().name);
   for (std::size_t place = 0; place < result.size(); ++place)
-    result[place] *= counted[place] && result[place] > 0 ? affine_part : NAN;
+    result[place] *= counted_[animal][place] && result[place] > 0 ? affine_part : NAN;
   return result;
 }
 
-std::vector<float> MapSampler::intensity(const Channel& channel) const {
-  const Registration registration = study_.open(animal_);
+std::vector<float> MapSampler::intensity(Index animal, const Channel& channel) const {
+  const Registration registration = study_.open(animal);
   return smoothed(
       report::floats_of(image_in_atlas_space(registration, channel, brain_.grid), Box::of(brain_.grid.shape)),
-      counted_in(channel.name));
+      animal);
 }
 
-std::vector<float> MapSampler::density(const Density& cells) const {
-  return smoothed(cells.read(), counted_in(cells.channel));
+std::vector<float> MapSampler::density(Index animal, const Density& cells) const {
+  return smoothed(cells.read(), animal);
 }
 
 }  // namespace pellucid::study

@@ -20,6 +20,7 @@ struct MapKind {
   std::string name;
   bool of_cells = false;
   std::map<Index, std::function<std::vector<float>(const MapSampler&)>> sources{};
+  std::map<Index, std::string> channels{};
 };
 
 std::vector<MapKind> kinds_of_map(const Study& study) {
@@ -27,19 +28,23 @@ std::vector<MapKind> kinds_of_map(const Study& study) {
   for (Index i = 0; i < std::ssize(study.animals); ++i) {
     const Animal& animal = study.animals[i];
     if (animal.failed()) continue;
-    const auto source = [&](const std::string& name, bool of_cells) -> auto& {
+    const auto source = [&](const std::string& name, bool of_cells, const std::string& channel) -> auto& {
       const auto found = std::ranges::find(kinds, name, &MapKind::name);
-      return (found != kinds.end() ? *found : kinds.emplace_back(MapKind{name, of_cells})).sources[i];
+      MapKind& kind = found != kinds.end() ? *found : kinds.emplace_back(MapKind{name, of_cells});
+      kind.channels[i] = channel;
+      return kind.sources[i];
     };
     for (const Density& cells : animal.densities)
-      source(cells.name + "_per_mm3", true) = [&cells](const MapSampler& sampler) {
-        return sampler.density(cells);
+      source(cells.name + "_per_mm3", true, cells.channel) = [i, &cells](const MapSampler& sampler) {
+        return sampler.density(i, cells);
       };
     for (const Channel& channel : animal.channels)
-      source(channel.name + "_mean", false) = [&channel](const MapSampler& sampler) {
-        return sampler.intensity(channel);
+      source(channel.name + "_mean", false, channel.name) = [i, &channel](const MapSampler& sampler) {
+        return sampler.intensity(i, channel);
       };
-    source("jacobian", false) = &MapSampler::jacobian;
+    source("jacobian", false, animal.channels.front().name) = [i](const MapSampler& sampler) {
+      return sampler.jacobian(i);
+    };
   }
   return kinds;
 }
@@ -150,10 +155,11 @@ class MapWriter {
   Variable gather(const MapKind& kind, Progress& progress) const {
     const Index animals = std::ssize(study_.animals);
     Variable variable{kind.name, {animals, std::vector<float>(brain_.offsets.size() * animals, NAN)}};
+    const MapSampler sampler(study_, tables_, brain_, tissue_, kind.channels, context_.threads);
     parallel_for(animals, context_.threads, [&](Index animal, int /*thread*/) {
       if (!kind.sources.contains(animal)) return;
       if (context_.stop_requested()) throw Interrupted("Stopped while making maps.");
-      const std::vector<float> values = kind.sources.at(animal)({study_, tables_, brain_, tissue_, animal});
+      const std::vector<float> values = kind.sources.at(animal)(sampler);
       for (Index place = 0; place < std::ssize(values); ++place)
         variable.observed.at(place)[animal] = values[place];
       progress.advance();

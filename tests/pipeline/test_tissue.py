@@ -215,11 +215,16 @@ def test_a_tear_makes_no_difference_and_hides_none(pellucid, windows, tmp_path):
     assert any("another part of it" in row["note"] and not row["p"] for row in rows)
     assert "name the same image" in log
 
-    q = tifffile.imread(tmp_path / "maps/cells_per_mm3/log2_ratio_window_vs_sham.tif")
+    ratio = tifffile.imread(tmp_path / "maps/cells_per_mm3/log2_ratio_window_vs_sham.tif")
     density = tifffile.imread(folder / "window0/points/cells_density.tif")
     assert 10 < np.isnan(density).sum() < 300
-    assert np.isnan(q[np.isnan(density)]).mean() > 0.5
-    assert not (q[np.isnan(density)] < 0).any()
+    assert np.isnan(ratio[np.isnan(density)]).mean() > 0.5
+    rim = (
+        ndimage.binary_dilation(np.isnan(ratio))
+        & ~np.isnan(ratio)
+        & (ratio != 0)
+    )
+    assert abs(np.median(ratio[rim])) < 0.1
 
 
 def test_unlike_settings_are_named_in_the_log_the_rows_and_the_page(pellucid, demo_copy):
