@@ -30,7 +30,8 @@ if(PELLUCID_PETSC)
     COMPILE_OPTIONS "${petsc_headers}" COMPILE_DEFINITIONS "PELLUCID_PETSC_LIBRARY=\"${petsc_library}\"")
   target_link_libraries(pellucid_solver PRIVATE ${CMAKE_DL_LIBS})
   # We open PETSc on demand, but callers of petsc_vector.hpp call it themselves.
-  target_include_directories(pellucid_solver SYSTEM INTERFACE "$<INSTALL_INTERFACE:${PETSC_INCLUDE_DIRS}>")
+  # As options, since CMake refuses to export a folder in the build tree, where conda's environment lies.
+  target_compile_options(pellucid_solver INTERFACE "$<INSTALL_INTERFACE:${petsc_headers}>")
   target_link_libraries(pellucid_solver INTERFACE "$<INSTALL_INTERFACE:${petsc_library}>")
 endif()
 

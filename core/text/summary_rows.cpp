@@ -15,6 +15,9 @@ std::string heading_of(const CsvRow& row) {
   Index column = 0;
   while (column < row.size() && row[column].empty()) ++column;
   std::string_view text = row[column];
+  // As in "Total cells" or "Total (n=2)".
+  if (constexpr std::string_view kTotal = "Total "; text.starts_with(kTotal))
+    text = text.substr(0, kTotal.size() - 1);
   if (text.empty() || text.size() > kLongestWord || text[0] < 'A') return "";
   if (text.ends_with(':')) text.remove_suffix(1);
   return to_lower(text);

@@ -64,8 +64,9 @@ class AnimalTable {
   CsvRow row_;
 };
 
-/// What an empty field stood for adds nothing.
+/// What an empty field stood for adds nothing, to either term of a ratio.
 Tally finite_part(Tally tally) {
+  if (!std::isfinite(tally.first)) tally.weight = tally.tissue_mm3 = 0;
   for (long double* part : {&tally.amount, &tally.first, &tally.second})
     *part = std::isfinite(*part) ? *part : 0;
   return tally;

@@ -13,10 +13,11 @@ constexpr double kSparseShare = 0.1, kMaskRepeats = 0.9;
 /// Zeros that noise has scattered have an edge for every few voxels, and a missing tile for every dozen or
 /// more.
 constexpr double kScatteredEdges = 0.5;
-/// The values that show whether a histogram's tail reaches zero: enough to outvote a few dead pixels.
+/// The least values beside zeros, which show whether they run down to zero: enough to outvote a few dead
+/// pixels.
 constexpr Index kTailValues = 40;
-/// Of the mean magnitude: a camera's offset is seldom less.
-constexpr double kNearZero = 0.02;
+/// Beside clipped zeros, this share of the values is under that share of the mean.
+constexpr double kDimShare = 0.1, kDimOfMean = 0.25;
 
 std::vector<Box> cubes_in_brain(const Registration& stack) {
   constexpr double kProbes = 30'000;
@@ -44,44 +45,52 @@ std::vector<Box> cubes_in_brain(const Registration& stack) {
 }
 
 struct ZeroCensus {
-  double zeros = 0, others = 0, magnitudes = 0;
-  double edges = 0;    ///< between a zero and another value, along rows
-  double repeats = 0;  ///< of another value, along rows
-  /// The least magnitudes, but for those beside a zero, which a stitcher may have blended with it.
-  std::vector<float> tail;
+  double zeros = 0, others = 0, sum = 0;
+  double edges = 0;               ///< between a zero and another value, along rows
+  double pairs = 0, repeats = 0;  ///< of other values along rows, and those that are equal
+  bool has_negatives = false;
+  std::vector<float> rim;  ///< the values beside a zero
 
   void add(const Window<float>& cube, const std::vector<Label>& labels) {
+    const auto in_brain = [&](const Index3& voxel) {
+      return cube.box.contains(voxel) && labels[cube.box.offset(voxel)] != 0;
+    };
     for_each_voxel(cube.box, [&](const Index3& voxel) {
       const float value = cube.at(voxel);
-      if (labels[cube.box.offset(voxel)] == 0 || !std::isfinite(value)) return;
+      if (!in_brain(voxel) || !std::isfinite(value)) return;
       ++(value == 0 ? zeros : others);
-      magnitudes += std::abs(value);
+      sum += value;
+      has_negatives = has_negatives || value < 0;
       if (voxel[2] > cube.box.begin[2]) {
         const float before = cube.at({voxel[0], voxel[1], voxel[2] - 1});
         edges += (value == 0) != (before == 0) ? 1 : 0;
+        pairs += value != 0 && before != 0 ? 1 : 0;
         repeats += value != 0 && value == before ? 1 : 0;
       }
-      if (value != 0 && !may_touch_zero(cube, voxel)) tail.push_back(std::abs(value));
+      for (int side = 0; value != 0 && side < 6; ++side) {
+        Index3 neighbour = voxel;
+        neighbour[side / 2] += side % 2 == 0 ? 1 : -1;
+        if (!in_brain(neighbour) || cube.at(neighbour) != 0) continue;
+        rim.push_back(value);
+        break;
+      }
     });
-    const Index kept = std::min(kTailValues, std::ssize(tail));
-    std::ranges::partial_sort(tail, tail.begin() + kept);
-    tail.resize(kept);
   }
 
-  static bool may_touch_zero(const Window<float>& cube, const Index3& voxel) {
-    for (int side = 0; side < 6; ++side) {
-      Index3 neighbour = voxel;
-      neighbour[side / 2] += side % 2 == 0 ? 1 : -1;
-      if (!cube.box.contains(neighbour) || cube.at(neighbour) == 0) return true;
-    }
-    return false;
-  }
+  bool is_sparse() const { return others <= kSparseShare * (zeros + others); }
+  bool is_mask() const { return repeats > kMaskRepeats * pairs; }
+  bool is_scattered() const { return edges > kScatteredEdges * std::min(zeros, others); }
 
-  bool tail_reaches_zero(bool whole_numbers) const {
-    if (std::ssize(tail) < kTailValues) return true;
-    const float low = tail[kTailValues / 4];
-    // Values that run down to zero keep shrinking by factors. Those above an offset crowd together.
-    return (whole_numbers && low <= 1) || (low < kNearZero * magnitudes / others && 2 * low < tail.back());
+  bool is_clipped(bool whole_numbers) {
+    if (has_negatives || std::ssize(rim) < kTailValues) return false;
+    std::ranges::sort(rim);
+    const auto is_least = [&](float value) { return whole_numbers && value <= 1; };
+    // Values that run down to zero keep shrinking by factors. Those above an offset crowd together, even
+    // where a stitcher has faded them out.
+    const float low = rim[kTailValues / 4],
+                dim = rim[static_cast<Index>(kDimShare * static_cast<double>(rim.size()))];
+    return (is_least(low) || 2 * low < rim[kTailValues - 1]) &&
+           (is_least(dim) || dim < kDimOfMean * sum / others);
   }
 };
 
@@ -100,11 +109,8 @@ bool zeros_are_unimaged(const Registration& stack, const Channel& channel) {
   }
   const bool whole_numbers =
       image.info().type != VoxelType::kFloat32 && image.info().type != VoxelType::kFloat64;
-  const bool sparse =
-      census.others<kSparseShare*(census.zeros + census.others), mask = census.repeats> kMaskRepeats *
-      census.others,
-             scattered = census.edges > kScatteredEdges * std::min(census.zeros, census.others);
-  return !(sparse || mask || scattered || census.tail_reaches_zero(whole_numbers));
+  return !(census.is_sparse() || census.is_mask() || census.is_scattered() ||
+           census.is_clipped(whole_numbers));
 }
 
 }  // namespace pellucid

@@ -13,6 +13,10 @@ SIZES = "--diameter-um 400 --voxel-size 180 140 150"
     "words, cause",
     [
         (f"detect slices true_labels.tif {SIZES}", "is an image"),
+        (f"detect slices demo.yaml {SIZES}", "other data"),
+        (f"detect slices results/regions.csv {SIZES}", "a run's results"),
+        ("convert slices results/store/transform.h5 --voxel-size 180 140 150", "a run's results"),
+        ("points demo.yaml points.csv results/report.html", "other data"),
         ("points demo.yaml points.csv true_labels.tif", "is an image"),
         ("points demo.yaml points.csv atlas/ontology.csv", "over the input"),
         ("points demo.yaml points.csv demo.yaml", "over the input"),

@@ -24,6 +24,7 @@ VOXEL_MM3 = VOXEL_UM.prod() * 1e-9
 ROOT, STRIATUM, THALAMUS = 1, 23, 31
 SIDES = ("left", "right", "total")
 MEDIUM = 100
+WITH_BLANK_TILE = ("camera", "faded", "dim", "signed")
 
 
 def sown(where, per_mm3, random):
@@ -98,15 +99,25 @@ def blanked(pellucid, demo, tmp_path_factory):
     image = read_planes(demo / "slices")
     tile = np.zeros(image.shape, bool)
     tile[:, 55:70, 15:35] = tile[20] = True
+    field = ndimage.gaussian_filter(np.random.default_rng(6).normal(size=image.shape), 2)
     channels = {
         "camera": np.where(tile, 0, image),
         "subtracted": np.clip(image.astype(int) - 900, 0, None),
         "mask": tifffile.imread(demo / "true_labels.tif") == STRIATUM,
+        "faded": (image * np.clip(ndimage.distance_transform_edt(~tile) / 3, 0, 1)).astype(int),
+        "blobs": 255 * (field > 0),
+        "dim": np.where(
+            tile, 0, np.clip(image // 40 + random.integers(-1, 2, image.shape), 1, None)
+        ),
     }
     for name, voxels in channels.items():
         save(folder / f"{name}.tif", voxels)
     channels["ratio"] = np.where(random.random(image.shape) < 0.01, np.nan, 2)
     save(folder / "ratio.tif", channels["ratio"], np.float32)
+    channels["probability"] = np.clip(20 * field, 0, 1).astype(np.float32)
+    channels["signed"] = np.where(tile, 0, image - 900.5).astype(np.float32)
+    for name in ("probability", "signed"):
+        save(folder / f"{name}.tif", channels[name], np.float32)
     channels["told"] = channels["camera"]
     cells = random.integers(0, image.shape, (30000, 3))
     save_points(folder / "cells.csv", cells)
@@ -120,11 +131,13 @@ def blanked(pellucid, demo, tmp_path_factory):
     return folder, channels, cells, pellucid("run", config).stderr
 
 
-@pytest.mark.parametrize("name", ["camera", "subtracted", "mask", "ratio", "told"])
+@pytest.mark.parametrize(
+    "name", [*WITH_BLANK_TILE, "subtracted", "mask", "blobs", "probability", "ratio", "told"]
+)
 def test_zeros_are_left_out_only_where_they_were_not_imaged(blanked, name):
     folder, channels, _, log = blanked
     values = channels[name][tifffile.imread(folder / "results/labels.tif") > 0].astype(float)
-    counted = values[values != 0] if name == "camera" else values[np.isfinite(values)]
+    counted = values[values != 0] if name in WITH_BLANK_TILE else values[np.isfinite(values)]
     row = regions(folder)[ROOT]
     assert float(row[f"{name}_total_mean"]) == pytest.approx(counted.mean(), rel=1e-9)
     assert float(row[f"{name}_total_sd"]) == pytest.approx(counted.std(), rel=1e-9, abs=1e-9)
@@ -219,11 +232,7 @@ def test_a_tear_makes_no_difference_and_hides_none(pellucid, windows, tmp_path):
     density = tifffile.imread(folder / "window0/points/cells_density.tif")
     assert 10 < np.isnan(density).sum() < 300
     assert np.isnan(ratio[np.isnan(density)]).mean() > 0.5
-    rim = (
-        ndimage.binary_dilation(np.isnan(ratio))
-        & ~np.isnan(ratio)
-        & (ratio != 0)
-    )
+    rim = ndimage.binary_dilation(np.isnan(ratio)) & ~np.isnan(ratio) & (ratio != 0)
     assert abs(np.median(ratio[rim])) < 0.1
 
 

@@ -41,9 +41,25 @@ std::string start_of(const fs::path& file) {
 }
 
 /// Images have zero bytes near their start, or else NRRD's header. So has text in UTF-16, after its mark.
-bool is_text(const std::string& start) {
+bool may_be_table(const fs::path& file) {
+  if (file.extension() == ".yaml" || file.extension() == ".yml" || file.extension() == ".html") return false;
+  const std::string start = start_of(file);
   if (start.starts_with("\xFF\xFE") || start.starts_with("\xFE\xFF")) return true;
   return start.find('\0') == std::string::npos && !start.starts_with("NRRD");
+}
+
+/// Whether it is in the store of any specimen's results, or is their table.
+bool belongs_to_results(const fs::path& file) {
+  const fs::path real = real_path(file);
+  for (fs::path folder = real.parent_path(); folder.has_relative_path(); folder = folder.parent_path()) {
+    Config results;
+    results.output = folder;
+    const Layout layout(results);
+    if (is_taken(layout.log()) && is_taken(layout.store()) &&
+        (lies_within(real, layout.store()) || real == layout.regions() || real == layout.summary()))
+      return true;
+  }
+  return false;
 }
 
 }  // namespace
@@ -92,10 +108,14 @@ void OutputGuard::check_step(const Step& step) const {
 }
 
 void OutputGuard::check_named(const Path& output) const {
-  const std::optional<Path> clash = is_taken(output) ? input_under(output) : std::nullopt;
-  if (!clash) return;
-  throw InputError("'{}' would be written over the input '{}'. Choose another name.", output.string(),
-                   clash->string());
+  if (!is_taken(output)) return;
+  if (const std::optional<Path> clash = input_under(output)) {
+    throw InputError("'{}' would be written over the input '{}'. Choose another name.", output.string(),
+                     clash->string());
+  }
+  if (belongs_to_results(output))
+    throw InputError("'{}' is part of a run's results, and would be lost. Choose another name.",
+                     output.string());
 }
 
 void OutputGuard::check_volume(const Path& output) const {
@@ -109,11 +129,10 @@ void OutputGuard::check_volume(const Path& output) const {
 
 void OutputGuard::check_table(const Path& output) const {
   check_named(output);
-  if (std::error_code absent; !fs::is_regular_file(output, absent) || is_text(start_of(output))) return;
+  if (std::error_code absent; !fs::is_regular_file(output, absent) || may_be_table(output)) return;
   throw InputError(
       "The table would be written over '{}', which is an image or other data. Check the order of the "
-      "arguments, or "
-      "choose another name.",
+      "arguments, or choose another name.",
       output.string());
 }
 
