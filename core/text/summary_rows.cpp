@@ -9,34 +9,49 @@ constexpr auto kOpeningWords = std::to_array<std::string_view>(
 constexpr auto kFollowingWords =
     std::to_array<std::string_view>({"sd", "sem", "min", "max", "median", "count"});
 
-/// Its first field that is not empty, unless that is too long for such a word or starts as a number does.
-std::string heading_of(const CsvRow& row) {
+/// Allen's acronym for the supramammillary nucleus.
+constexpr std::string_view kAcronymLikeSum = "SUM";
+
+bool is_text(std::string_view field) { return !field.empty() && field[0] >= 'A'; }
+
+/// Empty if the field is too long for such a word, or starts as a number does.
+std::string word_of(std::string_view field) {
   constexpr std::size_t kLongestWord = 12;
-  Index column = 0;
-  while (column < row.size() && row[column].empty()) ++column;
-  std::string_view text = row[column];
   // As in "Total cells" or "Total (n=2)".
-  if (constexpr std::string_view kTotal = "Total "; text.starts_with(kTotal))
-    text = text.substr(0, kTotal.size() - 1);
-  if (text.empty() || text.size() > kLongestWord || text[0] < 'A') return "";
-  if (text.ends_with(':')) text.remove_suffix(1);
-  return to_lower(text);
+  if (constexpr std::string_view kTotal = "Total "; field.starts_with(kTotal))
+    field = field.substr(0, kTotal.size() - 1);
+  if (!is_text(field) || field.size() > kLongestWord) return "";
+  if (field.ends_with(':')) field.remove_suffix(1);
+  return to_lower(field);
 }
 
 }  // namespace
 
+bool DataRows::is_summary(const CsvRow& row) const {
+  Index heading = 0;
+  while (heading < row.size() && row[heading].empty()) ++heading;
+  const std::string word = word_of(row[heading]);
+  const bool is_acronym = row[heading] == kAcronymLikeSum && is_text(first_[heading]);
+  if (!word.empty() && !is_acronym &&
+      (std::ranges::count(kOpeningWords, word) > 0 ||
+       (in_summary_ && std::ranges::count(kFollowingWords, word) > 0)))
+    return true;
+  for (Index column = heading + 1; column < row.size(); ++column) {
+    if (!is_text(row[column]) || is_text(first_[column])) continue;
+    if (const std::string text = to_lower(row[column]); text == "total" || text == "total:") return true;
+  }
+  return false;
+}
+
 bool DataRows::next(CsvReader& table, CsvRow& row) {
   while (table.next(row)) {
-    const std::string heading = words_are_data_ ? "" : heading_of(row);
-    in_summary_ = !heading.empty() && (std::ranges::count(kOpeningWords, heading) > 0 ||
-                                       (in_summary_ && std::ranges::count(kFollowingWords, heading) > 0));
-    if (in_summary_ && has_data_) {
-      if (skipped_++ == 0) first_line_ = row.line();
-      continue;
+    if (first_.size() == 0) {
+      first_ = row;
+      words_are_data_ = is_summary(row);
     }
-    words_are_data_ = words_are_data_ || in_summary_;
-    has_data_ = true;
-    return true;
+    in_summary_ = !words_are_data_ && is_summary(row);
+    if (!in_summary_) return true;
+    if (skipped_++ == 0) first_line_ = row.line();
   }
   return false;
 }

@@ -187,6 +187,13 @@ def test_what_cannot_be_trusted_is_left_out_and_what_is_odd_is_named(pellucid, s
     assert (study_copy / "comparison/maps/notes.txt").read_text() == "mine"
 
 
+def test_a_sample_sheet_with_the_name_of_an_output_stays(pellucid, demo_study, tmp_path):
+    (tmp_path / "specimens.csv").write_text("mine")
+    done = pellucid("compare", tmp_path, demo_study / "study.yaml", status=2)
+    assert "specimens.csv' would be replaced" in done.stderr
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
+
+
 @pytest.mark.parametrize(
     "words, expected",
     [

@@ -188,7 +188,8 @@ def test_a_fine_sparse_mask_is_warped_to_its_fraction(pellucid, demo, tmp_path):
 @pytest.fixture(scope="module")
 def windows(pellucid, demo, tmp_path_factory):
     """Three whole animals and three that have lost the same piece of cortex, where cells are
-    denser than elsewhere. The latter also have twice as many in the thalamus."""
+    denser than elsewhere. The latter also have twice as many in the thalamus, and an even stain that
+    was imaged in a sliver of the striatum alone."""
     folder = shutil.copytree(demo, tmp_path_factory.mktemp("windows") / "demo")
     random = np.random.default_rng(2)
     image, labels = read_planes(demo / "slices"), tifffile.imread(demo / "true_labels.tif")
@@ -196,6 +197,10 @@ def windows(pellucid, demo, tmp_path_factory):
     thalamus = np.isin(labels, [31, 32, 33])
     save(folder / "window.tif", torn(image, hole, random))
     for group, path in [("sham", "slices"), ("window", "window.tif")]:
+        stain = random.normal(1000, 10, image.shape)
+        if group == "window":
+            stain[(labels == STRIATUM) & (random.random(image.shape) > 0.05)] = 0
+        save(folder / f"{group}_stain.tif", stain)
         for number in range(3):
             name = f"{group}{number}"
             parts = (
@@ -208,6 +213,7 @@ def windows(pellucid, demo, tmp_path_factory):
             config = yaml.safe_load((demo / "demo.yaml").read_text())
             config["specimen"] |= {"path": path, "name": name, "group": group}
             config |= {"output": name, "points": {"cells": f"{name}.csv"}}
+            config["channels"] = {"stain": {"path": f"{group}_stain.tif", "zeros": "not_imaged"}}
             config["export"] = {"labels": [], "density_um": 400}
             (folder / f"{name}.yaml").write_text(yaml.safe_dump(config))
             if number or group == "sham":
@@ -219,6 +225,12 @@ def windows(pellucid, demo, tmp_path_factory):
 def test_a_tear_makes_no_difference_and_hides_none(pellucid, windows, tmp_path):
     folder, animals = windows
     log = pellucid("compare", tmp_path, *animals, cwd=folder).stderr
+    means = [
+        float(row["mean_b"])
+        for row in read_rows(tmp_path / "regions.csv")
+        if row["measure"] == "stain_mean" and row["p"]
+    ]
+    assert len(means) > 20 and means == pytest.approx([1000] * len(means), rel=0.005)
     rows = [
         row for row in read_rows(tmp_path / "regions.csv") if row["measure"].startswith("cells")
     ]

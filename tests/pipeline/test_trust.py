@@ -92,6 +92,10 @@ def test_the_shape_of_what_is_warped(pellucid, demo, tmp_path, shape, words):
         (",x,y,z,type\n0,30,50,20,1\n1,31,50,20,3\n", 2, 2, ""),
         ("id,z,y,x\na,10,25,15\nb,10,25,16\nTotal,20,50,31\nSD,0,0,1\n", 2, None, "as a total"),
         ("z,y,x\n20,50,30\nTotal:,50,30\n", 1, 1, "as a total"),
+        ("z,y,x,note\n10,25,15,\n10,25,16,\n20,50,31,Total\n", 2, None, "as a total"),
+        ("id,z,y,x\n1,10,25,15\n2,10,25,16\nSUM,20,50,31\n", 2, None, "as a total"),
+        ("acronym,z,y,x\nLHA,20,50,30\nSUM,20,50,31\n", 2, 2, ""),
+        ("z,y,x,stain\n20,50,30,phospho\n20,50,31,total\n", 2, 2, ""),
         ("kind,z,y,x\ntotal,20,50,30\ntotal,20,50,31\n", 2, 2, ""),
     ],
 )

@@ -8,6 +8,7 @@
 #include "core/runtime/error.hpp"
 #include "ingest/reader/readers.hpp"
 #include "store/pyramid/viewer_xml.hpp"
+#include "workflows/pipeline/records/own_files.hpp"
 
 namespace pellucid {
 namespace {
@@ -105,6 +106,17 @@ void OutputGuard::check_step(const Step& step) const {
   throw InputError(
       "The results in '{}' would be written over or into the input '{}'. Set `output` to another folder.",
       step.home.string(), clash->string());
+}
+
+void OutputGuard::check_step_in_named_folder(const Step& step) const {
+  check_step(step);
+  if (has_file_list(step.home, step.name)) return;
+  for (const Path& output : step.outputs) {
+    if (std::error_code absent; !is_taken(output) || fs::is_directory(output, absent)) continue;
+    throw InputError(
+        "'{}' would be replaced, and no record says that Pellucid wrote it. Move it, or name another folder.",
+        output.string());
+  }
 }
 
 void OutputGuard::check_named(const Path& output) const {

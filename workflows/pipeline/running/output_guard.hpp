@@ -22,6 +22,9 @@ class OutputGuard {
   /// For what a step writes, under names that Pellucid chose. Anything else that has those names is set
   /// aside.
   void check_step(const Step& step) const;
+  /// For a step whose folder the user names with each call, and may keep other files in. Until the step has
+  /// run there, a file with an output's name is the user's.
+  void check_step_in_named_folder(const Step& step) const;
   /// For what the user named.
   void check_volume(const Path& output) const;
   void check_table(const Path& output) const;

@@ -31,6 +31,7 @@ std::vector<Landmark> read_landmarks(Graph& graph) {
     }
   }
   if (landmarks.empty()) throw InputError("specimen.landmarks '{}' has no rows.", file.string());
+  rows.tell(file, graph.context.log);
   return landmarks;
 }
 

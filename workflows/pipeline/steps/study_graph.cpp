@@ -15,7 +15,7 @@ void StudyGraph::run() {
     guard.protect_results(specimen.graph);
   }
   for (const Step& step : steps) {
-    guard.check_step(step);
+    guard.check_step_in_named_folder(step);
     step.foresee();
   }
   for (const Step& step : steps) {
