@@ -188,8 +188,8 @@ def test_a_fine_sparse_mask_is_warped_to_its_fraction(pellucid, demo, tmp_path):
 @pytest.fixture(scope="module")
 def windows(pellucid, demo, tmp_path_factory):
     """Three whole animals and three that have lost the same piece of cortex, where cells are
-    denser than elsewhere. The latter also have twice as many in the thalamus, and an even stain that
-    was imaged in a sliver of the striatum alone."""
+    denser than elsewhere. The latter also have twice as many in the thalamus, and lack an even
+    stain in all but a sliver of the striatum."""
     folder = shutil.copytree(demo, tmp_path_factory.mktemp("windows") / "demo")
     random = np.random.default_rng(2)
     image, labels = read_planes(demo / "slices"), tifffile.imread(demo / "true_labels.tif")
@@ -199,7 +199,8 @@ def windows(pellucid, demo, tmp_path_factory):
     for group, path in [("sham", "slices"), ("window", "window.tif")]:
         stain = random.normal(1000, 10, image.shape)
         if group == "window":
-            stain[(labels == STRIATUM) & (random.random(image.shape) > 0.05)] = 0
+            striatum = ndimage.binary_dilation(labels == STRIATUM, iterations=2)
+            stain[striatum & (random.random(image.shape) > 0.06)] = 0
         save(folder / f"{group}_stain.tif", stain)
         for number in range(3):
             name = f"{group}{number}"
@@ -225,12 +226,11 @@ def windows(pellucid, demo, tmp_path_factory):
 def test_a_tear_makes_no_difference_and_hides_none(pellucid, windows, tmp_path):
     folder, animals = windows
     log = pellucid("compare", tmp_path, *animals, cwd=folder).stderr
-    means = [
-        float(row["mean_b"])
-        for row in read_rows(tmp_path / "regions.csv")
-        if row["measure"] == "stain_mean" and row["p"]
-    ]
-    assert len(means) > 20 and means == pytest.approx([1000] * len(means), rel=0.005)
+    stain = [row for row in read_rows(tmp_path / "regions.csv") if row["measure"] == "stain_mean"]
+    left, right, total = [row for row in stain if row["acronym"] == "brain"]
+    for whole in (left, right, total):
+        assert "that all have in common" in whole["note"]
+        assert float(whole["mean_b"]) == pytest.approx(float(whole["mean_a"]), abs=0.3)
     rows = [
         row for row in read_rows(tmp_path / "regions.csv") if row["measure"].startswith("cells")
     ]
