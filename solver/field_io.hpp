@@ -10,6 +10,9 @@ namespace pellucid {
 
 void write_fields(FieldWriter& file, const std::string& name, std::span<const Field> fields, const Grid& grid,
                   const std::string& unit);
+/// The same, for fields that are kept apart.
+void write_components(FieldWriter& file, const std::string& name, std::span<const Field* const> fields,
+                      const Grid& grid, const std::string& unit);
 Fields read_fields(const FieldReader& file, const std::string& name, Index components, Engine& engine);
 
 /// Calls visit(box) for bands of whole planes that make up the slab. Every rank gets equally many, some

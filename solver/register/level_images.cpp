@@ -13,14 +13,21 @@ double window_um(const ImagePyramid& pyramid, const Grid& grid, const RegisterSe
 
 void save_model(FieldWriter& file, const LocalModel& model, const Grid& cells) {
   if (model.coefficients.empty()) return;
-  write_fields(file, "coefficients", model.coefficients, cells, "1");
-  write_fields(file, "precision", {&model.precision, 1}, cells, "1");
+  // As one array, they cost a GPU one wait.
+  std::vector<const Field*> parts;
+  parts.reserve(model.coefficients.size() + 1);
+  for (const Field& coefficient : model.coefficients) parts.push_back(&coefficient);
+  parts.push_back(&model.precision);
+  write_components(file, "model", parts, cells, "1");
 }
 
 LocalModel read_model(const FieldReader& file, std::size_t features, Engine& engine) {
-  if (!file.has("coefficients")) return {};
-  return {read_fields(file, "coefficients", static_cast<Index>(features) + 1, engine),
-          std::move(read_fields(file, "precision", 1, engine)[0])};
+  if (!file.has("model")) return {};
+  const Index coefficients = static_cast<Index>(features) + 1;
+  Fields parts = read_fields(file, "model", coefficients + 1, engine);
+  Field precision = std::move(parts.back());
+  parts.pop_back();
+  return {std::move(parts), std::move(precision)};
 }
 
 }  // namespace pellucid
