@@ -14,7 +14,7 @@ constexpr double kSuspiciousShareInGaps = 0.05;
 
 void tell_of_zeros(const Channel& channel, double share, bool unimaged, const Log& log) {
   const std::string key = (channel.name == "specimen" ? "" : "channels.") + channel.name + ".zeros";
-  log.info("{:.2g}% of the brain is zero in '{}'. That is taken as {}, {}.", 100 * share, channel.name,
+  log.info("{:.3g}% of the brain is zero in '{}'. That is taken as {}, {}.", 100 * share, channel.name,
            unimaged ? "not imaged" : "measured",
            channel.zeros != Zeros::kAuto ? "as " + key + " says"
            : unimaged ? "since its other values keep clear of zero; if it is a measurement, set " + key +

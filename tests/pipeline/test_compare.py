@@ -69,6 +69,7 @@ def reference_tests(a, b, size, prior_of):
     return p, np.array([np.min((p * len(p) / ranks)[p >= each]) for each in p])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior_of", [prior_by_scipy, prior_by_limma])
 @pytest.mark.parametrize("measure", ["cells_count", "cells_per_mm3", "specimen_mean"])
 def test_the_statistics_agree_with_others(pellucid, demo_study, tmp_path, measure, prior_of):
@@ -98,6 +99,7 @@ def test_the_statistics_agree_with_others(pellucid, demo_study, tmp_path, measur
     np.testing.assert_allclose([float(row["log2_ratio"]) for row in rows], np.log2(b / a), 0, 1e-5)
 
 
+@pytest.mark.slow
 def test_the_planted_difference_is_found_in_the_table_and_the_maps(demo_study):
     rows = read_rows(demo_study / "comparison/regions.csv")
     found = [row for row in rows if row["measure"] == "cells_count" and float(row["q"] or 1) < 0.01]
@@ -143,6 +145,7 @@ def change_animals(folder, **changes):
     (folder / "study.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
 
 
+@pytest.mark.slow
 def test_what_cannot_be_trusted_is_left_out_and_what_is_odd_is_named(pellucid, study_copy):
     cells = (study_copy / "animals/treated1.csv").read_text().splitlines()
     (study_copy / "few.csv").write_text("\n".join(cells[::6]))
@@ -187,6 +190,7 @@ def test_what_cannot_be_trusted_is_left_out_and_what_is_odd_is_named(pellucid, s
     assert (study_copy / "comparison/maps/notes.txt").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_a_sample_sheet_with_the_name_of_an_output_stays(pellucid, demo_study, tmp_path):
     (tmp_path / "specimens.csv").write_text("mine")
     done = pellucid("compare", tmp_path, demo_study / "study.yaml", status=2)
@@ -194,6 +198,7 @@ def test_a_sample_sheet_with_the_name_of_an_output_stays(pellucid, demo_study, t
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words, expected",
     [

@@ -22,6 +22,7 @@ def positions(table):
         return np.array([[float(r[a]) for a in ("ap", "dv", "ml")] for r in csv.DictReader(rows)])
 
 
+@pytest.mark.slow
 @pytest.mark.alone
 def test_neither_the_budget_nor_the_ranks_change_a_streamed_result(pellucid, demo_copy):
     roomy, record = register(pellucid, demo_copy, start="align")

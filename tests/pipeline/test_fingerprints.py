@@ -193,6 +193,7 @@ def recipes(folder):
 KEYS = declared_keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "key", sorted(KEYS) if EVERY else random.Random(25).sample(sorted(KEYS), 2), ids=".".join
 )

@@ -149,6 +149,7 @@ def test_a_wrong_landmark_is_rejected_and_named(trial):
     assert "specimen.landmarks: 4." in " ".join(trial.summary()["reasons"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hardship", ["medium", "inverted", "bands", "tight mask"])
 def test_what_surrounds_or_lights_the_brain_does_not_move_it(trial, hardship):
     brain, image = ndimage.binary_fill_holes(trial.true_labels > 0), trial.image.astype("f4")
@@ -174,6 +175,7 @@ def test_a_slab_is_found_where_it_was_cut(trial):
     trial.require_sound()
 
 
+@pytest.mark.slow
 def test_a_piece_from_either_side_is_doubtful_until_its_side_is_given(trial):
     first = trial.image.shape[2] // 4
     trial.image = trial.image[:, :, first : first + 8]
@@ -242,6 +244,7 @@ def test_a_hint_that_cannot_be_used_is_refused(trial, keys, words):
     assert words in trial.run(status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["noise", "dots", "silhouette"])
 def test_an_image_without_anatomy_is_never_good(trial, kind):
     random = np.random.default_rng(1)

@@ -76,6 +76,7 @@ def require_intact(results, planted):
     assert {file: file.read_bytes() for file in planted} == planted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(max(2, KILLS // 50)))
 def test_foreign_files_outlive_any_commands_settings_and_kills(pellucid, demo_copy, seed):
     chance, results, planted, kills = random.Random(seed), demo_copy / "results", {}, 0

@@ -9,6 +9,7 @@ from flow_support import assert_same_result
 CLAIRE = ["preset=claire", "grid_size=19", "affine=true", "beta=0.05", "beta_start=none"]
 
 
+@pytest.mark.slow
 @pytest.mark.alone
 def test_the_demo_on_three_ranks_gives_the_same_labels(pellucid, demo, tmp_path):
     pellucid("demo", tmp_path / "demo", ranks=3)

@@ -116,6 +116,7 @@ def test_a_checkpoint_that_is_not_ours_to_the_bit_is_passed_over(
     assert not (demo_copy / "results" / "store" / "checkpoint.h5").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "setting",
     [

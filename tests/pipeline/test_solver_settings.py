@@ -71,6 +71,7 @@ def test_each_newton_step_is_logged(plain):
     assert len(logged) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "key, value",
     [

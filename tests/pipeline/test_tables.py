@@ -183,7 +183,14 @@ def restore(stack, source, target):
     return np.flip(stack.transpose(order), flips), order
 
 
-@pytest.mark.parametrize("code", all_orientation_codes())
+# Every ninth code is quick: one for each order of the axes, each with other flips.
+@pytest.mark.parametrize(
+    "code",
+    [
+        pytest.param(code, marks=pytest.mark.slow if number % 9 else ())
+        for number, code in enumerate(all_orientation_codes())
+    ],
+)
 def test_a_marker_on_the_left_ends_in_the_left_columns(pellucid, demo, tmp_path, code):
     specimen = yaml.safe_load((demo / "demo.yaml").read_text())["specimen"]
     assert specimen["orientation"][2] == "l", "the first columns must be the left"
@@ -212,7 +219,8 @@ def test_a_marker_on_the_left_ends_in_the_left_columns(pellucid, demo, tmp_path,
         registration={"resolution_um": 400},
         export={"labels": [], "density_um": 1000},
     )
-    pellucid("run", tmp_path / "turned.yaml")
+    log = pellucid("run", tmp_path / "turned.yaml").stderr
+    assert "100% of the brain is zero in 'marker'" in log
     row = next(
         row for row in read_rows(tmp_path / "results/regions.csv") if row["acronym"] == "STR"
     )

@@ -223,6 +223,7 @@ def windows(pellucid, demo, tmp_path_factory):
     return folder, [f"{group}{number}.yaml" for group in ("sham", "window") for number in range(3)]
 
 
+@pytest.mark.slow
 def test_a_tear_makes_no_difference_and_hides_none(pellucid, windows, tmp_path):
     folder, animals = windows
     log = pellucid("compare", tmp_path, *animals, cwd=folder).stderr
