@@ -14,7 +14,7 @@ usage="Usage: ./build.sh [--conda] [demo|test|slowtest|deb|wheel|missing] [CMAKE
 
 build_packages=(
   g++ cmake ninja-build 'pkgconf|pkg-config' ca-certificates
-  libopenmpi-dev openmpi-bin libhdf5-openmpi-dev libpetsc-real-dev libfftw3-dev libhwy-dev
+  libopenmpi-dev openmpi-bin libhdf5-openmpi-dev libpetsc-real-dev libfftw3-dev libhwy-dev libeigen3-dev
   libtiff-dev libpng-dev libjpeg-dev libpugixml-dev libexpat1-dev libcurl4-openssl-dev
   libisal-dev libbz2-dev libzstd-dev libblosc-dev liblz4-dev liblzma-dev zlib1g-dev
   libyaml-cpp-dev libcli11-dev libfmt-dev nlohmann-json3-dev libboost-dev libopencv-imgproc-dev

@@ -14,6 +14,7 @@ dependencies:
   - petsc=*=real*
   - fftw
   - libhwy
+  - eigen
   - libtiff
   - libpng
   - libjpeg-turbo

@@ -1,11 +1,12 @@
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
+find_package(Eigen3 REQUIRED NO_MODULE)
 
 file(GLOB sources CONFIGURE_DEPENDS
-  *.cpp align/*.cpp channel/*.cpp device/*.cpp device/cpu/*.cpp newton/*.cpp operators/*.cpp register/*.cpp search/*.cpp
-  similarity/*.cpp tissue/*.cpp trust/*.cpp)
+  *.cpp align/*.cpp channel/*.cpp device/*.cpp device/cpu/*.cpp images/*.cpp levels/*.cpp newton/*.cpp operators/*.cpp
+  register/*.cpp search/*.cpp similarity/*.cpp tissue/*.cpp trust/*.cpp)
 pellucid_library(${sources})
 target_link_libraries(pellucid_solver PUBLIC Pellucid::store
-  PRIVATE PkgConfig::FFTW PkgConfig::HIGHWAY)
+  PRIVATE PkgConfig::FFTW PkgConfig::HIGHWAY Eigen3::Eigen)
 
 set(vectorised device/cpu/launch.cpp device/cpu/interpolation.cpp device/cpu/vector_fft.cpp)
 # The kernels rely on the vectoriser. These flags let it work without reordering any arithmetic.

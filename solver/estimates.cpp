@@ -1,5 +1,5 @@
 #include "solver/align/atlas_survey.hpp"
-#include "solver/register/streamed_images.hpp"
+#include "solver/levels/streamed_images.hpp"
 #include "solver/stages.hpp"
 
 namespace pellucid {

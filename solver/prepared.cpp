@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "solver/field_io.hpp"
+#include "solver/images/field_io.hpp"
 
 namespace pellucid {
 namespace {

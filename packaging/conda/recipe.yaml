@@ -27,6 +27,7 @@ requirements:
     - petsc * real*
     - fftw
     - libhwy
+    - eigen
     - libtiff
     - libpng
     - libjpeg-turbo

@@ -12,6 +12,7 @@ BUILT_IN = {
     "cli11",
     "cuda-cccl_linux-64",
     "cuda-cudart-static_linux-64",
+    "eigen",
     "fmt",
     "libgcc",
     "libgomp",

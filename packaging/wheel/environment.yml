@@ -28,6 +28,7 @@ dependencies:
   - hdf5=1.14.*=nompi_*
   - fftw=*=nompi_*
   - libhwy=1.2
+  - eigen
   - libtiff
   - lerc=4.0.0=h27087fc_0
   - libpng

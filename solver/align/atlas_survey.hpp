@@ -1,8 +1,8 @@
 #pragma once
 
 #include "core/runtime/context.hpp"
-#include "solver/align/shading.hpp"
 #include "solver/similarity/atlas_images.hpp"
+#include "solver/tissue/shading.hpp"
 
 namespace pellucid {
 

@@ -1,9 +1,9 @@
 #include "solver/align/stored_levels.hpp"
 
 #include "core/runtime/error.hpp"
-#include "solver/align/artefacts.hpp"
+#include "solver/images/scale_limit.hpp"
 #include "solver/operators/arithmetic.hpp"
-#include "solver/scale_limit.hpp"
+#include "solver/tissue/artefacts.hpp"
 
 namespace pellucid {
 namespace {

@@ -1,9 +1,9 @@
 #pragma once
 
 #include "core/runtime/context.hpp"
-#include "solver/align/shading.hpp"
 #include "solver/prepared.hpp"
 #include "solver/tissue/lighting.hpp"
+#include "solver/tissue/shading.hpp"
 
 /// Writes the levels that are too fine to hold. Whatever needs a whole image is done on the finest level that
 /// is held. The finer ones get its corrections, and add the detail of the raw data.

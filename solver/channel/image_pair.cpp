@@ -2,9 +2,9 @@
 
 #include <numeric>
 
-#include "solver/align/affine_steps.hpp"
 #include "solver/operators/arithmetic.hpp"
-#include "solver/similarity/dense.hpp"
+#include "solver/operators/linear_system.hpp"
+#include "solver/search/affine_steps.hpp"
 #include "store/transform/trilinear.hpp"
 
 namespace pellucid {

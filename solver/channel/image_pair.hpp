@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/align/volume.hpp"
+#include "solver/images/volume.hpp"
 #include "solver/operators/filter.hpp"
 #include "solver/similarity/cell_fit.hpp"
 

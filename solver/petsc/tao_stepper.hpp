@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/runtime/context.hpp"
 #include "solver/newton/stepper.hpp"
 
 namespace pellucid::petsc {

@@ -1,8 +1,8 @@
 #include "solver/align/atlas_survey.hpp"
 #include "solver/device/choose_device.hpp"
-#include "solver/field_io.hpp"
+#include "solver/images/field_io.hpp"
 #include "solver/operators/statistics.hpp"
-#include "solver/register/evidence.hpp"
+#include "solver/trust/evidence.hpp"
 #include "store/transform/transform_format.hpp"
 
 namespace pellucid {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/align/affine_steps.hpp"
+#include "solver/search/affine_steps.hpp"
 #include "solver/search/pose_scan.hpp"
 
 namespace pellucid {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/align/affine_steps.hpp"
+#include "solver/search/affine_steps.hpp"
 
 /// How landmarks judge an affine map, and how it judges them. `scale` is the atlas's length over a mouse's.
 namespace pellucid {

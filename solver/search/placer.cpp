@@ -2,8 +2,8 @@
 
 #include <numbers>
 
+#include "solver/images/scale_limit.hpp"
 #include "solver/operators/arithmetic.hpp"
-#include "solver/scale_limit.hpp"
 #include "solver/search/edges.hpp"
 #include "solver/search/landmarks.hpp"
 

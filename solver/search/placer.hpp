@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/align/affine_fit.hpp"
+#include "solver/search/affine_fit.hpp"
 #include "solver/search/edge_fit.hpp"
 #include "solver/stages.hpp"
 

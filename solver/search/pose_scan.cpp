@@ -1,7 +1,7 @@
 #include "solver/search/pose_scan.hpp"
 
+#include "solver/images/scale_limit.hpp"
 #include "solver/operators/arithmetic.hpp"
-#include "solver/scale_limit.hpp"
 #include "solver/search/edges.hpp"
 
 namespace pellucid {

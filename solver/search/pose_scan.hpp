@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "solver/align/volume.hpp"
+#include "solver/images/volume.hpp"
 #include "solver/operators/filter.hpp"
 #include "solver/operators/fourier.hpp"
 #include "solver/operators/statistics.hpp"

@@ -1,15 +1,10 @@
 #pragma once
 
+#include "solver/images/region_code.hpp"
 #include "solver/settings.hpp"
 #include "solver/similarity/local_fit.hpp"
 
 namespace pellucid {
-
-/// A structure and a side as one small whole number, which a float holds exactly where an id would not.
-/// `structure` is a place in the ontology, or -1 outside the brain.
-constexpr Index region_code(Index structure, Hemisphere side) {
-  return 2 * (structure + 1) + (side == Hemisphere::kRight ? 1 : 0);
-}
 
 /// Normalised images are brighter than this in tissue, where they are typically 1.
 inline constexpr double kTissueThreshold = 0.45;

@@ -3,8 +3,8 @@
 #include <bit>
 
 #include "solver/operators/arithmetic.hpp"
+#include "solver/operators/linear_system.hpp"
 #include "solver/operators/statistics.hpp"
-#include "solver/similarity/dense.hpp"
 
 namespace pellucid {
 namespace {

@@ -1,6 +1,6 @@
 #include "solver/tissue/expectation.hpp"
 
-#include "solver/align/volume.hpp"
+#include "solver/images/volume.hpp"
 #include "solver/operators/arithmetic.hpp"
 
 namespace pellucid {

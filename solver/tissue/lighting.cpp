@@ -1,9 +1,9 @@
 #include "solver/tissue/lighting.hpp"
 
-#include "solver/align/shading.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
 #include "solver/tissue/seams.hpp"
+#include "solver/tissue/shading.hpp"
 
 namespace pellucid {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/align/volume.hpp"
+#include "solver/images/volume.hpp"
 #include "solver/tissue/expectation.hpp"
 
 /// How a stack was lit and recorded. `scale` is always the specimen's length over a mouse brain's.

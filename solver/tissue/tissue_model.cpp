@@ -1,8 +1,8 @@
 #include "solver/tissue/tissue_model.hpp"
 
+#include "solver/images/scale_limit.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
-#include "solver/scale_limit.hpp"
 #include "solver/tissue/lesions.hpp"
 #include "solver/tissue/seams.hpp"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/align/volume.hpp"
+#include "solver/images/volume.hpp"
 #include "solver/similarity/atlas_images.hpp"
 #include "solver/tissue/lighting.hpp"
 

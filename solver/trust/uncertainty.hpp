@@ -1,7 +1,7 @@
 #pragma once
 
-#include "solver/register/continuation.hpp"
-#include "solver/register/image_pyramid.hpp"
+#include "solver/levels/continuation.hpp"
+#include "solver/levels/image_pyramid.hpp"
 
 namespace pellucid {
 

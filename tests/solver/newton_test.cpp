@@ -1,12 +1,12 @@
 
 #include "newton_problem.hpp"
+#include "solver/levels/level.hpp"
+#include "solver/levels/schedule.hpp"
 #include "solver/newton/flow.hpp"
 #include "solver/newton/newton_system.hpp"
 #include "solver/newton/unfold.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
-#include "solver/register/level.hpp"
-#include "solver/register/schedule.hpp"
 #include "support/catch.hpp"
 
 namespace pellucid::testing {

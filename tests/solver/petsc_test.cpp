@@ -4,9 +4,9 @@
 
 #include "core/runtime/error.hpp"
 #include "newton_problem.hpp"
+#include "solver/levels/choose_stepper.hpp"
+#include "solver/levels/level.hpp"
 #include "solver/newton/newton_system.hpp"
-#include "solver/newton/stepper.hpp"
-#include "solver/register/level.hpp"
 #include "support/catch.hpp"
 #include "support/support.hpp"
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "arrays.hpp"
-#include "solver/align/volume.hpp"
+#include "solver/images/volume.hpp"
 #include "solver/similarity/atlas_images.hpp"
 
 /// A brain in closed form, of a mouse's size: an egg with a ventricle in each half, and a pattern within.

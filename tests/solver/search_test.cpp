@@ -3,8 +3,8 @@
 #include <fmt/ranges.h>
 
 #include "phantom_brain.hpp"
-#include "solver/align/affine_search.hpp"
 #include "solver/operators/statistics.hpp"
+#include "solver/search/affine_search.hpp"
 #include "solver/search/edges.hpp"
 #include "solver/search/landmarks.hpp"
 #include "support/catch.hpp"

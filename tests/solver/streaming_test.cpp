@@ -1,7 +1,7 @@
 #include "phantom_brain.hpp"
-#include "solver/field_io.hpp"
+#include "solver/images/field_io.hpp"
+#include "solver/levels/streamed_images.hpp"
 #include "solver/operators/statistics.hpp"
-#include "solver/register/streamed_images.hpp"
 #include "support/catch.hpp"
 #include "support/support.hpp"
 

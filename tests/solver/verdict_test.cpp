@@ -2,7 +2,7 @@
 
 #include <fmt/ranges.h>
 
-#include "solver/register/evidence.hpp"
+#include "solver/trust/evidence.hpp"
 #include "support/catch.hpp"
 
 namespace pellucid::testing {

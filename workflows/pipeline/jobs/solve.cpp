@@ -3,9 +3,9 @@
 #include <cmath>
 
 #include "export/volumes/exports.hpp"
-#include "solver/newton/stepper.hpp"
+#include "solver/images/scale_limit.hpp"
+#include "solver/levels/choose_stepper.hpp"
 #include "solver/prepared.hpp"
-#include "solver/scale_limit.hpp"
 #include "store/hdf5/field_file.hpp"
 #include "store/transform/transform_format.hpp"
 #include "workflows/pipeline/jobs/jobs.hpp"
