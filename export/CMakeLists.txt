@@ -17,7 +17,8 @@ set_source_files_properties(labelling/patch_vote.cpp PROPERTIES SKIP_UNITY_BUILD
 # Tables and the report
 find_package(EXPAT REQUIRED)
 find_package(JPEG REQUIRED)
-target_link_libraries(pellucid_export PRIVATE EXPAT::EXPAT JPEG::JPEG)
+find_package(PNG REQUIRED)
+target_link_libraries(pellucid_export PRIVATE EXPAT::EXPAT JPEG::JPEG PNG::PNG)
 
 # Studies. Boost's own CMake files are in a package that its headers do not need.
 find_path(BOOST_HEADERS boost/math/distributions/students_t.hpp REQUIRED)

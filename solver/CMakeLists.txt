@@ -2,7 +2,7 @@ pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
 find_package(Eigen3 REQUIRED NO_MODULE)
 
 file(GLOB sources CONFIGURE_DEPENDS
-  *.cpp align/*.cpp channel/*.cpp device/*.cpp device/cpu/*.cpp images/*.cpp levels/*.cpp newton/*.cpp operators/*.cpp
+  *.cpp align/*.cpp average/*.cpp channel/*.cpp device/*.cpp device/cpu/*.cpp images/*.cpp levels/*.cpp newton/*.cpp operators/*.cpp
   register/*.cpp search/*.cpp similarity/*.cpp tissue/*.cpp trust/*.cpp)
 pellucid_library(${sources})
 target_link_libraries(pellucid_solver PUBLIC Pellucid::store

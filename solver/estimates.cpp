@@ -38,14 +38,14 @@ SolverNeeds needs_at(double resolution_um, const Grid& specimen, const Grid& atl
   const Grid grid = n > 0 ? with_shape(atlas, {n, n, n}) : padded_grid(atlas, resolution_um, scale);
   const double voxel_um = std::cbrt(grid.voxel_volume_um3());
   // Headers do not tell how much of its box a brain fills. An atlas is cropped to it, and a scan is not.
-  const double voxels = n > 0 || align.label_features
+  const double voxels = n > 0 || align.unlike_contrast
                             ? voxels_of(grid)
                             : 0.8 * voxels_of(atlas) * atlas.voxel_volume_um3() / grid.voxel_volume_um3();
   const auto share_at = [&](double spacing_um) { return std::min(1.0, std::pow(voxel_um / spacing_um, 3)); };
   const bool local = settings.similarity == Similarity::kLocalFit;
   const double velocity_share =
-      local ? share_at(settings.velocity_spacing_at(voxel_um, scale, align.label_features)) : 1;
-  const double evidence_share = align.label_features ? share_at(100 * scale) : 1;
+      local ? share_at(settings.velocity_spacing_at(voxel_um, scale, align.unlike_contrast)) : 1;
+  const double evidence_share = align.unlike_contrast ? share_at(100 * scale) : 1;
   const double image_fields =
       (align.label_features ? kImageFields : kPlainImageFields) + kEvidenceFields * evidence_share;
 
@@ -55,7 +55,7 @@ SolverNeeds needs_at(double resolution_um, const Grid& specimen, const Grid& atl
   const double specimen_um3 = voxels_of(specimen) * specimen.voxel_volume_um3();
   const double resampled_stack =
       std::min({specimen_fields, specimen_um3 / grid.voxel_volume_um3() / voxels, kWidestStack});
-  const double tissue_fields = align.correct_shading ? kTissueFields * resampled_stack : 0;
+  const double tissue_fields = align.tissue_model ? kTissueFields * resampled_stack : 0;
   return {.resolution_um = n > 0 ? voxel_um : resolution_um,
           .align_bytes = bytes(kAlignFields + specimen_fields + tissue_fields) + kSearchBytes,
           .register_bytes = bytes(local ? image_fields + kVelocityFields * velocity_share
@@ -75,7 +75,7 @@ SolverNeeds with_stored_levels(SolverNeeds held, Index stored_levels, const Grid
   const Grid finest = padded_grid(atlas, held.resolution_um, scale);
   const double nodes =
       voxels_of(finest) * std::pow(held.resolution_um / settings.velocity_spacing_at(
-                                                            held.resolution_um, scale, align.label_features),
+                                                            held.resolution_um, scale, align.unlike_contrast),
                                    3);
   // The velocity's spacing is a power of two of voxels, which can make its nodes this many times as many.
   constexpr double kMostRounding = 2.9;
@@ -100,7 +100,7 @@ SolverNeeds estimate_solver(const Grid& specimen, const Grid& atlas, const Align
   };
   const double scale = rough_scale(atlas);
   // A cleared brain's map is too smooth to gain much below 100 µm (mouse). Like images hold finer detail.
-  const double finest_um = (align_settings.label_features ? 100 : 50) * scale;
+  const double finest_um = (align_settings.unlike_contrast ? 100 : 50) * scale;
   const auto may_double = [&](double resolution_um) {
     return align_settings.grid_size == 0 && 2 * resolution_um <= kCoarsestAutoUm * scale;
   };

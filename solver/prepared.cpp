@@ -31,6 +31,8 @@ PreparedWriter::PreparedWriter(const AtlasImages& atlas, const std::filesystem::
   write("labels_cover_brain", atlas.recipe.labels_cover_brain);
   write("cut_at_medulla", atlas.recipe.cut_at_medulla);
   write("label_features", atlas.recipe.label_features);
+  write("tissue_model", atlas.recipe.tissue_model);
+  write("unlike_contrast", atlas.recipe.unlike_contrast);
   write("log_offset", atlas.recipe.log_offset);
   write("ventricles", atlas.recipe.ventricles);
   file_.write_numbers("absent", std::vector<double>(atlas.recipe.absent.begin(), atlas.recipe.absent.end()));
@@ -73,6 +75,12 @@ Prepared read_prepared(const std::filesystem::path& path, Engine& engine) {
     recipe.absent.assign(absent.begin(), absent.end());
     recipe.ventricles = static_cast<Label>(number("ventricles"));
   }
+  // Before release 0.3, the label features stood for these too.
+  const auto flag = [&](const char* name) {
+    return file.has(name) ? number(name) != 0 : recipe.label_features;
+  };
+  recipe.tissue_model = flag("tissue_model");
+  recipe.unlike_contrast = flag("unlike_contrast");
   Prepared prepared{{file.grid("specimen"), field("template"), field("region_codes"),
                      static_cast<Index>(number("structures")), recipe},
                     field("specimen"),

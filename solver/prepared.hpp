@@ -13,7 +13,8 @@ struct LandmarkPair {
   Real3 specimen_um;
 };
 
-/// What the tissue model found, after the affine map. Each runs from 0 to 1, and is empty if there is none.
+/// What `align` found in the specimen. Each runs from 0 to 1, and is empty if there is none. `register` finds
+/// lesions and fluid itself, so only the files of release 0.2 have those.
 struct Findings {
   Grid grid;
   std::optional<Field> foreign;   ///< lesions
@@ -40,6 +41,8 @@ struct Prepared {
   std::vector<LandmarkPair> landmarks;
   Findings findings{};
   StoredLevels finer{};
+  /// A further feature, on the atlas's grid. `align` leaves it empty.
+  std::optional<Field> study_template{};
 
   const Grid& finest_grid() const { return finer.grids.empty() ? atlas.grid : finer.grids.front(); }
 };

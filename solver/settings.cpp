@@ -12,6 +12,8 @@ AlignSettings AlignSettings::of(Preset preset) {
   settings.correct_shading = false;
   settings.destripe = false;
   settings.label_features = false;
+  settings.tissue_model = false;
+  settings.unlike_contrast = false;
   settings.log_offset = preset == Preset::kMri ? 1 : 2;
   if (preset == Preset::kClaire) {
     settings.grid_size = 256;
@@ -52,10 +54,10 @@ RegisterSettings RegisterSettings::of(Preset preset) {
 
 double RegisterSettings::folding(double scale) { return std::sqrt(scale); }
 
-double RegisterSettings::velocity_spacing_at(double voxel_um, double scale, bool label_features) const {
+double RegisterSettings::velocity_spacing_at(double voxel_um, double scale, bool unlike_contrast) const {
   // Images much finer than the velocity can place it more finely too. Unlike images take more voxels to.
   const double widest_um = velocity_spacing_um * scale / folding(scale);
-  return std::clamp((label_features ? 4 : 2) * voxel_um, widest_um / 2, widest_um);
+  return std::clamp((unlike_contrast ? 4 : 2) * voxel_um, widest_um / 2, widest_um);
 }
 
 }  // namespace pellucid

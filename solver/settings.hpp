@@ -25,6 +25,10 @@ struct AlignSettings {
   bool label_features = true;
   /// Structures with a look of their own. Empty means the atlas's fibre tracts and ventricles.
   std::vector<Label> feature_structures;
+  /// Whether medium, labels, lesions and fluid are told from plain tissue.
+  bool tissue_model = true;
+  /// Whether much of the specimen's contrast is its own, and matches nothing in the atlas.
+  bool unlike_contrast = true;
 };
 
 enum class Similarity { kLocalFit, kSquaredDifference };
@@ -56,7 +60,7 @@ struct RegisterSettings {
   /// A larger brain is more folded and varies more, so its map needs more freedom than its `scale` suggests.
   static double folding(double scale);
   /// The velocity's spacing on a level with these voxels, in a brain `scale` times as long as a mouse's.
-  double velocity_spacing_at(double voxel_um, double scale, bool label_features) const;
+  double velocity_spacing_at(double voxel_um, double scale, bool unlike_contrast) const;
 
   std::string preset_name;
   Similarity similarity = Similarity::kLocalFit;

@@ -60,6 +60,8 @@ struct RegisterJob {
   std::filesystem::path transform_output;
   /// Leaves the checkpoint for the caller to remove, once it has recorded the result.
   bool keep_checkpoint = false;
+  /// The template.h5 of a study, as a further feature.
+  std::optional<std::filesystem::path> study_template{};
 };
 
 /// Corrects shading, finds the tissue and the affine map, and puts both images on the solver's grid.

@@ -115,14 +115,43 @@ def write_points(rng: Rng, out: Path, labels: np.ndarray, atlas_um: np.ndarray) 
     np.savetxt(out / "true_points.csv", truth, "%.1f", ",", header="ap,dv,ml", comments="")
 
 
-def simulate(style: str, seed: int, allen: Path, out: Path) -> None:
-    """Write one specimen. `allen` holds the 50 um template, its annotation and the ontology."""
+def with_shrunken(atlas_um: np.ndarray, structure: np.ndarray, share: float) -> np.ndarray:
+    """The map of an animal whose structure is smaller by a share, and nothing else is.
+
+    The displacement is the gradient of a potential whose Laplacian is the change of volume.
+    """
+    waves = np.meshgrid(
+        *(2 * np.pi * np.fft.fftfreq(n, ATLAS_UM) for n in structure.shape),
+        indexing="ij",
+        sparse=True,
+    )
+    potential = -np.fft.fftn(-np.log1p(-share) * structure) / np.maximum(
+        sum(k**2 for k in waves), 1e-12
+    )
+    shifts = [np.fft.ifftn(1j * k * potential).real.astype(np.float32) for k in waves]
+    return atlas_um + np.stack(
+        [
+            ndimage.map_coordinates(shift, atlas_um / ATLAS_UM, order=1, mode="nearest")
+            for shift in shifts
+        ]
+    )
+
+
+def simulate(
+    style: str, seed: int, allen: Path, out: Path, shrunken: tuple[int, float] | None = None
+) -> None:
+    """Write one specimen. `allen` holds the 50 um template, its annotation and the ontology.
+
+    `shrunken` is a structure's id, and the share of its volume that it lacks.
+    """
     ancestry = read_ancestry(allen / "structure_graph.json")
     rng = np.random.default_rng(seed)
     template = read_allen_nrrd(allen / "average_template_50.nrrd").astype(np.float32)
     annotation = read_allen_nrrd(allen / "annotation_50.nrrd")
     grid_um = np.indices(SHAPE, np.float32) * VOXEL_UM.astype(np.float32).reshape(3, 1, 1, 1)
     atlas_um = true_map(rng, grid_um, annotation.shape)
+    if shrunken:
+        atlas_um = with_shrunken(atlas_um, within(annotation, shrunken[0], ancestry), shrunken[1])
     labels = ndimage.map_coordinates(annotation, atlas_um / ATLAS_UM, order=0)
     appearance = tissue_contrast(rng, template, annotation, style, ancestry)
     image = ndimage.map_coordinates(appearance, atlas_um / ATLAS_UM, order=1)

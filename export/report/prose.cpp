@@ -28,10 +28,16 @@ std::string format_voxel(const Real3& um) {
   return fmt::format("{:.4g} µm", fmt::join(um, " × "));
 }
 
-std::string_view similarity_of(const RegistrationRecord& record) {
+std::string similarity_of(const RegistrationRecord& record) {
   if (record.squared_difference == true) return "the squared difference between the two images";
+  const auto animals = record.measures.find("template_animals");
   return "a robustly weighted squared difference between the specimen and a local prediction of it from the "
-         "atlas";
+         "atlas" +
+         (animals == record.measures.end()
+              ? ""
+              : fmt::format(
+                    " and from the mean of {:.0f} animals in its space, made without regard to groups",
+                    animals->second));
 }
 
 std::string resolutions_of(const RegistrationRecord& record) {

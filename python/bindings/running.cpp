@@ -4,6 +4,7 @@
 
 #include "python/bindings/bindings.hpp"
 #include "python/bindings/task.hpp"
+#include "workflows/commands/run_study.hpp"
 #include "workflows/commands/shared.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/preflight.hpp"
@@ -44,8 +45,8 @@ void run(std::vector<Config> configs, const std::map<fs::path, nb::handle>& arra
   const nb::gil_scoped_release released;
   const Context context = task.context();
   const Outcome outcome = attempt(context, [&] {
-    for_each_specimen(configs, context,
-                      [&](const Config& config) { run_specimen(config, request, context); });
+    run_study(configs, request, context,
+              [&](const Config& config, const RunRequest& stages) { run_specimen(config, stages, context); });
   });
   if (outcome.status != kDone) throw_failure(outcome);
 }

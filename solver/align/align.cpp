@@ -1,5 +1,6 @@
 #include "core/runtime/error.hpp"
 #include "solver/align/atlas_survey.hpp"
+#include "solver/align/masks.hpp"
 #include "solver/align/stored_levels.hpp"
 #include "solver/device/choose_device.hpp"
 #include "solver/images/scale_limit.hpp"
@@ -8,47 +9,14 @@
 #include "solver/search/affine_search.hpp"
 #include "solver/search/landmarks.hpp"
 #include "solver/tissue/artefacts.hpp"
-#include "solver/tissue/lighting.hpp"
-#include "solver/tissue/tissue_model.hpp"
+#include "solver/tissue/cleaning.hpp"
+#include "solver/tissue/faces.hpp"
 
 namespace pellucid {
 namespace {
 
 /// In µm of a mouse: the voxels of the first look at a specimen, and of the tissue model's findings.
 constexpr double kFirstLookUm = 110, kFindingsUm = 100;
-
-/// The job's masks, each of which covers the specimen's box, whatever its own size and unit.
-class Masks {
- public:
-  Masks(Engine& engine, const AlignJob& job, const Grid& specimen, int threads)
-      : engine_(engine), job_(job), specimen_(specimen), threads_(threads) {}
-
-  /// The share of each voxel that lies under a mask.
-  Field share_under(const std::filesystem::path& mask, const Grid& grid,
-                    const Affine& specimen_from_grid) const {
-    const VolumeReader reader(mask, threads_);
-    const Affine mask_from_grid = box_to_box(reader.grid(0), Orientation(), specimen_) * specimen_from_grid;
-    Volume volume = load_volume(engine_, reader, Orientation(),
-                                singular_values(mask_from_grid.linear)[2] * grid.spacing_um[0]);
-    volume.values = above(volume.values, 0);
-    return std::move(volume.sampled(grid, mask_from_grid).values[0]);
-  }
-
-  /// 1 at the voxels that no mask touches.
-  Field usable(const Grid& grid, const Affine& specimen_from_grid) const {
-    Field usable(engine_, grid.shape, 1);
-    for (const auto& mask : {job_.ignore_mask, job_.exclude_mask}) {
-      if (mask) add_product(usable, -1, usable, above(share_under(*mask, grid, specimen_from_grid), 0));
-    }
-    return usable;
-  }
-
- private:
-  Engine& engine_;
-  const AlignJob& job_;
-  Grid specimen_;
-  int threads_;
-};
 
 /// By region code: 1 for the side and the structures that the job says are not there.
 std::vector<float> absent_regions(const AtlasImages& atlas, const Ontology& ontology, const AlignJob& job) {
@@ -99,29 +67,6 @@ void report(const Alignment& alignment, const Log& log) {
       alignment.orientation.code(), alignment.orientation.mirrored().code());
 }
 
-/// Replaces the raw stack by the tissue model's clean one, and enters what the model found.
-Response model_tissue(Volume& stack, const Masks& masks, const Ontology& ontology, const AlignJob& job,
-                      Alignment& alignment, Prepared& prepared, const Log& log) {
-  const Affine& map = alignment.specimen_from_atlas;
-  TissueModel tissue(stack, masks.usable(stack.grid, stack.space_from_grid), prepared.atlas, ontology,
-                     job.coverage, map, job.settings.destripe);
-  if (tissue.inverted()) log.info("The contrast is inverted: tissue is darker than its ground.");
-  alignment.tissue_mm3 = tissue.tissue_mm3();
-  const auto if_any = [&](const Volume& part, const Grid& grid) {
-    return sum(part.values) > 0 ? std::optional(std::move(part.sampled(grid, map).values[0])) : std::nullopt;
-  };
-  prepared.findings.rim = tissue.rim();
-  prepared.findings.foreign = if_any(tissue.foreign(), prepared.findings.grid);
-  prepared.findings.fluid = if_any(tissue.fluid(), prepared.findings.grid);
-  for (const Volume* part : {&tissue.foreign(), &tissue.not_imaged()}) {
-    if (const std::optional<Field> unseen = if_any(*part, prepared.atlas.grid))
-      add_product(prepared.seen, -1, prepared.seen, *unseen);
-  }
-  const Response response = tissue.response();
-  stack = std::move(tissue).cleaned();
-  return response;
-}
-
 /// The correction that made a clean stack of the raw one, on a grid in atlas space.
 Correction correction_on(const Grid& grid, const Affine& specimen_from_atlas, const Volume& clean,
                          const Field& raw, const Response& response, double scale) {
@@ -135,124 +80,207 @@ Correction correction_on(const Grid& grid, const Affine& specimen_from_atlas, co
   return correction;
 }
 
+void check_job(const AlignJob& job, const Grid& specimen, const Grid& atlas) {
+  if (job.settings.affine) check_extents(specimen, atlas, job.coverage);
+  if (job.settings.affine || job.orientation || job.initial_affine) return;
+  throw InputError(
+      "specimen.orientation cannot be found without the affine step. Give the code, or set "
+      "registration.affine to true.");
+}
+
+/// The specimen at about 100 µm, evened out without a map.
+struct FirstLook {
+  Volume image;
+  Field usable;
+  double scale;     ///< a guess at its length over a mouse brain's
+  Shading shading;  ///< all that a specimen needs without the tissue model
+};
+
+/// The stage's steps, and what they share.
+class Aligner {
+ public:
+  Aligner(const AlignJob& job, const VolumeReader& specimen, const Atlas& atlas, const Context& context)
+      : job_(job),
+        settings_(job.settings),
+        context_(context),
+        specimen_(specimen),
+        atlas_(atlas),
+        engine_(choose_device(job.device, context), context.ranks),
+        survey_(engine_, atlas, settings_, context),
+        masks_(engine_, job, specimen.grid(0), context.threads) {
+    alignment_.specimen_grid = specimen.grid(0);
+    alignment_.coverage = job.coverage;
+    alignment_.side = job.side;
+    alignment_.missing = job.missing;
+    alignment_.orientation = job.orientation.value_or(Orientation());
+    if (!settings_.affine) {
+      alignment_.specimen_from_atlas =
+          job.initial_affine ? *job.initial_affine : box_to_box(raw(), alignment_.orientation, atlas.grid());
+    }
+  }
+
+  FirstLook look_first() {
+    const double voxel_um = first_look_um(raw(), specimen_scale()), scale = voxel_um / kFirstLookUm;
+    Volume image = load_volume(engine_, specimen_, Orientation(), voxel_um);
+    Field usable = masks_.usable(image.grid, image.space_from_grid);
+    // It also refuses a blank image.
+    Shading shading(image, usable, scale, settings_.correct_shading && !settings_.tissue_model,
+                    "the specimen");
+    image.values = settings_.tissue_model
+                       ? first_look(image, usable, scale, settings_)
+                       : shading.normalised(std::move(image.values), image.grid, image.space_from_grid);
+    alignment_.tissue_mm3 =
+        dot(above(image.values, kTissueThreshold), usable) * image.grid.voxel_volume_um3() * 1e-9;
+    stop_if_asked();
+    return {std::move(image), std::move(usable), scale, std::move(shading)};
+  }
+
+  /// Chooses the solver's grids, and puts the atlas on the finest that is held.
+  Prepared prepare_atlas() {
+    const SolverNeeds needs =
+        estimate_solver(raw(), atlas_.grid(), settings_, job_.registration, context_.ranks.size(),
+                        field_budget(engine_.device(), context_));
+    alignment_.resolution_um = needs.resolution_um;
+    const Index n = settings_.grid_size;
+    Grid grid = n > 0 ? with_shape(atlas_.grid(), {n, n, n}) : survey_.grid_around_brain(needs.resolution_um);
+    StoredLevels finer;
+    while (std::ssize(finer.grids) < needs.stored_levels)
+      finer.grids.push_back(std::exchange(grid, halved(grid)));
+    engine_.pool().trim();
+    Prepared prepared{atlas_on(grid), {}, {}, {}, {}, finer};
+    engine_.pool().trim();
+    return prepared;
+  }
+
+  /// Finds the affine map, and the landmarks that agree with it.
+  void place(const FirstLook& first, Prepared& prepared) {
+    std::vector<Correspondence> landmarks;
+    landmarks.reserve(job_.landmarks.size());
+    for (const Landmark& landmark : job_.landmarks)
+      landmarks.push_back({landmark.atlas_um, raw().um_from_index()(landmark.specimen_index)});
+    if (settings_.affine) search(first, prepared.atlas, landmarks);
+    prepared.landmarks = sift(landmarks, survey_.recipe().scale, settings_.affine, alignment_, context_.log);
+    stop_if_asked();
+    engine_.pool().trim();
+  }
+
+  /// Cleans the specimen and moves it by the map. Returns what that did to its values, if finer levels need
+  /// it.
+  std::optional<Correction> prepare_specimen(const Shading& shading, Prepared& prepared) {
+    const Grid& grid = prepared.atlas.grid;
+    prepared.seen = masks_.usable(grid, map());
+    prepared.findings.grid = no_finer_than(grid, kFindingsUm * survey_.recipe().scale);
+    if (job_.exclude_mask)
+      prepared.findings.excluded = masks_.share_under(*job_.exclude_mask, prepared.findings.grid, map());
+
+    Volume stack = load_volume(engine_, specimen_, alignment_.orientation,
+                               std::ranges::min(grid.spacing_um) * size_of(map()));
+    const bool has_finer = !prepared.finer.grids.empty();
+    const Field recorded = has_finer ? stack.values.copy() : Field();
+    std::optional<Response> response;
+    if (settings_.tissue_model) {
+      response = clean(stack, prepared);
+    } else {
+      stack.values = shading.normalised(std::move(stack.values), stack.grid, stack.space_from_grid);
+    }
+    if (settings_.destripe) stack.values = destriped(std::move(stack.values), stack.grid, specimen_scale());
+    engine_.pool().trim();
+    AffineSamples samples = stack.sampled(grid, map());
+    prepared.specimen = std::move(samples.values[0]);
+    multiply(prepared.seen, samples.inside);
+    if (!has_finer) return std::nullopt;
+    return response ? correction_on(grid, map(), stack, recorded, *response, specimen_scale())
+                    : Correction::of(shading, grid, map());
+  }
+
+  void write_finer_levels(Correction correction, const Prepared& prepared, FieldWriter& file) const {
+    const Grid& held = prepared.atlas.grid;
+    context_.log.info("Writing the levels below {:.0f} µm, which register will read slab by slab.",
+                      held.spacing_um[0]);
+    const StoredLevelWriter writer(file, prepared.finer, held, context_);
+    writer.write_specimen(specimen_, alignment_.orientation, map(), std::move(correction));
+    writer.write_atlas(atlas_, Correction::of(survey_.shading(), held, {}));
+  }
+
+  void finish() {
+    write_alignment(alignment_, job_.affine_output, job_.provenance, context_.ranks);
+    for (const auto& [work, seconds] : engine_.profile().seconds())
+      context_.log.detail("align: {:.3f} s in {}", seconds, work);
+  }
+
+ private:
+  const Grid& raw() const { return alignment_.specimen_grid; }
+  const Affine& map() const { return alignment_.specimen_from_atlas; }
+  double specimen_scale() const { return survey_.recipe().scale * size_of(map()); }
+
+  void stop_if_asked() const {
+    if (context_.ranks.any(context_.stop_requested())) throw Interrupted("Stopped during align.");
+  }
+
+  AtlasImages atlas_on(const Grid& grid) const {
+    AtlasImages images = survey_.images_on(grid);
+    images.recipe.absent = absent_regions(images, atlas_.ontology(), job_);
+    return images;
+  }
+
+  void search(const FirstLook& first, const AtlasImages& held, const std::vector<Correspondence>& landmarks) {
+    // The search needs cubic voxels and room around the brain, which a grid of a given size lacks.
+    std::optional<AtlasImages> padded;
+    if (settings_.grid_size > 0)
+      padded = atlas_on(survey_.grid_around_brain(kFindingsUm * survey_.recipe().scale));
+    Field usable = first.usable.copy();
+    if (settings_.tissue_model) add_product(usable, -1, usable, flat_faces(first.image, first.scale));
+    AffineResult found = search_affine(first.image, usable, padded ? *padded : held, atlas_.ontology(),
+                                       landmarks, job_, context_.log);
+    alignment_.specimen_from_atlas = found.specimen_from_atlas;
+    alignment_.orientation = found.orientation;
+    alignment_.orientation_detected = !job_.orientation && !job_.initial_affine;
+    alignment_.score = found.score;
+    alignment_.doubts = std::move(found.doubts);
+    report(alignment_, context_.log);
+  }
+
+  /// Replaces the raw stack by the tissue model's clean one, and enters what the model found.
+  Response clean(Volume& stack, Prepared& prepared) {
+    CleanStack found = clean_stack(stack, masks_.usable(stack.grid, stack.space_from_grid), prepared.atlas,
+                                   atlas_.ontology(), job_.coverage, map(), settings_);
+    if (found.response.gain < 0)
+      context_.log.info("The contrast is inverted: tissue is darker than its ground.");
+    alignment_.tissue_mm3 = found.tissue_mm3;
+    prepared.findings.rim = found.rim;
+    add_product(prepared.seen, -1, prepared.seen,
+                found.not_imaged.sampled(prepared.atlas.grid, map()).values[0]);
+    stack.values = despeckled(std::move(found.image.values), stack.grid, specimen_scale());
+    return found.response;
+  }
+
+  const AlignJob& job_;
+  const AlignSettings& settings_;
+  const Context& context_;
+  const VolumeReader& specimen_;
+  const Atlas& atlas_;
+  Engine engine_;
+  AtlasSurvey survey_;
+  Masks masks_;
+  Alignment alignment_;
+};
+
 }  // namespace
 
 void align(const AlignJob& job, const Context& context) {
-  const AlignSettings& settings = job.settings;
-  const VolumeReader reader(job.specimen, context.threads);
+  const VolumeReader specimen(job.specimen, context.threads);
   const Atlas atlas(job.atlas, context.threads);
-  Alignment alignment;
-  alignment.specimen_grid = reader.grid(0);
-  alignment.coverage = job.coverage;
-  alignment.side = job.side;
-  alignment.missing = job.missing;
-  alignment.orientation = job.orientation.value_or(Orientation());
-  const Grid& raw = alignment.specimen_grid;
-  if (settings.affine) check_extents(raw, atlas.grid(), job.coverage);
-  if (!settings.affine && !job.orientation && !job.initial_affine) {
-    throw InputError(
-        "specimen.orientation cannot be found without the affine step. Give the code, or set "
-        "registration.affine to true.");
-  }
-  const auto stop_if_asked = [&] {
-    if (context.ranks.any(context.stop_requested())) throw Interrupted("Stopped during align.");
-  };
+  check_job(job, specimen.grid(0), atlas.grid());
 
-  Engine engine(choose_device(job.device, context), context.ranks);
-  const AtlasSurvey survey(engine, atlas, settings, context);
-  const Masks masks(engine, job, raw, context.threads);
-  Affine& map = alignment.specimen_from_atlas;
-  if (!settings.affine)
-    map = job.initial_affine ? *job.initial_affine : box_to_box(raw, *job.orientation, atlas.grid());
-  const auto specimen_scale = [&] { return survey.recipe().scale * size_of(map); };
-
-  const double first_um = first_look_um(raw, specimen_scale());
-  Volume first = load_volume(engine, reader, Orientation(), first_um);
-  const Field usable = masks.usable(first.grid, first.space_from_grid);
-  // It refuses a blank image, and is all that an evenly lit one needs.
-  const Shading even(first, usable, first_um / kFirstLookUm, false, "the specimen");
-  first.values = settings.correct_shading
-                     ? first_look(first, usable, first_um / kFirstLookUm, settings.destripe)
-                     : even.normalised(std::move(first.values), first.grid, first.space_from_grid);
-  alignment.tissue_mm3 =
-      dot(above(first.values, kTissueThreshold), usable) * first.grid.voxel_volume_um3() * 1e-9;
-  stop_if_asked();
-
-  const SolverNeeds needs = estimate_solver(raw, atlas.grid(), settings, job.registration,
-                                            context.ranks.size(), field_budget(engine.device(), context));
-  alignment.resolution_um = needs.resolution_um;
-  const Index n = settings.grid_size;
-  Grid grid = n > 0 ? with_shape(atlas.grid(), {n, n, n}) : survey.grid_around_brain(alignment.resolution_um);
-  StoredLevels finer;
-  while (std::ssize(finer.grids) < needs.stored_levels)
-    finer.grids.push_back(std::exchange(grid, halved(grid)));
-  const auto atlas_on = [&](const Grid& target) {
-    AtlasImages images = survey.images_on(target);
-    images.recipe.absent = absent_regions(images, atlas.ontology(), job);
-    return images;
-  };
-  engine.pool().trim();
-  Prepared prepared{atlas_on(grid), {}, {}, {}, {}, finer};
-  engine.pool().trim();
+  Aligner aligner(job, specimen, atlas, context);
+  const FirstLook first = aligner.look_first();
+  Prepared prepared = aligner.prepare_atlas();
   PreparedWriter output(prepared.atlas, job.prepared_output, job.provenance);
-  std::vector<Correspondence> landmarks;
-  landmarks.reserve(job.landmarks.size());
-  for (const Landmark& landmark : job.landmarks)
-    landmarks.push_back({landmark.atlas_um, raw.um_from_index()(landmark.specimen_index)});
-
-  if (settings.affine) {
-    // The search needs cubic voxels and room around the brain, which a grid of a given size lacks.
-    std::optional<AtlasImages> padded;
-    if (n > 0) padded = atlas_on(survey.grid_around_brain(kFindingsUm * survey.recipe().scale));
-    AffineResult found = search_affine(first, usable, padded ? *padded : prepared.atlas, atlas.ontology(),
-                                       landmarks, job, context.log);
-    map = found.specimen_from_atlas;
-    alignment.orientation = found.orientation;
-    alignment.orientation_detected = !job.orientation && !job.initial_affine;
-    alignment.score = found.score;
-    alignment.doubts = std::move(found.doubts);
-    report(alignment, context.log);
-  }
-  prepared.landmarks = sift(landmarks, survey.recipe().scale, settings.affine, alignment, context.log);
-  stop_if_asked();
-
-  engine.pool().trim();
-  prepared.seen = masks.usable(grid, map);
-  prepared.findings.grid = no_finer_than(grid, kFindingsUm * survey.recipe().scale);
-  if (job.exclude_mask)
-    prepared.findings.excluded = masks.share_under(*job.exclude_mask, prepared.findings.grid, map);
-  std::optional<Correction> correction;
-  {
-    Volume stack =
-        load_volume(engine, reader, alignment.orientation, std::ranges::min(grid.spacing_um) * size_of(map));
-    const Field recorded = finer.grids.empty() ? Field() : stack.values.copy();
-    std::optional<Response> response;
-    if (settings.correct_shading) {
-      response = model_tissue(stack, masks, atlas.ontology(), job, alignment, prepared, context.log);
-      stack.values = despeckled(std::move(stack.values), stack.grid, specimen_scale());
-    } else {
-      stack.values = even.normalised(std::move(stack.values), stack.grid, stack.space_from_grid);
-    }
-    if (settings.destripe) stack.values = destriped(std::move(stack.values), stack.grid, specimen_scale());
-    engine.pool().trim();
-    AffineSamples samples = stack.sampled(grid, map);
-    prepared.specimen = std::move(samples.values[0]);
-    multiply(prepared.seen, samples.inside);
-    if (!finer.grids.empty())
-      correction = response ? correction_on(grid, map, stack, recorded, *response, specimen_scale())
-                            : Correction::of(even, grid, map);
-  }
-  if (correction) {
-    context.log.info("Writing the levels below {:.0f} µm, which register will read slab by slab.",
-                     grid.spacing_um[0]);
-    const StoredLevelWriter writer(output.file(), finer, grid, context);
-    writer.write_specimen(reader, alignment.orientation, map, std::move(*correction));
-    writer.write_atlas(atlas, Correction::of(survey.shading(), grid, {}));
-  }
+  aligner.place(first, prepared);
+  if (std::optional<Correction> correction = aligner.prepare_specimen(first.shading, prepared))
+    aligner.write_finer_levels(std::move(*correction), prepared, output.file());
   output.publish(prepared);
-  write_alignment(alignment, job.affine_output, job.provenance, context.ranks);
-  for (const auto& [work, seconds] : engine.profile().seconds())
-    context.log.detail("align: {:.3f} s in {}", seconds, work);
+  aligner.finish();
 }
 
 }  // namespace pellucid

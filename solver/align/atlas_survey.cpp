@@ -111,7 +111,9 @@ AtlasSurvey::AtlasSurvey(Engine& engine, const Atlas& atlas, const AlignSettings
              .label_features = settings.label_features,
              .log_offset = settings.log_offset,
              .feature_structures = feature_structures(atlas.ontology(), settings),
-             .ventricles = ventricles_of(atlas.ontology())};
+             .ventricles = ventricles_of(atlas.ontology()),
+             .tissue_model = settings.tissue_model,
+             .unlike_contrast = settings.unlike_contrast};
 
   const Grid in_atlas_space{image.grid.shape, image.grid.spacing_um, image.space_from_index().offset};
   brain_box_ = bounding_box(tissue, in_atlas_space);

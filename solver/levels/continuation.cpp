@@ -89,11 +89,12 @@ class Continuation {
       const NewtonRecord& record = steps_.emplace_back(NewtonRecord{
           level_->resolution_um(), schedule_.beta(), objective().value(), level_->relative_mismatch(),
           gradient, step.krylov_iterations, step.length, clock.seconds()});
+      const std::optional<double> pull_um = level_->pull_um();
       context_.log.detail(
           "{}, step {}: objective {:.5g}, mismatch {:.4f}, gradient {:.4f}, {} CG steps, step length {:.3g}, "
-          "{:.3f} s",
+          "{}{:.3f} s",
           task, step_ + 1, record.objective, record.relative_mismatch, gradient, record.krylov_iterations,
-          record.step_length, record.seconds);
+          record.step_length, pull_um ? fmt::format("pull {:.2f} µm, ", *pull_um) : "", record.seconds);
       if (!std::isfinite(record.objective))
         throw Error("{}: the objective is not finite. Raise registration.beta.", task);
       const double distance = distance_ = level_->distance_to_go(schedule_.last());

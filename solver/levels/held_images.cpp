@@ -1,7 +1,6 @@
 #include "solver/levels/held_images.hpp"
 
-#include <numbers>
-
+#include "solver/images/field_io.hpp"
 #include "solver/operators/arithmetic.hpp"
 
 namespace pellucid {
@@ -9,12 +8,10 @@ namespace {
 
 /// Makes the weight at the surface about a quarter of that inside.
 constexpr double kSurfaceDistrust = 11;
-/// In µm of a mouse. Looks learnt on coarser levels than the first would fix the cortex where it first lay.
-/// Those down to the second find the looks, whose edges then keep the cortex from sliding. Finer ones only
-/// adjust them.
-constexpr double kCoarsestToLearnUm = 300, kFinestToFindUm = 100 * std::numbers::sqrt2;
-/// The map needs a step to answer each lesson, or the two swing against each other.
-constexpr Index kRefitsPerFinding = 2, kRefitsPerAdjustment = 3;
+/// In µm of a mouse. Looks learnt on coarser levels would fix the cortex where it first lay.
+constexpr double kCoarsestToLearnUm = 300;
+/// The map has made most of a level's way after this many steps, and the tissue model is fitted once more.
+constexpr Index kStepsToSecondFit = 3;
 
 /// The surface is the strongest edge, but a bright rim or the meninges shift it. At full weight, the cortex
 /// would slide to wherever it has the thickness that this suggests.
@@ -33,10 +30,10 @@ HeldImages::HeldImages(ImagePyramid& pyramid, Index number, const MapGeometry& m
       map_(map),
       degree_(settings.transport.degree()),
       fit_(images_.atlas, window_um(pyramid, images_.atlas.grid, settings),
-           map.images.shape == images_.atlas.grid.shape ? map.cell : 1),
+           map.images.shape == images_.atlas.grid.shape ? map.cell : 1,
+           pyramid.atlas().recipe.unlike_contrast),
       to_images_(images_.atlas.mask.engine(), map.velocity(), images_.atlas.grid, {}, Boundary::kPeriodic),
       warped_(make_fields(images_.atlas.mask.engine(), images_.atlas.grid.shape, 2, 0)) {
-  if (pyramid.atlas().recipe.label_features) trust_ = trust_by_depth(images_.atlas.features[1]);
   pyramid.set_gains(pyramid.gains(), number);
   fit_.refit(images_.specimen[0], images_.specimen[1]);
   first_prediction_ = fit_.prediction().copy();
@@ -48,27 +45,27 @@ void HeldImages::warp(const Fields& u) {
       .interpolate(images_.specimen, warped_);
 }
 
-void HeldImages::distrust() {
-  if (!pyramid_.atlas().recipe.label_features) return;
-  const Field intact = pyramid_.intact(number_, warped_[0]);
+void HeldImages::set_intact(Field intact) {
+  intact_ = std::move(intact);
+  trust_ = pyramid_.on_level(number_, intact_);
+  if (pyramid_.atlas().recipe.label_features) multiply(trust_, trust_by_depth(images_.atlas.features[1]));
+}
+
+void HeldImages::weigh_tissue() {
+  // On finer levels than the model's, the map moves by less than one of its voxels.
+  if (refits_ == 0 || (refits_ == kStepsToSecondFit && pyramid_.model_level(number_) == number_))
+    set_intact(pyramid_.intact(number_, pyramid_.classify(number_, warped_[0], warped_[1])));
   float* seen = warped_[1].data();
-  for (const Field* factor : {&intact, &std::as_const(trust_)})
-    intact.engine().run(kernels::Multiply{seen, 1, seen, factor->data(), nullptr},
-                        {intact.rows().extent, fit_.columns()});
+  trust_.engine().run(kernels::Multiply{seen, 1, seen, trust_.data(), nullptr},
+                      {trust_.rows().extent, fit_.columns()});
 }
 
 Field HeldImages::plain_weight() const { return product(warped_[1], images_.atlas.mask); }
 
-bool HeldImages::has_lesson() {
-  const AtlasRecipe& recipe = pyramid_.atlas().recipe;
-  const double mouse_um = std::cbrt(images_.atlas.grid.voxel_volume_um3()) / recipe.scale;
-  return recipe.label_features && mouse_um < kCoarsestToLearnUm &&
-         refits_++ % (mouse_um > kFinestToFindUm ? kRefitsPerFinding : kRefitsPerAdjustment) == 0;
-}
-
 void HeldImages::refit(const Fields& u) {
   warp(u);
-  distrust();
+  if (pyramid_.atlas().recipe.tissue_model) weigh_tissue();
+  ++refits_;
   // Robust weights need a model.
   if (fit_.model().coefficients.empty()) fit_.refit(warped_[0], warped_[1]);
   fit_.refit(warped_[0], warped_[1]);
@@ -82,7 +79,8 @@ LocalModel HeldImages::model_on(const Grid& cells) const {
 Forces HeldImages::forces_at(const Fields& u) {
   refit(u);
   Forces forces = fit_.forces(warped_[0]);
-  if (has_lesson()) {
+  const AtlasRecipe& recipe = pyramid_.atlas().recipe;
+  if (recipe.label_features && images_.atlas.grid.spacing_um[0] < kCoarsestToLearnUm * recipe.scale) {
     pyramid_.learn_gains(number_, warped_[0], fit_);
     fit_.features_changed();
   }
@@ -111,15 +109,26 @@ double HeldImages::final_mismatch(const Fields& u) {
   return misfit(warped_[0]) / (misfit(images_.specimen[0]) + 1e-30);
 }
 
-void HeldImages::save(FieldWriter& file) const {
+void HeldImages::save_findings(FieldWriter& file) const {
   file.write_numbers("gains", pyramid_.gains());
   file.write_numbers("refits", std::array{static_cast<double>(refits_)});
+  if (refits_ > 0 && pyramid_.atlas().recipe.tissue_model)
+    write_fields(file, "intact", {&intact_, 1}, {intact_.shape()}, "1");
+}
+
+void HeldImages::restore_findings(const FieldReader& file) {
+  pyramid_.set_gains(file.read_numbers("gains"), number_);
+  refits_ = static_cast<Index>(file.read_numbers("refits").at(0));
+  if (file.has("intact")) set_intact(std::move(read_fields(file, "intact", 1, warped_[0].engine())[0]));
+}
+
+void HeldImages::save(FieldWriter& file) const {
+  save_findings(file);
   save_model(file, fit_.model(), fit_.cell_grid());
 }
 
 void HeldImages::restore(const FieldReader& file) {
-  pyramid_.set_gains(file.read_numbers("gains"), number_);
-  refits_ = static_cast<Index>(file.read_numbers("refits").at(0));
+  restore_findings(file);
   fit_.set_model(read_model(file, images_.atlas.features.size(), warped_[0].engine()));
 }
 

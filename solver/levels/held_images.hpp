@@ -16,6 +16,10 @@ class HeldImages final : public LevelImages {
   void save(FieldWriter& file) const override;
   void restore(const FieldReader& file) override;
 
+  /// The part of the state that a finer level goes by: the looks, and the tissue model's weights.
+  void save_findings(FieldWriter& file) const;
+  void restore_findings(const FieldReader& file);
+
   /// Fits the similarity to the specimen as u moves it.
   void refit(const Fields& u);
   /// Of that fit: how much each voxel counts before its residual is known, and the model on other cells.
@@ -24,9 +28,9 @@ class HeldImages final : public LevelImages {
 
  private:
   void warp(const Fields& u);
-  /// Takes from what was seen the gaps, and most of the surface.
-  void distrust();
-  bool has_lesson();
+  /// Refits the tissue model, if that is due.
+  void weigh_tissue();
+  void set_intact(Field intact);
 
   ImagePyramid& pyramid_;
   Index number_;
@@ -36,7 +40,8 @@ class HeldImages final : public LevelImages {
   LocalFit fit_;
   Resampler to_images_;
   Fields warped_;
-  Field trust_;
+  Field intact_;            // on the tissue model's level
+  Field trust_;             // that, less most of the surface
   Field first_prediction_;  // before any deformation
   Index refits_ = 0;
 };

@@ -8,13 +8,12 @@
 namespace pellucid {
 namespace {
 
-/// Tissue is lost where it stays under this share of the template, by more than the noise.
-constexpr double kLostShare = 0.3, kNoise = 0.02;
-/// In µm of a mouse: how far darkness must reach to be a loss, the voxels on which losses are found, and the
-/// margin kept from them, which on coarse levels is the last many voxels.
-constexpr double kLossUm = 100, kLossVoxelUm = 200, kTornEdgeUm = 300, kTornEdgeVoxels = 1.3;
-/// In µm of a mouse: the side of the smallest cube whose look is its own.
-constexpr double kOwnLookUm = 1000;
+/// In µm of a mouse: the margin that is kept from a loss, which on coarse levels is the last many voxels.
+constexpr double kTornEdgeUm = 300, kTornEdgeVoxels = 1.3;
+/// The share of that margin which is lost, where a voxel's weight is 0 and where it is 1.
+constexpr double kNearLoss = 0.2, kClearOfLoss = 0.02;
+/// In the model's voxels: how far the map is off when the model is refitted.
+constexpr double kErrorVoxels = 0.75;
 
 Field every_second(const Field& field) {
   const Index3& shape = field.shape();
@@ -26,10 +25,18 @@ Field every_second(const Field& field) {
 }  // namespace
 
 ImagePyramid::ImagePyramid(Prepared& prepared, const Ontology& ontology, Coverage coverage)
-    : atlas_(prepared.atlas), findings_(prepared.findings), finer_(prepared.finer), ontology_(ontology) {
+    : atlas_(prepared.atlas),
+      findings_(prepared.findings),
+      finer_(prepared.finer),
+      ontology_(ontology),
+      coverage_(coverage) {
   Fields specimen = only(logarithm(std::move(prepared.specimen), atlas_.recipe.log_offset));
   specimen.push_back(std::move(prepared.seen));
   levels_.push_back({atlas_.level(ontology, coverage), std::move(specimen)});
+  if (prepared.study_template) {
+    study_feature_ = std::ssize(levels_[0].atlas.features);
+    levels_[0].atlas.features.push_back(std::move(*prepared.study_template));
+  }
   if (!atlas_.recipe.label_features) return;
   gains_.resize(atlas_.structures);
   levels_[0].atlas.features.emplace_back(atlas_.codes.engine(), atlas_.grid.shape, 0);
@@ -39,7 +46,7 @@ ImagePyramid::Images& ImagePyramid::at(Index number) {
   while (std::ssize(levels_) <= number) {
     Images& finer = levels_.back();
     levels_.push_back({halved(finer.atlas), halved(finer.specimen, finer.atlas.grid)});
-    if (atlas_.recipe.label_features) levels_.back().codes = every_second(codes(std::ssize(levels_) - 2));
+    levels_.back().codes = every_second(codes(std::ssize(levels_) - 2));
     finer.atlas.allowed = {};  // only halving needs it
   }
   return levels_[number];
@@ -51,34 +58,55 @@ Index ImagePyramid::level_near(double mouse_um) {
   return number;
 }
 
-Field ImagePyramid::present(Index number, const Field& warped) {
-  const AtlasLevel& level = at(number).atlas;
-  const auto brightness = [&](const Field& logarithm) {
-    return scaled(exponential(logarithm.copy()), 1, -atlas_.recipe.log_offset);
+Index ImagePyramid::model_level(Index number) { return std::max(number, level_near(kModelVoxelUm)); }
+
+const Expectation& ImagePyramid::expectation(Index number) {
+  const Index coarse = model_level(number);
+  const Grid& grid = at(coarse).atlas.grid;
+  const double mouse_error_um = kErrorVoxels * grid.spacing_um[0] / atlas_.recipe.scale;
+  return expected_.try_emplace(coarse, atlas_, ontology_, coverage_, grid, Affine(), mouse_error_um)
+      .first->second;
+}
+
+TissueClasses ImagePyramid::classify(Index number, const Field& warped, const Field& seen) {
+  const Index coarse = model_level(number);
+  const Grid &grid = at(number).atlas.grid, &model_grid = at(coarse).atlas.grid;
+  const auto shrunk = [&](const Field& field) {
+    return resampled(field, grid, model_grid, Boundary::kIgnored);
   };
-  const Field excess =
-      combined(1, brightness(warped), -kLostShare, clamped(brightness(level.features[0]), 0, 1));
-  Field present =
-      above(blurred(excess, level.grid, kLossUm * atlas_.recipe.scale, Boundary::kIgnored), -kNoise);
-  if (!findings_.fluid) return present;
-  if (!chambers_.contains(number)) {
-    // The fluid lies here at first, and the map draws it toward the atlas's ventricles.
-    const Field fluid = resampled(*findings_.fluid, findings_.grid, level.grid, Boundary::kZero);
-    chambers_[number] =
-        above(blurred(fluid, level.grid, kLossVoxelUm * atlas_.recipe.scale, Boundary::kZero), 0.1);
+  const StructureMeans looks = [&](const Field& values, const Field& weight) {
+    const std::vector<double> means =
+        atlas_.structure_means(ontology_, model_grid, codes(coarse), product(values, weight), weight);
+    return blurred(atlas_.by_structure(codes(coarse), means), model_grid, model_grid.spacing_um[0] / 2,
+                   Boundary::kIgnored);
+  };
+  TissueClasses found = pellucid::classify(scaled(exponential(shrunk(warped)), 1, -atlas_.recipe.log_offset),
+                                           ramp(shrunk(seen), 0.5, 1), expectation(number), looks);
+  if (!atlas_.recipe.tissue_model) {
+    found.fluid = scaled(std::move(found.fluid), 0);
+    found.lesion = found.fluid.copy();
   }
-  return clamped(combined(1, present, 1, chambers_[number]), 0, 1);
+  return found;
+}
+
+Field ImagePyramid::intact(Index number, const TissueClasses& classes) {
+  const Grid& grid = at(model_level(number)).atlas.grid;
+  const double margin_um = std::max(kTornEdgeUm * atlas_.recipe.scale, kTornEdgeVoxels * grid.spacing_um[0]);
+  const Field losses =
+      blurred(combined(1, classes.gap, 1, classes.lesion), grid, margin_um, Boundary::kIgnored);
+  return ramp(losses, kNearLoss, kClearOfLoss);
+}
+
+Field ImagePyramid::present(Index number, const Field& warped) {
+  return on_level(number, complement(classify(number, warped, at(number).specimen[1]).gap));
 }
 
 Field ImagePyramid::intact(Index number, const Field& warped) {
-  const Index coarse = std::max(number, level_near(kLossVoxelUm));
-  const Grid &grid = at(number).atlas.grid, &coarse_grid = at(coarse).atlas.grid;
-  const Field share = blurred(
-      coarse == number ? present(coarse, warped)
-                       : present(coarse, resampled(warped, grid, coarse_grid, Boundary::kIgnored)),
-      coarse_grid, std::max(kTornEdgeUm * atlas_.recipe.scale, kTornEdgeVoxels * coarse_grid.spacing_um[0]),
-      Boundary::kIgnored);
-  return resampled(ramp(share, 0.8, 0.98), coarse_grid, grid, Boundary::kIgnored);
+  return on_level(number, intact(number, classify(number, warped, at(number).specimen[1])));
+}
+
+Field ImagePyramid::on_level(Index number, const Field& of_model) {
+  return resampled(of_model, at(model_level(number)).atlas.grid, at(number).atlas.grid, Boundary::kIgnored);
 }
 
 void ImagePyramid::set_gains(std::vector<double> gains, Index number) {
@@ -92,7 +120,12 @@ void ImagePyramid::set_gains(std::vector<double> gains, Index number) {
 }
 
 void ImagePyramid::learn_gains(Index number, const Field& specimen, const LocalFit& fit) {
-  learn_gains(number, fit.weighted_residual(specimen), fit.weight(), fit.columns());
+  // The fit multiplies the looks by a coefficient, often of 4 to 8. A lesson that ignored it would overshoot
+  // as many times, and the looks and the map would swing against each other.
+  const Field coefficient = clamped(
+      resampled(fit.model().coefficients.back(), fit.cell_grid(), at(number).atlas.grid, Boundary::kIgnored),
+      1);
+  learn_gains(number, fit.weighted_residual(specimen), product(fit.weight(), coefficient), fit.columns());
 }
 
 void ImagePyramid::learn_gains(Index number, const Field& residual, const Field& weight) {
@@ -101,28 +134,9 @@ void ImagePyramid::learn_gains(Index number, const Field& residual, const Field&
 
 void ImagePyramid::learn_gains(Index number, const Field& weighted, const Field& weight,
                                const Range* columns) {
-  const Grid& grid = at(number).atlas.grid;
-  const auto by_code = tallies(codes(number), {&weighted, &weight},
-                               region_code(atlas_.structures, Hemisphere::kLeft), columns);
-  const auto by_structure = [&](const std::vector<double>& totals) {
-    std::vector<double> both(atlas_.structures);
-    for (Index k = atlas_.structures - 1; k >= 0; --k) {
-      both[k] += totals[region_code(k, Hemisphere::kLeft)] + totals[region_code(k, Hemisphere::kRight)];
-      if (const Index parent = ontology_.index_of(ontology_.structures()[k].parent_id); parent >= 0)
-        both[parent] += both[k];
-    }
-    return both;
-  };
-  const std::vector<double> excess = by_structure(by_code[0]), voxels = by_structure(by_code[1]);
-
-  // A small structure takes after its parent: its own mean says more about misalignment than about its look.
-  const double enough = std::pow(kOwnLookUm * atlas_.recipe.scale, 3) / grid.voxel_volume_um3();
-  std::vector<double> change(atlas_.structures), gains = gains_;
-  for (Index k = 0; k < atlas_.structures; ++k) {
-    const Index parent = ontology_.index_of(ontology_.structures()[k].parent_id);
-    change[k] = (excess[k] + enough * (parent >= 0 ? change[parent] : 0)) / (voxels[k] + enough);
-    gains[k] += change[k];
-  }
+  std::vector<double> gains =
+      atlas_.structure_means(ontology_, at(number).atlas.grid, codes(number), weighted, weight, columns);
+  for (std::size_t k = 0; k < gains.size(); ++k) gains[k] += gains_[k];
   set_gains(std::move(gains), number);
 }
 

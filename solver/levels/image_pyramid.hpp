@@ -4,6 +4,7 @@
 #include <map>
 
 #include "solver/prepared.hpp"
+#include "solver/tissue/tissue_classes.hpp"
 
 namespace pellucid {
 
@@ -16,7 +17,7 @@ class ImagePyramid {
   struct Images {
     AtlasLevel atlas;
     Fields specimen;  ///< its logarithm, and where it was seen
-    Field codes{};    ///< with label features, below the finest level: the regions at its voxels' centres
+    Field codes{};    ///< below the finest level: the regions at its voxels' centres
   };
 
   /// Takes the specimen's fields out of `prepared`, which must outlive this.
@@ -27,16 +28,27 @@ class ImagePyramid {
   const Ontology& ontology() const { return ontology_; }
   /// The levels below the finest of these.
   const StoredLevels& finer() const { return finer_; }
+  /// The place among the features of a study's template, if there is one.
+  std::optional<Index> study_feature() const { return study_feature_; }
   /// The level that is `number` halvings coarser than the finest.
   Images& at(Index number);
 
   /// The first level whose voxels are about this large, for a mouse.
   Index level_near(double mouse_um);
 
-  /// 0 where the specimen, warped onto a level, has lost its tissue, and 1 elsewhere. Dark tracts and
-  /// ventricles are not holes: tissue is lost where it stays well below the template.
+  /// The level on which the tissue model is fitted to the images of this one.
+  Index model_level(Index number);
+  /// Its priors, on that level.
+  const Expectation& expectation(Index number);
+  /// Fits it to the specimen's logarithm, and where that was seen, both warped onto a level.
+  TissueClasses classify(Index number, const Field& warped, const Field& seen);
+  /// On the model's level: falls to 0 in and around gaps and lesions, whose edges would be taken for anatomy.
+  Field intact(Index number, const TissueClasses& classes);
+  /// Interpolates a field of the model's level.
+  Field on_level(Index number, const Field& of_model);
+
+  /// These fit the model and return to the level itself: 0 in gaps, and `intact`.
   Field present(Index number, const Field& warped);
-  /// Falls to 0 in and around larger losses, whose torn edges would be taken for the brain's surface.
   Field intact(Index number, const Field& warped);
 
   /// By structure; empty without label features.
@@ -55,10 +67,12 @@ class ImagePyramid {
   const AtlasImages& atlas_;
   const Findings& findings_;
   const StoredLevels& finer_;
-  std::map<Index, Field> chambers_;  // by level: where darkness is a ventricle
   const Ontology& ontology_;
+  Coverage coverage_;
+  std::map<Index, Expectation> expected_;  // by level
   std::deque<Images> levels_;
   std::vector<double> gains_;
+  std::optional<Index> study_feature_;
 };
 
 }  // namespace pellucid

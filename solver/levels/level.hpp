@@ -50,6 +50,9 @@ class Level : public MapHolder, public Resumable {
   virtual double distance_to_go(bool last) = 0;
   /// The gradient's norm, relative to where the level began.
   virtual double relative_gradient() = 0;
+  /// With refits, no one objective falls. This does: how far the last Newton step moved the brain, in the
+  /// root mean square. It is zero where the fit and the map agree.
+  virtual std::optional<double> pull_um() const { return std::nullopt; }
 };
 
 /// The norm of the objective's gradient.

@@ -6,8 +6,7 @@ namespace pellucid {
 
 double window_um(const ImagePyramid& pyramid, const Grid& grid, const RegisterSettings& settings) {
   const AtlasRecipe& recipe = pyramid.atlas().recipe;
-  // The narrowest window that still pins down a fit to these features.
-  const double least_voxels = recipe.label_features ? 3 : 2;
+  const double least_voxels = recipe.label_features ? kLeastWindowVoxels : 2;
   return std::max(settings.window_um * recipe.scale, least_voxels * std::cbrt(grid.voxel_volume_um3()));
 }
 

@@ -29,6 +29,8 @@ class LevelImages : public Resumable {
   virtual double final_mismatch(const Fields& u) = 0;
 };
 
+/// The narrowest window that still pins down a fit to the label features.
+inline constexpr double kLeastWindowVoxels = 3;
 /// The width of the local fit's window on a grid.
 double window_um(const ImagePyramid& pyramid, const Grid& grid, const RegisterSettings& settings);
 

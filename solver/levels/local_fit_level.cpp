@@ -1,7 +1,7 @@
 #include <numbers>
 
-#include "solver/images/field_io.hpp"
 #include "solver/levels/streamed_images.hpp"
+#include "solver/newton/acceleration.hpp"
 #include "solver/newton/unfold.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
@@ -9,20 +9,15 @@
 namespace pellucid {
 namespace {
 
-/// The share of its last move that the velocity keeps, and the share by which the images are read ahead of
-/// it. Reading ahead damps the swing of what they hold firmly.
-constexpr double kMomentum = 0.8, kLookAhead = 0.15;
-/// A refit absorbs part of each shift, so the misfit is flatter than its model with the fit held fixed. A fit
-/// to more features absorbs more.
-constexpr double kCurvatureLeft = 0.6, kCurvatureLeftOfUnlike = 0.4;
+/// A refit absorbs part of each shift, so the misfit is flatter than its model with the fit held fixed.
+constexpr double kCurvatureLeft = 0.6;
 /// How far the images' gradients are trusted, in voxels.
 constexpr double kReach = 2;
 /// Below this, a step is smoothed before it can fold the map.
 constexpr double kLeastJacobian = 0.08;
-/// β grows as these powers of a level's voxel. The second is for unlike images on levels above 100 µm, which
-/// would else hand the finest a map that it needs a hundred steps to unbend. The third is for those below,
-/// whose residual is more and more their own texture, so that eight voxels tell little more than one did.
-constexpr double kStiffening = 3.5, kStiffeningAbove = 2, kStiffeningBelow = 0.5;
+/// β grows as these powers of a level's voxel. The second is for unlike images on levels below 100 µm, whose
+/// residual is more and more their own texture, so that eight voxels tell little more than one did.
+constexpr double kStiffening = 3.5, kStiffeningBelow = 0.5;
 /// Per millimetre of a mouse: small enough to leave what the affine map missed nearly free.
 constexpr double kKappa = 0.1;
 /// Around a landmark, the spring over the image's typical curvature, and its reach in nodes.
@@ -52,36 +47,10 @@ MapGeometry geometry_of(ImagePyramid& pyramid, Index number, const RegisterSetti
   const double voxel_um = grid.spacing_um[0];
   // A coarse level's stiff map has nothing to show at its own voxels.
   const double spacing_um =
-      std::max(settings.velocity_spacing_at(voxel_um, recipe.scale, recipe.label_features),
-               number > 0 && recipe.label_features ? 2 * voxel_um : 0);
+      std::max(settings.velocity_spacing_at(voxel_um, recipe.scale, recipe.unlike_contrast),
+               number > 0 && recipe.unlike_contrast ? 2 * voxel_um : 0);
   return {grid, velocity_cell(grid, spacing_um), 1000 * recipe.scale};
 }
-
-/// Tissue that slides along a surface meets little force and much curvature, and would creep for a hundred
-/// steps. Momentum carries it.
-class Momentum {
- public:
-  /// Where the next Newton step starts, after the last one has ended at `end`.
-  SharedSpectrum start_after(SharedSpectrum end) {
-    if (!move_.empty()) end = shared(combined(1, *end, kMomentum - kLookAhead, move_));
-    if (last_) move_ = combined(1, *end, -1, *last_);
-    last_ = end;
-    return move_.empty() ? end : shared(combined(1, *end, kLookAhead, move_));
-  }
-
-  void save(FieldWriter& file) const {
-    if (last_) write_fields(file, "last_spectrum", *last_, {(*last_)[0].shape()}, "solver");
-    if (!move_.empty()) write_fields(file, "last_move", move_, {move_[0].shape()}, "solver");
-  }
-  void restore(const FieldReader& file, Engine& engine) {
-    if (file.has("last_spectrum")) last_ = shared(read_fields(file, "last_spectrum", 3, engine));
-    if (file.has("last_move")) move_ = read_fields(file, "last_move", 3, engine);
-  }
-
- private:
-  SharedSpectrum last_;
-  Spectrum move_;
-};
 
 /// Each refit turns the similarity into a target and a weight for the map, on the velocity's grid. The
 /// Newton step then never touches the images.
@@ -105,6 +74,8 @@ class LocalFitLevel final : public Level {
     const AtlasLevel& atlas = pyramid.at(std::max<Index>(held, 0)).atlas;
     mask_ = resampled(atlas.mask, atlas.grid, space_.grid, Boundary::kPeriodic);
     mask_total_ = sum(mask_) + 1e-30;
+    const double per_mean = static_cast<double>(voxel_count(mask_.shape())) / mask_total_;
+    root_of_mask_ = square_root(scaled(mask_.copy(), per_mean));
   }
 
   double resolution_um() const override { return std::cbrt(map_.images.voxel_volume_um3()); }
@@ -112,21 +83,20 @@ class LocalFitLevel final : public Level {
 
   Regulariser regulariser(double beta) const override {
     // A coarse voxel is one observation of a large volume, so the same prior weighs more against it.
-    const double power = !recipe_.label_features ? kStiffening
-                         : coarseness() > 1      ? kStiffeningAbove
-                                                 : kStiffeningBelow;
+    const double power = recipe_.unlike_contrast && coarseness() < 1 ? kStiffeningBelow : kStiffening;
     const double stiffening = std::pow(coarseness(), power) / RegisterSettings::folding(recipe_.scale);
     return {beta * stiffening, static_cast<int>(settings_.regulariser_order), kKappa,
             settings_.beta_divergence * stiffening};
   }
 
-  void start_solve() override { momentum_ = {}; }
+  void start_solve() override { acceleration_ = {}; }
   bool refits() const override { return true; }
 
   void refit() override {
     before_ = displacement();
-    objective_.move_to(momentum_.start_after(objective_.velocity()));
-    const Fields& u = objective_.transport().end();
+    objective_.move_to(acceleration_.start_after(objective_.velocity()));
+    start_ = displacement();
+    const Fields& u = start_;
     Forces forces = images_->forces_at(u);
     to_solver_units(forces);
     if (!landmarks_.empty()) add_landmarks(forces, u);
@@ -138,7 +108,12 @@ class LocalFitLevel final : public Level {
     objective_.set_misfit({std::move(forces.g), std::move(forces.h)});
   }
 
-  void mend_step() override { unfold(objective_, kLeastJacobian); }
+  void mend_step() override {
+    unfold(objective_, kLeastJacobian);
+    acceleration_.observe(moved_since(start_));
+  }
+
+  std::optional<double> pull_um() const override { return acceleration_.pull() * map_.unit_um; }
 
   double relative_mismatch() override { return images_->relative_mismatch(); }
   double final_mismatch() override { return images_->final_mismatch(objective_.transport().end()); }
@@ -150,18 +125,16 @@ class LocalFitLevel final : public Level {
   }
 
   double distance_to_go(bool last) override {
-    const Fields change = combined(1, objective_.transport().end(), -1, before_);
-    Fields masked = copy(change);
-    multiply(masked, mask_);
-    const double squares = mean_dot(masked, change) * static_cast<double>(voxel_count(mask_.shape()));
-    const double voxels = std::sqrt(squares / mask_total_) * map_.unit_um / resolution_um();
+    const Fields move = moved_since(before_);
+    const double voxels =
+        std::max(std::sqrt(mean_dot(move, move)), acceleration_.pull()) * map_.unit_um / resolution_um();
     // Steps get dearer, so the tolerance doubles in µm from 200 to 100 µm, and with each halving from 50 µm
     // on.
     const double ease = std::max(1.0, 4 / (coarseness() * std::max(coarseness(), 1.0))) *
                         (streams_ ? std::max(1.0, 0.5 / coarseness()) : 1);
     // Where a step on the finest level is a pass over a file, it pays to arrive with little left to do.
     return voxels / (settings_.displacement_tolerance * ease *
-                     (last || streams_ || !recipe_.label_features ? 1 : kToleranceOfCoarse));
+                     (last || streams_ || !recipe_.unlike_contrast ? 1 : kToleranceOfCoarse));
   }
 
   Fields displacement() override { return copy(objective_.transport().end()); }
@@ -177,13 +150,13 @@ class LocalFitLevel final : public Level {
 
   void save(FieldWriter& file) const override {
     file.write_numbers("initial_gradient", std::array{initial_gradient_});
-    momentum_.save(file);
+    acceleration_.save(file);
     images_->save(file);
   }
 
   void restore(const FieldReader& file) override {
     initial_gradient_ = file.read_numbers("initial_gradient").at(0);
-    momentum_.restore(file, engine());
+    acceleration_.restore(file, engine());
     images_->restore(file);
   }
 
@@ -192,9 +165,16 @@ class LocalFitLevel final : public Level {
   /// The level's voxel, relative to 100 µm of a mouse.
   double coarseness() const { return resolution_um() / (100 * recipe_.scale); }
 
+  /// Weighed so that its root mean square over the grid is that over the mask.
+  Fields moved_since(const Fields& earlier) const {
+    Fields change = combined(1, objective_.transport().end(), -1, earlier);
+    multiply(change, root_of_mask_);
+    return change;
+  }
+
   void to_solver_units(Forces& forces) const {
     const auto per_unit = [&](int axis) { return map_.unit_um / map_.images.spacing_um[axis]; };
-    const double curvature_left = recipe_.label_features ? kCurvatureLeftOfUnlike : kCurvatureLeft;
+    const double curvature_left = kCurvatureLeft * acceleration_.stiffness();
     std::vector<kernels::Combine> scalings;
     const auto scale = [&](Field& x, double factor) {
       scalings.push_back({x.data(), static_cast<float>(factor), x.data(), 0, x.data(), 0});
@@ -234,10 +214,10 @@ class LocalFitLevel final : public Level {
   VelocitySpace space_;
   Objective objective_;
   std::unique_ptr<LevelImages> images_;
-  Momentum momentum_;
-  Field mask_;  // on the velocity's grid
+  Acceleration acceleration_;
+  Field mask_, root_of_mask_;  // on the velocity's grid
   double mask_total_ = 0;
-  Fields before_;  // the displacement after the last step
+  Fields before_, start_;  // the displacement after the last step, and after the momentum that followed
   double initial_gradient_ = 0;
 };
 

@@ -58,7 +58,7 @@ StreamedImages::StreamedImages(ImagePyramid& pyramid, Index number, const MapGeo
       file_(pyramid.finer().file, "prepared"),
       held_(pyramid, 0, map, settings),
       fit_(engine_, map.images, pyramid.at(0).atlas.features.size(), window_um(pyramid, map.images, settings),
-           map.cell),
+           map.cell, pyramid.atlas().recipe.unlike_contrast),
       from_velocity_(engine_, map.velocity(), map.images, {}, Boundary::kPeriodic),
       from_held_(engine_, pyramid.atlas().grid, map.images, {}, Boundary::kIgnored),
       support_(pyramid.at(0).atlas.mask, ceil_div(std::max(fit_.cell(), map.cell), finer())),
@@ -102,6 +102,9 @@ Fields StreamedImages::pass(const Fields& u, const Field& weight) {
   const AtlasImages& atlas = pyramid_.atlas();
   const Grid& grid = map_.images;
   const Fields whole_u = gathered_windows(u), whole_weight = gathered_windows({&weight, 1});
+  // A study's template is no finer than the held level.
+  const std::optional<Index> study = pyramid_.study_feature();
+  const Fields whole_study = study ? gathered_windows({&pyramid_.at(0).atlas.features[*study], 1}) : Fields();
   const auto with_gradients = [&](int rank) {
     const Range own = share_of_voxels(rank);
     return own.size() == 0 ? own : Range{own.begin - 1, own.end + 1};
@@ -138,9 +141,11 @@ Fields StreamedImages::pass(const Fields& u, const Field& weight) {
     Field &m = images[0], &f = images[1];
     map_.warp(from_velocity_.window(whole_u, planes, near.data()), grid, degree_, near.data())
         .interpolate({&specimen.next(), 1}, {&m, 1});
-    const Fields features =
+    Fields features =
         AtlasImages{grid, brightness.next_alone(), codes.next_alone(), atlas.structures, atlas.recipe}
             .features(pyramid_.ontology(), pyramid_.gains(), planes);
+    if (study)
+      features.insert(features.begin() + *study, std::move(from_held_.window(whole_study, planes)[0]));
     Field w = std::move(from_held_.window(whole_weight, planes, near.data())[0]);
     fit_.predict(coefficients, features, f, near.data());
     fit_.weigh(precision, m, f, w, nullptr, w, near.data());
@@ -164,12 +169,12 @@ Forces StreamedImages::forces_at(const Fields& u) {
 }
 
 void StreamedImages::save(FieldWriter& file) const {
-  file.write_numbers("gains", pyramid_.gains());
+  held_.save_findings(file);
   save_model(file, fit_.model(), fit_.cell_grid());
 }
 
 void StreamedImages::restore(const FieldReader& file) {
-  pyramid_.set_gains(file.read_numbers("gains"), 0);
+  held_.restore_findings(file);
   fit_.set_model(read_model(file, pyramid_.at(0).atlas.features.size(), engine_));
 }
 

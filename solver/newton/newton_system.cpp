@@ -15,13 +15,6 @@ Grid spectrally_halved(const Grid& grid) {
   return half;
 }
 
-/// A fifth of the misfit's mean curvature: most of that lies in a few strong edges.
-double typical_curvature(const Fields& tensor) {
-  const std::vector<double> diagonal = sums({{&tensor[0]}, {&tensor[1]}, {&tensor[2]}});
-  return (diagonal[0] + diagonal[1] + diagonal[2]) /
-         static_cast<double>(3 * 5 * voxel_count(tensor[0].shape()));
-}
-
 /// On a small grid, an iteration without transport takes a GPU no longer than the wait for its residual. A
 /// tight tolerance is seldom met in fewer than eight.
 Index iterations_per_look(const VelocitySpace& space, double tolerance) {
@@ -31,6 +24,12 @@ Index iterations_per_look(const VelocitySpace& space, double tolerance) {
 }
 
 }  // namespace
+
+double typical_curvature(const Fields& tensor) {
+  const std::vector<double> diagonal = sums({{&tensor[0]}, {&tensor[1]}, {&tensor[2]}});
+  return (diagonal[0] + diagonal[1] + diagonal[2]) /
+         static_cast<double>(3 * 5 * voxel_count(tensor[0].shape()));
+}
 
 NewtonSystem::NewtonSystem(const VelocitySpace& space, Hessian hessian,
                            const PreconditionerSettings& settings)

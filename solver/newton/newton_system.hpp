@@ -4,6 +4,9 @@
 
 namespace pellucid {
 
+/// A fifth of the misfit's mean curvature: most of that lies in a few strong edges.
+double typical_curvature(const Fields& tensor);
+
 /// The Hessian and the preconditioner of one Newton step.
 class NewtonSystem {
  public:

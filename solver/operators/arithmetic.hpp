@@ -28,6 +28,8 @@ Field clamped(Field x, double low, double high = HUGE_VAL);
 /// log(max(x, 0) + offset)
 Field logarithm(Field x, double offset);
 Field exponential(Field x);
+/// Of a field that is not negative.
+inline Field square_root(Field x) { return exponential(scaled(logarithm(std::move(x), 1e-30), 0.5)); }
 /// 1 where x > threshold, and 0 elsewhere.
 Field above(const Field& x, double threshold);
 /// 1 where x < threshold.

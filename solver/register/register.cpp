@@ -1,4 +1,5 @@
 #include "solver/align/atlas_survey.hpp"
+#include "solver/average/study_template.hpp"
 #include "solver/device/choose_device.hpp"
 #include "solver/images/field_io.hpp"
 #include "solver/operators/statistics.hpp"
@@ -38,6 +39,11 @@ void register_images(const RegisterJob& job, const Context& context) {
   record.labels_always_vote = settings.labels_always_vote;
   record.device = engine.device().description();
   Prepared prepared = read_prepared(job.prepared, engine);
+  if (job.study_template) {
+    record.measures["template_animals"] =
+        static_cast<double>(check_template(*job.study_template, atlas.grid()));
+    prepared.study_template = template_feature(*job.study_template, prepared.atlas);
+  }
 
   std::optional<ImagePyramid> pyramid;
   const auto images = [&]() -> ImagePyramid& {

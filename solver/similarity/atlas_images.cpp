@@ -10,6 +10,8 @@ namespace {
 constexpr double kLabelBlur = 0.75, kResamplingBlur = 0.5;
 /// In µm of a mouse: a blur whose tail reaches 400 µm from the brain, and the voxels on which it is taken.
 constexpr double kNearBrainUm = 250, kMaskVoxelUm = 200;
+/// In µm of a mouse: the side of the smallest cube whose look is its own.
+constexpr double kOwnLookUm = 1000;
 
 /// 1 behind and below the point where Allen's atlas cuts through the medulla.
 Field behind_medulla(Engine& engine, const Grid& grid) {
@@ -102,6 +104,28 @@ Field AtlasImages::by_structure(const Field& region_codes, const std::vector<dou
   return looked_up(region_codes, code_table([&](Index structure, Hemisphere) {
                      return structure < 0 ? 0.0F : static_cast<float>(values[structure]);
                    }));
+}
+
+std::vector<double> AtlasImages::structure_means(const Ontology& ontology, const Grid& on,
+                                                 const Field& region_codes, const Field& weighted,
+                                                 const Field& weight, const Range* columns) const {
+  const auto by_code =
+      tallies(region_codes, {&weighted, &weight}, region_code(structures, Hemisphere::kLeft), columns);
+  const auto parent_of = [&](Index k) { return ontology.index_of(ontology.structures()[k].parent_id); };
+  const auto with_descendants = [&](const std::vector<double>& totals) {
+    std::vector<double> both(structures);
+    for (Index k = structures - 1; k >= 0; --k) {
+      both[k] += totals[region_code(k, Hemisphere::kLeft)] + totals[region_code(k, Hemisphere::kRight)];
+      if (parent_of(k) >= 0) both[parent_of(k)] += both[k];
+    }
+    return both;
+  };
+  const std::vector<double> totals = with_descendants(by_code[0]), voxels = with_descendants(by_code[1]);
+  const double enough = std::pow(kOwnLookUm * recipe.scale, 3) / on.voxel_volume_um3();
+  std::vector<double> means(structures);
+  for (Index k = 0; k < structures; ++k)
+    means[k] = (totals[k] + enough * (parent_of(k) >= 0 ? means[parent_of(k)] : 0)) / (voxels[k] + enough);
+  return means;
 }
 
 Fields halved(const Fields& fields, const Grid& grid) {

@@ -23,6 +23,8 @@ struct AtlasRecipe {
   /// By region code, 1 for what the specimen is known to lack. Empty means nothing.
   std::vector<float> absent{};
   Label ventricles = 0;  ///< their parent, if the atlas has one
+  /// See AlignSettings.
+  bool tissue_model = true, unlike_contrast = true;
 };
 
 /// The atlas on a grid of the solver.
@@ -56,6 +58,12 @@ struct AtlasImages {
   Field by_code(const ByRegion& value) const;
   /// The value of each voxel's structure, or 0 outside the brain.
   Field by_structure(const Field& region_codes, const std::vector<double>& values) const;
+  /// Σ `weighted` / Σ `weight` over each structure, its descendants and both sides. The fields are on `on`,
+  /// as are the codes. Where a structure is small, it takes after its parent: its own mean says more about
+  /// misalignment than about its look. With `columns`, only those of each row count. Collective.
+  std::vector<double> structure_means(const Ontology& ontology, const Grid& on, const Field& region_codes,
+                                      const Field& weighted, const Field& weight,
+                                      const Range* columns = nullptr) const;
   /// Blurs the steps of such a field as a microscope would.
   Field softened(const Field& field) const;
 };

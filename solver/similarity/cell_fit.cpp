@@ -79,10 +79,12 @@ std::vector<double> global_fit(const Fields& moments, int unknowns) {
 
 }  // namespace
 
-CellFit::CellFit(Engine& engine, const Grid& grid, std::size_t features, double window_um, Index force_cell)
+CellFit::CellFit(Engine& engine, const Grid& grid, std::size_t features, double window_um, Index force_cell,
+                 std::optional<bool> unlike)
     : engine_(engine),
       shape_(grid.shape),
       terms_(static_cast<int>(features) + 2),
+      unlike_(unlike.value_or(features > 1)),
       cell_(cell_size(grid, window_um)),
       force_cell_(force_cell),
       cells_(cells_of(grid, cell_)),
@@ -137,7 +139,7 @@ void CellFit::sum_forces(const kernels::Planes& m, const kernels::Planes& f, con
   const TouchedRows touched(rows, force_cell_, part);
   engine_.run(
       kernels::CellForces{m, f, w, touched.outputs<3>(0), touched.outputs<6>(3), force_cell_,
-                          touched.planes.begin, unlike() ? kSpecimenShareOfUnlike : kSpecimenShare, part},
+                          touched.planes.begin, unlike_ ? kSpecimenShareOfUnlike : kSpecimenShare, part},
       touched.launch(columns));
 }
 
@@ -163,7 +165,7 @@ void CellFit::solve_windowed(Fields moments) {
   explained_ = clamped(quotient(combined(1, variance, -1, squares), clamped(variance.copy(), 0), 1e-5), 0, 1);
   const std::vector<double> totals = sums({{&squares}, {&cell_weight_}});
   mean_squared_residual_ = totals[0] / (totals[1] + kTiny);
-  const double floor = mean_squared_residual_ * (unlike() ? kVarianceFloorOfUnlike : kVarianceFloor) + kTiny;
+  const double floor = mean_squared_residual_ * (unlike_ ? kVarianceFloorOfUnlike : kVarianceFloor) + kTiny;
   model_.precision =
       quotient(Field(engine_, cells_.shape, 1), quotient(std::move(squares), cell_weight_, kTiny), floor);
 }

@@ -23,8 +23,10 @@ struct Forces {
 /// columns.
 class CellFit {
  public:
-  /// Forces are given on cells of `force_cell`³ voxels of `grid`, a power of two.
-  CellFit(Engine& engine, const Grid& grid, std::size_t features, double window_um, Index force_cell);
+  /// Forces are given on cells of `force_cell`³ voxels of `grid`, a power of two. Unless it is said, the
+  /// contrast is taken for `unlike` if it needs more than one feature.
+  CellFit(Engine& engine, const Grid& grid, std::size_t features, double window_um, Index force_cell,
+          std::optional<bool> unlike = {});
 
   Index cell() const { return cell_; }
   Index force_cell() const { return force_cell_; }
@@ -72,12 +74,10 @@ class CellFit {
   double mean_squared_residual() const { return mean_squared_residual_; }
 
  private:
-  /// Whether the specimen takes more than the template to predict.
-  bool unlike() const { return terms_ > 3; }
-
   Engine& engine_;
   Index3 shape_;
   int terms_;
+  bool unlike_;
   Index cell_, force_cell_;
   Grid cells_;
   AxisFilter to_cells_, to_force_cells_, from_cells_;

@@ -2,10 +2,10 @@
 
 namespace pellucid {
 
-LocalFit::LocalFit(const AtlasLevel& atlas, double window_um, Index force_cell)
+LocalFit::LocalFit(const AtlasLevel& atlas, double window_um, Index force_cell, std::optional<bool> unlike)
     : atlas_(atlas),
       engine_(atlas.mask.engine()),
-      cells_(engine_, atlas.grid, atlas.features.size(), window_um, force_cell),
+      cells_(engine_, atlas.grid, atlas.features.size(), window_um, force_cell, unlike),
       support_(atlas.mask, std::max(cells_.cell(), force_cell)),
       voxel_columns_(support_.columns(1)),
       cell_columns_(support_.columns(cells_.cell())),

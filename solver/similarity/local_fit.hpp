@@ -17,8 +17,9 @@ struct AtlasLevel {
 /// from the atlas's features by least squares in a Gaussian window, and w is a robust weight.
 class LocalFit {
  public:
-  /// Forces are given on cells of `force_cell`³ voxels, a power of two. The atlas must outlive this.
-  LocalFit(const AtlasLevel& atlas, double window_um, Index force_cell);
+  /// Forces are given on cells of `force_cell`³ voxels, a power of two. See CellFit for `unlike`. The atlas
+  /// must outlive this.
+  LocalFit(const AtlasLevel& atlas, double window_um, Index force_cell, std::optional<bool> unlike = {});
 
   /// The only columns in which the specimen is read, for each row.
   const Range* columns() const { return voxel_columns_.data(); }

@@ -2,27 +2,25 @@
 
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
+#include "solver/tissue/gain.hpp"
 #include "solver/tissue/seams.hpp"
 #include "solver/tissue/shading.hpp"
 
 namespace pellucid {
 namespace {
 
-/// In µm of a mouse: what changes more slowly than this is shading, and what changes faster is anatomy.
-constexpr double kShadingUm = 600;
-/// Of typical tissue: dimmer than this, noise and stray light would be amplified into anatomy.
-constexpr double kLeastShade = 0.08;
-/// Of typical tissue: keeps the logarithm of the dark in bounds.
-constexpr double kDarkOffset = 0.015;
-/// Of the tissue around: what is brighter than this is a rim, a holder or a speck.
-constexpr double kBrightestTissue = 2.5;
+/// Of a stack's brightest parts: before there is a map, what is dimmer than this may be stray light.
+constexpr double kLit = 0.1;
+/// Of the same: the tissue beside a label may be as dim as this, if the medium is darker still.
+constexpr double kDimmestTissue = 0.003;
 
 /// A bright medium leaves the ventricles dark. Where they are bright too, it is the contrast that is
 /// inverted.
-bool is_inverted(const Field& image, const Expectation& expected, const Grid& grid, double scale) {
+bool is_inverted(const Field& image, const Expectation& expected) {
   if (sum(expected.shell) < 1 || median(image, expected.shell) <= median(image, expected.core)) return false;
   const auto detail = [&](const Field& field) {
-    return combined(1, field, -1, local_mean(field, expected.core, grid, kShadingUm * scale, 0));
+    return combined(1, field, -1,
+                    local_mean(field, expected.core, expected.grid, kLightUm * expected.scale, 0));
   };
   // Tracts may be dark or bright in a specimen. Only fluid lies this far below its surroundings in a
   // template.
@@ -38,40 +36,26 @@ Field Response::signal(const Field& recorded) const {
   return scaled(recorded.copy(), 1 / gain, -zero / gain);
 }
 
-Response response_of(const Field& recorded, const Field& usable, const Expectation& expected,
-                     const Grid& grid, double scale) {
+Response response_of(const Field& recorded, const Field& usable, const Expectation& expected) {
   const Field& core = sum(expected.core) > 1 ? expected.core : usable;
   const std::vector<double> inside = quantiles(recorded, core, {0.002, 0.5, 0.998});
   // No mask hides the dark from this: a tight one would leave none.
-  const Field everywhere(recorded.engine(), grid.shape, 1);
-  Response response = is_inverted(recorded, expected, grid, scale)
+  const Field everywhere(recorded.engine(), recorded.shape(), 1);
+  Response response = is_inverted(recorded, expected)
                           ? Response{std::max(quantiles(recorded, everywhere, {0.9})[0], inside[1]), -1}
                           : Response{std::min(background_of(recorded, everywhere), inside[0]), 1};
-  // A piece may leave most of the core empty, so only what has this share of the brightest tenth counts.
-  constexpr double kLit = 0.1;
+  // A piece may leave most of the core empty, and a label may fill much of it. So the typical tissue is among
+  // the dimmer of the voxels that stand out from the dark around the brain.
   const Field signal = response.signal(recorded);
-  const Field lit = product(above(signal, kLit * quantiles(signal, core, {0.9})[0]), core);
-  response.gain *= std::max(median(signal, lit), 1e-30);
+  const double bright = std::max(quantiles(signal, core, {0.9})[0], 0.0);
+  const double haze = sum(expected.shell) < 1 ? bright : quantiles(signal, expected.shell, {0.75})[0];
+  const Field lit =
+      product(above(signal, std::clamp(2 * haze, kDimmestTissue * bright, kLit * bright)), core);
+  response.gain *= std::max(quantiles(signal, lit, {0.1, 0.4, 0.6})[1], 1e-30);
   return response;
 }
 
-Field shade_of(const Field& signal, const Field& tissue, const Grid& grid, double scale) {
-  const Field logarithms = logarithm(signal.copy(), kDarkOffset);
-  Field shade;
-  for (int pass = 0; pass < 3; ++pass) {
-    Field weight = tissue.copy();
-    if (pass > 0) {
-      // Fluid and gaps are left out, and so is a rim or a holder that the map has let in.
-      const Field ratio = quotient(signal.copy(), shade);
-      multiply(weight, product(above(ratio, kTissueThreshold),
-                               ramp(ratio, kBrightestTissue, 0.7 * kBrightestTissue)));
-    }
-    shade = clamped(exponential(local_mean(logarithms, weight, grid, kShadingUm * scale, 0)), kLeastShade);
-  }
-  return shade;
-}
-
-Field first_look(const Volume& raw, const Field& usable, double scale, bool level_seams) {
+Field first_look(const Volume& raw, const Field& usable, double scale, const AlignSettings& settings) {
   const Grid grid = no_finer_than(raw.grid, kModelVoxelUm * scale);
   const auto coarse = [&](const Field& field) {
     return resampled(field, raw.grid, grid, Boundary::kIgnored);
@@ -85,11 +69,12 @@ Field first_look(const Volume& raw, const Field& usable, double scale, bool leve
   // Of typical tissue: a stack's brightest 2%.
   constexpr double kBrightest = 1.5;
   Field signal = Response{dark, std::max(levels[2] - dark, 1e-30) / kBrightest}.signal(raw.values);
-  if (level_seams) signal = quotient(signal.copy(), seam_gain(signal, raw.grid, scale));
+  if (settings.destripe) signal = quotient(signal.copy(), seam_gain(signal, raw.grid, scale));
+  if (!settings.correct_shading) return clamped(std::move(signal), 0, kBrightestTissue);
   const Field coarse_signal = coarse(signal);
-  const Field lit = product(coarse(usable), ramp(coarse_signal, kLeastShade / 2, 1.25 * kLeastShade));
-  const Field shade =
-      resampled(shade_of(coarse_signal, lit, grid, scale), grid, raw.grid, Boundary::kIgnored);
+  const Field lit = product(coarse(usable), ramp(coarse_signal, 0.4 * kLit, kLit));
+  Field gain = fitted_gain(log_brightness(coarse_signal.copy()), lit, grid, scale);
+  const Field shade = resampled(exponential(std::move(gain)), grid, raw.grid, Boundary::kIgnored);
   return clamped(quotient(std::move(signal), shade), 0, kBrightestTissue);
 }
 

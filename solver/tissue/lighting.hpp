@@ -13,14 +13,10 @@ struct Response {
 
   Field signal(const Field& recorded) const;
 };
-Response response_of(const Field& recorded, const Field& usable, const Expectation& expected,
-                     const Grid& grid, double scale);
-
-/// How bright tissue is from place to place, judged by the voxels of `tissue` alone.
-Field shade_of(const Field& signal, const Field& tissue, const Grid& grid, double scale);
+Response response_of(const Field& recorded, const Field& usable, const Expectation& expected);
 
 /// A stack evened out as well as it can be before there is a map: about 1 wherever something is lit, be it
 /// tissue or medium.
-Field first_look(const Volume& raw, const Field& usable, double scale, bool level_seams);
+Field first_look(const Volume& raw, const Field& usable, double scale, const AlignSettings& settings);
 
 }  // namespace pellucid

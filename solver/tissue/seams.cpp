@@ -19,13 +19,6 @@ constexpr double kLit = 0.12;
 /// A patch whose step differs from its plane's by this much, as a logarithm, shows anatomy.
 constexpr double kAnatomyStep = 0.03;
 
-/// The grid with patches across `axis`, and its own planes along it.
-Grid across(const Grid& grid, int axis, double patch_um) {
-  Index3 shape = no_finer_than(grid, patch_um).shape;
-  shape[axis] = grid.shape[axis];
-  return with_shape(grid, shape);
-}
-
 /// The steps of the logarithm from each plane to the next, by patch.
 class Steps {
  public:
@@ -33,8 +26,8 @@ class Steps {
       : engine_(lit.engine()),
         axis_(axis),
         scale_(scale),
-        patches_(across(grid, axis, kPatchUm * scale)),
-        planes_(across(grid, axis, HUGE_VAL)),
+        patches_(patches_across(grid, axis, kPatchUm * scale)),
+        planes_(patches_across(grid, axis, HUGE_VAL)),
         weight_(resampled(lit, grid, patches_, Boundary::kIgnored)) {
     const Field means = resampled(logarithm, grid, patches_, Boundary::kIgnored);
     steps_ = combined(1, shifted(means, 1), -1, means);
@@ -111,6 +104,12 @@ class Steps {
 };
 
 }  // namespace
+
+Grid patches_across(const Grid& grid, int axis, double patch_um) {
+  Index3 shape = no_finer_than(grid, patch_um).shape;
+  shape[axis] = grid.shape[axis];
+  return with_shape(grid, shape);
+}
 
 Field seam_gain(const Field& brightness, const Grid& grid, double scale) {
   const Field logarithms = logarithm(brightness.copy(), kDimmest);

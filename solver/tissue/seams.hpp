@@ -5,6 +5,9 @@
 
 namespace pellucid {
 
+/// The grid with patches across `axis`, and its own planes along it.
+Grid patches_across(const Grid& grid, int axis, double patch_um);
+
 /// The gain that changes from one plane of the stack to the next: bands from a flickering laser or an uneven
 /// cut, and the seams and dark corners of tiles. Anatomy is seldom flat and in line with the stack's axes.
 ///

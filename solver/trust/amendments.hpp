@@ -7,17 +7,15 @@
 
 namespace pellucid {
 
-/// What the tissue model found, carried onto the atlas by the finished map. Fields run from 0 to 1, on the
-/// grid of one level of the pyramid.
-struct MappedFindings {
-  Field foreign;
+/// The labels that the map alone would get wrong.
+struct Amendments {
   /// As transform_format::kAmendments has it. Empty if nothing is amended.
-  std::optional<Field> amendments;
+  std::optional<Field> codes;
   double widening_mm3 = 0;  ///< what the ventricles have gained, in the aligned specimen
 };
 
-/// `specimen` is the logarithm of its brightness, registered, on `grid`.
-MappedFindings map_findings(const Findings& findings, const Field& specimen, const Grid& grid,
-                            const AtlasImages& atlas, const Ontology& ontology, const Solution& solution);
+/// `fluid` is the tissue model's posterior on `grid`.
+Amendments find_amendments(const Findings& findings, const Field& fluid, const Grid& grid,
+                           const AtlasImages& atlas, const Ontology& ontology, const Solution& solution);
 
 }  // namespace pellucid

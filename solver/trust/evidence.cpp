@@ -3,6 +3,7 @@
 #include "solver/images/field_io.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
+#include "solver/tissue/gain.hpp"
 #include "solver/trust/amendments.hpp"
 #include "solver/trust/uncertainty.hpp"
 #include "store/transform/transform_format.hpp"
@@ -40,10 +41,14 @@ struct Evidence {
 };
 
 /// Any blob's outline fits the brain's, so the fit is judged by the inside, away from torn or cut faces.
-Field fit_inside(const Evidence& evidence, const AtlasLevel& level, const Field& specimen,
+/// A study's template is left out: the specimen is part of it, and would explain itself.
+Field fit_inside(const Evidence& evidence, ImagePyramid& pyramid, Index number, const Field& specimen,
                  const Field& intact) {
-  const AtlasLevel inside{
-      level.grid, copy(level.features), ramp(evidence.near_brain(kEvidenceVoxelUm), 0.9, 0.98), {}};
+  const AtlasLevel& level = pyramid.at(number).atlas;
+  AtlasLevel inside{level.grid, {}, ramp(evidence.near_brain(kEvidenceVoxelUm), 0.9, 0.98), {}};
+  for (Index k = 0; k < std::ssize(level.features); ++k) {
+    if (k != pyramid.study_feature()) inside.features.push_back(level.features[k].copy());
+  }
   LocalFit fit(inside,
                std::max(kEvidenceWindowUm * evidence.atlas.recipe.scale, 4 * level.grid.spacing_um[0]), 1);
   fit.refit(specimen, product(evidence.present, intact));
@@ -51,22 +56,34 @@ Field fit_inside(const Evidence& evidence, const AtlasLevel& level, const Field&
                  evidence.present);
 }
 
-/// From 0 to 1. `lost` falls short of a gap's edge, which lies where the specimen is half as bright as it
-/// should be.
-Field absent_share(const Evidence& evidence, const Field& lost, const Field& specimen,
-                   const Field& expected) {
-  // Within a blur's tail of a loss, and of a template that is no darker than its fibre tracts.
-  constexpr double kNearLoss = 0.02, kDarkestTissue = 0.3;
-  const AtlasRecipe& recipe = evidence.atlas.recipe;
+/// The tissue model's posterior, with edges as fine as the evidence's voxels.
+struct FineClasses {
+  Field gap, fluid, lesion;
+};
+
+/// The model says which class is near. A voxel has as much of it as it lacks of the brightness that is
+/// expected.
+FineClasses refined(const TissueClasses& classes, ImagePyramid& pyramid, Index number,
+                    const Field& specimen) {
+  // A class's share of the surroundings, from where it is certain to be near. Then shares of the expected
+  // brightness, which leave room for the tissue's texture and for a haze.
+  constexpr double kNear = 0.15, kWhole = 0.8, kNone = 0.2;
+  const AtlasRecipe& recipe = pyramid.atlas().recipe;
+  const Grid& coarse = pyramid.at(pyramid.model_level(number)).atlas.grid;
+  const auto near = [&](const Field& posterior) {
+    return pyramid.on_level(
+        number, ramp(blurred(posterior, coarse, coarse.spacing_um[0], Boundary::kZero), 0, kNear));
+  };
   const auto brightness = [&](const Field& logarithm) {
     return scaled(exponential(logarithm.copy()), 1, -recipe.log_offset);
   };
-  const Field near =
-      above(blurred(lost, evidence.grid, kEvidenceVoxelUm * recipe.scale, Boundary::kZero), kNearLoss);
-  const Field shown = quotient(brightness(specimen), clamped(brightness(expected), kDarkestTissue, 1));
-  Field absent = combined(1, lost, 1, evidence.foreign);
-  add_product(absent, 1, near, ramp(shown, 1, 0));
-  return clamped(std::move(absent), 0, 1);
+  const Field expected = product(clamped(brightness(pyramid.at(number).atlas.features[0]), kDarkestTissue, 1),
+                                 pyramid.on_level(number, exponential(classes.gain.copy())));
+  const Field lacking = ramp(quotient(brightness(specimen), expected), kWhole, kNone);
+  Field gap = product(near(classes.gap), lacking);
+  Field fluid = product(near(classes.fluid), product(lacking, complement(gap.copy())));
+  Field lesion = product(pyramid.on_level(number, classes.lesion), complement(gap.copy()));
+  return {std::move(gap), std::move(fluid), std::move(lesion)};
 }
 
 /// The specimen's own volume of the tissue that lies in the registered brain, or just outside it.
@@ -130,29 +147,40 @@ void gather_evidence(ImagePyramid& pyramid, const Solution& solution, const Onto
                      RegistrationRecord& record, FieldWriter* transform) {
   const AtlasImages& atlas = pyramid.atlas();
   Alignment& alignment = record.alignment;
-  const Uncertainty uncertainty = estimate_uncertainty(pyramid, solution, alignment.coverage);
   const Index number = pyramid.level_near(kEvidenceVoxelUm);
   pyramid.set_gains(pyramid.gains(), number);
   const ImagePyramid::Images& images = pyramid.at(number);
   const Grid& grid = images.atlas.grid;
   const Fields specimen = warped(images.specimen, grid, solution, grid);
-  const MappedFindings found = map_findings(pyramid.findings(), specimen[0], grid, atlas, ontology, solution);
+  const TissueClasses classes = pyramid.classify(number, specimen[0], specimen[1]);
+  const FineClasses found = refined(classes, pyramid, number, specimen[0]);
+  const Amendments amendments =
+      find_amendments(pyramid.findings(), found.fluid, grid, atlas, ontology, solution);
 
   Evidence evidence{atlas, grid};
   evidence.brain = evidence.coarse(atlas.brain());
   evidence.expected = evidence.coarse(atlas.covered(alignment.coverage));
-  evidence.foreign = product(found.foreign, evidence.expected);
-  evidence.imaged = product(clamped(combined(1, specimen[1], 1, found.foreign), 0, 1), evidence.expected);
-  const Field has_tissue = pyramid.present(number, specimen[0]);
-  evidence.present = product(product(specimen[1], evidence.expected), has_tissue);
-  evidence.fit = fit_inside(evidence, images.atlas, specimen[0], pyramid.intact(number, specimen[0]));
+  evidence.imaged = product(specimen[1], evidence.expected);
+  evidence.foreign = product(found.lesion, evidence.imaged);
+  const Field absent = product(clamped(combined(1, found.gap, 1, found.lesion), 0, 1), evidence.expected);
+  evidence.present = product(evidence.imaged, complement(absent.copy()));
+  const Field intact = pyramid.intact(number, classes);
+  evidence.fit = fit_inside(evidence, pyramid, number, specimen[0], pyramid.on_level(number, intact));
+  const Uncertainty uncertainty = estimate_uncertainty(
+      pyramid, solution, alignment,
+      product(intact, resampled(specimen[1], grid, pyramid.expectation(number).grid, Boundary::kIgnored)));
   evidence.uncertainty = resampled(uncertainty.um, uncertainty.grid, grid, Boundary::kIgnored);
 
   add_measures(evidence, record.measures);
   record.measures["uncovered_tissue"] =
       std::max(0.0, 1 - share(taken_in_mm3(evidence, specimen, solution, alignment.specimen_from_atlas),
                               alignment.tissue_mm3));
-  record.measures["ventricle_widening_mm3"] = found.widening_mm3;
+  record.measures["ventricle_widening_mm3"] = amendments.widening_mm3;
+  const Field tissue =
+      resampled(product(evidence.brain, evidence.present), grid, uncertainty.grid, Boundary::kIgnored);
+  record.measures["median_spread_um"] = median(uncertainty.spread_um, tissue);
+  record.measures["bending_um"] = uncertainty.bending_um;
+  record.measures["evidence_voxel_um"] = uncertainty.voxel_um;
   record.measures["atlas_scale"] = atlas.recipe.scale;
   record.regions = by_region(evidence, ontology, alignment.coverage);
   for (LandmarkRecord& mark : alignment.landmarks) {
@@ -163,11 +191,11 @@ void gather_evidence(ImagePyramid& pyramid, const Solution& solution, const Onto
   if (transform == nullptr) return;
   namespace format = transform_format;
   write_fields(*transform, format::kUncertainty, {&uncertainty.um, 1}, uncertainty.grid, "um");
-  const Field absent = absent_share(evidence, product(complement(has_tissue.copy()), evidence.expected),
-                                    specimen[0], images.atlas.features[0]);
+  write_fields(*transform, format::kLooseness, {&uncertainty.looseness, 1}, uncertainty.grid, "1");
   write_fields(*transform, format::kAbsent, {&absent, 1}, grid, "1");
-  if (pyramid.findings().foreign) write_fields(*transform, format::kForeign, {&found.foreign, 1}, grid, "1");
-  if (found.amendments) write_fields(*transform, format::kAmendments, {&*found.amendments, 1}, grid, "1");
+  if (record.measures["lesion_mm3"] > 0)
+    write_fields(*transform, format::kForeign, {&evidence.foreign, 1}, grid, "1");
+  if (amendments.codes) write_fields(*transform, format::kAmendments, {&*amendments.codes, 1}, grid, "1");
 }
 
 }  // namespace pellucid

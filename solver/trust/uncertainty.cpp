@@ -1,114 +1,129 @@
 #include "solver/trust/uncertainty.hpp"
 
+#include <random>
+
+#include "solver/images/scale_limit.hpp"
+#include "solver/levels/level_images.hpp"
+#include "solver/newton/newton_system.hpp"
+#include "solver/newton/optimiser.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
 
 namespace pellucid {
 namespace {
 
-// u = floor + typical · Π ((x + offset) / usual)^power, over the signs x below. The numbers come from a
-// regression of the 90th percentile of known errors: see docs/registration.md.
+// u² = anatomy² + (per bending · bending · looseness)² + (per voxel · voxel · looseness²)²
+// benchmarks/calibrate_uncertainty.py fits these three. The first is in µm of a mouse.
+constexpr double kAnatomyUm = 100, kPerBending = 4, kPerVoxel = 13;
+/// A stained rim moves the surface, which no solve can tell. Such brains err by this much more.
+constexpr double kSpreadOfRim = 0.4;
 
-/// In µm of a mouse. The floor is what the velocity's grid cannot follow, for a solver's voxels up to the
-/// last.
-constexpr double kFloorUm = 65, kTypicalUm = 58, kMostUm = 5000, kCalibratedVoxelUm = 100;
-/// In µm of a mouse: what a stained rim adds, by hiding the layers that hold the cortex in place.
-constexpr double kRimUm = 90;
-
-struct Sign {
-  double offset, usual, power;
-  /// The logarithm of its factor.
-  Field term(const Field& x) const {
-    return scaled(logarithm(x.copy(), offset), power, -power * std::log(usual));
-  }
-};
-/// The images leave some direction free.
-constexpr Sign kLooseness{1e-6, 21.7, 1};
-/// A map that had to bend, here or in the median, has probably bent too little, or toward the wrong thing.
-constexpr Sign kBent{3400, 8650, 1.3}, kBentOverall{3400, 8450, 1.5};
-/// The share of the brain nearby that is lost or out of view.
-constexpr Sign kUnseenNearby{0.1, 0.15, 0.6};
-/// The share of the surroundings that is brain. The surface holds the map less than its curvature suggests.
-constexpr Sign kDeep{0.1, 0.96, -2.7};
-
-/// In µm of a mouse: the voxels on which the signs are read, and the reach of "nearby" and "surroundings".
-constexpr double kVoxelUm = 200, kRegionUm = 1200, kDepthUm = 500;
+/// Each solve has three components. With the smoothing below, three solves leave about a tenth of noise.
+constexpr int kSolves = 3;
+constexpr Index kKrylovSteps = 12;
+/// In µm of a mouse: the width of the disturbances, which is that of real errors, the reach over which their
+/// remains are averaged, and the size below which a map's detail counts as bending.
+constexpr double kDisturbanceUm = 2500, kAveragingUm = 500, kBendingUm = 700;
+/// How real brains vary, with lengths in millimetres of a mouse. The user's β would measure the setting
+/// instead.
+constexpr Regulariser kPrior{.beta = 0.24, .order = 2, .kappa = 0.3};
+/// Of the curvature with the fit held fixed. A refit absorbs most of a slow shift, as of tissue along a
+/// surface.
+constexpr double kCurvatureOfShifts = 0.2;
 constexpr Index kVoxelsPerNode = 2;
-/// Beyond the brain, a point is as sure as the surface next to it.
-constexpr double kDepthAtSurface = 0.4;
 
-/// tr (H + ridge I)⁻¹, for a symmetric tensor: the sum of its principal minors over its determinant.
-Field trace_of_inverse(Fields h, double ridge) {
-  for (int a = 0; a < 3; ++a) h[a] = scaled(std::move(h[a]), 1, ridge);
-  const auto at = [&](int a, int b) -> const Field& { return h[kernels::symmetric_entry(a % 3, b % 3)]; };
-  const auto cofactor = [&](int a, int b) {
-    Field minor = product(at(a + 1, b + 1), at(a + 2, b + 2));
-    add_product(minor, -1, at(a + 1, b + 2), at(a + 2, b + 1));
-    return minor;
-  };
-  Field minors(h[0].engine(), h[0].shape(), 0), determinant = minors.copy();
-  for (int a = 0; a < 3; ++a) {
-    add_to(minors, 1, cofactor(a, a));
-    add_product(determinant, 1, at(0, a), cofactor(0, a));
+/// A smooth, random vector field whose components have a variance of 1. It is the same on any number of
+/// ranks.
+Fields disturbance(Engine& engine, const Grid& grid, double width_um, std::mt19937& random) {
+  const Grid lattice = no_finer_than(grid, width_um / 2);
+  Fields signs = make_fields(engine, lattice.shape, 3);
+  std::vector<float> values(voxel_count(lattice.shape));
+  for (Field& field : signs) {
+    for (float& value : values) value = random() % 2 == 0 ? 1 : -1;
+    const Range own = field.planes();
+    field.upload(own.begin, std::span(values).subspan(own.begin * field.area(), own.size() * field.area()));
   }
-  return quotient(std::move(minors), clamped(std::move(determinant), std::pow(ridge, 3)));
+  const double sigma = width_um / 2;
+  Fields noise = Resampler(engine, lattice, grid, {sigma, sigma, sigma}, Boundary::kPeriodic)(signs);
+  const double variance = mean_dot(noise, noise) / 3;
+  return scaled(std::move(noise), 1 / std::sqrt(variance));
 }
 
-/// The variance of a shift, in voxels², if the images within 400 µm alone had to hold it.
-Field looseness(const ImagePyramid::Images& images, const Field& specimen, const Field& seen,
-                const Grid& nodes, double scale) {
-  constexpr double kWindowVoxels = 3, kNeighbourhoodUm = 400, kNoEvidence = 1e-3;
-  LocalFit fit(images.atlas, kWindowVoxels * images.atlas.grid.spacing_um[0], kVoxelsPerNode);
-  for (int pass = 0; pass < 2; ++pass) fit.refit(specimen, seen);  // the second with robust weights
-  Fields curvature = fit.forces(specimen).h;
-  for (Field& entry : curvature) entry = blurred(entry, nodes, kNeighbourhoodUm * scale, Boundary::kZero);
-  return trace_of_inverse(std::move(curvature), kNoEvidence);
-}
-
-/// The square of the displacement's detail below 700 µm, in µm² of a mouse.
-Field bending(const Solution& solution, const Grid& nodes, double scale) {
-  constexpr double kDetailUm = 700;
-  Field squares(solution.jacobian.engine(), nodes.shape, 0);
-  for (const Field& component : solution.to_specimen) {
-    const Field u = scaled(resampled(component, solution.grid, nodes, Boundary::kPeriodic), 1 / scale);
-    const Field detail = combined(1, u, -1, blurred(u, nodes, kDetailUm * scale, Boundary::kPeriodic));
-    add_product(squares, 1, detail, detail);
-  }
+Field squared_length(const Fields& vector) {
+  Field squares = product(vector[0], vector[0]);
+  for (int axis = 1; axis < 3; ++axis) add_product(squares, 1, vector[axis], vector[axis]);
   return squares;
+}
+
+/// The curvature H of the misfit at the finished map, at the nodes, per `unit_um` squared.
+Fields curvature_of(const ImagePyramid::Images& images, const Solution& solution, const Field& weight,
+                    const AtlasRecipe& recipe, double unit_um) {
+  const Grid& grid = images.atlas.grid;
+  const Fields specimen = warped({images.specimen.data(), 1}, grid, solution, grid);
+  LocalFit fit(images.atlas, kLeastWindowVoxels * grid.spacing_um[0], kVoxelsPerNode, recipe.unlike_contrast);
+  for (int pass = 0; pass < 2; ++pass) fit.refit(specimen[0], weight);  // the second with robust weights
+  return scaled(fit.forces(specimen[0]).h, kCurvatureOfShifts * std::pow(unit_um / grid.spacing_um[0], 2));
+}
+
+/// Starts from a map that is off by ξ, with the prior R centred there, and solves (H + R) δ = R ξ for what
+/// the images leave of it. Returns the mean of δ² over solves and components.
+Field variance_left(const Fields& curvature, const VelocitySpace& space, double width_um) {
+  const Fourier& fourier = space.fourier;
+  const double shift = typical_curvature(curvature);
+  const KrylovSystem system{
+      [&](const Spectrum& s) { return zero_velocity_product(space, kPrior, curvature, s); },
+      [&](const Spectrum& r) { return kPrior.solve(space, r, shift); }, 0, kKrylovSteps, kKrylovSteps};
+  std::mt19937 random(
+      1);  // NOLINT(cert-msc32-c,cert-msc51-cpp,bugprone-random-generator-seed): reruns must agree
+  Field variance(space.engine, space.grid.shape, 0);
+  for (int solve = 0; solve < kSolves; ++solve) {
+    const SharedSpectrum start =
+        shared(fourier.forward(disturbance(space.engine, space.grid, width_um, random)));
+    const SharedSpectrum left =
+        conjugate_gradients(fourier, system, shared(kPrior.apply(space, *start)), start).x;
+    add_to(variance, 1.0 / (3 * kSolves), squared_length(fourier.inverse(*left)));
+  }
+  return variance;
 }
 
 }  // namespace
 
-Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution, Coverage coverage) {
+Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution, const Alignment& alignment,
+                                 const Field& weight) {
   const AtlasImages& atlas = pyramid.atlas();
-  const double scale = atlas.recipe.scale;
-  const Index number = pyramid.level_near(kVoxelUm);
+  const double scale = atlas.recipe.scale, unit_um = 1000 * scale;
+  const Index number = pyramid.model_level(0);
   pyramid.set_gains(pyramid.gains(), number);
   const ImagePyramid::Images& images = pyramid.at(number);
-  const Grid &grid = images.atlas.grid, nodes = cells_of(grid, kVoxelsPerNode);
-  const auto at_nodes = [&](const Field& field) { return resampled(field, grid, nodes, Boundary::kIgnored); };
+  const Grid nodes = cells_of(images.atlas.grid, kVoxelsPerNode);
+  const Field tissue = resampled(product(pyramid.expectation(number).brain, weight), images.atlas.grid, nodes,
+                                 Boundary::kIgnored);
+  // Beyond the tissue, its own values fade into those of the place.
+  const Field counts = scaled(tissue.copy(), 1, 0.02);
+  const auto root_mean = [&](const Field& squares) {
+    return square_root(local_mean(squares, counts, nodes, kAveragingUm * scale, 0));
+  };
 
-  const Fields specimen = warped(images.specimen, grid, solution, grid);
-  const Field seen = product(specimen[1], pyramid.intact(number, specimen[0]));
-  const Field brain = at_nodes(
-      resampled(product(atlas.brain(), atlas.covered(coverage)), atlas.grid, grid, Boundary::kIgnored));
-  const Field bend = local_mean(bending(solution, nodes, scale), brain, nodes, kRegionUm * scale, 0);
-  const Field unseen = local_mean(complement(at_nodes(seen)), brain, nodes, kRegionUm * scale, 1);
-  const Field depth = clamped(blurred(brain, nodes, kDepthUm * scale, Boundary::kZero), kDepthAtSurface);
+  Uncertainty found;
+  found.grid = nodes;
+  const VelocitySpace space(weight.engine(), nodes, {unit_um, unit_um, unit_um});
+  found.looseness = root_mean(variance_left(curvature_of(images, solution, weight, atlas.recipe, unit_um),
+                                            space, kDisturbanceUm * scale));
+  const Fields u = resampled(solution.to_specimen, solution.grid, nodes, Boundary::kPeriodic);
+  const Fields detail = combined(1, u, -1, blurred(u, nodes, kBendingUm * scale, Boundary::kPeriodic));
+  found.bending_um = std::sqrt(dot(squared_length(detail), tissue) / (sum(tissue) + 1e-9));
+  // A solver's voxel is a mean of the specimen's, which places an edge to a part of its size.
+  found.voxel_um =
+      std::max(std::cbrt(alignment.specimen_grid.voxel_volume_um3()) / size_of(alignment.specimen_from_atlas),
+               alignment.resolution_um / 2);
 
-  Field exponent = kLooseness.term(looseness(images, specimen[0], seen, nodes, scale));
-  add_to(exponent, 1, kBent.term(bend));
-  add_to(exponent, 1,
-         kBentOverall.term(Field(brain.engine(), nodes.shape,
-                                 static_cast<float>(median(bend, product(brain, at_nodes(seen)))))));
-  add_to(exponent, 1, kUnseenNearby.term(unseen));
-  add_to(exponent, 1, kDeep.term(depth));
-  exponent = clamped(resampled(exponent, nodes, grid, Boundary::kIgnored), -HUGE_VAL,
-                     std::log(kMostUm / kTypicalUm));
-  const double floor_um =
-      kFloorUm * std::max(scale, std::cbrt(atlas.grid.voxel_volume_um3()) / kCalibratedVoxelUm);
-  return {grid, scaled(exponential(std::move(exponent)), kTypicalUm * scale,
-                       floor_um + kRimUm * scale * pyramid.findings().rim)};
+  found.spread_um = scaled(found.looseness.copy(),
+                           kPerBending * found.bending_um * (1 + kSpreadOfRim * pyramid.findings().rim));
+  const Field of_voxels = scaled(product(found.looseness, found.looseness), kPerVoxel * found.voxel_um);
+  Field squares = scaled(product(found.spread_um, found.spread_um), 1, std::pow(kAnatomyUm * scale, 2));
+  add_product(squares, 1, of_voxels, of_voxels);
+  found.um = square_root(std::move(squares));
+  return found;
 }
 
 }  // namespace pellucid

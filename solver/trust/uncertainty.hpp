@@ -5,13 +5,22 @@
 
 namespace pellucid {
 
-/// For each place in the atlas, the distance in µm within which the truth lies nine times in ten.
+/// How sure the map is, on a coarse grid in the atlas. See docs/method.md.
 struct Uncertainty {
   Grid grid;
+  /// From 0 to 1: the share of a disturbance of the map that a new solve leaves in place.
+  Field looseness;
+  /// How much this animal's map has had to bend, and the voxels that showed it. Both are in the atlas's µm.
+  double bending_um = 0, voxel_um = 0;
+  /// The error that the solver may have made: the looseness, for disturbances as large as the animal's own.
+  Field spread_um;
+  /// With what the solver cannot see: the distance within which the truth lies nine times in ten.
   Field um;
 };
 
-/// From how firmly the images hold the finished map, how far it had to bend, and how much is missing nearby.
-Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution, Coverage coverage);
+/// `weight` is on the tissue model's level, and 1 where the registered specimen can be compared with the
+/// atlas. Collective.
+Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution, const Alignment& alignment,
+                                 const Field& weight);
 
 }  // namespace pellucid

@@ -14,9 +14,12 @@ struct Limits {
 };
 constexpr double kNever = HUGE_VAL;
 
-/// In µm of a mouse, over the tissue. A piece that has slid as a whole bends little, so it is allowed less.
-constexpr Limits kMedianUncertaintyUm{222, 1000}, kHighUncertaintyUm{850, kNever};
-constexpr Limits kMedianOfPieceUm{200, 1000}, kHighOfPieceUm{600, kNever};
+/// In µm of a mouse, over the tissue, for voxels of up to kFineVoxelUm. The spread is the solver's part of
+/// the uncertainty, and tells sound fits from wrong ones best.
+constexpr Limits kMedianSpreadUm{125, kNever}, kMedianUncertaintyUm{350, 1000},
+    kHighUncertaintyUm{850, kNever};
+/// Coarser voxels than this, in µm of a mouse, promise less. The limits then grow as their square root.
+constexpr double kFineVoxelUm = 100;
 /// The last step of the finest level, over its tolerance.
 constexpr Limits kDistanceToGo{6, kNever};
 /// Shares of the local contrast, of the specimen's tissue, and of the atlas's brain.
@@ -31,6 +34,8 @@ constexpr Limits kVolumeChange{20, std::numeric_limits<double>::max()};
 constexpr Limits kFoldedShare{0.0002, 0.001};
 /// Outside these sizes, a specimen that was not expanded has a wrong voxel size.
 constexpr double kSmallestCleared = 0.5, kLargestCleared = 2;
+/// Less would be printed as 0.0.
+constexpr double kLeastMentionedMm3 = 0.05;
 
 class Judge {
  public:
@@ -39,14 +44,17 @@ class Judge {
   void weigh_uncertainty() {
     const double scale = measure("atlas_scale", 1), median = measure("median_uncertainty_um"),
                  high = measure("p95_uncertainty_um");
-    const char* cure =
-        is_piece() ? "Give specimen.landmarks, or specimen.contains and specimen.side."
-                   : "Look at the report's map of it, and give specimen.landmarks or an ignore_mask there.";
-    if (!weigh(median / scale, is_piece() ? kMedianOfPieceUm : kMedianUncertaintyUm,
-               fmt::format(
-                   "The image holds the map loosely: half of the tissue may be off by over {:.0f} µm. {}",
-                   median, cure))) {
-      weigh(high / scale, is_piece() ? kHighOfPieceUm : kHighUncertaintyUm,
+    const double unit =
+        scale * std::sqrt(std::max(1.0, measure("evidence_voxel_um") / (kFineVoxelUm * scale)));
+    const char* cure = is_piece() ? "Give specimen.landmarks, or specimen.contains and specimen.side."
+                                  : "Look at the report's map of it, and give specimen.landmarks or an "
+                                    "ignore_mask there. In a study, "
+                                    "try `registration.template: study`.";
+    const std::string loose = fmt::format(
+        "The image holds the map loosely: half of the tissue may be off by over {:.0f} µm. {}", median, cure);
+    if (!weigh(median / unit, kMedianUncertaintyUm, loose) &&
+        !weigh(measure("median_spread_um") / unit, kMedianSpreadUm, loose)) {
+      weigh(high / unit, kHighUncertaintyUm,
             fmt::format("A twentieth of the tissue may be off by over {:.0f} µm. {}", high, cure));
     }
     weigh(measure("distance_to_go"), kDistanceToGo,
@@ -126,11 +134,11 @@ class Judge {
                       size));
     if (const double left = measure("distance_to_go"); left > 1 && left <= kDistanceToGo.doubtful)
       remark(fmt::format("The solver stopped at {:.1f} times its tolerance, which is near enough.", left));
-    if (measure("lesion_mm3") > 0)
+    if (measure("lesion_mm3") >= kLeastMentionedMm3)
       remark(fmt::format(
           "A lesion takes the place of {:.1f} mm³ of the atlas. The regions that it touches are unreliable.",
           measure("lesion_mm3")));
-    if (measure("ventricle_widening_mm3") > 0)
+    if (measure("ventricle_widening_mm3") >= kLeastMentionedMm3)
       remark(
           fmt::format("The ventricles are wider than the map can follow. {:.1f} mm³ more of their fluid has "
                       "been given their labels.",

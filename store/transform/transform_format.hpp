@@ -23,6 +23,8 @@ inline constexpr const char* kJacobian = "jacobian";
 /// These have one component, and grids of their own in atlas space. Any may be absent.
 /// In µm: the distance within which the true place lies nine times in ten.
 inline constexpr const char* kUncertainty = "uncertainty";
+/// From 0 to 1: the share of a disturbance of the map that the images leave in place.
+inline constexpr const char* kLooseness = "looseness";
 /// From 0 to 1: where a lesion has taken the tissue's place.
 inline constexpr const char* kForeign = "foreign";
 /// From 0 to 1: the share of a place that has no tissue of the brain's, as in a tear or a lesion. From

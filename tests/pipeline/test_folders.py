@@ -7,7 +7,7 @@ SOLVER = Path(__file__).parents[2] / "solver"
 # Each may include those before it.
 ORDER = [
     *("kernels", "device", "operators", "images", "similarity", "tissue", "search"),
-    *("newton", "petsc", "levels", "trust", "channel", "align", "register"),
+    *("newton", "petsc", "levels", "trust", "average", "channel", "align", "register"),
 ]
 
 

@@ -9,13 +9,14 @@ double radius_in(const Real3& x, const Real3& centre, const Real3& half_axes) {
                     (x[2] - centre[2]) / half_axes[2]);
 }
 Real3 folded(const Real3& x) { return {x[0], x[1], std::abs(x[2] - kMidlineUm)}; }
+double ventricle_radius(const Real3& x) { return radius_in(folded(x), {5500, 3200, 1500}, {1500, 600, 450}); }
+
+}  // namespace
+
 double outer_radius(const Real3& x) {
   const double width = 1 + (x[0] - 7000) / 30000;
   return radius_in(folded(x), {7000, 4000, 0}, {6000, 3100 * width, 4400 * width});
 }
-double ventricle_radius(const Real3& x) { return radius_in(folded(x), {5500, 3200, 1500}, {1500, 600, 450}); }
-
-}  // namespace
 
 Label label_at(const Real3& atlas_um) {
   if (outer_radius(atlas_um) > 1) return 0;

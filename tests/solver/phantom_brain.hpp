@@ -10,6 +10,8 @@ namespace pellucid::testing::phantom {
 inline constexpr Label kBrain = 1, kGrey = 2, kVentricles = 3, kFront = 4;
 inline constexpr double kMidlineUm = 5500;
 
+/// 0 at the centre, and 1 on the surface.
+double outer_radius(const Real3& x);
 Label label_at(const Real3& atlas_um);
 /// 0 outside, and about 1 in tissue.
 double brightness_at(const Real3& atlas_um);

@@ -30,6 +30,7 @@ TEST_CASE("Each measure alone can spoil a verdict, and names a cure") {
       {{"median_uncertainty_um", 450, "doubtful", "specimen.landmarks"},
        {"median_uncertainty_um", 2000, "failed", "specimen.landmarks"},
        {"median_uncertainty_um", NAN, "failed", "specimen.landmarks"},
+       {"median_spread_um", 150, "doubtful", "registration.template"},
        {"p95_uncertainty_um", 1500, "doubtful", "specimen.landmarks"},
        {"distance_to_go", 20, "doubtful", "registration.max_newton_steps"},
        {"folded_share", 5e-5, "good", "off by a voxel"},
@@ -47,6 +48,18 @@ TEST_CASE("Uncertainty is judged by the size of the atlas's brain") {
   record.measures["median_uncertainty_um"] = 2000;
   record.measures["atlas_scale"] = 14;
   CHECK_THAT(judged(record), StartsWith("good"));
+}
+
+TEST_CASE("Coarse voxels are allowed more uncertainty, and fine ones no less") {
+  RegistrationRecord record = sound_record();
+  record.measures["median_spread_um"] = 120;
+  record.measures["evidence_voxel_um"] = 10;
+  CHECK_THAT(judged(record), StartsWith("good"));
+  record.measures["median_spread_um"] = 150;
+  record.measures["evidence_voxel_um"] = 200;
+  CHECK_THAT(judged(record), StartsWith("good"));
+  record.measures["median_spread_um"] = 200;
+  CHECK_THAT(judged(record), StartsWith("doubtful"));
 }
 
 TEST_CASE("An expanded brain is good, with a word on its voxel size") {

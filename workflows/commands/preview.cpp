@@ -38,6 +38,7 @@ Config preview_config(const Config& full, const Context& context) {
   config.points.clear();
   config.detect.clear();
   config.parcellations.clear();
+  if (config.registration_template.of_study) config.registration_template = {};
   config.exports = {};
   config.exports.labels.clear();
   if (config.preview->shape != raw.shape) config.align.resolution_um = 0;

@@ -1,14 +1,14 @@
 #include "core/runtime/error.hpp"
+#include "workflows/commands/run_study.hpp"
 #include "workflows/commands/shared.hpp"
-#include "workflows/pipeline/running/runner.hpp"
 
 namespace pellucid {
 namespace {
 
 void run_specimens(const Arguments& arguments, const RunRequest& request, const Context& context) {
-  for_each_specimen(chosen_configs(arguments), context, [&](const Config& config) {
+  run_study(chosen_configs(arguments), request, context, [&](const Config& config, const RunRequest& stages) {
     Graph graph(config, context_for(config, context));
-    run_steps(graph, request);
+    run_steps(graph, stages);
   });
 }
 

@@ -6,6 +6,7 @@
 
 #include "core/text/text.hpp"
 #include "export/points/neurons.hpp"
+#include "solver/similarity/atlas_images.hpp"
 #include "workflows/config/keys.hpp"
 
 namespace pellucid {
@@ -176,6 +177,41 @@ void check_together(const Config& config, const std::string& where) {
   }
 }
 
+void check_template_key(const Config& config, const std::string& where, bool in_study) {
+  const TemplateConfig& wanted = config.registration_template;
+  if (!wanted.of_study && wanted.folder.empty()) return;
+  if (wanted.of_study && !in_study) {
+    throw InputError(
+        "{}: registration.template is `study`, but there are no `specimens` to average. For a single brain, "
+        "name "
+        "the folder that a study has saved.",
+        where);
+  }
+  if (config.registration.similarity != Similarity::kLocalFit)
+    throw InputError("{}: registration.template needs `similarity: local-fit`. Remove one of the two.",
+                     where);
+  if (config.align.label_features && config.align.feature_structures.size() >= kMostFeatureStructures) {
+    throw InputError(
+        "{}: registration.template takes the place of one of registration.feature_structures. Give at most "
+        "{}.",
+        where, kMostFeatureStructures - 1);
+  }
+}
+
+/// Tells each specimen that wants the study's template which others make it.
+void share_template_members(std::vector<Config>& configs, const Value& specimens) {
+  const auto wants_it = [](const Config& config) { return config.registration_template.of_study; };
+  const auto members = std::make_shared<std::vector<Config>>();
+  std::ranges::copy_if(configs, std::back_inserter(*members), wants_it);
+  for (Config& config : configs) {
+    if (wants_it(config)) config.template_members = members;
+    if (members->empty() || to_lower(config.specimen.name) != kTemplateFolder) continue;
+    throw InputError(
+        "{}: the results folder '{}' is for the study's template. Give that specimen another name.",
+        specimens.origin, kTemplateFolder);
+  }
+}
+
 void check_study(const Value& specimens) {
   if (specimens.kind != Value::Kind::kMap || specimens.children.empty()) {
     throw InputError("{}: 'specimens' takes a name for each specimen, such as 'mouse1: {{path: slices}}'.",
@@ -204,9 +240,17 @@ std::string DetectConfig::background_channel() const {
 }
 
 std::vector<fs::path> Config::input_paths() const {
-  std::vector paths{
-      file,       specimen.image.path, specimen.ignore_mask,  specimen.exclude_mask,  specimen.landmarks,
-      atlas.path, atlas.template_file, atlas.annotation_file, atlas.hemispheres_file, atlas.ontology_file};
+  std::vector paths{file,
+                    specimen.image.path,
+                    specimen.ignore_mask,
+                    specimen.exclude_mask,
+                    specimen.landmarks,
+                    atlas.path,
+                    atlas.template_file,
+                    atlas.annotation_file,
+                    atlas.hemispheres_file,
+                    atlas.ontology_file,
+                    registration_template.folder};
   for (const auto& channel : channels) paths.push_back(channel.second.path);
   for (const auto& table : points) paths.push_back(table.second);
   for (const auto& [name, entry] : parcellations)
@@ -252,6 +296,7 @@ std::vector<Config> load_configs(const Value& document, const fs::path& file,
     config.specimen.name = file.stem();
     assignments.apply_to(config);
     check_together(config, where);
+    check_template_key(config, where, specimens.has_value());
     return config;
   };
   if (!specimens)
@@ -267,6 +312,7 @@ std::vector<Config> load_configs(const Value& document, const fs::path& file,
     config.study_output = config.output;
     config.output /= entry.key;
   }
+  share_template_members(configs, *specimens);
   return configs;
 }
 

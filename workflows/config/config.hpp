@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <memory>
 #include <set>
 
 #include "export/points/points.hpp"
@@ -98,6 +99,14 @@ struct ResourcesConfig {
   double memory_gb = 0;
 };
 
+/// `registration.template`. With neither, the atlas alone serves.
+struct TemplateConfig {
+  bool of_study = false;
+  std::filesystem::path folder{};  ///< that an earlier study saved
+};
+/// Within a study's results.
+inline constexpr const char* kTemplateFolder = "template";
+
 /// Set by `pellucid preview`, which has no keys.
 struct PreviewConfig {
   OpenedVolume whole;  ///< the specimen, whose headers are so much of what is read that they are read once
@@ -131,6 +140,9 @@ struct Config {
   std::map<std::string, ParcellationConfig> parcellations;
   /// What is allowed, but is probably not meant.
   std::vector<std::string> remarks;
+  TemplateConfig registration_template;
+  /// With `template: study`: all the specimens of the study that say so. They have none of their own here.
+  std::shared_ptr<const std::vector<Config>> template_members;
 
   PointsOptions options_of_points(const std::string& name) const {
     return points_options.contains(name) ? points_options.at(name) : PointsOptions{};

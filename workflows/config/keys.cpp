@@ -198,6 +198,14 @@ std::vector<Key> atlas_keys(AtlasRequest& atlas) {
   };
 }
 
+Binding template_binding(TemplateConfig& variable) {
+  const Binding folder = path(variable.folder);
+  const Binding named = choice(variable.of_study, {{"atlas", false}, {"study", true}});
+  return {"atlas, study, or a folder", folder.schema,
+          [=](const Value& value) { return named.read(value) || folder.read(value); },
+          [=, &variable] { return variable.folder.empty() ? named.show() : folder.show(); }};
+}
+
 std::vector<Key> export_keys(ExportConfig& exports) {
   return {
       {"export.labels", list(exports.labels, volume_format),
@@ -284,6 +292,10 @@ std::vector<Key> keys_of(Config& config) {
         "The defaults of the keys below: `cleared` for cleared tissue against an atlas, `mri` for images of "
         "like contrast, `claire` for the settings of CLAIRE.",
         Redoes::kAlign}},
+      {{"registration.template", template_binding(config.registration_template),
+        "`study` adds the mean of a study's own animals to what each is compared with, and saves it in the "
+        "study's "
+        "`template` folder. The path of such a folder uses that mean again."}},
       registration_keys(config.align, config.registration),
       export_keys(config.exports),
       resources_keys(config.resources)};

@@ -20,6 +20,10 @@ std::vector<Key> registration_keys(AlignSettings& align, RegisterSettings& regis
             "Solve on this many voxels along each axis of the atlas, without padding, as CLAIRE does. It "
             "overrides `resolution_um`.");
   align_key("correct_shading", boolean(align.correct_shading), "Divide out slow changes of brightness.");
+  align_key("tissue_model", boolean(align.tissue_model),
+            "Tell medium, bright labels, lesions and fluid from plain tissue, and keep gaps out of the fit.");
+  align_key("contrast", choice(align.unlike_contrast, {{"unlike", true}, {"like", false}}),
+            "Whether the specimen looks like the template. `like` lets the map follow finer detail.");
   align_key("destripe", boolean(align.destripe), "Remove a light sheet's stripes, where there are any.");
   align_key("affine", boolean(align.affine),
             "Find an affine map first. Without it, the specimen's box is laid on the atlas's.");

@@ -3,10 +3,12 @@
 #include <cmath>
 
 #include "export/volumes/exports.hpp"
+#include "solver/average/study_template.hpp"
 #include "solver/images/scale_limit.hpp"
 #include "solver/levels/choose_stepper.hpp"
 #include "solver/prepared.hpp"
 #include "store/hdf5/field_file.hpp"
+#include "store/transform/template_format.hpp"
 #include "store/transform/transform_format.hpp"
 #include "workflows/pipeline/jobs/jobs.hpp"
 #include "workflows/pipeline/running/failure.hpp"
@@ -179,29 +181,50 @@ class Align final : public StepJob {
   AlignJob job_;
 };
 
+/// The file that `registration.template` stands for, or nothing.
+fs::path template_file(const Config& config) {
+  const TemplateConfig& wanted = config.registration_template;
+  if (wanted.of_study) return config.study_output.value_or("") / kTemplateFolder / template_format::kFileName;
+  if (wanted.folder.empty() || wanted.folder.extension() == ".h5") return wanted.folder;
+  return wanted.folder / template_format::kFileName;
+}
+
+/// A study's template is made from the first fits, and serves the final ones.
+enum class Fit { kFirst, kFinal };
+
 class Register final : public StepJob {
  public:
-  explicit Register(Intake& intake)
-      : transform_(intake.writes(intake.layout().transform()), transform_format::kKind) {
+  Register(Intake& intake, Fit fit)
+      : transform_(intake.writes(fit == Fit::kFinal ? intake.layout().transform()
+                                                    : intake.layout().first_transform()),
+                   transform_format::kKind) {
     intake.through(step_names::kAlign);
     align_ = intake.align_settings();
-    job_ = {.affine = intake.output_of(step_names::kAlign, 0),
-            .prepared = intake.output_of(step_names::kAlign, 1),
-            .atlas = intake.output_of(step_names::kAtlas),
-            .settings = intake.register_settings(),
-            .device = intake.device(),
-            .checkpoint = intake.layout().checkpoint(),
-            .transform_output = transform_.file(),
-            .keep_checkpoint = true};
+    job_ = {
+        .affine = intake.output_of(step_names::kAlign, 0),
+        .prepared = intake.output_of(step_names::kAlign, 1),
+        .atlas = intake.output_of(step_names::kAtlas),
+        .settings = intake.register_settings(),
+        .device = intake.device(),
+        .checkpoint = fit == Fit::kFinal ? intake.layout().checkpoint() : intake.layout().first_checkpoint(),
+        .transform_output = transform_.file(),
+        .keep_checkpoint = true};
     intake.setting(
         "$PETSC_OPTIONS", [](const Config& config) { return effective_petsc_options(config.registration); },
         spelling::unless_empty);
-    intake.resumes_from(intake.layout().checkpoint());
+    if (fit == Fit::kFinal) {
+      const fs::path file = intake.file("registration.template", template_file);
+      if (!file.empty()) job_.study_template = file;
+      saved_template_ = !file.empty() && !intake.template_is_made_here();
+    }
+    intake.resumes_from(job_.checkpoint);
     intake.is_not_repeatable();
   }
 
   Needs foresee(const Foresight& sight) const override {
     check_optimiser(job_.settings);
+    if (job_.study_template && saved_template_)
+      check_template(*job_.study_template, sight.headers.atlas_grid());
     AlignSettings aligned = align_;
     if (sight.alone) aligned.resolution_um = read_alignment(job_.affine).resolution_um;
     return solver_needs(sight, aligned, job_.settings, &SolverNeeds::register_bytes,
@@ -220,6 +243,7 @@ class Register final : public StepJob {
   CheckedFields transform_;
   AlignSettings align_;
   RegisterJob job_;
+  bool saved_template_ = false;  // by an earlier study, so that it can be checked beforehand
 };
 
 }  // namespace
@@ -231,6 +255,10 @@ double solver_resolution_um(Graph& graph, bool aligned) {
 }
 
 void jobs::plan_align(Graph& graph) { plan<Align>(graph, step_names::kAlign, Stage::kAlign); }
-void jobs::plan_register(Graph& graph) { plan<Register>(graph, step_names::kRegister, Stage::kRegister); }
+void jobs::plan_register(Graph& graph) {
+  if (graph.config.registration_template.of_study)
+    plan<Register>(graph, step_names::kFirstFit, Stage::kAlign, Fit::kFirst);
+  plan<Register>(graph, step_names::kRegister, Stage::kRegister, Fit::kFinal);
+}
 
 }  // namespace pellucid

@@ -11,6 +11,7 @@ inline constexpr const char* kAtlas = "ingest atlas";
 inline constexpr const char* kIgnoreMask = "ingest the ignore mask";
 inline constexpr const char* kExcludeMask = "ingest the exclude mask";
 inline constexpr const char* kAlign = "align";
+inline constexpr const char* kFirstFit = "register to the atlas alone";
 inline constexpr const char* kRegister = "register";
 inline constexpr const char* kRegions = "export regions.csv";
 inline constexpr const char* kReport = "export report.html";

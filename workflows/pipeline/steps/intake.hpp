@@ -53,6 +53,9 @@ class Intake {
   DeviceChoice device() const { return graph_.config.resources.device; }
   const RegisterSettings& planned_registration() const { return graph_.config.registration; }
 
+  /// Whether `registration.template` is this study's own, and so may not exist yet.
+  bool template_is_made_here() const { return graph_.config.registration_template.of_study; }
+
   // The user's files
 
   /// Empty if the key is not set.

@@ -31,6 +31,9 @@ class Layout {
   Path prepared() const { return store() / "prepared.h5"; }
   Path checkpoint() const { return store() / "checkpoint.h5"; }
   Path transform() const { return store() / "transform.h5"; }
+  /// Of the fit to the atlas alone, from which a study's template is made.
+  Path first_checkpoint() const { return store() / "first_checkpoint.h5"; }
+  Path first_transform() const { return store() / "first_transform.h5"; }
 
   Path regions() const { return output_ / "regions.csv"; }
   Path report() const { return output_ / "report.html"; }

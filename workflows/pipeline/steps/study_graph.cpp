@@ -7,7 +7,7 @@
 
 namespace pellucid {
 
-void StudyGraph::run() {
+void StudyGraph::execute(bool afresh) {
   Survey survey;
   OutputGuard guard;
   for (const Specimen& specimen : specimens) {
@@ -19,10 +19,12 @@ void StudyGraph::run() {
     step.foresee();
   }
   for (const Step& step : steps) {
-    const FolderLock lock(step.home, FolderLock::IfHeld::kRefuse, context);
+    const FolderLock lock(step.home, afresh ? FolderLock::IfHeld::kRefuse : FolderLock::IfHeld::kWait,
+                          context);
     remove_leftovers(step.home);
-    survey.look_at(step);
-    execute_step(step, survey, true, "", context);
+    const StepStatus& status = survey.look_at(step);
+    if (afresh || !status.finished())
+      execute_step(step, survey, true, afresh ? "" : std::string(status.why), context);
   }
 }
 

@@ -36,13 +36,16 @@ class StudyGraph {
   }
 
   /// Does the study's steps, finished or not.
-  void run();
+  void run() { execute(true); }
+  /// Does those that are not finished. If another process is at them, it waits.
+  void update() { execute(false); }
 
   const Context context;
   std::deque<Specimen> specimens;
   std::vector<Step> steps;
 
  private:
+  void execute(bool afresh);
   static std::string prefix_of(const Specimen& specimen) { return specimen.name + ": "; }
 };
 

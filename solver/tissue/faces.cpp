@@ -1,0 +1,47 @@
+#include "solver/tissue/faces.hpp"
+
+#include "solver/operators/arithmetic.hpp"
+#include "solver/tissue/expectation.hpp"
+#include "solver/tissue/seams.hpp"
+
+namespace pellucid {
+namespace {
+
+/// In µm of a mouse: a face is flat over this reach, along which a brain's surface turns by 15° or more.
+constexpr double kFlatUm = 1500;
+/// The squared cosine of an edge's angle to an axis, at about 10°.
+constexpr double kFacing = 0.97;
+/// Of typical tissue, per voxel of the model: a weaker slope is no face.
+constexpr double kFaintSlope = 0.1;
+/// The share of a plane's surroundings that is such an edge, in a face; a brain's own reach 0.36. Then the
+/// share that is a face, at its fringe.
+constexpr double kFaceShare = 0.6, kFringeShare = 0.03;
+
+}  // namespace
+
+Field flat_faces(const Volume& brightness, double scale) {
+  const Grid grid = no_finer_than(brightness.grid, kModelVoxelUm * scale);
+  const Field image = resampled(brightness.values, brightness.grid, grid, Boundary::kIgnored);
+  Engine& engine = image.engine();
+  Fields squares;
+  Field total(engine, grid.shape, 0), faces = total.copy();
+  for (int axis = 0; axis < 3; ++axis) {
+    const Field slope = AxisFilter::slope(engine, axis, grid.shape[axis],
+                                          kModelVoxelUm * scale / grid.spacing_um[axis])(image);
+    add_to(total, 1, squares.emplace_back(product(slope, slope)));
+  }
+  for (int axis = 0; axis < 3; ++axis) {
+    Real3 sigma_um{kFlatUm * scale, kFlatUm * scale, kFlatUm * scale};
+    sigma_um[axis] = 0;
+    const Grid patches = patches_across(grid, axis, kFlatUm * scale / 2);
+    const Field facing = product(above(combined(1, squares[axis], -kFacing, total), 0),
+                                 above(squares[axis], kFaintSlope * kFaintSlope));
+    const Field share = Resampler(engine, grid, patches, sigma_um, Boundary::kZero)(facing);
+    const Field around =
+        Resampler(engine, patches, grid, sigma_um, Boundary::kZero)(above(share, kFaceShare));
+    add_to(faces, 1, above(around, kFringeShare));
+  }
+  return above(resampled(faces, grid, brightness.grid, Boundary::kIgnored), kFringeShare);
+}
+
+}  // namespace pellucid
