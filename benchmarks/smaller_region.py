@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
-"""Whether a study sees that one group's hippocampus is 10% smaller, with its own template and without.
+"""Whether a study sees that one group's hippocampus is 10% smaller, with a template and without.
 
-Each simulated animal has a twin in the other group that differs in nothing else, so that a few pairs
-measure the program's bias and not the animals' variety. A pair takes about a minute to make.
+Each simulated animal has a twin in the other group that differs in nothing else, so that a few
+pairs measure the program's bias and not the animals' variety. A pair takes about a minute to make.
 """
 
 import json

@@ -10,7 +10,7 @@ namespace pellucid {
 namespace {
 
 /// Of a stack's brightest parts: before there is a map, what is dimmer than this may be stray light.
-constexpr double kLit = 0.1;
+constexpr double kStrayLight = 0.1;
 /// Of the same: the tissue beside a label may be as dim as this, if the medium is darker still.
 constexpr double kDimmestTissue = 0.003;
 
@@ -50,7 +50,7 @@ Response response_of(const Field& recorded, const Field& usable, const Expectati
   const double bright = std::max(quantiles(signal, core, {0.9})[0], 0.0);
   const double haze = sum(expected.shell) < 1 ? bright : quantiles(signal, expected.shell, {0.75})[0];
   const Field lit =
-      product(above(signal, std::clamp(2 * haze, kDimmestTissue * bright, kLit * bright)), core);
+      product(above(signal, std::clamp(2 * haze, kDimmestTissue * bright, kStrayLight * bright)), core);
   response.gain *= std::max(quantiles(signal, lit, {0.1, 0.4, 0.6})[1], 1e-30);
   return response;
 }
@@ -72,7 +72,7 @@ Field first_look(const Volume& raw, const Field& usable, double scale, const Ali
   if (settings.destripe) signal = quotient(signal.copy(), seam_gain(signal, raw.grid, scale));
   if (!settings.correct_shading) return clamped(std::move(signal), 0, kBrightestTissue);
   const Field coarse_signal = coarse(signal);
-  const Field lit = product(coarse(usable), ramp(coarse_signal, 0.4 * kLit, kLit));
+  const Field lit = product(coarse(usable), ramp(coarse_signal, 0.4 * kStrayLight, kStrayLight));
   Field gain = fitted_gain(log_brightness(coarse_signal.copy()), lit, grid, scale);
   const Field shade = resampled(exponential(std::move(gain)), grid, raw.grid, Boundary::kIgnored);
   return clamped(quotient(std::move(signal), shade), 0, kBrightestTissue);

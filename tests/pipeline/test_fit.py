@@ -2,6 +2,8 @@
 
 import csv
 import json
+import re
+from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
@@ -189,6 +191,34 @@ def test_a_piece_from_either_side_is_doubtful_until_its_side_is_given(trial):
     trial.run()
     assert np.median(trial.errors()) < 2 * GOOD_UM
     assert {float(row["right_volume_mm3"]) for row in trial.regions().values()} == {0}
+
+
+def test_the_pull_is_logged_and_falls_on_each_level(demo):
+    log = (demo / "results" / "pellucid.log").read_text()
+    steps = re.findall(r"Registering at (\d+) µm.* pull (\S+) µm", log)
+    assert len(steps) > 5
+    for _, level in groupby(steps, key=lambda step: step[0]):
+        pulls = [float(pull) for _, pull in level]
+        assert all(later < 1.1 * earlier for earlier, later in pairwise(pulls))
+        assert pulls[-1] < pulls[0] / 2
+
+
+@pytest.mark.slow
+def test_the_uncertainty_grows_where_the_image_says_nothing(trial):
+    centre = np.rint(np.array(trial.image.shape) * [0.5, 0.5, 0.3]).astype(int)
+    trial.points = np.array([centre, centre * [1, 1, 0] + [0, 0, trial.image.shape[2] - centre[2]]])
+
+    def uncertainty():
+        trial.run()
+        trial.truth = np.zeros((2, 3))
+        trial.errors()
+        with open(trial.folder / "out.csv", encoding="utf-8-sig") as file:
+            return np.array([float(row["uncertainty_um"]) for row in csv.DictReader(file)])
+
+    before = uncertainty()
+    trial.mask("ignore_mask", trial.ball(centre, 2500))
+    masked, opposite = uncertainty() / before
+    assert masked > 1.5 > 1.2 > opposite
 
 
 def test_a_solver_that_runs_out_of_steps_says_so(trial):
