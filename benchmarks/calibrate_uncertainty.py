@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Fit the three numbers of solver/trust/uncertainty.cpp to known errors.
 
-u² = anatomy² + (per_bending · bending · looseness)² + (per_voxel · voxel · looseness²)²
+u² = anatomy² + looseness² ((per_bending · bending)² + (per_voxel · voxel · mean looseness)²)
 
 The numbers make u the 90th percentile of the error, by quantile regression. Real pairs of animals,
 rated landmarks and simulated brains weigh alike. Each set is also scored by numbers that were
@@ -42,7 +42,7 @@ def squares_at(results: Path, atlas_um: np.ndarray) -> np.ndarray:
     terms = [
         np.ones_like(looseness),
         measures["bending_um"] * looseness,
-        measures["evidence_voxel_um"] * looseness**2,
+        measures["evidence_voxel_um"] * measures["mean_looseness"] * looseness,
     ]
     return np.stack(terms, axis=1) ** 2
 

@@ -179,6 +179,7 @@ void gather_evidence(ImagePyramid& pyramid, const Solution& solution, const Onto
   const Field tissue =
       resampled(product(evidence.brain, evidence.present), grid, uncertainty.grid, Boundary::kIgnored);
   record.measures["median_spread_um"] = median(uncertainty.spread_um, tissue);
+  record.measures["mean_looseness"] = uncertainty.mean_looseness;
   record.measures["bending_um"] = uncertainty.bending_um;
   record.measures["evidence_voxel_um"] = uncertainty.voxel_um;
   record.measures["atlas_scale"] = atlas.recipe.scale;

@@ -12,7 +12,7 @@
 namespace pellucid {
 namespace {
 
-// u² = anatomy² + (per bending · bending · looseness)² + (per voxel · voxel · looseness²)²
+// u² = anatomy² + looseness² ((per bending · bending)² + (per voxel · voxel · mean looseness)²)
 // benchmarks/calibrate_uncertainty.py fits these three. The first is in µm of a mouse.
 constexpr double kAnatomyUm = 100, kPerBending = 4, kPerVoxel = 13;
 /// A stained rim moves the surface, which no solve can tell. Such brains err by this much more.
@@ -111,7 +111,11 @@ Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution
                                             space, kDisturbanceUm * scale));
   const Fields u = resampled(solution.to_specimen, solution.grid, nodes, Boundary::kPeriodic);
   const Fields detail = combined(1, u, -1, blurred(u, nodes, kBendingUm * scale, Boundary::kPeriodic));
-  found.bending_um = std::sqrt(dot(squared_length(detail), tissue) / (sum(tissue) + 1e-9));
+  const Field squares_of_detail = squared_length(detail);
+  const std::vector<double> totals =
+      sums({{&tissue}, {&tissue, &squares_of_detail}, {&tissue, &found.looseness}});
+  found.bending_um = std::sqrt(totals[1] / (totals[0] + 1e-9));
+  found.mean_looseness = totals[2] / (totals[0] + 1e-9);
   // A solver's voxel is a mean of the specimen's, which places an edge to a part of its size.
   found.voxel_um =
       std::max(std::cbrt(alignment.specimen_grid.voxel_volume_um3()) / size_of(alignment.specimen_from_atlas),
@@ -119,7 +123,7 @@ Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution
 
   found.spread_um = scaled(found.looseness.copy(),
                            kPerBending * found.bending_um * (1 + kSpreadOfRim * pyramid.findings().rim));
-  const Field of_voxels = scaled(product(found.looseness, found.looseness), kPerVoxel * found.voxel_um);
+  const Field of_voxels = scaled(found.looseness.copy(), kPerVoxel * found.voxel_um * found.mean_looseness);
   Field squares = scaled(product(found.spread_um, found.spread_um), 1, std::pow(kAnatomyUm * scale, 2));
   add_product(squares, 1, of_voxels, of_voxels);
   found.um = square_root(std::move(squares));

@@ -10,6 +10,7 @@ struct Uncertainty {
   Grid grid;
   /// From 0 to 1: the share of a disturbance of the map that a new solve leaves in place.
   Field looseness;
+  double mean_looseness = 0;  ///< over the tissue
   /// How much this animal's map has had to bend, and the voxels that showed it. Both are in the atlas's µm.
   double bending_um = 0, voxel_um = 0;
   /// The error that the solver may have made: the looseness, for disturbances as large as the animal's own.
