@@ -7,9 +7,9 @@
 namespace pellucid {
 namespace {
 
-constexpr std::array kFindingNames{std::pair{"foreign", &Findings::foreign},
-                                   std::pair{"excluded", &Findings::excluded},
-                                   std::pair{"fluid", &Findings::fluid}};
+constexpr std::array kFindingNames{
+    std::pair{"foreign", &Findings::foreign}, std::pair{"excluded", &Findings::excluded},
+    std::pair{"fluid", &Findings::fluid}, std::pair{"faces", &Findings::faces}};
 
 }  // namespace
 

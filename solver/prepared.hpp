@@ -21,6 +21,9 @@ struct Findings {
   std::optional<Field> excluded;  ///< by the user's mask
   std::optional<Field> fluid;     ///< in the ventricles, and a little around
   double rim = 0;                 ///< whether a stained rim hid the outer layers
+  /// Flat faces, such as a blade's. They were imaged, but are left out of `seen`, so that the fit ignores
+  /// them.
+  std::optional<Field> faces{};
 };
 
 /// The levels that are too fine to be held, and so are read a few planes at a time.

@@ -92,8 +92,9 @@ void check_job(const AlignJob& job, const Grid& specimen, const Grid& atlas) {
 struct FirstLook {
   Volume image;
   Field usable;
-  double scale;     ///< a guess at its length over a mouse brain's
-  Shading shading;  ///< all that a specimen needs without the tissue model
+  std::optional<Volume> faces;  ///< flat ones, if it has any
+  double scale;                 ///< a guess at its length over a mouse brain's
+  Shading shading;              ///< all that a specimen needs without the tissue model
 };
 
 /// The stage's steps, and what they share.
@@ -131,8 +132,11 @@ class Aligner {
                        : shading.normalised(std::move(image.values), image.grid, image.space_from_grid);
     alignment_.tissue_mm3 =
         dot(above(image.values, kTissueThreshold), usable) * image.grid.voxel_volume_um3() * 1e-9;
+    std::optional<Volume> faces;
+    if (settings_.tissue_model) faces = {flat_faces(image, scale), image.grid, image.space_from_grid};
+    if (faces && sum(faces->values) == 0) faces.reset();
     stop_if_asked();
-    return {std::move(image), std::move(usable), scale, std::move(shading)};
+    return {std::move(image), std::move(usable), std::move(faces), scale, std::move(shading)};
   }
 
   /// Chooses the solver's grids, and puts the atlas on the finest that is held.
@@ -166,7 +170,7 @@ class Aligner {
 
   /// Cleans the specimen and moves it by the map. Returns what that did to its values, if finer levels need
   /// it.
-  std::optional<Correction> prepare_specimen(const Shading& shading, Prepared& prepared) {
+  std::optional<Correction> prepare_specimen(const FirstLook& first, Prepared& prepared) {
     const Grid& grid = prepared.atlas.grid;
     prepared.seen = masks_.usable(grid, map());
     prepared.findings.grid = no_finer_than(grid, kFindingsUm * survey_.recipe().scale);
@@ -181,16 +185,17 @@ class Aligner {
     if (settings_.tissue_model) {
       response = clean(stack, prepared);
     } else {
-      stack.values = shading.normalised(std::move(stack.values), stack.grid, stack.space_from_grid);
+      stack.values = first.shading.normalised(std::move(stack.values), stack.grid, stack.space_from_grid);
     }
     if (settings_.destripe) stack.values = destriped(std::move(stack.values), stack.grid, specimen_scale());
     engine_.pool().trim();
     AffineSamples samples = stack.sampled(grid, map());
     prepared.specimen = std::move(samples.values[0]);
     multiply(prepared.seen, samples.inside);
+    if (first.faces) hide_faces(*first.faces, prepared);
     if (!has_finer) return std::nullopt;
     return response ? correction_on(grid, map(), stack, recorded, *response, specimen_scale())
-                    : Correction::of(shading, grid, map());
+                    : Correction::of(first.shading, grid, map());
   }
 
   void write_finer_levels(Correction correction, const Prepared& prepared, FieldWriter& file) const {
@@ -229,7 +234,7 @@ class Aligner {
     if (settings_.grid_size > 0)
       padded = atlas_on(survey_.grid_around_brain(kFindingsUm * survey_.recipe().scale));
     Field usable = first.usable.copy();
-    if (settings_.tissue_model) add_product(usable, -1, usable, flat_faces(first.image, first.scale));
+    if (first.faces) add_product(usable, -1, usable, first.faces->values);
     AffineResult found = search_affine(first.image, usable, padded ? *padded : held, atlas_.ontology(),
                                        landmarks, job_, context_.log);
     alignment_.specimen_from_atlas = found.specimen_from_atlas;
@@ -238,6 +243,14 @@ class Aligner {
     alignment_.score = found.score;
     alignment_.doubts = std::move(found.doubts);
     report(alignment_, context_.log);
+  }
+
+  /// A cut face would else be drawn toward the atlas's nearest surface, and stretch the piece.
+  void hide_faces(const Volume& faces, Prepared& prepared) const {
+    const Grid& grid = prepared.atlas.grid;
+    const Field hidden = product(faces.sampled(grid, map()).values[0], prepared.seen);
+    add_to(prepared.seen, -1, hidden);
+    prepared.findings.faces = resampled(hidden, grid, prepared.findings.grid, Boundary::kIgnored);
   }
 
   /// Replaces the raw stack by the tissue model's clean one, and enters what the model found.
@@ -277,7 +290,7 @@ void align(const AlignJob& job, const Context& context) {
   Prepared prepared = aligner.prepare_atlas();
   PreparedWriter output(prepared.atlas, job.prepared_output, job.provenance);
   aligner.place(first, prepared);
-  if (std::optional<Correction> correction = aligner.prepare_specimen(first.shading, prepared))
+  if (std::optional<Correction> correction = aligner.prepare_specimen(first, prepared))
     aligner.write_finer_levels(std::move(*correction), prepared, output.file());
   output.publish(prepared);
   aligner.finish();

@@ -15,9 +15,10 @@ constexpr double kCurvatureLeft = 0.6;
 constexpr double kReach = 2;
 /// Below this, a step is smoothed before it can fold the map.
 constexpr double kLeastJacobian = 0.08;
-/// β grows as these powers of a level's voxel. The second is for unlike images on levels below 100 µm, whose
-/// residual is more and more their own texture, so that eight voxels tell little more than one did.
-constexpr double kStiffening = 3.5, kStiffeningBelow = 0.5;
+/// β grows as these powers of a level's voxel. The second is for unlike images on levels above 100 µm, which
+/// would else hand the finest a map that it needs a hundred steps to unbend. The third is for those below,
+/// whose residual is more and more their own texture, so that eight voxels tell little more than one did.
+constexpr double kStiffening = 3.5, kStiffeningAbove = 2, kStiffeningBelow = 0.5;
 /// Per millimetre of a mouse: small enough to leave what the affine map missed nearly free.
 constexpr double kKappa = 0.1;
 /// Around a landmark, the spring over the image's typical curvature, and its reach in nodes.
@@ -83,7 +84,9 @@ class LocalFitLevel final : public Level {
 
   Regulariser regulariser(double beta) const override {
     // A coarse voxel is one observation of a large volume, so the same prior weighs more against it.
-    const double power = recipe_.unlike_contrast && coarseness() < 1 ? kStiffeningBelow : kStiffening;
+    const double power = !recipe_.unlike_contrast ? kStiffening
+                         : coarseness() > 1       ? kStiffeningAbove
+                                                  : kStiffeningBelow;
     const double stiffening = std::pow(coarseness(), power) / RegisterSettings::folding(recipe_.scale);
     return {beta * stiffening, static_cast<int>(settings_.regulariser_order), kKappa,
             settings_.beta_divergence * stiffening};

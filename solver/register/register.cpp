@@ -9,11 +9,12 @@
 namespace pellucid {
 namespace {
 
-Index level_count(const Prepared& prepared, const RegisterSettings& settings) {
+Index level_count(const Prepared& prepared, const RegisterSettings& settings, Coverage coverage) {
   const Grid& grid = prepared.finest_grid();
-  Index levels = settings.levels > 0
-                     ? settings.levels
-                     : 1 + doublings(std::cbrt(grid.voxel_volume_um3()), prepared.atlas.recipe.scale);
+  // A piece may be only a few of the coarsest voxels thick, and the search has placed it at those already.
+  const Index coarser = doublings(std::cbrt(grid.voxel_volume_um3()), prepared.atlas.recipe.scale) -
+                        (coverage == Coverage::kPartial ? 1 : 0);
+  Index levels = settings.levels > 0 ? settings.levels : 1 + std::max<Index>(coarser, 0);
   while (levels > 1 && std::ranges::min(grid.shape) >> (levels - 1) < 8) --levels;
   return levels;
 }
@@ -54,7 +55,8 @@ void register_images(const RegisterJob& job, const Context& context) {
       settings.similarity == Similarity::kLocalFit
           ? local_fit_levels(images(), prepared.landmarks, settings, field_budget(engine.device(), context))
           : squared_difference_levels(prepared, settings);
-  const Solution solution = solve_levels(make_level, level_count(prepared, settings), job, context);
+  const Solution solution =
+      solve_levels(make_level, level_count(prepared, settings, record.alignment.coverage), job, context);
   engine.pool().trim();
   // The disk saves these while the fit is judged.
   FieldWriter file(job.transform_output, transform_format::kKind, job.provenance, context.ranks);

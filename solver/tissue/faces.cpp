@@ -1,6 +1,7 @@
 #include "solver/tissue/faces.hpp"
 
 #include "solver/operators/arithmetic.hpp"
+#include "solver/operators/statistics.hpp"
 #include "solver/tissue/expectation.hpp"
 #include "solver/tissue/seams.hpp"
 
@@ -16,6 +17,8 @@ constexpr double kFaintSlope = 0.1;
 /// The share of a plane's surroundings that is such an edge, in a face; a brain's own reach 0.36. Then the
 /// share that is a face, at its fringe.
 constexpr double kFaceShare = 0.6, kFringeShare = 0.03;
+/// The share of the surroundings that is a face, up to about 2 mm behind one.
+constexpr double kBehindShare = 0.003;
 
 }  // namespace
 
@@ -36,10 +39,15 @@ Field flat_faces(const Volume& brightness, double scale) {
     const Grid patches = patches_across(grid, axis, kFlatUm * scale / 2);
     const Field facing = product(above(combined(1, squares[axis], -kFacing, total), 0),
                                  above(squares[axis], kFaintSlope * kFaintSlope));
-    const Field share = Resampler(engine, grid, patches, sigma_um, Boundary::kZero)(facing);
-    const Field around =
-        Resampler(engine, patches, grid, sigma_um, Boundary::kZero)(above(share, kFaceShare));
-    add_to(faces, 1, above(around, kFringeShare));
+    const Resampler to_patches(engine, grid, patches, sigma_um, Boundary::kZero),
+        from_patches(engine, patches, grid, sigma_um, Boundary::kZero);
+    const Field flat = above(to_patches(facing), kFaceShare);
+    if (sum(flat) == 0) continue;
+    add_to(faces, 1, above(from_patches(flat), kFringeShare));
+    // The empty planes behind a face are no part of the medium that shows the brain's surface.
+    const Field near = above(blurred(flat, patches, kFlatUm * scale, Boundary::kZero), kBehindShare);
+    add_product(faces, 1, resampled(near, patches, grid, Boundary::kIgnored),
+                below(from_patches(to_patches(above(image, kTissueThreshold))), kFringeShare));
   }
   return above(resampled(faces, grid, brightness.grid, Boundary::kIgnored), kFringeShare);
 }

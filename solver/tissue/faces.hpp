@@ -4,7 +4,7 @@
 
 namespace pellucid {
 
-/// 1 at and around wide, flat faces that lie within some degrees of the stack's own planes: a blade's cut,
+/// 1 at and behind wide, flat faces that lie within some degrees of the stack's own planes: a blade's cut,
 /// the side of a block of agarose, a holder's plate. Their edges are the strongest in the stack, and none is
 /// anatomy.
 ///

@@ -151,7 +151,12 @@ void gather_evidence(ImagePyramid& pyramid, const Solution& solution, const Onto
   pyramid.set_gains(pyramid.gains(), number);
   const ImagePyramid::Images& images = pyramid.at(number);
   const Grid& grid = images.atlas.grid;
-  const Fields specimen = warped(images.specimen, grid, solution, grid);
+  Fields specimen = warped(images.specimen, grid, solution, grid);
+  const Field compared = specimen[1].copy();
+  if (const Findings& findings = pyramid.findings(); findings.faces) {
+    add_to(specimen[1], 1, warped({&*findings.faces, 1}, findings.grid, solution, grid)[0]);
+    specimen[1] = clamped(std::move(specimen[1]), 0, 1);
+  }
   const TissueClasses classes = pyramid.classify(number, specimen[0], specimen[1]);
   const FineClasses found = refined(classes, pyramid, number, specimen[0]);
   const Amendments amendments =
@@ -168,7 +173,7 @@ void gather_evidence(ImagePyramid& pyramid, const Solution& solution, const Onto
   evidence.fit = fit_inside(evidence, pyramid, number, specimen[0], pyramid.on_level(number, intact));
   const Uncertainty uncertainty = estimate_uncertainty(
       pyramid, solution, alignment,
-      product(intact, resampled(specimen[1], grid, pyramid.expectation(number).grid, Boundary::kIgnored)));
+      product(intact, resampled(compared, grid, pyramid.expectation(number).grid, Boundary::kIgnored)));
   evidence.uncertainty = resampled(uncertainty.um, uncertainty.grid, grid, Boundary::kIgnored);
 
   add_measures(evidence, record.measures);
