@@ -10,6 +10,7 @@ specimen:                         # shared, unless a specimen says otherwise
 #   cells: {channel: cfos, diameter_um: 12}
 atlas:
   name: allen_mouse_25um
+# registration: {template: study} # also compare each animal with their mean; a new animal then changes all results
 output: results
 export:
   resolution_um: 10

@@ -14,7 +14,7 @@ namespace {
 
 // u² = anatomy² + looseness² ((per bending · bending)² + (per voxel · voxel · mean looseness)²)
 // benchmarks/calibrate_uncertainty.py fits these three. The first is in µm of a mouse.
-constexpr double kAnatomyUm = 100, kPerBending = 4, kPerVoxel = 13;
+constexpr double kAnatomyUm = 41, kPerBending = 4.7, kPerVoxel = 14.7;
 /// A stained rim moves the surface, which no solve can tell. Such brains err by this much more.
 constexpr double kSpreadOfRim = 0.4;
 
@@ -121,10 +121,11 @@ Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution
       std::max(std::cbrt(alignment.specimen_grid.voxel_volume_um3()) / size_of(alignment.specimen_from_atlas),
                alignment.resolution_um / 2);
 
-  found.spread_um = scaled(found.looseness.copy(),
-                           kPerBending * found.bending_um * (1 + kSpreadOfRim * pyramid.findings().rim));
+  found.spread_um =
+      scaled(found.looseness.copy(), found.bending_um * (1 + kSpreadOfRim * pyramid.findings().rim));
   const Field of_voxels = scaled(found.looseness.copy(), kPerVoxel * found.voxel_um * found.mean_looseness);
-  Field squares = scaled(product(found.spread_um, found.spread_um), 1, std::pow(kAnatomyUm * scale, 2));
+  Field squares = scaled(product(found.spread_um, found.spread_um), kPerBending * kPerBending,
+                         std::pow(kAnatomyUm * scale, 2));
   add_product(squares, 1, of_voxels, of_voxels);
   found.um = square_root(std::move(squares));
   return found;

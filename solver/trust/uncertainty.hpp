@@ -13,7 +13,7 @@ struct Uncertainty {
   double mean_looseness = 0;  ///< over the tissue
   /// How much this animal's map has had to bend, and the voxels that showed it. Both are in the atlas's µm.
   double bending_um = 0, voxel_um = 0;
-  /// The error that the solver may have made: the looseness, for disturbances as large as the animal's own.
+  /// What the solves leave of disturbances as large as the animal's own bending.
   Field spread_um;
   /// With what the solver cannot see: the distance within which the truth lies nine times in ten.
   Field um;

@@ -30,7 +30,7 @@ TEST_CASE("Each measure alone can spoil a verdict, and names a cure") {
       {{"median_uncertainty_um", 450, "doubtful", "specimen.landmarks"},
        {"median_uncertainty_um", 2000, "failed", "specimen.landmarks"},
        {"median_uncertainty_um", NAN, "failed", "specimen.landmarks"},
-       {"median_spread_um", 150, "doubtful", "registration.template"},
+       {"median_spread_um", 38, "doubtful", "registration.template"},
        {"p95_uncertainty_um", 1500, "doubtful", "specimen.landmarks"},
        {"distance_to_go", 20, "doubtful", "registration.max_newton_steps"},
        {"folded_share", 5e-5, "good", "off by a voxel"},
@@ -52,13 +52,13 @@ TEST_CASE("Uncertainty is judged by the size of the atlas's brain") {
 
 TEST_CASE("Coarse voxels are allowed more uncertainty, and fine ones no less") {
   RegistrationRecord record = sound_record();
-  record.measures["median_spread_um"] = 120;
+  record.measures["median_spread_um"] = 30;
   record.measures["evidence_voxel_um"] = 10;
   CHECK_THAT(judged(record), StartsWith("good"));
-  record.measures["median_spread_um"] = 150;
+  record.measures["median_spread_um"] = 38;
   record.measures["evidence_voxel_um"] = 200;
   CHECK_THAT(judged(record), StartsWith("good"));
-  record.measures["median_spread_um"] = 200;
+  record.measures["median_spread_um"] = 50;
   CHECK_THAT(judged(record), StartsWith("doubtful"));
 }
 
