@@ -53,7 +53,7 @@ Field medium_in(const Field& signal, const Field& shell, const Grids& grids) {
 
 /// The gain's term for depth. A stain that has not soaked through fades alike all around the brain. Divides
 /// out that profile as far as the surface outshines the inside, and returns how plainly it does, from 0 to 1.
-double level_by_depth(Field& brightness, const Field& relative, const Expectation& expected,
+double level_by_depth(Field& brightness, const Field& relative, double glow, const Expectation& expected,
                       const Grids& grids) {
   // The surface's brightness over the inside's, from where to where it becomes a rim. Anatomy reaches 1.3.
   constexpr double kNoRim = 1.7, kRim = 2.1;
@@ -75,7 +75,9 @@ double level_by_depth(Field& brightness, const Field& relative, const Expectatio
     const double excess = voxels[bin] < kLeastVoxels ? 0 : std::log(mean_at(bin) / mean_at(kBins - 1));
     profile[bin] = std::max(profile[bin + 1], static_cast<float>(excess));
   }
-  const double share = std::clamp((std::exp(profile[0]) - kNoRim) / (kRim - kNoRim), 0.0, 1.0);
+  // A medium as bright as tissue hides the depth, and would itself pass for a rim.
+  const double share = std::clamp((std::exp(profile[0]) - kNoRim) / (kRim - kNoRim), 0.0, 1.0) *
+                       std::clamp(2 - glow / kTissueThreshold, 0.0, 1.0);
   if (share == 0) return 0;
   const Field gain =
       exponential(scaled(looked_up(clamped(scaled(depth.copy(), kBins), 0, kBins - 1), profile), share));
@@ -133,13 +135,13 @@ CleanStack clean_stack(const Volume& raw, const Field& usable, const AtlasImages
   const Field relative = quotient(signal.copy(), shade);
 
   Field brightness = clamped(quotient(std::move(fine_signal), grids.fine(shade)), 0);
-  clean.rim = level_by_depth(brightness, relative, expected, grids);
+  const double glow = sum(expected.shell) < 1 ? 0 : median(signal, expected.shell);
+  clean.rim = level_by_depth(brightness, relative, glow, expected, grids);
   brightness = toned_down(brightness, grids);
   multiply(brightness, grids.fine(complement(product(medium, expected.core))));
   clean.image = {std::move(brightness), raw.grid, raw.space_from_grid};
 
   // Outside the brain, what glows like the medium or outshines all tissue is no tissue.
-  const double glow = sum(expected.shell) < 1 ? 0 : median(signal, expected.shell);
   const Field no_tissue = glow > kLeastGlow ? expected.outside.copy()
                                             : product(above(relative, kBrightestOutside), expected.outside);
   const Field lit = product(product(above(relative, kTissueThreshold), seen), complement(medium.copy()));
