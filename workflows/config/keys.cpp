@@ -295,7 +295,8 @@ std::vector<Key> keys_of(Config& config) {
       {{"registration.template", template_binding(config.registration_template),
         "`study` adds the mean of a study's own animals to what each is compared with, and saves it in the "
         "study's "
-        "`template` folder. The path of such a folder uses that mean again."}},
+        "`template` folder. The path of such a folder uses that mean again.",
+        Redoes::kRegisterByContents}},
       registration_keys(config.align, config.registration),
       export_keys(config.exports),
       resources_keys(config.resources)};

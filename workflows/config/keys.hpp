@@ -10,6 +10,7 @@ enum class Redoes {
   kNamedSteps,  ///< those that ask for the key by name, if any
   kAlign,
   kRegister,
+  kRegisterByContents,  ///< the key names a file, which counts by what it holds and not by where it lies
 };
 
 /// The one declaration of a YAML key. Its default is what its variable holds beforehand.
