@@ -18,7 +18,8 @@ constexpr double kNever = HUGE_VAL;
 /// the uncertainty, and tells sound fits from wrong ones best.
 constexpr Limits kMedianSpreadUm{31.25, kNever}, kMedianUncertaintyUm{400, 1000},
     kHighUncertaintyUm{850, kNever};
-/// Coarser voxels than this, in µm of a mouse, promise less. The limits then grow as their square root.
+/// Coarser voxels than this, in µm of a mouse, promise less. The limits of doubt then grow as their square
+/// root, and those of failure in proportion, so that coarse voxels alone fail no fit.
 constexpr double kFineVoxelUm = 100;
 /// The last step of the finest level, over its tolerance.
 constexpr Limits kDistanceToGo{6, kNever};
@@ -44,17 +45,19 @@ class Judge {
   void weigh_uncertainty() {
     const double scale = measure("atlas_scale", 1), median = measure("median_uncertainty_um"),
                  high = measure("p95_uncertainty_um");
-    const double unit =
-        scale * std::sqrt(std::max(1.0, measure("evidence_voxel_um") / (kFineVoxelUm * scale)));
+    const double coarseness = std::max(1.0, measure("evidence_voxel_um") / (kFineVoxelUm * scale));
+    const auto scaled = [&](const Limits& limits) {
+      return Limits{limits.doubtful * scale * std::sqrt(coarseness), limits.failed * scale * coarseness};
+    };
     const char* cure = is_piece() ? "Give specimen.landmarks, or specimen.contains and specimen.side."
                                   : "Look at the report's map of it, and give specimen.landmarks or an "
                                     "ignore_mask there. In a study, "
                                     "try `registration.template: study`.";
     const std::string loose = fmt::format(
         "The image holds the map loosely: half of the tissue may be off by over {:.0f} µm. {}", median, cure);
-    if (!weigh(median / unit, kMedianUncertaintyUm, loose) &&
-        !weigh(measure("median_spread_um") / unit, kMedianSpreadUm, loose)) {
-      weigh(high / unit, kHighUncertaintyUm,
+    if (!weigh(median, scaled(kMedianUncertaintyUm), loose) &&
+        !weigh(measure("median_spread_um"), scaled(kMedianSpreadUm), loose)) {
+      weigh(high, scaled(kHighUncertaintyUm),
             fmt::format("A twentieth of the tissue may be off by over {:.0f} µm. {}", high, cure));
     }
     weigh(measure("distance_to_go"), kDistanceToGo,

@@ -29,12 +29,10 @@ void add_if_fitted(StudyGraph& study, const Config& config) {
   study.specimens.pop_back();
 }
 
-/// Root only.
+/// `context` is the root's alone.
 void update_template(const std::vector<Config>& chosen, const Config& any, const Failures& failures,
                      const Context& context) {
-  Context alone = context_for(any, context);
-  alone.ranks = {};
-  StudyGraph study(alone);
+  StudyGraph study(context);
   for (const Config& member : *any.template_members) {
     const std::string& name = member.specimen.name;
     // The chosen may have arrays in the place of files.
@@ -76,7 +74,9 @@ void run_study(const std::vector<Config>& chosen, const RunRequest& request, con
     context.log.info("Error in '{}': {}", config.specimen.name, outcome.message);
     failures[config.specimen.name] = outcome;
   }
-  do_on_root(context, [&] { update_template(chosen, *member, failures, context); });
+  Context alone = context_for(*member, context);
+  alone.ranks = {};
+  do_on_root(context, [&] { update_template(chosen, *member, failures, alone); });
 
   RunRequest rest = request;
   if (rest.redo_from) rest.redo_from = std::max(*rest.redo_from, Stage::kRegister);
