@@ -16,7 +16,7 @@ constexpr double kStiffeningPerSwing = 1.35;
 
 }  // namespace
 
-SharedSpectrum Acceleration::start_after(SharedSpectrum end) {
+SharedSpectrum Acceleration::start_after(const SharedSpectrum& end) {
   const SharedSpectrum before = std::exchange(last_end_, end);
   return before ? shared(combined(1 + kMomentum, *end, -kMomentum, *before)) : end;
 }

@@ -13,7 +13,7 @@ namespace pellucid {
 class Acceleration {
  public:
   /// Where the next step starts, after the last one has ended at `end`.
-  SharedSpectrum start_after(SharedSpectrum end);
+  SharedSpectrum start_after(const SharedSpectrum& end);
   /// Takes the change that a step made to the map, weighed by where it matters. Collective.
   void observe(Fields step);
 
