@@ -55,7 +55,7 @@ double error_in_tissue(const Field& image) {
   return std::sqrt(dot(product(off, off), tissue) / sum(tissue));
 }
 
-TEST_CASE("The tissue model evens out the light, whatever the medium") {
+TEST_CASE("The tissue model evens out the light, whatever the medium", "[cpu]") {
   Engine engine = test_engine();
   const double medium = GENERATE(0.0, 0.5, 1.6);
   const Scene scene = [&](const Real3& x) {
@@ -99,7 +99,7 @@ TEST_CASE("A mass is a lesion, bright or dark, on one side or on the midline", "
   CHECK(value_at(found.lesion, kRightGrey) == 0);
 }
 
-TEST_CASE("A label of any brightness costs no tissue, and is no lesion") {
+TEST_CASE("A label of any brightness costs no tissue, and is no lesion", "[cpu]") {
   Engine engine = test_engine();
   const double label = GENERATE(3, 30, 300);
   // It fills one structure, and a layer that no structure of the atlas follows.
@@ -112,7 +112,7 @@ TEST_CASE("A label of any brightness costs no tissue, and is no lesion") {
   CHECK(value_at(cleaned(engine, scene).image, kLeftGrey) == Approx(brightness_at(kLeftGrey)).margin(0.3));
 }
 
-TEST_CASE("Ventricles widen by degrees, and a crack through one is a gap") {
+TEST_CASE("Ventricles widen by degrees, and a crack through one is a gap", "[cpu]") {
   Engine engine = test_engine();
   const auto fluid_beyond = [&](double width_um) {
     return mm3(Classes(engine, [&](const Real3& x) {
@@ -154,7 +154,7 @@ TEST_CASE("A stained rim is found and divided out") {
   CHECK(cleaned(engine, brightness_at).rim == 0);
 }
 
-TEST_CASE("Stripes along any axis are divided out, and a brain without them is left alone") {
+TEST_CASE("Stripes along any axis are divided out, and a brain without them is left alone", "[cpu]") {
   Engine engine = test_engine();
   const int axis = GENERATE(0, 1, 2);
   const Volume striped = stack_of(engine, [&](const Real3& x) {
