@@ -48,7 +48,7 @@ RegisterSettings RegisterSettings::of(Preset preset) {
   settings.displacement_tolerance = preset == Preset::kMri ? 0.008 : 0.014;
   settings.beta = preset == Preset::kMri ? 0.02 : 0.06;
   settings.velocity_spacing_um = preset == Preset::kMri ? 500 : 400;
-  settings.window_um = preset == Preset::kMri ? 250 : 300;
+  settings.window_um = preset == Preset::kMri ? 250 : 240;
   return settings;
 }
 

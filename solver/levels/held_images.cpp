@@ -6,8 +6,9 @@
 namespace pellucid {
 namespace {
 
-/// Makes the weight at the surface about a quarter of that inside.
-constexpr double kSurfaceDistrust = 11;
+/// These make the weight at the surface about a quarter of that inside, and next to nothing under a stained
+/// rim.
+constexpr double kSurfaceDistrust = 11, kRimDistrust = 1000;
 /// In µm of a mouse. Looks learnt on coarser levels would fix the cortex where it first lay.
 constexpr double kCoarsestToLearnUm = 300;
 /// The map has made most of a level's way after this many steps, and the tissue model is fitted once more.
@@ -15,9 +16,10 @@ constexpr Index kStepsToSecondFit = 3;
 
 /// The surface is the strongest edge, but a bright rim or the meninges shift it. At full weight, the cortex
 /// would slide to wherever it has the thickness that this suggests.
-Field trust_by_depth(const Field& brain) {
+Field trust_by_depth(const Field& brain, double rim) {
   Field surface = product(brain, complement(brain.copy()));
-  return quotient(Field(brain.engine(), brain.shape(), 1), scaled(std::move(surface), kSurfaceDistrust), 1);
+  return quotient(Field(brain.engine(), brain.shape(), 1),
+                  scaled(std::move(surface), kSurfaceDistrust + rim * kRimDistrust), 1);
 }
 
 }  // namespace
@@ -42,13 +44,14 @@ HeldImages::HeldImages(ImagePyramid& pyramid, Index number, const MapGeometry& m
 
 void HeldImages::warp(const Fields& u) {
   map_.warp(to_images_(u, fit_.columns()), images_.atlas.grid, degree_, fit_.columns())
-      .interpolate(images_.specimen, warped_);
+      .interpolate(std::span(images_.specimen).first(warped_.size()), warped_);
 }
 
 void HeldImages::set_intact(Field intact) {
   intact_ = std::move(intact);
   trust_ = pyramid_.on_level(number_, intact_);
-  if (pyramid_.atlas().recipe.label_features) multiply(trust_, trust_by_depth(images_.atlas.features[1]));
+  if (pyramid_.atlas().recipe.label_features)
+    multiply(trust_, trust_by_depth(images_.atlas.features[1], pyramid_.findings().rim));
 }
 
 void HeldImages::weigh_tissue() {

@@ -2,6 +2,7 @@
 
 #include <numbers>
 
+#include "solver/images/margins.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
 
@@ -10,8 +11,6 @@ namespace {
 
 /// In µm of a mouse: the margin that is kept from a loss, which on coarse levels is the last many voxels.
 constexpr double kTornEdgeUm = 300, kTornEdgeVoxels = 1.3;
-/// The share of that margin which is lost, where a voxel's weight is 0 and where it is 1.
-constexpr double kNearLoss = 0.2, kClearOfLoss = 0.02;
 /// In the model's voxels: how far the map is off when the model is refitted.
 constexpr double kErrorVoxels = 0.75;
 
@@ -22,6 +21,31 @@ Field every_second(const Field& field) {
   return Resampler(field.engine(), {shape}, odd_voxels, {}, Boundary::kZero)(field);
 }
 
+/// A blade's face gets no weight, but blur and interpolation would still carry its darkness into the tissue
+/// beside it. That would push the face out of view, and stretch a slab by a sixth.
+Field continued_through_faces(const Prepared& prepared) {
+  const Grid& grid = prepared.atlas.grid;
+  const Field clear = ramp(prepared.seen, share_at_depth(1), 1);
+  const Field hidden =
+      product(above(resampled(*prepared.findings.faces, prepared.findings.grid, grid, Boundary::kIgnored), 0),
+              complement(clear.copy()));
+  const Field beside =
+      local_mean(prepared.specimen, clear, grid, kModelVoxelUm * prepared.atlas.recipe.scale, 0);
+  Field continued = prepared.specimen.copy();
+  add_product(continued, 1, hidden, combined(1, beside, -1, prepared.specimen));
+  return continued;
+}
+
+Fields specimen_of(Prepared& prepared) {
+  const double offset = prepared.atlas.recipe.log_offset;
+  const bool cut = prepared.findings.faces.has_value();
+  Fields specimen =
+      only(logarithm(cut ? continued_through_faces(prepared) : std::move(prepared.specimen), offset));
+  specimen.push_back(std::move(prepared.seen));
+  if (cut) specimen.push_back(logarithm(std::move(prepared.specimen), offset));
+  return specimen;
+}
+
 }  // namespace
 
 ImagePyramid::ImagePyramid(Prepared& prepared, const Ontology& ontology, Coverage coverage)
@@ -30,9 +54,7 @@ ImagePyramid::ImagePyramid(Prepared& prepared, const Ontology& ontology, Coverag
       finer_(prepared.finer),
       ontology_(ontology),
       coverage_(coverage) {
-  Fields specimen = only(logarithm(std::move(prepared.specimen), atlas_.recipe.log_offset));
-  specimen.push_back(std::move(prepared.seen));
-  levels_.push_back({atlas_.level(ontology, coverage), std::move(specimen)});
+  levels_.push_back({atlas_.level(ontology, coverage), specimen_of(prepared)});
   if (prepared.study_template) {
     study_feature_ = std::ssize(levels_[0].atlas.features);
     levels_[0].atlas.features.push_back(std::move(*prepared.study_template));
@@ -92,9 +114,7 @@ TissueClasses ImagePyramid::classify(Index number, const Field& warped, const Fi
 Field ImagePyramid::intact(Index number, const TissueClasses& classes) {
   const Grid& grid = at(model_level(number)).atlas.grid;
   const double margin_um = std::max(kTornEdgeUm * atlas_.recipe.scale, kTornEdgeVoxels * grid.spacing_um[0]);
-  const Field losses =
-      blurred(combined(1, classes.gap, 1, classes.lesion), grid, margin_um, Boundary::kIgnored);
-  return ramp(losses, kNearLoss, kClearOfLoss);
+  return complement(grown(combined(1, classes.gap, 1, classes.lesion), grid, margin_um));
 }
 
 Field ImagePyramid::present(Index number, const Field& warped) {

@@ -16,8 +16,10 @@ class ImagePyramid {
  public:
   struct Images {
     AtlasLevel atlas;
-    Fields specimen;  ///< its logarithm, and where it was seen
-    Field codes{};    ///< below the finest level: the regions at its voxels' centres
+    /// Its logarithm, and where it was seen. Behind a blade's faces the first goes on as the tissue does, and
+    /// a third has the logarithm as it was imaged.
+    Fields specimen;
+    Field codes{};  ///< below the finest level: the regions at its voxels' centres
   };
 
   /// Takes the specimen's fields out of `prepared`, which must outlive this.

@@ -30,7 +30,7 @@ class LevelImages : public Resumable {
 };
 
 /// The narrowest window that still pins down a fit to the label features.
-inline constexpr double kLeastWindowVoxels = 3;
+inline constexpr double kLeastWindowVoxels = 2.4;
 /// The width of the local fit's window on a grid.
 double window_um(const ImagePyramid& pyramid, const Grid& grid, const RegisterSettings& settings);
 

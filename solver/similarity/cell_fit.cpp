@@ -19,10 +19,11 @@ constexpr float kSpecimenShare = 0.5F, kSpecimenShareOfUnlike = 0.15F;
 /// A feature whose variance in a window is below this takes its coefficient from the whole image.
 constexpr float kFeatureRidge = 2e-3F, kConstantRidge = 1e-5F;
 
-/// The largest power of two that keeps the cells about a window wide.
-Index cell_size(const Grid& grid, double window_um) {
+/// The largest power of two that keeps the cells about a window wide. A cell has more voxels than moments.
+Index cell_size(const Grid& grid, double window_um, std::size_t features) {
   const double voxels = window_um / std::cbrt(grid.voxel_volume_um3());
-  return static_cast<Index>(std::bit_floor(static_cast<std::size_t>(std::max(2.0, voxels * 1.4))));
+  return static_cast<Index>(
+      std::bit_floor(static_cast<std::size_t>(std::max(features > 1 ? 4.0 : 2.0, voxels * 1.4))));
 }
 
 /// The planes of some rows of cells that a part of the voxels lies in.
@@ -85,7 +86,7 @@ CellFit::CellFit(Engine& engine, const Grid& grid, std::size_t features, double 
       shape_(grid.shape),
       terms_(static_cast<int>(features) + 2),
       unlike_(unlike.value_or(features > 1)),
-      cell_(cell_size(grid, window_um)),
+      cell_(cell_size(grid, window_um, features)),
       force_cell_(force_cell),
       cells_(cells_of(grid, cell_)),
       to_cells_(cell_means(engine, grid, cell_)),

@@ -1,5 +1,6 @@
 #include "solver/tissue/cleaning.hpp"
 
+#include "solver/images/margins.hpp"
 #include "solver/images/scale_limit.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
@@ -82,6 +83,9 @@ double level_by_depth(Field& brightness, const Field& relative, double glow, con
   const Field gain =
       exponential(scaled(looked_up(clamped(scaled(depth.copy(), kBins), 0, kBins - 1), profile), share));
   brightness = quotient(std::move(brightness), gain);
+  // The stain's own line is thinner than the profile resolves, so the outer layers are held to plain tissue.
+  add_product(brightness, -share, ramp(depth, share_at_depth(2), share_at_depth(1)),
+              clamped(scaled(brightness.copy(), 1, -1), 0));
   return share;
 }
 

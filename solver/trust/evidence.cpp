@@ -154,6 +154,7 @@ void gather_evidence(ImagePyramid& pyramid, const Solution& solution, const Onto
   Fields specimen = warped(images.specimen, grid, solution, grid);
   const Field compared = specimen[1].copy();
   if (const Findings& findings = pyramid.findings(); findings.faces) {
+    specimen[0] = std::move(specimen[2]);
     add_to(specimen[1], 1, warped({&*findings.faces, 1}, findings.grid, solution, grid)[0]);
     specimen[1] = clamped(std::move(specimen[1]), 0, 1);
   }

@@ -16,7 +16,7 @@ namespace {
 // benchmarks/calibrate_uncertainty.py fits these three. The first is in µm of a mouse.
 constexpr double kAnatomyUm = 41, kPerBending = 4.7, kPerVoxel = 14.7;
 /// A stained rim moves the surface, which no solve can tell. Such brains err by this much more.
-constexpr double kSpreadOfRim = 0.2;
+constexpr double kSpreadOfRim = 0.35;
 
 /// Each solve has three components. With the smoothing below, three solves leave about a tenth of noise.
 constexpr int kSolves = 3;
