@@ -16,8 +16,8 @@ AffineFit::AffineFit(const Volume& specimen, const Field& usable, AtlasLevel atl
   // Blurred as the atlas's level is, on a grid fine enough to interpolate from.
   const double size =
       hint.size > 0 ? hint.size : std::cbrt(tissue_um3_ / (sum(brain_) * atlas_->grid.voxel_volume_um3()));
-  const double voxel_um = atlas_->grid.spacing_um[0] * size, sigma = 0.35 * voxel_um;
-  const Grid grid = no_finer_than(specimen.grid, 0.6 * voxel_um);
+  const double voxel_um = atlas_->grid.spacing_um[0] * size, sigma = voxel_um / 3;
+  const Grid grid = no_finer_than(specimen.grid, 2 * sigma);
   const Resampler shrink(usable.engine(), specimen.grid, grid, {sigma, sigma, sigma}, Boundary::kIgnored);
   specimen_.push_back(shrink(logarithm(specimen.values.copy(), recipe.log_offset)));
   specimen_.push_back(shrink(usable));

@@ -78,14 +78,12 @@ void compare_with_rival(const Candidate& best, const Candidate& rival, const Pla
 void compare_with_runner_up(const std::vector<Candidate>& found, Placer& placer, const AlignJob& job,
                             AffineResult& result) {
   // In µm of a mouse: nearer than this, the deformation makes up the difference.
-  constexpr double kElsewhereForPieceUm = 1000, kElsewhereForWholeUm = 2000;
-  const double elsewhere_um =
-      job.coverage == Coverage::kPartial ? kElsewhereForPieceUm : kElsewhereForWholeUm;
+  constexpr double kElsewhereUm = 1000;
   const Affine& best = found.front().specimen_from_atlas;
   for (const auto& [map, score] : found) {
-    if (score < kClearLead * found.front().score || placer.distance_um(best, map) < elsewhere_um) continue;
+    if (score < kClearLead * found.front().score || placer.distance_um(best, map) < kElsewhereUm) continue;
     // Edges leave a slab free to slide along the cortex, where brightness leads to one place.
-    if (placer.distance_um(result.specimen_from_atlas, placer.polished(map)) < elsewhere_um) continue;
+    if (placer.distance_um(result.specimen_from_atlas, placer.polished(map)) < kElsewhereUm) continue;
     const Real3 at = placer.centre_in_atlas(map);
     result.doubts.push_back(
         fmt::format("The specimen fits almost as well in another place, around ap {:.1f}, dv {:.1f}, ml "

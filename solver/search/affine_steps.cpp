@@ -1,5 +1,7 @@
 #include "solver/search/affine_steps.hpp"
 
+#include <numbers>
+
 #include "solver/images/scale_limit.hpp"
 #include "solver/operators/linear_system.hpp"
 #include "solver/search/landmarks.hpp"
@@ -34,7 +36,7 @@ double largest_move(const Affine& shift, const Real3& deviation) {
   double largest = 0;
   for (int a = 0; a < 3; ++a) {
     double move = std::abs(shift.offset[a]);
-    for (int j = 0; j < 3; ++j) move += std::abs(shift.linear[a][j]) * 1.5 * deviation[j];
+    for (int j = 0; j < 3; ++j) move += std::abs(shift.linear[a][j]) * std::numbers::sqrt3 * deviation[j];
     largest = std::max(largest, move);
   }
   return largest;

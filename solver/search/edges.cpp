@@ -1,5 +1,6 @@
 #include "solver/search/edges.hpp"
 
+#include "solver/images/margins.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/filter.hpp"
 #include "solver/operators/statistics.hpp"
@@ -24,7 +25,7 @@ Fields edges_of(const Field& image, const Field& usable, const Grid& grid) {
   const double width_um = kSurroundings * voxel_um;
   const Resampler shrink(image.engine(), grid, coarse, {width_um, width_um, width_um}, Boundary::kIgnored);
   const Resampler widen(image.engine(), coarse, grid, {}, Boundary::kIgnored);
-  const Field weight = ramp(blurred(usable, grid, 0.7 * voxel_um, Boundary::kIgnored), 0.8, 1);
+  const Field weight = eroded(usable, grid, 2 * voxel_um / 3);
   const Field near = shrink(weight);
   const auto local_mean = [&](const Field& field) {
     return widen(quotient(shrink(product(field, weight)), near, 1e-4));

@@ -2,16 +2,19 @@
 
 #include <numbers>
 
+#include "solver/images/margins.hpp"
 #include "solver/images/scale_limit.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/search/edges.hpp"
 #include "solver/search/landmarks.hpp"
+#include "solver/tissue/expectation.hpp"
+#include "solver/tissue/gain.hpp"
 
 namespace pellucid {
 namespace {
 
-/// Voxels, in µm of a mouse, on which edges are found and the map is polished, and on which it is refined.
-constexpr double kFineUm = 200, kCoarseUm = 400;
+/// Edges are found and the map is polished on the tissue model's voxels. It is refined on these.
+constexpr double kCoarseUm = 2 * kModelVoxelUm;
 /// Candidates nearer than this, in µm of a mouse, lead to one result.
 constexpr double kSamePlaceUm = 700;
 constexpr double kRadiansPerDegree = std::numbers::pi / 180;
@@ -19,9 +22,10 @@ constexpr double kMostTiltDegrees = 41;
 
 /// How far apart the poses are. A whole brain's outline is found from further off than a piece's inside.
 struct Spacing {
-  double shift_um, size_ratio, tilt_degrees;
+  double shift_um, tilt_degrees;
 };
-constexpr Spacing kWholeSpacing{700, 1.17, 20}, kPieceSpacing{kCoarseUm, 1.14, 16};
+constexpr Spacing kWholeSpacing{kSamePlaceUm, 20}, kPieceSpacing{kCoarseUm, 16};
+constexpr double kSizeRatio = 1.15;
 
 /// Most specimens are near the atlas's size. A score falls by e^-½ at this many e-folds from it.
 constexpr double kSizeSpread = 3;
@@ -49,7 +53,7 @@ Placer::Placer(const Volume& specimen, const Field& usable, const AtlasImages& a
       recipe_(atlas.recipe),
       landmarks_(landmarks),
       job_(job),
-      fine_(halved_to(atlas.level(ontology, job.coverage), kFineUm * recipe_.scale)) {
+      fine_(halved_to(atlas.level(ontology, job.coverage), kModelVoxelUm * recipe_.scale)) {
   const auto shrunk = [&](const Field& field) {
     return resampled(field, atlas.grid, fine_.grid, Boundary::kIgnored);
   };
@@ -82,9 +86,8 @@ std::vector<double> Placer::plausible_sizes(const Spread& brain) const {
   const double least = std::max(kLeastShare * ratios[1], kLeastSize);
   const double most =
       std::min(is_piece() ? kMostShareOfPiece * specimen[2] / atlas[2] : kMostShare * ratios[1], kMostSize);
-  const double step = (is_piece() ? kPieceSpacing : kWholeSpacing).size_ratio;
-  std::vector<double> sizes{std::min(least * std::sqrt(step), kMostSize)};
-  while (sizes.back() * step <= most) sizes.push_back(sizes.back() * step);
+  std::vector<double> sizes{std::min(least * std::sqrt(kSizeRatio), kMostSize)};
+  while (sizes.back() * kSizeRatio <= most) sizes.push_back(sizes.back() * kSizeRatio);
   return sizes;
 }
 
@@ -188,26 +191,23 @@ Affine Placer::polished(const Affine& map) {
 }
 
 std::optional<Field> Placer::usable_without_cuts(const Affine& map) const {
-  // In µm of a mouse: how deep under the atlas's surface darkness is a cut, and the margin that is kept from
-  // it.
-  constexpr double kDepthUm = 250, kMarginUm = 200;
-  // Of typical tissue, and of the piece's volume.
-  constexpr double kDark = 0.2, kLeastCutShare = 0.1;
+  // Of the piece's volume.
+  constexpr double kLeastCutShare = 0.1;
   const Volume depth{
-      blurred(fine_brain_, fine_.grid, kDepthUm * recipe_.scale, Boundary::kZero), fine_.grid, {}};
+      blurred(fine_brain_, fine_.grid, kModelVoxelUm * recipe_.scale, Boundary::kZero), fine_.grid, {}};
   const Field inside =
-      product(above(depth.sampled(specimen_.grid, map.inverse() * specimen_.space_from_grid).values[0], 0.7),
+      product(above(depth.sampled(specimen_.grid, map.inverse() * specimen_.space_from_grid).values[0],
+                    share_at_depth(1)),
               usable_);
-  const auto nearby = [&](const Field& field) {
-    return blurred(field, specimen_.grid, kMarginUm * recipe_.scale * size_of(map), Boundary::kIgnored);
-  };
-  const Field cut = product(above(nearby(below(specimen_.values, kDark)), 0.9), inside);
+  const double margin_um = kModelVoxelUm * recipe_.scale * size_of(map);
+  const Field cut =
+      product(eroded(below(specimen_.values, kDarkestTissue), specimen_.grid, margin_um), inside);
   if (sum(cut) <= kLeastCutShare * sum(inside)) return std::nullopt;
-  return product(usable_, below(nearby(above(nearby(cut), 0.1)), 0.25));
+  return product(usable_, complement(grown(cut, specimen_.grid, 3 * margin_um / 2)));
 }
 
 std::pair<Fields, Field> Placer::placed_edges(const Affine& map) const {
-  const Grid grid = no_finer_than(specimen_.grid, 0.8 * size_of(map) * target_.grid.spacing_um[0]);
+  const Grid grid = no_finer_than(specimen_.grid, size_of(map) * target_.grid.spacing_um[0]);
   Fields images = only(resampled(specimen_.values, specimen_.grid, grid, Boundary::kIgnored));
   images.push_back(resampled(usable_, specimen_.grid, grid, Boundary::kIgnored));
   AffineSamples samples = sample_affine(

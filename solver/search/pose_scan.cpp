@@ -1,5 +1,7 @@
 #include "solver/search/pose_scan.hpp"
 
+#include <numbers>
+
 #include "solver/images/scale_limit.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/search/edges.hpp"
@@ -8,7 +10,7 @@ namespace pellucid {
 namespace {
 
 /// A uniform rod ends √3 standard deviations from its centre.
-constexpr double kLengthPerDeviation = 3.46;
+constexpr double kLengthPerDeviation = 2 * std::numbers::sqrt3;
 /// Edges are pooled over this many steps of the shifts, so that they still meet at the nearest pose tried.
 constexpr double kPooling = 0.55;
 /// The view must hold this share of the most of a contained structure that it could.

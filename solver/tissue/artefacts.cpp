@@ -4,16 +4,19 @@
 #include "solver/operators/filter.hpp"
 #include "solver/operators/statistics.hpp"
 #include "solver/similarity/atlas_images.hpp"
+#include "solver/tissue/gain.hpp"
 
 namespace pellucid {
 namespace {
 
-/// In µm of a mouse: the surroundings of a speck, the least length of a stripe, and its greatest width.
-constexpr double kSurroundingsUm = 150, kStripeLengthUm = 1200, kStripeWidthUm = 120;
+/// In µm of a mouse: specks and stripes are narrower than this.
+constexpr double kNarrowUm = 130;
 /// Of its surroundings: no anatomy is brighter.
 constexpr double kSpeckRatio = 1.7;
-/// Of typical tissue: the range to which the surroundings are held, and the depth of a stripe.
-constexpr double kDimSurroundings = 0.8, kBrightSurroundings = 2.5, kDeepestStripe = 0.25;
+/// Of typical tissue: the dimmest that surroundings are taken for, and the depth of a stripe.
+constexpr double kDimSurroundings = 0.8, kDeepestStripe = 0.25;
+/// The share of a line that must be tissue, for half of its mean to count.
+constexpr double kFewVoxels = 0.15;
 /// An axis has stripes if it has this many times the power of another.
 constexpr double kStripePower = 2;
 /// Makes up for the depth that the clamp and the averaging take from a stripe.
@@ -21,15 +24,10 @@ constexpr double kStripeGain = 1.3;
 
 /// The brightness of the tissue nearby, which neither specks nor the background sway much.
 Field surroundings(const Field& brightness, const Grid& grid, double scale) {
-  Index3 shape = grid.shape;
-  for (int axis = 0; axis < 3; ++axis) {
-    shape[axis] = ceil_div(shape[axis],
-                           std::max<Index>(1, std::llround(kSurroundingsUm * scale / grid.spacing_um[axis])));
-  }
-  const Grid coarse = with_shape(grid, shape);
-  const Field mean = resampled(clamped(brightness.copy(), kDimSurroundings, kBrightSurroundings), grid,
-                               coarse, Boundary::kIgnored);
-  return resampled(blurred(mean, coarse, kSurroundingsUm / 1.5 * scale, Boundary::kIgnored), coarse, grid,
+  const Grid coarse = no_finer_than(grid, kNarrowUm * scale);
+  const Field mean = resampled(clamped(brightness.copy(), kDimSurroundings, kBrightestTissue), grid, coarse,
+                               Boundary::kIgnored);
+  return resampled(blurred(mean, coarse, kNarrowUm * scale, Boundary::kIgnored), coarse, grid,
                    Boundary::kIgnored);
 }
 
@@ -46,18 +44,18 @@ Field despeckled(Field brightness, const Grid& grid, double scale) {
 
 Field destriped(Field brightness, const Grid& grid, double scale) {
   Engine& engine = brightness.engine();
-  const Field tissue = ramp(brightness, kTissueThreshold, 0.6);
+  const Field tissue = beyond(brightness, kTissueThreshold);
   const Field detail =
       product(clamped(scaled(quotient(brightness.copy(), surroundings(brightness, grid, scale)), 1, -1),
                       -kDeepestStripe, kDeepestStripe),
               tissue);
-  const double length_um = kStripeLengthUm * scale;
+  const double length_um = 2 * kLightUm * scale;
   std::array<Grid, 3> lines{grid, grid, grid};
   Fields stripes;
   Real3 power{};
   for (int axis = 0; axis < 3; ++axis) {
     // Means over short runs, and then along the line.
-    const Index run = std::max<Index>(1, std::llround(0.6 * length_um / grid.spacing_um[axis]));
+    const Index run = std::max<Index>(1, std::llround(length_um / 2 / grid.spacing_um[axis]));
     const Grid cells = cells_of(grid, run);
     Grid& line = lines[axis];
     line.shape[axis] = cells.shape[axis];
@@ -69,9 +67,9 @@ Field destriped(Field brightness, const Grid& grid, double scale) {
     const AxisFilter runs =
         AxisFilter::cell_sums(engine, axis, grid.shape[axis], run, 1 / static_cast<double>(run));
     const Field weight = along(runs(tissue));
-    Field stripe = quotient(along(runs(detail)), weight, 0.15);
+    Field stripe = quotient(along(runs(detail)), weight, kFewVoxels);
     // Broad patterns are anatomy.
-    add_to(stripe, -1, blurred(stripe, line, kStripeWidthUm * scale, Boundary::kIgnored));
+    add_to(stripe, -1, blurred(stripe, line, kNarrowUm * scale, Boundary::kIgnored));
     power[axis] = dot(product(stripe, weight), stripe) / (sum(weight) + 1);
     stripes.push_back(std::move(stripe));
   }

@@ -10,8 +10,6 @@
 namespace pellucid {
 namespace {
 
-/// Of the tissue around: what is brighter than this outside the brain is a holder or glue.
-constexpr double kBrightestOutside = 1.5;
 /// Of typical tissue: a medium brighter than this glows.
 constexpr double kLeastGlow = 0.15;
 
@@ -33,23 +31,22 @@ Field empty_tiles(const Field& recorded, const Field& shell, const Grids& grids)
               zeros = complement(grids.coarse(above(product(recorded, recorded), 0)));
   const double in_shell = dot(zeros, shell);
   const bool has_offset = quantiles(image, above(product(image, image), 0), {0.02})[0] > 0;
-  return has_offset && in_shell > 0 && in_shell < sum(shell) / 2 ? ramp(zeros, 0.05, 0.3)
-                                                                 : Field(image.engine(), image.shape(), 0);
+  return has_offset && in_shell > 0 && in_shell < sum(shell) / 2
+             ? ramp(zeros, share_at_depth(-2), share_at_depth(-1))
+             : Field(image.engine(), image.shape(), 0);
 }
 
 /// 1 in wide spaces that are as bright and as smooth as the medium around the brain.
-Field medium_in(const Field& signal, const Field& shell, const Grids& grids) {
-  // A medium strays from its level by the first share of it, and by the second from one voxel to the next. In
-  // the dark, noise adds these shares of typical tissue.
-  constexpr double kUneven = 0.35, kRough = 0.04, kUnevenInDark = 0.015, kRoughInDark = 0.01;
-  // Below the median, as the brain's halo reaches into the shell.
-  const double glow = sum(shell) < 1 ? 0 : std::max(quantiles(signal, shell, {0.35})[0], 0.0);
+Field medium_in(const Field& signal, double glow, const Grids& grids) {
+  // A medium strays from its level by the first share of it, and by the second from one voxel to the next.
+  // Noise adds the third, of typical tissue.
+  constexpr double kUneven = 0.35, kRough = 0.04, kNoise = 0.012;
   const Field level = grids.nearby(signal), off = scaled(signal.copy(), 1, -glow);
   Field variance = grids.nearby(product(signal, signal));
   add_product(variance, -1, level, level);
-  const Field alike = product(below(product(off, off), std::pow(kUneven * glow + kUnevenInDark, 2)),
-                              below(variance, std::pow(kRough * glow + kRoughInDark, 2)));
-  return ramp(grids.nearby(alike), 0.6, 0.9);
+  const Field alike = product(below(product(off, off), std::pow(kUneven * glow + kNoise, 2)),
+                              below(variance, std::pow(kRough * glow + kNoise, 2)));
+  return ramp(grids.nearby(alike), share_at_depth(0), share_at_depth(1));
 }
 
 /// The gain's term for depth. A stain that has not soaked through fades alike all around the brain. Divides
@@ -104,8 +101,8 @@ Field toned_down(const Field& brightness, const Grids& grids) {
 
 /// A glowing block has a surface of its own, which must not be taken for the brain's.
 Field beyond_block(const Field& signal, double glow, const Field& outside, const Grids& grids) {
-  constexpr double kAir = 0.3;  // of the glow
-  return ramp(grids.nearby(product(below(signal, kAir * glow), outside)), 0.02, 0.1);
+  const Field air = product(below(signal, kDarkestTissue * glow), outside);
+  return grown(air, grids.model, kModelVoxelUm * grids.scale);
 }
 
 }  // namespace
@@ -129,7 +126,8 @@ CleanStack clean_stack(const Volume& raw, const Field& usable, const AtlasImages
   if (settings.destripe) fine_signal = quotient(fine_signal.copy(), seam_gain(fine_signal, raw.grid, scale));
   const Field signal = grids.coarse(fine_signal);
 
-  const Field medium = medium_in(signal, expected.shell, grids);
+  const double glow = sum(expected.shell) < 1 ? 0 : std::max(median(signal, expected.shell), 0.0);
+  const Field medium = medium_in(signal, glow, grids);
   // A label spreads less in a mean of logarithms.
   const Field shade =
       settings.correct_shading
@@ -139,15 +137,15 @@ CleanStack clean_stack(const Volume& raw, const Field& usable, const AtlasImages
   const Field relative = quotient(signal.copy(), shade);
 
   Field brightness = clamped(quotient(std::move(fine_signal), grids.fine(shade)), 0);
-  const double glow = sum(expected.shell) < 1 ? 0 : median(signal, expected.shell);
   clean.rim = level_by_depth(brightness, relative, glow, expected, grids);
   brightness = toned_down(brightness, grids);
   multiply(brightness, grids.fine(complement(product(medium, expected.core))));
   clean.image = {std::move(brightness), raw.grid, raw.space_from_grid};
 
   // Outside the brain, what glows like the medium or outshines all tissue is no tissue.
-  const Field no_tissue = glow > kLeastGlow ? expected.outside.copy()
-                                            : product(above(relative, kBrightestOutside), expected.outside);
+  const Field no_tissue = glow > kLeastGlow
+                              ? expected.outside.copy()
+                              : product(above(relative, std::exp(kBrightOutlier)), expected.outside);
   const Field lit = product(product(above(relative, kTissueThreshold), seen), complement(medium.copy()));
   clean.tissue_mm3 = dot(lit, complement(no_tissue.copy())) * grid.voxel_volume_um3() * 1e-9;
   if (glow > kLeastGlow) add_to(not_imaged, 1, beyond_block(signal, glow, expected.outside, grids));

@@ -1,16 +1,11 @@
 #include "solver/tissue/expectation.hpp"
 
+#include "solver/images/margins.hpp"
 #include "solver/images/scale_limit.hpp"
 #include "solver/images/volume.hpp"
 #include "solver/operators/arithmetic.hpp"
 
 namespace pellucid {
-namespace {
-
-/// The chance of being inside, for a place that lies so many errors under the surface.
-double chance_at(double depth) { return std::erfc(-depth * std::sqrt(0.5)) / 2; }
-
-}  // namespace
 
 Expectation::Expectation(const AtlasImages& atlas, const Ontology& ontology, Coverage coverage,
                          const Grid& grid, const Affine& atlas_from_grid, double mouse_error_um)
@@ -29,12 +24,12 @@ Expectation::Expectation(const AtlasImages& atlas, const Ontology& ontology, Cov
   multiply(placed.values, placed.inside);
 
   const auto between_depths = [&](double none, double all) {
-    return ramp(placed.values[0], chance_at(none), chance_at(all));
+    return ramp(placed.values[0], share_at_depth(none), share_at_depth(all));
   };
   brain = between_depths(0, 1);
   core = between_depths(1, 2);
-  outside = between_depths(-1, -1.5);
-  shell = product(outside, between_depths(-3, -2.5));
+  outside = between_depths(-1, -2);
+  shell = product(outside, between_depths(-3, -2));
   ventricles = std::move(placed.values[1]);
   look = std::move(placed.values[2]);
 }

@@ -3,6 +3,7 @@
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
 #include "solver/tissue/expectation.hpp"
+#include "solver/tissue/gain.hpp"
 #include "solver/tissue/seams.hpp"
 
 namespace pellucid {
@@ -12,8 +13,6 @@ namespace {
 constexpr double kFlatUm = 1500;
 /// The squared cosine of an edge's angle to an axis, at about 10°.
 constexpr double kFacing = 0.97;
-/// Of typical tissue, per voxel of the model: a weaker slope is no face.
-constexpr double kFaintSlope = 0.1;
 /// The share of a plane's surroundings that is such an edge, in a face; a brain's own reach 0.36. Then the
 /// share that is a face, at its fringe.
 constexpr double kFaceShare = 0.6, kFringeShare = 0.03;
@@ -38,7 +37,7 @@ Field flat_faces(const Volume& brightness, double scale) {
     sigma_um[axis] = 0;
     const Grid patches = patches_across(grid, axis, kFlatUm * scale / 2);
     const Field facing = product(above(combined(1, squares[axis], -kFacing, total), 0),
-                                 above(squares[axis], kFaintSlope * kFaintSlope));
+                                 above(squares[axis], kStrayLight * kStrayLight));
     const Resampler to_patches(engine, grid, patches, sigma_um, Boundary::kZero),
         from_patches(engine, patches, grid, sigma_um, Boundary::kZero);
     const Field flat = above(to_patches(facing), kFaceShare);

@@ -8,19 +8,16 @@ namespace {
 
 /// Of typical tissue: about a camera's noise, below which a logarithm means nothing.
 constexpr double kDarkOffset = 0.02;
-/// As a logarithm: a voxel this far above the gain is as likely labelled as not. Labels are commoner than
-/// gaps.
-constexpr double kBrightOutlier = 0.7;
+/// Of the value at which a class is as likely as not: how far to either side it is in doubt.
+constexpr double kSoftness = 0.25;
 /// More steps would let the gain creep up a label's halo.
 constexpr int kGainSteps = 3;
-/// The weight with which an outlier keeps the gain that it had, so that the gain is defined everywhere.
-constexpr double kInertia = 0.02;
 
 }  // namespace
 
 Field log_brightness(Field brightness) { return logarithm(std::move(brightness), kDarkOffset); }
 
-Field beyond(const Field& x, double even) { return ramp(x, 0.75 * even, 1.25 * even); }
+Field beyond(const Field& x, double even) { return ramp(x, (1 - kSoftness) * even, (1 + kSoftness) * even); }
 
 Field fitted_gain(const Field& log_image, const Field& weight, const Grid& grid, double scale) {
   // The start is a harmonic mean, which a label of any brightness raises by no more than its share.
@@ -30,9 +27,9 @@ Field fitted_gain(const Field& log_image, const Field& weight, const Grid& grid,
     const Field off = combined(1, log_image, -1, gain);
     const Field tissue = product(
         weight, product(complement(beyond(off, kBrightOutlier)), complement(beyond(off, kDarkOutlier))));
-    const Field held = scaled(tissue.copy(), 1, kInertia);
+    const Field held = scaled(tissue.copy(), 1, kLeastWeight);
     add_product(gain, 1, off, quotient(tissue.copy(), held));
-    gain = local_mean(gain, product(held, scaled(weight.copy(), 1, kInertia / 2)), grid, kLightUm * scale, 0);
+    gain = local_mean(gain, product(held, scaled(weight.copy(), 1, kLeastWeight)), grid, kLightUm * scale, 0);
   }
   return gain;
 }

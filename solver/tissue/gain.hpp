@@ -10,6 +10,12 @@ namespace pellucid {
 inline constexpr double kLightUm = 600;
 /// Of the tissue around: plain tissue is no darker than a dark tract, and no brighter than a bright one.
 inline constexpr double kDarkestTissue = 0.3, kBrightestTissue = 2.5;
+/// Of the tissue around, or of a stack's brightest parts: what is dimmer may be stray light.
+inline constexpr double kStrayLight = 0.1;
+/// As a logarithm: a voxel this far above the gain is as likely labelled as not.
+inline constexpr double kBrightOutlier = 0.7;
+/// The weight that a voxel keeps whatever its class, so that a local mean is defined everywhere.
+inline constexpr double kLeastWeight = 0.02;
 /// As a logarithm: a voxel this far below the tissue that is expected is as likely empty as not.
 inline constexpr double kDarkOutlier = -0.95;
 

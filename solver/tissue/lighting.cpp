@@ -9,10 +9,12 @@
 namespace pellucid {
 namespace {
 
-/// Of a stack's brightest parts: before there is a map, what is dimmer than this may be stray light.
-constexpr double kStrayLight = 0.1;
-/// Of the same: the tissue beside a label may be as dim as this, if the medium is darker still.
+/// Of a stack's brightest parts: the tissue beside a label may be as dim as this, if the medium is darker
+/// still.
 constexpr double kDimmestTissue = 0.003;
+
+/// The share of the voxels in each tail of a distribution, and the shares that are its extremes.
+constexpr double kTail = 0.1, kExtreme = 0.002, kBrightestShare = 0.02;
 
 /// A bright medium leaves the ventricles dark. Where they are bright too, it is the contrast that is
 /// inverted.
@@ -26,7 +28,7 @@ bool is_inverted(const Field& image, const Expectation& expected) {
   // template.
   constexpr double kFluid = -0.3;
   const Field fluid = product(ramp(detail(expected.look), kFluid, 2 * kFluid), expected.core);
-  const std::vector<double> tails = quantiles(detail(image), fluid, {0.1, 0.9});
+  const std::vector<double> tails = quantiles(detail(image), fluid, {kTail, 1 - kTail});
   return tails[1] > -tails[0];
 }
 
@@ -38,20 +40,21 @@ Field Response::signal(const Field& recorded) const {
 
 Response response_of(const Field& recorded, const Field& usable, const Expectation& expected) {
   const Field& core = sum(expected.core) > 1 ? expected.core : usable;
-  const std::vector<double> inside = quantiles(recorded, core, {0.002, 0.5, 0.998});
+  const std::vector<double> inside = quantiles(recorded, core, {kExtreme, 0.5});
   // No mask hides the dark from this: a tight one would leave none.
   const Field everywhere(recorded.engine(), recorded.shape(), 1);
   Response response = is_inverted(recorded, expected)
-                          ? Response{std::max(quantiles(recorded, everywhere, {0.9})[0], inside[1]), -1}
+                          ? Response{std::max(quantiles(recorded, everywhere, {1 - kTail})[0], inside[1]), -1}
                           : Response{std::min(background_of(recorded, everywhere), inside[0]), 1};
   // A piece may leave most of the core empty, and a label may fill much of it. So the typical tissue is among
   // the dimmer of the voxels that stand out from the dark around the brain.
+  constexpr double kTypical = 0.4, kHaze = 0.75;  // quantiles
   const Field signal = response.signal(recorded);
-  const double bright = std::max(quantiles(signal, core, {0.9})[0], 0.0);
-  const double haze = sum(expected.shell) < 1 ? bright : quantiles(signal, expected.shell, {0.75})[0];
+  const double bright = std::max(quantiles(signal, core, {1 - kTail})[0], 0.0);
+  const double haze = sum(expected.shell) < 1 ? bright : quantiles(signal, expected.shell, {kHaze})[0];
   const Field lit =
       product(above(signal, std::clamp(2 * haze, kDimmestTissue * bright, kStrayLight * bright)), core);
-  response.gain *= std::max(quantiles(signal, lit, {0.1, 0.4, 0.6})[1], 1e-30);
+  response.gain *= std::max(quantiles(signal, lit, {kTypical})[0], 1e-30);
   return response;
 }
 
@@ -61,7 +64,8 @@ Field first_look(const Volume& raw, const Field& usable, double scale, const Ali
     return resampled(field, raw.grid, grid, Boundary::kIgnored);
   };
   const Field image = coarse(raw.values);
-  const std::vector<double> levels = quantiles(image, above(product(image, image), 0), {0.1, 0.5, 0.98});
+  const std::vector<double> levels =
+      quantiles(image, above(product(image, image), 0), {kTail, 0.5, 1 - kBrightestShare});
   // Where most of a stack is nearer to its brightest than to its darkest, its ground may be the bright part.
   const bool mostly_bright = levels[1] - levels[0] > levels[2] - levels[1];
   const double dark =
@@ -72,7 +76,7 @@ Field first_look(const Volume& raw, const Field& usable, double scale, const Ali
   if (settings.destripe) signal = quotient(signal.copy(), seam_gain(signal, raw.grid, scale));
   if (!settings.correct_shading) return clamped(std::move(signal), 0, kBrightestTissue);
   const Field coarse_signal = coarse(signal);
-  const Field lit = product(coarse(usable), ramp(coarse_signal, 0.4 * kStrayLight, kStrayLight));
+  const Field lit = product(coarse(usable), ramp(coarse_signal, kStrayLight / 2, kStrayLight));
   Field gain = fitted_gain(log_brightness(coarse_signal.copy()), lit, grid, scale);
   const Field shade = resampled(exponential(std::move(gain)), grid, raw.grid, Boundary::kIgnored);
   return clamped(quotient(std::move(signal), shade), 0, kBrightestTissue);

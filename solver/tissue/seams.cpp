@@ -2,20 +2,16 @@
 
 #include <numbers>
 
+#include "solver/images/margins.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/filter.hpp"
 #include "solver/operators/statistics.hpp"
+#include "solver/tissue/expectation.hpp"
+#include "solver/tissue/gain.hpp"
 
 namespace pellucid {
 namespace {
 
-/// All in µm of a mouse: the patches whose steps are compared within a plane, the reach of one tile's step
-/// along its seam, and how far from a step its correction fades.
-constexpr double kPatchUm = 300, kTileUm = 450, kFadeUm = 700;
-/// Of typical tissue: keeps the logarithm of noise in bounds.
-constexpr double kDimmest = 0.04;
-/// Of typical tissue: steps are measured only where it is brighter than this.
-constexpr double kLit = 0.12;
 /// A patch whose step differs from its plane's by this much, as a logarithm, shows anatomy.
 constexpr double kAnatomyStep = 0.03;
 
@@ -26,7 +22,7 @@ class Steps {
       : engine_(lit.engine()),
         axis_(axis),
         scale_(scale),
-        patches_(patches_across(grid, axis, kPatchUm * scale)),
+        patches_(patches_across(grid, axis, kNeighboursUm * scale)),
         planes_(patches_across(grid, axis, HUGE_VAL)),
         weight_(resampled(lit, grid, patches_, Boundary::kIgnored)) {
     const Field means = resampled(logarithm, grid, patches_, Boundary::kIgnored);
@@ -40,8 +36,8 @@ class Steps {
     Field steps = of_planes();
     add_to(steps, 1, of_tiles(combined(1, steps_, -1, steps)));
     // The running sum of the steps, less its own Gaussian mean.
-    const double sigma = kFadeUm * scale_ / patches_.spacing_um[axis_];
-    const auto reach = static_cast<Index>(2.5 * sigma) + 1;
+    const double sigma = kLightUm * scale_ / patches_.spacing_um[axis_];
+    const auto reach = static_cast<Index>(3 * sigma);
     std::vector<double> taps;
     for (Index k = -reach; k < reach; ++k) {
       const double behind = -(static_cast<double>(k) + 0.5);
@@ -81,19 +77,19 @@ class Steps {
 
   /// What is left of the steps, in those planes where it far exceeds that of the planes around.
   Field of_tiles(Field rest) const {
-    // The largest step between tiles, as a logarithm, and the ratios of power from which a plane is a seam.
-    constexpr double kLargestStep = 0.7, kNoSeam = 2.5, kSeam = 5, kPlanesAway = 2;
-    Real3 sigma_um{kTileUm * scale_, kTileUm * scale_, kTileUm * scale_};
+    // A plane is as likely a seam as not at this ratio of power, to the planes beyond a seam's own width.
+    constexpr double kSeam = 3.75, kPlanesAway = 2;
+    Real3 sigma_um{kNeighboursUm * scale_, kNeighboursUm * scale_, kNeighboursUm * scale_};
     sigma_um[axis_] = 0;
     const Resampler along_seam(engine_, patches_, patches_, sigma_um, Boundary::kIgnored);
     const Field local =
-        quotient(along_seam(product(clamped(std::move(rest), -kLargestStep, kLargestStep), weight_)),
-                 along_seam(weight_), 0.02);
+        quotient(along_seam(product(clamped(std::move(rest), -kBrightOutlier, kBrightOutlier), weight_)),
+                 along_seam(weight_), kLeastWeight);
     const Field sharp =
         combined(1, local, -0.5, combined(1, shifted(local, kPlanesAway), 1, shifted(local, -kPlanesAway)));
     const Field power = plane_means(product(local, local), weight_);
     const Field around = combined(0.5, shifted(power, kPlanesAway), 0.5, shifted(power, -kPlanesAway));
-    return product(sharp, ramp(quotient(power.copy(), around, 1e-4), kNoSeam, kSeam));
+    return product(sharp, beyond(quotient(power.copy(), around, 1e-4), kSeam));
   }
 
   Engine& engine_;
@@ -112,12 +108,13 @@ Grid patches_across(const Grid& grid, int axis, double patch_um) {
 }
 
 Field seam_gain(const Field& brightness, const Grid& grid, double scale) {
-  const Field logarithms = logarithm(brightness.copy(), kDimmest);
-  // The surface is a step too, so only what is lit for 250 µm around counts.
-  const Grid coarse = no_finer_than(grid, 200 * scale);
-  const Field bright = ramp(resampled(brightness, grid, coarse, Boundary::kIgnored), kLit, 2 * kLit);
-  const Field lit = resampled(ramp(blurred(bright, coarse, 200 * scale, Boundary::kIgnored), 0.9, 0.99),
-                              coarse, grid, Boundary::kIgnored);
+  const Field logarithms = log_brightness(brightness.copy());
+  // The surface is a step too, so only what is lit all around counts.
+  const Grid coarse = no_finer_than(grid, kModelVoxelUm * scale);
+  const Field bright =
+      ramp(resampled(brightness, grid, coarse, Boundary::kIgnored), kStrayLight, kDarkestTissue);
+  const Field lit =
+      resampled(eroded(bright, coarse, kModelVoxelUm * scale), coarse, grid, Boundary::kIgnored);
   Field gain(brightness.engine(), grid.shape, 0);
   for (int axis = 0; axis < 3; ++axis) {
     const Steps steps(logarithms, lit, grid, axis, scale);

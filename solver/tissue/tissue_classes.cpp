@@ -1,5 +1,6 @@
 #include "solver/tissue/tissue_classes.hpp"
 
+#include "solver/images/margins.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/tissue/gain.hpp"
 #include "solver/tissue/masses.hpp"
@@ -9,13 +10,8 @@ namespace {
 
 /// As a logarithm: this far below the gain, a voxel is no kind of tissue, not even a dark lesion.
 constexpr double kEmpty = -1.6;
-/// The share of its surroundings that must be tissue, for a step to be within tissue and not at its surface.
-constexpr double kInterior = 0.8, kWellInterior = 0.95;
 /// The ventricles' share of the neighbours: from about 1.2 to 0.9 mm away, fluid becomes possible.
 constexpr double kFarFromVentricle = 0.001, kNearVentricle = 0.004;
-/// The share of the darkness around that must be fluid, for this voxel's to be. A half would let a crack
-/// through.
-constexpr double kLittleFluid = 0.5, kMostlyFluid = 0.85;
 constexpr int kFluidSteps = 4;
 
 /// Darker than the darkest tissue that the map's error could have put here, by its look or by the template.
@@ -41,7 +37,8 @@ Field share_of_fluid(const Field& dark, const Expectation& expected) {
   Field share = prior.copy();
   for (int step = 0; step < kFluidSteps; ++step) {
     const Field fluid = expected.nearby(product(dark, share), kLightUm);
-    share = product(prior, ramp(quotient(fluid.copy(), all, 1e-6), kLittleFluid, kMostlyFluid));
+    // A bare majority would let a crack through.
+    share = product(prior, ramp(quotient(fluid.copy(), all, 1e-6), share_at_depth(0), share_at_depth(1)));
   }
   return share;
 }
@@ -54,7 +51,7 @@ TissueClasses classify(Field brightness, const Field& seen, const Expectation& e
   Field gain = fitted_gain(image, inside, expected.grid, expected.scale);
   const Field relative = combined(1, image, -1, gain);
   const Field lit = product(inside, complement(beyond(relative, kEmpty)));
-  const Field interior = ramp(expected.nearby(lit, kModelVoxelUm), kInterior, kWellInterior);
+  const Field interior = eroded(lit, expected.grid, kModelVoxelUm * expected.scale);
 
   // A label follows the structures, and their looks explain it. A mass does not, though at first it tints
   // them.

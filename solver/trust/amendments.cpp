@@ -2,13 +2,11 @@
 
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
+#include "solver/tissue/expectation.hpp"
 #include "store/transform/transform_format.hpp"
 
 namespace pellucid {
 namespace {
-
-/// In µm of a mouse: fluid belongs to the ventricle that has most of its volume this near.
-constexpr double kNearestVentricleUm = 500;
 
 /// One more than the place in the ontology of the nearest ventricle, or 0 far from any.
 Field nearest_ventricle(const AtlasImages& atlas, const Ontology& ontology, const Grid& grid) {
@@ -20,7 +18,7 @@ Field nearest_ventricle(const AtlasImages& atlas, const Ontology& ontology, cons
   Field nearest(atlas.codes.engine(), grid.shape, 0), most = nearest.copy();
   for (const Label id : ventricles) {
     const Field share = blurred(resampled(atlas.within(ontology, id), atlas.grid, grid, Boundary::kZero),
-                                grid, kNearestVentricleUm * atlas.recipe.scale, Boundary::kZero);
+                                grid, kNeighboursUm * atlas.recipe.scale, Boundary::kZero);
     const Field gain = combined(1, share, -1, most), wins = above(gain, 0);
     add_product(most, 1, wins, gain);
     add_product(nearest, 1, wins, scaled(nearest.copy(), -1, static_cast<double>(ontology.index_of(id) + 1)));

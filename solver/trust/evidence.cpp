@@ -1,6 +1,7 @@
 #include "solver/trust/evidence.hpp"
 
 #include "solver/images/field_io.hpp"
+#include "solver/images/margins.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
 #include "solver/tissue/gain.hpp"
@@ -34,9 +35,6 @@ struct Evidence {
   Field uncertainty{};  ///< in µm
 
   Field coarse(const Field& field) const { return resampled(field, atlas.grid, grid, Boundary::kIgnored); }
-  Field near_brain(double mouse_um) const {
-    return blurred(brain, grid, mouse_um * atlas.recipe.scale, Boundary::kZero);
-  }
   double voxel_mm3() const { return grid.voxel_volume_um3() * 1e-9; }
 };
 
@@ -45,7 +43,8 @@ struct Evidence {
 Field fit_inside(const Evidence& evidence, ImagePyramid& pyramid, Index number, const Field& specimen,
                  const Field& intact) {
   const AtlasLevel& level = pyramid.at(number).atlas;
-  AtlasLevel inside{level.grid, {}, ramp(evidence.near_brain(kEvidenceVoxelUm), 0.9, 0.98), {}};
+  AtlasLevel inside{
+      level.grid, {}, eroded(evidence.brain, level.grid, kEvidenceVoxelUm * evidence.atlas.recipe.scale), {}};
   for (Index k = 0; k < std::ssize(level.features); ++k) {
     if (k != pyramid.study_feature()) inside.features.push_back(level.features[k].copy());
   }
@@ -65,14 +64,12 @@ struct FineClasses {
 /// expected.
 FineClasses refined(const TissueClasses& classes, ImagePyramid& pyramid, Index number,
                     const Field& specimen) {
-  // A class's share of the surroundings, from where it is certain to be near. Then shares of the expected
-  // brightness, which leave room for the tissue's texture and for a haze.
-  constexpr double kNear = 0.15, kWhole = 0.8, kNone = 0.2;
+  // Shares of the expected brightness, which leave room for the tissue's texture and for a haze.
+  constexpr double kWhole = 0.8, kNone = 1 - kWhole;
   const AtlasRecipe& recipe = pyramid.atlas().recipe;
   const Grid& coarse = pyramid.at(pyramid.model_level(number)).atlas.grid;
   const auto near = [&](const Field& posterior) {
-    return pyramid.on_level(
-        number, ramp(blurred(posterior, coarse, coarse.spacing_um[0], Boundary::kZero), 0, kNear));
+    return pyramid.on_level(number, grown(posterior, coarse, coarse.spacing_um[0]));
   };
   const auto brightness = [&](const Field& logarithm) {
     return scaled(exponential(logarithm.copy()), 1, -recipe.log_offset);
@@ -89,11 +86,12 @@ FineClasses refined(const TissueClasses& classes, ImagePyramid& pyramid, Index n
 /// The specimen's own volume of the tissue that lies in the registered brain, or just outside it.
 double taken_in_mm3(const Evidence& evidence, const Fields& specimen, const Solution& solution,
                     const Affine& affine) {
-  constexpr double kJustOutsideUm = 150;
   const Field tissue =
       product(above(specimen[0], std::log(kTissueThreshold + evidence.atlas.recipe.log_offset)), specimen[1]);
   const Field local_volume = resampled(solution.jacobian, solution.grid, evidence.grid, Boundary::kPeriodic);
-  return dot(product(tissue, ramp(evidence.near_brain(kJustOutsideUm), 0.05, 0.15)), local_volume) *
+  return dot(product(tissue,
+                     grown(evidence.brain, evidence.grid, kEvidenceVoxelUm * evidence.atlas.recipe.scale)),
+             local_volume) *
          evidence.voxel_mm3() * std::abs(determinant(affine.linear));
 }
 

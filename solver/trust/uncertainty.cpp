@@ -8,6 +8,7 @@
 #include "solver/newton/optimiser.hpp"
 #include "solver/operators/arithmetic.hpp"
 #include "solver/operators/statistics.hpp"
+#include "solver/tissue/gain.hpp"
 
 namespace pellucid {
 namespace {
@@ -99,7 +100,7 @@ Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution
   const Field tissue = resampled(product(pyramid.expectation(number).brain, weight), images.atlas.grid, nodes,
                                  Boundary::kIgnored);
   // Beyond the tissue, its own values fade into those of the place.
-  const Field counts = scaled(tissue.copy(), 1, 0.02);
+  const Field counts = scaled(tissue.copy(), 1, kLeastWeight);
   const auto root_mean = [&](const Field& squares) {
     return square_root(local_mean(squares, counts, nodes, kAveragingUm * scale, 0));
   };
