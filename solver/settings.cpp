@@ -45,7 +45,7 @@ RegisterSettings RegisterSettings::of(Preset preset) {
   settings.max_krylov_steps = preset == Preset::kMri ? 6 : 5;
   settings.hessian = Hessian::kLumped;
   settings.max_forcing = 0.01;
-  settings.displacement_tolerance = preset == Preset::kMri ? 0.008 : 0.014;
+  settings.displacement_tolerance = preset == Preset::kMri ? 0.008 : 0.012;
   settings.beta = preset == Preset::kMri ? 0.02 : 0.06;
   settings.velocity_spacing_um = preset == Preset::kMri ? 500 : 400;
   settings.window_um = preset == Preset::kMri ? 250 : 240;

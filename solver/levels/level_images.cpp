@@ -6,8 +6,9 @@ namespace pellucid {
 
 double window_um(const ImagePyramid& pyramid, const Grid& grid, const RegisterSettings& settings) {
   const AtlasRecipe& recipe = pyramid.atlas().recipe;
-  const double least_voxels = recipe.label_features ? kLeastWindowVoxels : 2;
-  return std::max(settings.window_um * recipe.scale, least_voxels * std::cbrt(grid.voxel_volume_um3()));
+  const double voxel_um = std::cbrt(grid.voxel_volume_um3()), wanted_um = settings.window_um * recipe.scale;
+  if (wanted_um >= 2 * voxel_um) return wanted_um;
+  return (recipe.label_features ? kCoarseWindowVoxels : 2) * voxel_um;
 }
 
 void save_model(FieldWriter& file, const LocalModel& model, const Grid& cells) {

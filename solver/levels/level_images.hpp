@@ -29,8 +29,8 @@ class LevelImages : public Resumable {
   virtual double final_mismatch(const Fields& u) = 0;
 };
 
-/// The narrowest window that still pins down a fit to the label features.
-inline constexpr double kLeastWindowVoxels = 2.4;
+/// The window on a level too coarse for the wanted one. It pins down a fit to the label features.
+inline constexpr double kCoarseWindowVoxels = 3;
 /// The width of the local fit's window on a grid.
 double window_um(const ImagePyramid& pyramid, const Grid& grid, const RegisterSettings& settings);
 

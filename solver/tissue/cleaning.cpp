@@ -53,8 +53,8 @@ Field medium_in(const Field& signal, double glow, const Grids& grids) {
 /// out that profile as far as the surface outshines the inside, and returns how plainly it does, from 0 to 1.
 double level_by_depth(Field& brightness, const Field& relative, double glow, const Expectation& expected,
                       const Grids& grids) {
-  // The surface's brightness over the inside's, from where to where it becomes a rim. Anatomy reaches 1.3.
-  constexpr double kNoRim = 1.7, kRim = 2.1;
+  // The surface's brightness over the inside's, at which it is as likely a rim as not. Anatomy reaches 1.3.
+  constexpr double kRim = 1.9;
   // The share of the neighbours that is lit stands for depth: a half at the surface, and 1 from 900 µm on.
   constexpr Index kBins = 64;
   constexpr double kLeastVoxels = 100;
@@ -74,8 +74,7 @@ double level_by_depth(Field& brightness, const Field& relative, double glow, con
     profile[bin] = std::max(profile[bin + 1], static_cast<float>(excess));
   }
   // A medium as bright as tissue hides the depth, and would itself pass for a rim.
-  const double share = std::clamp((std::exp(profile[0]) - kNoRim) / (kRim - kNoRim), 0.0, 1.0) *
-                       std::clamp(2 - glow / kTissueThreshold, 0.0, 1.0);
+  const double share = beyond(profile[0], std::log(kRim)) * std::clamp(2 - glow / kTissueThreshold, 0.0, 1.0);
   if (share == 0) return 0;
   const Field gain =
       exponential(scaled(looked_up(clamped(scaled(depth.copy(), kBins), 0, kBins - 1), profile), share));

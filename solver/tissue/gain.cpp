@@ -19,6 +19,10 @@ Field log_brightness(Field brightness) { return logarithm(std::move(brightness),
 
 Field beyond(const Field& x, double even) { return ramp(x, (1 - kSoftness) * even, (1 + kSoftness) * even); }
 
+double beyond(double x, double even) {
+  return std::clamp((x / even - 1 + kSoftness) / (2 * kSoftness), 0.0, 1.0);
+}
+
 Field fitted_gain(const Field& log_image, const Field& weight, const Grid& grid, double scale) {
   // The start is a harmonic mean, which a label of any brightness raises by no more than its share.
   const Field dimness = exponential(scaled(clamped(log_image.copy(), std::log(kDarkestTissue)), -1));

@@ -25,6 +25,7 @@ Field log_brightness(Field brightness);
 /// The posterior of a class that is the likelier from `even` on, away from zero. It is a logistic curve with
 /// its tails cut, so that plain tissue has none of the class, and no table steps as a specimen changes.
 Field beyond(const Field& x, double even);
+double beyond(double x, double even);
 
 /// The logarithm of the gain, by expectation-maximisation on a mixture of tissue with brighter and darker
 /// outliers. It follows neither a label nor a gap. `scale` is the length of a brain on the grid over a

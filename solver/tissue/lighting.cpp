@@ -24,10 +24,12 @@ bool is_inverted(const Field& image, const Expectation& expected) {
     return combined(1, field, -1,
                     local_mean(field, expected.core, expected.grid, kLightUm * expected.scale, 0));
   };
-  // Tracts may be dark or bright in a specimen. Only fluid lies this far below its surroundings in a
-  // template.
-  constexpr double kFluid = -0.3;
-  const Field fluid = product(ramp(detail(expected.look), kFluid, 2 * kFluid), expected.core);
+  // Tracts may be dark or bright in a specimen, and a medium fills the fissures. Where the atlas names no
+  // ventricles, they are what lies this far below its surroundings in the template.
+  constexpr double kFluid = -0.45;
+  const Field fluid = product(
+      sum(expected.ventricles) > 0 ? expected.ventricles.copy() : beyond(detail(expected.look), kFluid),
+      expected.core);
   const std::vector<double> tails = quantiles(detail(image), fluid, {kTail, 1 - kTail});
   return tails[1] > -tails[0];
 }

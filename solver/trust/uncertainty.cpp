@@ -16,8 +16,11 @@ namespace {
 // u² = anatomy² + looseness² ((per bending · bending)² + (per voxel · voxel · mean looseness)²)
 // benchmarks/calibrate_uncertainty.py fits these three. The first is in µm of a mouse.
 constexpr double kAnatomyUm = 41, kPerBending = 4.7, kPerVoxel = 14.7;
-/// A stained rim moves the surface, which no solve can tell. Such brains err by this much more.
-constexpr double kSpreadOfRim = 0.35;
+/// No solve can tell that a stained rim has moved the surface, or how the brain was bent beyond a thin slab's
+/// faces. Such specimens err by this much more.
+constexpr double kSpreadOfUnseen = 0.35;
+/// The share of its tissue's neighbours that is out of view, in a slab of about 1.4 mm.
+constexpr double kThinSlab = 0.22;
 
 /// Each solve has three components. With the smoothing below, three solves leave about a tenth of noise.
 constexpr int kSolves = 3;
@@ -61,7 +64,8 @@ Fields curvature_of(const ImagePyramid::Images& images, const Solution& solution
                     const AtlasRecipe& recipe, double unit_um) {
   const Grid& grid = images.atlas.grid;
   const Fields specimen = warped({images.specimen.data(), 1}, grid, solution, grid);
-  LocalFit fit(images.atlas, kLeastWindowVoxels * grid.spacing_um[0], kVoxelsPerNode, recipe.unlike_contrast);
+  LocalFit fit(images.atlas, kCoarseWindowVoxels * grid.spacing_um[0], kVoxelsPerNode,
+               recipe.unlike_contrast);
   for (int pass = 0; pass < 2; ++pass) fit.refit(specimen[0], weight);  // the second with robust weights
   return scaled(fit.forces(specimen[0]).h, kCurvatureOfShifts * std::pow(unit_um / grid.spacing_um[0], 2));
 }
@@ -113,8 +117,12 @@ Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution
   const Fields u = resampled(solution.to_specimen, solution.grid, nodes, Boundary::kPeriodic);
   const Fields detail = combined(1, u, -1, blurred(u, nodes, kBendingUm * scale, Boundary::kPeriodic));
   const Field squares_of_detail = squared_length(detail);
-  const std::vector<double> totals =
-      sums({{&tissue}, {&tissue, &squares_of_detail}, {&tissue, &found.looseness}});
+  const Field seen =
+      resampled(warped({&images.specimen[1], 1}, images.atlas.grid, solution, images.atlas.grid)[0],
+                images.atlas.grid, nodes, Boundary::kIgnored);
+  const Field unseen_nearby = complement(blurred(seen, nodes, kNeighboursUm * scale, Boundary::kIgnored));
+  const std::vector<double> totals = sums(
+      {{&tissue}, {&tissue, &squares_of_detail}, {&tissue, &found.looseness}, {&tissue, &unseen_nearby}});
   found.bending_um = std::sqrt(totals[1] / (totals[0] + 1e-9));
   found.mean_looseness = totals[2] / (totals[0] + 1e-9);
   // A solver's voxel is a mean of the specimen's, which places an edge to a part of its size.
@@ -122,8 +130,8 @@ Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution
       std::max(std::cbrt(alignment.specimen_grid.voxel_volume_um3()) / size_of(alignment.specimen_from_atlas),
                alignment.resolution_um / 2);
 
-  found.spread_um =
-      scaled(found.looseness.copy(), found.bending_um * (1 + kSpreadOfRim * pyramid.findings().rim));
+  const double unseen = std::max(pyramid.findings().rim, beyond(totals[3] / (totals[0] + 1e-9), kThinSlab));
+  found.spread_um = scaled(found.looseness.copy(), found.bending_um * (1 + kSpreadOfUnseen * unseen));
   const Field of_voxels = scaled(found.looseness.copy(), kPerVoxel * found.voxel_um * found.mean_looseness);
   Field squares = scaled(product(found.spread_um, found.spread_um), kPerBending * kPerBending,
                          std::pow(kAnatomyUm * scale, 2));

@@ -16,7 +16,7 @@ constexpr double kNever = HUGE_VAL;
 
 /// In µm of a mouse, over the tissue, for voxels of up to kFineVoxelUm. The spread is the solver's part of
 /// the uncertainty, and tells sound fits from wrong ones best.
-constexpr Limits kMedianSpreadUm{31.25, kNever}, kMedianUncertaintyUm{400, 1000},
+constexpr Limits kMedianSpreadUm{30, kNever}, kMedianUncertaintyUm{400, 1000},
     kHighUncertaintyUm{850, kNever};
 /// Coarser voxels than this, in µm of a mouse, promise less. The limits of doubt then grow as their square
 /// root, and those of failure in proportion, so that coarse voxels alone fail no fit.
