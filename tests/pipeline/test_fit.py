@@ -178,6 +178,20 @@ def test_a_slab_is_found_where_it_was_cut(trial):
 
 
 @pytest.mark.slow
+def test_a_thin_slab_is_given_more_doubt_than_its_solves_show(trial, demo):
+    def allowance(summary):
+        found = summary["measures"]
+        return found["median_spread_um"] / (found["bending_um"] * found["mean_looseness"])
+
+    first = len(trial.image) // 2
+    trial.image = trial.image[first : first + round(1000 / trial.specimen["voxel_size_um"][0])]
+    trial.specimen["coverage"] = "partial"
+    trial.run()
+    whole = json.loads((demo / "results" / "summary.json").read_text())
+    assert allowance(trial.summary()) > 1.2 * allowance(whole)
+
+
+@pytest.mark.slow
 def test_a_piece_from_either_side_is_doubtful_until_its_side_is_given(trial):
     first = trial.image.shape[2] // 4
     trial.image = trial.image[:, :, first : first + 8]

@@ -189,6 +189,26 @@ TEST_CASE("A blade's cut is a flat face, even a little askew, and a brain's surf
   CHECK(value_at(faces, {6500, 4000, kMidlineUm}) == 0);
 }
 
+TEST_CASE("Behind a face the fit sees tissue go on, and the tables see that it does not", "[ranks]") {
+  Engine engine = test_engine();
+  AtlasImages images = atlas(engine);
+  const Grid grid = images.grid;
+  const Field along = coordinate(engine, grid, 0), faces = above(along, 8300);
+  Prepared prepared{std::move(images), below(along, 8300), complement(faces.copy()), {}};
+  prepared.findings.grid = grid;
+  prepared.findings.faces = faces.copy();
+  const Ontology structures = ontology();
+  ImagePyramid pyramid(prepared, structures, Coverage::kPartial);
+  const auto brightness = [&](Index level, std::size_t image, const Real3& at) {
+    const ImagePyramid::Images& held = pyramid.at(level);
+    return std::exp(value_at({held.specimen[image].copy(), held.atlas.grid, {}}, at)) -
+           pyramid.atlas().recipe.log_offset;
+  };
+  CHECK(brightness(0, 0, kLeftGrey) == Approx(1).margin(0.05));
+  CHECK(brightness(1, 0, {8100, 4500, 3500}) == Approx(1).margin(0.05));
+  CHECK(brightness(0, 2, kLeftGrey) == Approx(0).margin(1e-4));
+}
+
 TEST_CASE("Bands are taken for gain along any axis") {
   Engine engine = test_engine();
   const int axis = GENERATE(0, 1, 2);
