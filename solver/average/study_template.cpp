@@ -106,12 +106,13 @@ Index check_template(const std::filesystem::path& file, const Grid& atlas) {
     reader.verify();
     extent_um = reader.read_numbers(template_format::kAtlasExtent);
     animals = reader.read_numbers(template_format::kAnimals);
-  } catch (const Error& failure) {
+  } catch (const Error&) {
+    // The reader's own advice is to delete the file and make it again, which does not suit a lab's only copy.
     throw InputError(
-        "registration.template: '{}' cannot be used. {} Name the folder 'template' in the results of a study "
-        "that "
-        "ran with `template: study`.",
-        file.string(), failure.what());
+        "registration.template: '{}' {}. Name the folder 'template' in the results of a study that ran with "
+        "`template: study`, or a sound copy of it.",
+        file.string(),
+        std::filesystem::exists(file) ? "is damaged, from a later release, or no template" : "is not there");
   }
   for (int axis = 0; axis < 3; ++axis) {
     if (std::abs(extent_um.at(axis) / atlas.extent_um()[axis] - 1) < kExtentTolerance) continue;

@@ -19,6 +19,8 @@ constexpr double kEvidenceVoxelUm = 100, kEvidenceWindowUm = 500;
 constexpr double kUnreliableUm = 600;
 /// Where the atlas explains less of the local contrast than this, the fit is poor.
 constexpr double kPoorFit = 0.1;
+/// The looks settle within this many refits.
+constexpr int kLessons = 6;
 
 double share(double part, double whole) { return part / (whole + 1e-9); }
 
@@ -39,7 +41,8 @@ struct Evidence {
 };
 
 /// Any blob's outline fits the brain's, so the fit is judged by the inside, away from torn or cut faces.
-/// A study's template is left out: the specimen is part of it, and would explain itself.
+/// A study's template is left out: the specimen is part of it, and would explain itself. The looks had
+/// little to add to it, so they are learnt anew.
 Field fit_inside(const Evidence& evidence, ImagePyramid& pyramid, Index number, const Field& specimen,
                  const Field& intact) {
   const AtlasLevel& level = pyramid.at(number).atlas;
@@ -50,7 +53,15 @@ Field fit_inside(const Evidence& evidence, ImagePyramid& pyramid, Index number, 
   }
   LocalFit fit(inside,
                std::max(kEvidenceWindowUm * evidence.atlas.recipe.scale, 4 * level.grid.spacing_um[0]), 1);
-  fit.refit(specimen, product(evidence.present, intact));
+  const Field weight = product(evidence.present, intact);
+  fit.refit(specimen, weight);
+  const int lessons = pyramid.study_feature() && !pyramid.gains().empty() ? kLessons : 0;
+  for (int lesson = 0; lesson < lessons; ++lesson) {
+    pyramid.learn_gains(number, specimen, fit);
+    inside.features.back() = level.features.back().copy();
+    fit.set_model({});
+    fit.refit(specimen, weight);
+  }
   return product(resampled(fit.explained(), fit.cell_grid(), level.grid, Boundary::kIgnored),
                  evidence.present);
 }
@@ -169,11 +180,11 @@ void gather_evidence(ImagePyramid& pyramid, const Solution& solution, const Onto
   const Field absent = product(clamped(combined(1, found.gap, 1, found.lesion), 0, 1), evidence.expected);
   evidence.present = product(evidence.imaged, complement(absent.copy()));
   const Field intact = pyramid.intact(number, classes);
-  evidence.fit = fit_inside(evidence, pyramid, number, specimen[0], pyramid.on_level(number, intact));
   const Uncertainty uncertainty = estimate_uncertainty(
       pyramid, solution, alignment,
       product(intact, resampled(compared, grid, pyramid.expectation(number).grid, Boundary::kIgnored)));
   evidence.uncertainty = resampled(uncertainty.um, uncertainty.grid, grid, Boundary::kIgnored);
+  evidence.fit = fit_inside(evidence, pyramid, number, specimen[0], pyramid.on_level(number, intact));
 
   add_measures(evidence, record.measures);
   record.measures["uncovered_tissue"] =

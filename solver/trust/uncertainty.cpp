@@ -34,6 +34,9 @@ constexpr Regulariser kPrior{.beta = 0.24, .order = 2, .kappa = 0.3};
 /// Of the curvature with the fit held fixed. A refit absorbs most of a slow shift, as of tissue along a
 /// surface.
 constexpr double kCurvatureOfShifts = 0.2;
+/// Of its trace: this holds a node fast. More, as a study's template gives, would only keep CG from
+/// converging.
+constexpr double kMostCurvature = 50;
 constexpr Index kVoxelsPerNode = 2;
 
 /// A smooth, random vector field whose components have a variance of 1. It is the same on any number of
@@ -67,7 +70,13 @@ Fields curvature_of(const ImagePyramid::Images& images, const Solution& solution
   LocalFit fit(images.atlas, kCoarseWindowVoxels * grid.spacing_um[0], kVoxelsPerNode,
                recipe.unlike_contrast);
   for (int pass = 0; pass < 2; ++pass) fit.refit(specimen[0], weight);  // the second with robust weights
-  return scaled(fit.forces(specimen[0]).h, kCurvatureOfShifts * std::pow(unit_um / grid.spacing_um[0], 2));
+  Fields curvature =
+      scaled(fit.forces(specimen[0]).h, kCurvatureOfShifts * std::pow(unit_um / grid.spacing_um[0], 2));
+  Field excess(weight.engine(), curvature[0].shape(), 0);
+  for (int axis = 0; axis < 3; ++axis)
+    add_to(excess, 1 / kMostCurvature, curvature[kernels::symmetric_entry(axis, axis)]);
+  multiply(curvature, quotient(Field(weight.engine(), excess.shape(), 1), clamped(excess.copy(), 1)));
+  return curvature;
 }
 
 /// Starts from a map that is off by ξ, with the prior R centred there, and solves (H + R) δ = R ξ for what

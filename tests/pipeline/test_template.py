@@ -57,8 +57,8 @@ def brightness(folder):
         return file["brightness"][()]
 
 
-def record(results):
-    with h5py.File(results / "store/transform.h5") as file:
+def record(results, name="transform"):
+    with h5py.File(results / f"store/{name}.h5") as file:
         return json.loads(file["record"][0])
 
 
@@ -96,6 +96,47 @@ def test_only_a_changed_animal_makes_a_new_template(pellucid, study):
     steps = steps_run(pellucid("run", config, *UNTIL_REGISTER))
     assert steps == ["ingest specimen", "align", FIRST_FIT, AVERAGE, *["register"] * 3]
     assert np.abs(brightness(study) - before).max() > 0.01
+
+
+def test_a_template_that_holds_a_removed_animal_is_called_outdated(pellucid, study, demo):
+    assert "template" not in pellucid("status", study / "study.yaml").stdout
+    config = write_study(study, demo, ANIMALS[:2])
+    assert "template is not up to date ('c: " in pellucid("status", config).stdout
+
+
+def test_a_slip_in_one_animal_replaces_no_result(pellucid, study):
+    config, before = study / "study.yaml", brightness(study)
+    config.write_text(config.read_text().replace("c.tif", "typo.tif"))
+    done = pellucid("run", config, *UNTIL_REGISTER, status=2)
+    assert "'c' is part of the study's template" in done.stderr and steps_run(done) == []
+    np.testing.assert_array_equal(brightness(study), before)
+    assert "typo.tif" in pellucid("run", config, "--specimen", "a", status=2).stderr
+
+
+def test_compare_tells_of_animals_with_another_template(pellucid, study):
+    config = yaml.safe_load((study / "study.yaml").read_text())
+    config["registration"]["template"] = "results/template"
+    for name, animal in list(config["specimens"].items()):
+        animal["group"] = "with"
+        config["specimens"][name * 2] = animal | {
+            "group": "without",
+            "registration": {"template": "atlas"},
+        }
+    del config["specimens"]["c"], config["specimens"]["cc"]
+    (study / "mixed.yaml").write_text(yaml.safe_dump(config))
+    pellucid("run", study / "mixed.yaml")
+    done = pellucid("compare", study / "out", study / "mixed.yaml")
+    assert any("registration.template" in line for line in warnings_of(done))
+
+
+def test_the_template_makes_no_fit_look_worse(made):
+    for name in ANIMALS:
+        results = made[0] / "results" / name
+        first, final = (
+            record(results, file)["measures"] for file in ("first_transform", "transform")
+        )
+        assert final["fit"] > first["fit"] - 0.05
+        assert final["median_uncertainty_um"] < 1.05 * first["median_uncertainty_um"]
 
 
 def test_a_saved_template_serves_a_single_brain_as_it_did_the_study(pellucid, study):

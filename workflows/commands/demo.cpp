@@ -1,5 +1,6 @@
 #include "core/files/atomic_file.hpp"
 #include "workflows/commands/many_specimens.hpp"
+#include "workflows/commands/run_study.hpp"
 #include "workflows/demo/demo_files.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/resources.hpp"
@@ -14,9 +15,9 @@ void demo_study(const std::filesystem::path& folder, const Arguments& arguments,
   do_on_root(launch, [&] { write_study_files(folder, making); });
   const std::vector<Config> configs = load_configs(folder / "study.yaml", arguments.all("--set"));
   Context context = context_for(configs.front(), launch);
-  for_each_specimen(configs, launch, [&](const Config& config) {
+  run_study(configs, {}, launch, [&](const Config& config, const RunRequest& stages) {
     Graph graph(config, context);
-    run_steps(graph, {});
+    run_steps(graph, stages);
   });
   print_result(launch, fmt::format("Planted: {} times the cells in {} of the treated.\n", kPlantedRatio,
                                    kPlantedStructure));

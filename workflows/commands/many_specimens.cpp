@@ -1,7 +1,7 @@
 #include "workflows/commands/many_specimens.hpp"
 
 #include "core/runtime/error.hpp"
-#include "workflows/pipeline/running/runner.hpp"
+#include "workflows/commands/run_study.hpp"
 
 namespace pellucid {
 namespace {
@@ -53,6 +53,8 @@ void add_finished(StudyGraph& study, const std::vector<Config>& configs, bool sk
     }
   }
   if (study.specimens.empty()) throw InputError("No specimen is finished, so there is nothing to collect.");
+  for (const std::string& outdated : describe_outdated_templates(configs, study.context))
+    study.context.log.warn("{}", outdated);
 }
 
 std::string describe_shared_results(const std::vector<Config>& configs) {

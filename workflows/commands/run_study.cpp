@@ -12,21 +12,23 @@ namespace {
 /// The error of each specimen that has had one, by its name.
 using Failures = std::map<std::string, Outcome>;
 
-/// Adds a specimen, unless its fit has failed. Throws InputError if it has none yet.
-void add_if_fitted(StudyGraph& study, const Config& config) {
+/// Adds a specimen, unless its fit to the atlas has failed. If it has none yet, returns why.
+std::optional<std::string> add_if_fitted(StudyGraph& study, const Config& config) {
   auto& [name, graph, survey] = study.specimens.emplace_back(config.specimen.name, config, study.context);
   survey = survey_steps(graph, step_names::kFirstFit);
-  if (const StepStatus& fit = survey[step_names::kFirstFit]; !fit.finished()) {
-    throw InputError(
-        "registration.template is `study`, which needs every specimen fitted to the atlas first, and '{}' "
-        "{}. Do "
-        "`pellucid run --until align` on '{}' with all its specimens, or take that one out of the file.",
-        name, fit.why.empty() ? "is not yet" : "is not up to date (" + fit.why + ")", config.file.string());
+  for (const Step* step : graph.ancestry(step_names::kFirstFit)) {
+    const StepStatus& status = survey[step->name];
+    if (status.finished()) continue;
+    std::string why = status.why.empty() ? "is not yet" : "is not up to date (" + status.why + ")";
+    study.specimens.pop_back();
+    return why;
   }
   graph.headers.forget();
-  if (Transform(graph.layout.first_transform()).record().verdict != Verdict::kFailed) return;
-  study.context.log.warn("'{}' is left out of the study's template, as its fit to the atlas failed.", name);
-  study.specimens.pop_back();
+  if (Transform(graph.layout.first_transform()).record().verdict == Verdict::kFailed) {
+    study.context.log.warn("'{}' is left out of the study's template, as its fit to the atlas failed.", name);
+    study.specimens.pop_back();
+  }
+  return std::nullopt;
 }
 
 /// `context` is the root's alone.
@@ -38,10 +40,13 @@ void update_template(const std::vector<Config>& chosen, const Config& any, const
     // The chosen may have arrays in the place of files.
     const auto own =
         std::ranges::find(chosen, name, [](const Config& config) { return config.specimen.name; });
-    if (failures.contains(name)) {
-      context.log.warn("'{}' is left out of the study's template, as it ended with an error.", name);
-    } else {
-      add_if_fitted(study, own == chosen.end() ? member : *own);
+    if (failures.contains(name)) continue;
+    if (const auto why = add_if_fitted(study, own == chosen.end() ? member : *own)) {
+      throw InputError(
+          "registration.template is `study`, which needs every specimen fitted to the atlas first, and '{}' "
+          "{}. "
+          "Do `pellucid run --until align` on '{}' with all its specimens, or take that one out of the file.",
+          name, *why, member.file.string());
     }
   }
   if (study.specimens.empty()) {
@@ -50,10 +55,44 @@ void update_template(const std::vector<Config>& chosen, const Config& any, const
         "registration.template=atlas` for reports that say why.");
   }
   jobs::plan_template(study, any.study_output.value_or(""));
+  for (const auto& [name, outcome] : failures) {
+    if (study.was_built_on(name, step_names::kFirstFit)) {
+      throw InputError(
+          "'{}' is part of the study's template, and ended with an error: {} Going on without it would "
+          "change "
+          "every animal's result. Mend that, or take it out of '{}'.",
+          name, outcome.message, any.file.string());
+    }
+    context.log.warn("'{}' is left out of the study's template, as it ended with an error.", name);
+  }
+  if (study.specimens.size() == 1)
+    context.log.warn(
+        "The study's template has one animal, which it cannot help. Add more, or set `template: atlas`.");
   study.update();
 }
 
 }  // namespace
+
+std::vector<std::string> describe_outdated_templates(const std::vector<Config>& configs, Context context) {
+  context.log = Log::silent();
+  context.ranks = {};
+  std::vector<std::string> sentences;
+  std::set<std::filesystem::path> seen;
+  for (const Config& config : configs) {
+    if (config.template_members == nullptr || !seen.insert(config.file).second) continue;
+    StudyGraph study(context);
+    for (const Config& member : *config.template_members) add_if_fitted(study, member);
+    if (study.specimens.empty()) continue;
+    jobs::plan_template(study, config.study_output.value_or(""));
+    if (const StepStatus status = study.status(); status.state == State::kStale) {
+      sentences.push_back(fmt::format(
+          "The study's template is not up to date ({}). `pellucid run` on '{}' makes it anew, and registers "
+          "every animal again.",
+          status.why, config.file.string()));
+    }
+  }
+  return sentences;
+}
 
 void run_study(const std::vector<Config>& chosen, const RunRequest& request, const Context& context,
                const SpecimenRunner& run) {

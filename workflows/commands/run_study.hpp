@@ -12,4 +12,8 @@ using SpecimenRunner = std::function<void(const Config&, const RunRequest&)>;
 void run_study(const std::vector<Config>& chosen, const RunRequest& request, const Context& context,
                const SpecimenRunner& run);
 
+/// A sentence for each study among these whose template the next run would replace. Its animals' own steps
+/// cannot tell, as they know only the template's file. Root only.
+std::vector<std::string> describe_outdated_templates(const std::vector<Config>& configs, Context context);
+
 }  // namespace pellucid

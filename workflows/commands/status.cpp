@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "workflows/commands/run_study.hpp"
 #include "workflows/commands/shared.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/runner.hpp"
@@ -43,7 +44,12 @@ std::string describe_stage(Stage stage, const Graph& graph, const Survey& survey
 }
 
 void status(const Arguments& arguments, const Context& context) {
-  for_each_specimen(chosen_configs(arguments), context, [&](const Config& config) {
+  const std::vector<Config> configs = chosen_configs(arguments);
+  do_on_root(context, [&] {
+    for (const std::string& outdated : describe_outdated_templates(configs, context))
+      print_result(context, outdated + "\n");
+  });
+  for_each_specimen(configs, context, [&](const Config& config) {
     do_on_root(context, [&] {
       const Graph graph(config, context);
       const Survey survey = survey_steps(graph);

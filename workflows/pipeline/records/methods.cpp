@@ -16,9 +16,16 @@ const Record& record_of(const Survey& survey, const std::string& step) {
   return *record;
 }
 
-/// Releases that share a registration's method share a name here. 0.2 and 0.3 find the same map.
+/// Releases that share a registration's method share a name here.
 std::string registration_release(const std::string& version) {
-  return version.starts_with("0.1.") ? "0.1" : "0.2 or later";
+  return version.starts_with("0.1.") ? "0.1" : version.starts_with("0.2.") ? "0.2" : "0.3 or later";
+}
+
+std::string spelt_template(const Record& registered) {
+  constexpr std::size_t kDigits = 8;
+  const auto digest = registered.recipe.inputs.find("registration.template");
+  const bool none = digest == registered.recipe.inputs.end() || digest->second.empty();
+  return none ? "atlas" : "a study's, with the fingerprint " + digest->second.substr(0, kDigits);
 }
 
 /// Two digits, as steps of a stage and calibrations differ by less than what matters.
@@ -56,6 +63,7 @@ std::vector<Source> recorded_sources(const Survey& survey, const std::vector<Cha
   labels.method.merge(settings_starting(registered, "registration."));
   labels.method.merge(settings_starting(record_of(survey, step_names::kAlign), "registration."));
   labels.method.erase("registration.optimiser");
+  labels.method["registration.template"] = spelt_template(registered);
   std::vector<Source> sources{labels};
 
   for (const Channel& channel : channels) {

@@ -7,13 +7,27 @@
 
 namespace pellucid {
 
-void StudyGraph::execute(bool afresh) {
+Survey StudyGraph::survey_of_specimens() const {
   Survey survey;
+  for (const Specimen& specimen : specimens) survey.adopt(specimen.survey, prefix_of(specimen.name));
+  return survey;
+}
+
+StepStatus StudyGraph::status() const {
+  Survey survey = survey_of_specimens();
+  for (const Step& step : steps) survey.look_at(step);
+  return survey[steps.back().name];
+}
+
+bool StudyGraph::was_built_on(const std::string& specimen, const std::string& step) const {
+  const std::optional<Record> record = read_history(steps.back()).record;
+  return record && record->recipe.builds_on.contains(prefix_of(specimen) + step);
+}
+
+void StudyGraph::execute(bool afresh) {
+  Survey survey = survey_of_specimens();
   OutputGuard guard;
-  for (const Specimen& specimen : specimens) {
-    survey.adopt(specimen.survey, prefix_of(specimen));
-    guard.protect_results(specimen.graph);
-  }
+  for (const Specimen& specimen : specimens) guard.protect_results(specimen.graph);
   for (const Step& step : steps) {
     guard.check_step_in_named_folder(step);
     step.foresee();

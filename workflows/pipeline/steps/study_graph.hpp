@@ -29,7 +29,7 @@ class StudyGraph {
     Step step{.name = name, .stage = Stage::kExport, .home = home};
     std::vector<Intake> intakes;
     intakes.reserve(specimens.size());
-    for (Specimen& specimen : specimens) intakes.emplace_back(specimen.graph, step, prefix_of(specimen));
+    for (Specimen& specimen : specimens) intakes.emplace_back(specimen.graph, step, prefix_of(specimen.name));
     attach(std::make_shared<Kind>(intakes, std::forward<Identity>(identity)...),
            specimens.at(0).graph.headers, context, step);
     steps.push_back(std::move(step));
@@ -40,13 +40,19 @@ class StudyGraph {
   /// Does those that are not finished. If another process is at them, it waits.
   void update() { execute(false); }
 
+  /// Of the only step, or the last.
+  StepStatus status() const;
+  /// Whether its present result was made from that step of a specimen, which need not be among these.
+  bool was_built_on(const std::string& specimen, const std::string& step) const;
+
   const Context context;
   std::deque<Specimen> specimens;
   std::vector<Step> steps;
 
  private:
   void execute(bool afresh);
-  static std::string prefix_of(const Specimen& specimen) { return specimen.name + ": "; }
+  Survey survey_of_specimens() const;
+  static std::string prefix_of(const std::string& specimen) { return specimen + ": "; }
 };
 
 }  // namespace pellucid
