@@ -154,7 +154,9 @@ class Continuation {
     stepper_->finish();
     checkpoint_.finish_saving();
     safe_velocity_.reset();
+    const double travel_um = level_->travel_um();
     Solution result = solution_of(std::move(level_));
+    result.travel_um = travel_um;
     result.beta = schedule_.searching() ? schedule_.smallest_safe_beta() : schedule_.beta();
     result.inner_iterations = inner_iterations_;
     result.steps = std::move(steps_);

@@ -53,6 +53,8 @@ class Level : public MapHolder, public Resumable {
   /// With refits, no one objective falls. This does: how far the last Newton step moved the brain, in the
   /// root mean square. It is zero where the fit and the map agree.
   virtual std::optional<double> pull_um() const { return std::nullopt; }
+  /// With refits: the sum of the moves that this solve has made, in the root mean square over the brain.
+  virtual double travel_um() const { return 0; }
 };
 
 /// The norm of the objective's gradient.

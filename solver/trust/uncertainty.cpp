@@ -21,6 +21,9 @@ constexpr double kAnatomyUm = 41, kPerBending = 4.7, kPerVoxel = 14.7;
 constexpr double kSpreadOfUnseen = 0.35;
 /// The share of its tissue's neighbours that is out of view, in a slab of about 1.4 mm.
 constexpr double kThinSlab = 0.22;
+/// A map usually travels twice its bending on the finest level. One that travels this many times as far is
+/// sliding, and its travel says more.
+constexpr double kTravelPerBending = 3;
 
 /// Each solve has three components. With the smoothing below, three solves leave about a tenth of noise.
 constexpr int kSolves = 3;
@@ -132,7 +135,8 @@ Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution
   const Field unseen_nearby = complement(blurred(seen, nodes, kNeighboursUm * scale, Boundary::kIgnored));
   const std::vector<double> totals = sums(
       {{&tissue}, {&tissue, &squares_of_detail}, {&tissue, &found.looseness}, {&tissue, &unseen_nearby}});
-  found.bending_um = std::sqrt(totals[1] / (totals[0] + 1e-9));
+  found.bending_um =
+      std::max(std::sqrt(totals[1] / (totals[0] + 1e-9)), solution.travel_um / kTravelPerBending);
   found.mean_looseness = totals[2] / (totals[0] + 1e-9);
   // A solver's voxel is a mean of the specimen's, which places an edge to a part of its size.
   found.voxel_um =
