@@ -154,7 +154,9 @@ class Continuation {
     stepper_->finish();
     checkpoint_.finish_saving();
     safe_velocity_.reset();
-    const double travel_um = level_->travel_um();
+    // A first level has the whole way to go, so its travel says nothing.
+    const bool refined = steps_.front().resolution_um != steps_.back().resolution_um;
+    const double travel_um = refined ? level_->travel_um() : 0;
     Solution result = solution_of(std::move(level_));
     result.travel_um = travel_um;
     result.beta = schedule_.searching() ? schedule_.smallest_safe_beta() : schedule_.beta();

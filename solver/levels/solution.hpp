@@ -15,7 +15,7 @@ struct Solution {
   Index inner_iterations = 0;
   std::vector<NewtonRecord> steps;
   double distance_to_go = 0;  ///< of the last solve: above 1, it stalled or ran out of steps
-  double travel_um = 0;       ///< of the last solve: see Level
+  double travel_um = 0;       ///< of the last solve, if that refined a coarser level: see Level
 };
 
 /// The maps of a finished level, on the grid on which they are stored. The level's memory is freed on the
