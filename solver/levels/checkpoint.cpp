@@ -7,7 +7,7 @@ namespace {
 
 constexpr const char* kCheckpoint = "checkpoint";
 /// Raise it with any change to the steps that the solver takes, or to what a checkpoint holds.
-constexpr int kMethodRevision = 7;
+constexpr int kMethodRevision = 8;
 
 /// Work between two saves takes at least this many times as long as a save.
 constexpr double kWorkPerSave = 30;

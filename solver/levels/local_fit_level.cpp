@@ -92,10 +92,7 @@ class LocalFitLevel final : public Level {
             settings_.beta_divergence * stiffening};
   }
 
-  void start_solve() override {
-    acceleration_ = {};
-    travel_ = 0;
-  }
+  void start_solve() override { acceleration_ = {}; }
   bool refits() const override { return true; }
 
   void refit() override {
@@ -116,14 +113,11 @@ class LocalFitLevel final : public Level {
 
   void mend_step() override {
     unfold(objective_, kLeastJacobian);
-    acceleration_.observe(moved_since(start_));
-    const Fields move = moved_since(before_);
-    last_move_ = std::sqrt(mean_dot(move, move));
-    travel_ += last_move_;
+    acceleration_.observe(moved_since(start_), moved_since(before_));
   }
 
   std::optional<double> pull_um() const override { return acceleration_.pull() * map_.unit_um; }
-  double travel_um() const override { return travel_ * map_.unit_um; }
+  double travel_um() const override { return acceleration_.travel() * map_.unit_um; }
 
   double relative_mismatch() override { return images_->relative_mismatch(); }
   double final_mismatch() override { return images_->final_mismatch(objective_.transport().end()); }
@@ -135,7 +129,8 @@ class LocalFitLevel final : public Level {
   }
 
   double distance_to_go(bool last) override {
-    const double voxels = std::max(last_move_, acceleration_.pull()) * map_.unit_um / resolution_um();
+    const double voxels =
+        std::max(acceleration_.last_move(), acceleration_.pull()) * map_.unit_um / resolution_um();
     // Steps get dearer, so the tolerance doubles in µm from 200 to 100 µm, and with each halving from 50 µm
     // on.
     const double ease = std::max(1.0, 4 / (coarseness() * std::max(coarseness(), 1.0))) *
@@ -158,14 +153,12 @@ class LocalFitLevel final : public Level {
 
   void save(FieldWriter& file) const override {
     file.write_numbers("initial_gradient", std::array{initial_gradient_});
-    file.write_numbers("travel", std::array{travel_});
     acceleration_.save(file);
     images_->save(file);
   }
 
   void restore(const FieldReader& file) override {
     initial_gradient_ = file.read_numbers("initial_gradient").at(0);
-    travel_ = file.read_numbers("travel").at(0);
     acceleration_.restore(file, engine());
     images_->restore(file);
   }
@@ -228,7 +221,7 @@ class LocalFitLevel final : public Level {
   Field mask_, root_of_mask_;  // on the velocity's grid
   double mask_total_ = 0;
   Fields before_, start_;  // the displacement after the last step, and after the momentum that followed
-  double initial_gradient_ = 0, last_move_ = 0, travel_ = 0;
+  double initial_gradient_ = 0;
 };
 
 }  // namespace

@@ -14,11 +14,15 @@ class Acceleration {
  public:
   /// Where the next step starts, after the last one has ended at `end`.
   SharedSpectrum start_after(const SharedSpectrum& end);
-  /// Takes the change that a step made to the map, weighed by where it matters. Collective.
-  void observe(Fields step);
+  /// Takes the change that a step made to the map, and its whole move with the momentum before it. Both are
+  /// weighed by where they matter. Collective.
+  void observe(Fields step, const Fields& move);
 
   /// The root mean square over the grid of the last step that was observed.
   double pull() const { return pull_; }
+  /// The same of the last move, and its sum over all moves.
+  double last_move() const { return last_move_; }
+  double travel() const { return travel_; }
   /// The factor on the misfit's curvature, from 1 up.
   double stiffness() const { return stiffness_; }
 
@@ -28,7 +32,7 @@ class Acceleration {
  private:
   SharedSpectrum last_end_;
   Fields last_step_;
-  double pull_ = 0, stiffness_ = 1;
+  double pull_ = 0, last_move_ = 0, travel_ = 0, stiffness_ = 1;
 };
 
 }  // namespace pellucid
