@@ -21,25 +21,37 @@ class DotHistory {
     seen_.resize(place(last, kRz));
     engine_.device().download(&seen_[known], parts_.data() + known,
                               static_cast<Index>((seen_.size() - known) * sizeof(double)));
-    const auto value = [&](Index iteration, Kind kind) {
-      return kernels::DotProduct{&seen_[place(iteration, kind)]}.value();
-    };
     for (Index k = 0; k <= last; ++k) {
       if (value(k, kRr) <= enough * value(0, kRr) || (k < last && !(value(k, kPq) > 0))) return k;
     }
     return std::nullopt;
   }
 
+  /// r₀·Σ α p over so many iterations, which `end` has seen. The directions are conjugate, so r₀·p = r·z.
+  double descent(Index iterations) const {
+    double total = 0;
+    for (Index k = 0; k < iterations; ++k) total += value(k, kRz) * value(k, kRz) / value(k, kPq);
+    return total;
+  }
+
  private:
   static Index place(Index iteration, Kind kind) { return 3 * (kKinds * iteration + kind); }
+  double value(Index iteration, Kind kind) const {
+    return kernels::DotProduct{&seen_[place(iteration, kind)]}.value();
+  }
 
   Engine& engine_;
   Buffer<double> parts_;
   std::vector<double> seen_;
 };
 
+struct Iterated {
+  KrylovSolution solution;
+  double descent;  ///< the first residual times the change of x
+};
+
 /// Solves from the residual `r` of the guess `x`.
-KrylovSolution iterate(const Fourier& fourier, const KrylovSystem& system, Spectrum r, Spectrum x) {
+Iterated iterate(const Fourier& fourier, const KrylovSystem& system, Spectrum r, Spectrum x) {
   using enum DotHistory::Kind;
   const double enough = system.tolerance * system.tolerance;
   DotHistory dots(r[0].engine(), system.max_iterations);
@@ -50,7 +62,8 @@ KrylovSolution iterate(const Fourier& fourier, const KrylovSystem& system, Spect
     if (looks) {
       fourier.dots_into(dots.at(k, kRr), {{&r, &r}});
       const std::optional<Index> end = dots.end(k, enough);
-      if (end || k == system.max_iterations) return {shared(std::move(x)), end.value_or(k)};
+      const Index taken = end.value_or(k);
+      if (end || k == system.max_iterations) return {{shared(std::move(x)), taken}, dots.descent(taken)};
     }
     Spectrum z = system.precondition(r);
     looks ? fourier.dots_into(dots.at(k, kRz), {{&r, &z}})
@@ -92,11 +105,11 @@ KrylovSolution conjugate_gradients(const Fourier& fourier, const KrylovSystem& s
                                    SharedSpectrum guess) {
   Spectrum r = !right ? fourier.zeros() : copy(*right);
   right.reset();
-  if (!guess) return iterate(fourier, system, std::move(r), fourier.zeros());
+  if (!guess) return iterate(fourier, system, std::move(r), fourier.zeros()).solution;
   add_to(r, -1, system.apply(*guess));
   Spectrum x = copy(*guess);
   guess.reset();
-  return iterate(fourier, system, std::move(r), std::move(x));
+  return iterate(fourier, system, std::move(r), std::move(x)).solution;
 }
 
 NewtonStep newton_step(Objective& objective, const KrylovSystem& hessian, Index max_trials,
@@ -104,14 +117,11 @@ NewtonStep newton_step(Objective& objective, const KrylovSystem& hessian, Index 
   const Fourier& fourier = objective.space().fourier;
   const SharedSpectrum start = objective.velocity(), g = objective.gradient();
   const double value = objective.value();
-  const KrylovSolution newton = conjugate_gradients(fourier, hessian, g, nullptr);
-  for (const SharedSpectrum& uphill : {newton.x, g}) {
-    const double length =
-        armijo_length(objective, start, value, *uphill, fourier.dot(*g, *uphill), max_trials);
-    if (length > 0) return {newton.iterations, length};
-  }
-  objective.move_to(start);
-  return {newton.iterations, 0};
+  const auto [newton, slope] = iterate(fourier, hessian, copy(*g), fourier.zeros());
+  double length = armijo_length(objective, start, value, *newton.x, slope, max_trials);
+  if (length == 0) length = armijo_length(objective, start, value, *g, fourier.dot(*g, *g), max_trials);
+  if (length == 0) objective.move_to(start);
+  return {newton.iterations, length};
 }
 
 }  // namespace pellucid
