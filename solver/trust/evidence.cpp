@@ -184,6 +184,7 @@ void gather_evidence(ImagePyramid& pyramid, const Solution& solution, const Onto
       pyramid, solution, alignment,
       product(intact, resampled(compared, grid, pyramid.expectation(number).grid, Boundary::kIgnored)));
   evidence.uncertainty = resampled(uncertainty.um, uncertainty.grid, grid, Boundary::kIgnored);
+  // This may change the pyramid's looks, so it comes after all that needs the solver's.
   evidence.fit = fit_inside(evidence, pyramid, number, specimen[0], pyramid.on_level(number, intact));
 
   add_measures(evidence, record.measures);

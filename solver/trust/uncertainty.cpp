@@ -66,19 +66,18 @@ Field squared_length(const Fields& vector) {
 }
 
 /// The curvature H of the misfit at the finished map, at the nodes, per `unit_um` squared.
-Fields curvature_of(const ImagePyramid::Images& images, const Solution& solution, const Field& weight,
+Fields curvature_of(const AtlasLevel& atlas, const Field& specimen, const Field& weight,
                     const AtlasRecipe& recipe, double unit_um) {
-  const Grid& grid = images.atlas.grid;
-  const Fields specimen = warped({images.specimen.data(), 1}, grid, solution, grid);
-  LocalFit fit(images.atlas, kCoarseWindowVoxels * grid.spacing_um[0], kVoxelsPerNode,
-               recipe.unlike_contrast);
-  for (int pass = 0; pass < 2; ++pass) fit.refit(specimen[0], weight);  // the second with robust weights
+  const Grid& grid = atlas.grid;
+  LocalFit fit(atlas, kCoarseWindowVoxels * grid.spacing_um[0], kVoxelsPerNode, recipe.unlike_contrast);
+  for (int pass = 0; pass < 2; ++pass) fit.refit(specimen, weight);  // the second with robust weights
   Fields curvature =
-      scaled(fit.forces(specimen[0]).h, kCurvatureOfShifts * std::pow(unit_um / grid.spacing_um[0], 2));
+      scaled(fit.forces(specimen).h, kCurvatureOfShifts * std::pow(unit_um / grid.spacing_um[0], 2));
   Field excess(weight.engine(), curvature[0].shape(), 0);
   for (int axis = 0; axis < 3; ++axis)
     add_to(excess, 1 / kMostCurvature, curvature[kernels::symmetric_entry(axis, axis)]);
-  multiply(curvature, quotient(Field(weight.engine(), excess.shape(), 1), clamped(excess.copy(), 1)));
+  excess = clamped(std::move(excess), 1);
+  multiply(curvature, quotient(Field(weight.engine(), excess.shape(), 1), excess));
   return curvature;
 }
 
@@ -112,6 +111,7 @@ Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution
   const Index number = pyramid.model_level(0);
   pyramid.set_gains(pyramid.gains(), number);
   const ImagePyramid::Images& images = pyramid.at(number);
+  const Fields specimen = warped({images.specimen.data(), 2}, images.atlas.grid, solution, images.atlas.grid);
   const Grid nodes = cells_of(images.atlas.grid, kVoxelsPerNode);
   const Field tissue = resampled(product(pyramid.expectation(number).brain, weight), images.atlas.grid, nodes,
                                  Boundary::kIgnored);
@@ -124,14 +124,12 @@ Uncertainty estimate_uncertainty(ImagePyramid& pyramid, const Solution& solution
   Uncertainty found;
   found.grid = nodes;
   const VelocitySpace space(weight.engine(), nodes, {unit_um, unit_um, unit_um});
-  found.looseness = root_mean(variance_left(curvature_of(images, solution, weight, atlas.recipe, unit_um),
-                                            space, kDisturbanceUm * scale));
+  found.looseness = root_mean(variance_left(
+      curvature_of(images.atlas, specimen[0], weight, atlas.recipe, unit_um), space, kDisturbanceUm * scale));
   const Fields u = resampled(solution.to_specimen, solution.grid, nodes, Boundary::kPeriodic);
   const Fields detail = combined(1, u, -1, blurred(u, nodes, kBendingUm * scale, Boundary::kPeriodic));
   const Field squares_of_detail = squared_length(detail);
-  const Field seen =
-      resampled(warped({&images.specimen[1], 1}, images.atlas.grid, solution, images.atlas.grid)[0],
-                images.atlas.grid, nodes, Boundary::kIgnored);
+  const Field seen = resampled(specimen[1], images.atlas.grid, nodes, Boundary::kIgnored);
   const Field unseen_nearby = complement(blurred(seen, nodes, kNeighboursUm * scale, Boundary::kIgnored));
   const std::vector<double> totals = sums(
       {{&tissue}, {&tissue, &squares_of_detail}, {&tissue, &found.looseness}, {&tissue, &unseen_nearby}});

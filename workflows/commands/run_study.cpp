@@ -44,8 +44,8 @@ void update_template(const std::vector<Config>& chosen, const Config& any, const
     if (const auto why = add_if_fitted(study, own == chosen.end() ? member : *own)) {
       throw InputError(
           "registration.template is `study`, which needs every specimen fitted to the atlas first, and '{}' "
-          "{}. "
-          "Do `pellucid run --until align` on '{}' with all its specimens, or take that one out of the file.",
+          "{}. Do `pellucid run --until align` on '{}' with all its specimens, or take that one out of the "
+          "file.",
           name, *why, member.file.string());
     }
   }
@@ -59,8 +59,7 @@ void update_template(const std::vector<Config>& chosen, const Config& any, const
     if (study.was_built_on(name, step_names::kFirstFit)) {
       throw InputError(
           "'{}' is part of the study's template, and ended with an error: {} Going on without it would "
-          "change "
-          "every animal's result. Mend that, or take it out of '{}'.",
+          "change every animal's result. Mend that, or take it out of '{}'.",
           name, outcome.message, any.file.string());
     }
     context.log.warn("'{}' is left out of the study's template, as it ended with an error.", name);
