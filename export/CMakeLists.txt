@@ -44,5 +44,9 @@ embed(study_page study/web/page.html)
 embed(study_style study/web/page.css)
 embed(study_script ${shared_scripts} study/web/charts.js study/web/animals.js study/web/regions.js
   study/web/maps.js study/web/main.js)
+embed(marking_page marking/web/page.html)
+embed(marking_style marking/web/page.css)
+embed(marking_script report/web/common.js marking/web/work.js marking/web/candidates.js marking/web/tiles.js
+  marking/web/main.js)
 configure_file(report/assets.hpp.in generated/report_assets.hpp @ONLY)
 target_include_directories(pellucid_export PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)

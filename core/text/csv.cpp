@@ -258,6 +258,10 @@ void CsvText::start_field() {
   row_started_ = true;
 }
 
+std::string plain_text(std::string_view field) {
+  return std::string(field.starts_with('\'') && looks_like_formula(field.substr(1)) ? field.substr(1) : field);
+}
+
 CsvText& CsvText::text(std::string_view value) {
   start_field();
   // Semicolons and tabs are quoted too, for spreadsheets that would split at them.

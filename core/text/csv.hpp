@@ -105,6 +105,9 @@ class CsvText {
   bool row_started_ = false;
 };
 
+/// A field as it was before `CsvText::text` kept a spreadsheet from running it.
+std::string plain_text(std::string_view field);
+
 /// Writes a table piece by piece. It appears under its name on `publish()`.
 class CsvFile {
  public:

@@ -23,6 +23,13 @@ void restore_deviation(double deviation, Tally& tally) {
   tally.second = (deviation * deviation + mean * mean) * tally.weight;
 }
 
+// What is left of a count after subtractions is whole only up to rounding.
+double share_of_points(const Tally& tally) {
+  return tally.weight < 0.5 ? NAN : static_cast<double>(tally.first / tally.weight);
+}
+void restore_share(double share, Tally& tally) { tally.first = share * tally.weight; }
+double share_per_point(const Tally& tally) { return 1 / std::max(static_cast<double>(tally.weight), 1.0); }
+
 /// A quantity is one line here.
 constexpr auto kQuantities = std::to_array<Quantity>({
     {Kind::kLabels, "volume_mm3", "mm³", Over::kLabel, 12, [](const Tally& t) { return t.label_mm3; },
@@ -42,6 +49,8 @@ constexpr auto kQuantities = std::to_array<Quantity>({
      [](double density, Tally& t) { t.first = density * t.tissue_mm3; },
      [](const Tally& t) { return t.tissue_mm3 > 0 ? 1 / t.tissue_mm3 : 1; }},
     {Kind::kNeurons, "length_um", "µm", Over::kLabel, 9, amount_of, restore_amount},
+    {Kind::kShare, "fraction", "share of the points", Over::kTissue, 12, share_of_points, restore_share, share_per_point},
+    {Kind::kChance, "chance_fraction", "share of the points", Over::kTissue, 12, share_of_points, restore_share, share_per_point},
 });
 
 void add_times(Tally& sum, int sign, const Tally& other) {

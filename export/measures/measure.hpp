@@ -10,7 +10,8 @@ namespace pellucid {
 
 /// Something of a specimen's that adds up by region.
 struct Source {
-  enum class Kind { kLabels, kIntensity, kPoints, kNeurons };
+  /// kShare is a set of points against the set that it was chosen from, and kChance the same by chance.
+  enum class Kind { kLabels, kIntensity, kPoints, kNeurons, kShare, kChance };
 
   Kind kind = Kind::kLabels;
   std::string name{};     ///< that its columns start with; empty for the labels
@@ -20,6 +21,8 @@ struct Source {
   std::map<std::string, std::string> method{};
   /// The same for what changes only those of its quantities that follow the voxels' size.
   std::map<std::string, std::string> sampling{};
+
+  std::string of{};  ///< the set that a share is a share of
 
   /// Whether two animals' sources are to be compared.
   bool corresponds_to(const Source& other) const { return kind == other.kind && name == other.name; }
@@ -33,7 +36,7 @@ struct Tally {
 
   // Over the tissue that counts, which is labelled, present, imaged by the source's channel and not excluded:
   double tissue_mm3 = 0;
-  long double weight = 0;  ///< in any unit of volume
+  long double weight = 0;  ///< in any unit of volume; for a share, the points that it is of
   long double first = 0;   ///< the values times their weights, or the points
   long double second = 0;  ///< the same of their squares
 

@@ -37,6 +37,7 @@ class CsvPoints final : public PointSource {
     return {table_.number(row, columns_[0]), table_.number(row, columns_[1]),
             table_.number(row, columns_[2])};
   }
+  double number(const CsvRow& row, Index column) const override { return table_.number(row, column); }
   bool is_counted(const CsvRow& row) const override { return is_brainglobe_cell(row[type_column_]); }
   void log_assumptions(const Log& log) const override {
     rows_.tell(file_, log);
@@ -122,6 +123,12 @@ std::optional<CsvReader::Names> layout_among(const std::filesystem::path& file,
 CsvReader::Names axis_names(Space space) {
   if (space == Space::kAtlas) return {"ap", "dv", "ml"};
   return {"z", "y", "x"};
+}
+
+std::vector<std::string> PointSource::column_names() const {
+  std::vector<std::string> names;
+  for (Index column = 0; column < header().size(); ++column) names.emplace_back(header()[column]);
+  return names;
 }
 
 std::unique_ptr<PointSource> PointSource::open(const std::filesystem::path& file, Space space,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <filesystem>
 #include <memory>
 
@@ -22,11 +23,14 @@ class PointSource {
   virtual ~PointSource() = default;
 
   virtual const CsvRow& header() const = 0;
+  std::vector<std::string> column_names() const;
   /// In the order of `axis_names`.
   virtual Index3 coordinate_columns() const = 0;
   virtual bool next(CsvRow& row) = 0;
   /// NaN where a coordinate is missing.
   virtual Real3 position(const CsvRow& row) const = 0;
+  /// Any column's number; NaN if it has none.
+  virtual double number(const CsvRow& row, Index column) const { return parse_number(row[column]).value_or(NAN); }
   /// False for a candidate that its detector rejected, which is mapped but not counted.
   virtual bool is_counted(const CsvRow& row) const = 0;
   /// Tells the user what was assumed about the rows read so far.

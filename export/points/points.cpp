@@ -7,6 +7,7 @@
 #include <numeric>
 #include <set>
 
+#include "export/points/measured_points.hpp"
 #include "export/points/neurons.hpp"
 #include "export/points/point_batch.hpp"
 #include "export/points/swc.hpp"
@@ -18,19 +19,21 @@ namespace {
 using LocationCounts = std::array<Index, kLocationNames.size()>;
 
 constexpr double kSuspiciousShareOutside = 0.1;
-constexpr int kUncertaintyDigits = 6;
+constexpr int kMeasureDigits = 6;
 
 /// The input's columns, then ours. An input column that has one of our names is kept as input_<name>.
-CsvText header_text(const CsvRow& input, Space to) {
+CsvText header_text(const CsvRow& input, Space to, const std::vector<std::string>& measures) {
   CsvReader::Names added = axis_names(to);
   added.insert(added.end(), {"structure_id", "acronym", "name", "hemisphere", "location", "uncertainty_um"});
-  std::set<std::string> taken(added.begin(), added.end());
+  added.insert(added.end(), measures.begin(), measures.end());
+  std::set<std::string> taken;
+  for (const std::string& name : added) taken.insert(to_lower(name));
   for (Index column = 0; column < input.size(); ++column) taken.insert(to_lower(input[column]));
 
   CsvText csv;
   for (Index column = 0; column < input.size(); ++column) {
     std::string name(input[column]);
-    if (std::ranges::count(added, to_lower(name)) > 0) {
+    if (std::ranges::count(added, to_lower(name), to_lower) > 0) {
       while (!taken.insert(to_lower(name)).second) name.insert(0, "input_");
     }
     csv.text(name);
@@ -43,8 +46,8 @@ CsvText header_text(const CsvRow& input, Space to) {
 /// Writes the output's rows.
 class RowFormat {
  public:
-  RowFormat(const PointSource& source, const Ontology& ontology, Space to)
-      : ontology_(ontology), to_(to), axis_of_column_(source.header().size(), -1) {
+  RowFormat(const PointSource& source, const Ontology& ontology, Space to, const CellMeasures* measures)
+      : ontology_(ontology), to_(to), measures_(measures), axis_of_column_(source.header().size(), -1) {
     for (int axis = 0; axis < 3; ++axis) axis_of_column_[source.coordinate_columns()[axis]] = axis;
     structures_.emplace_back().integer(0).text("").text("");
     for (const Structure& structure : ontology.structures()) {
@@ -56,6 +59,8 @@ class RowFormat {
     constexpr std::array<std::string_view, 3> kHemispheres{"", "left", "right"};
     const std::vector<Real3>& given = to_ == Space::kAtlas ? batch.voxels : batch.atlas_um;
     const std::vector<Real3>& mapped = to_ == Space::kAtlas ? batch.atlas_um : batch.voxels;
+    std::vector<std::vector<double>> measured(measures_ == nullptr ? 0 : measures_->names().size());
+    for (std::size_t i = 0; i < measured.size(); ++i) measured[i] = measures_->of(i, batch.voxels);
     CsvText& csv = batch.text;
     csv.clear();
     for (std::size_t i = 0; i < batch.rows.size(); ++i) {
@@ -64,7 +69,9 @@ class RowFormat {
       csv.fields(structures_[ontology_.index_of(batch.sites[i].label) + 1]);
       csv.text(kHemispheres[static_cast<std::size_t>(batch.sites[i].side)]);
       csv.text(kLocationNames[static_cast<std::size_t>(batch.locations[i])]);
-      csv.number(std::round(batch.uncertainty_um[i]), kUncertaintyDigits).end_row();
+      csv.number(std::round(batch.uncertainty_um[i]), kMeasureDigits);
+      for (const std::vector<double>& values : measured) csv.number(values[i], kMeasureDigits);
+      csv.end_row();
     }
   }
 
@@ -89,6 +96,7 @@ class RowFormat {
 
   const Ontology& ontology_;
   Space to_;
+  const CellMeasures* measures_;
   std::vector<int> axis_of_column_;
   std::vector<CsvText> structures_;  ///< outside the brain, then the ontology's
 };
@@ -143,9 +151,8 @@ void log_counts(const LocationCounts& counts, const UnlabelledPoints& unlabelled
                              fmt::join(shape, " × ")));
 }
 
-}  // namespace
-
-void map_points(const Registration& registration, const std::filesystem::path& input, Space to,
+/// `measures` may be null.
+void write_mapped(const Registration& registration, const std::filesystem::path& input, Space to, const CellMeasures* measures,
                 const std::filesystem::path& output, const Context& context) {
   if (std::error_code absent; std::filesystem::equivalent(input, output, absent)) {
     throw InputError("'{}' is both the input and the output. Give the output another name.", output.string());
@@ -154,11 +161,11 @@ void map_points(const Registration& registration, const std::filesystem::path& i
   const std::unique_ptr<PointSource> source = PointSource::open(input, from, registration.specimen.info());
 
   CsvFile file(output);
-  file.append(header_text(source->header(), to));
+  file.append(header_text(source->header(), to, measures == nullptr ? CsvReader::Names() : measures->names()));
   LocationCounts counts{};
   UnlabelledPoints unlabelled(registration.atlas);
   for_each_point_batch(registration, *source, from, context,
-                       RowFormat(*source, registration.atlas.ontology(), to), [&](const PointBatch& batch) {
+                       RowFormat(*source, registration.atlas.ontology(), to, measures), [&](const PointBatch& batch) {
                          file.append(batch.text);
                          for (std::size_t i = 0; i < batch.locations.size(); ++i) {
                            ++counts[static_cast<int>(batch.locations[i])];
@@ -169,6 +176,19 @@ void map_points(const Registration& registration, const std::filesystem::path& i
   file.publish();
   source->log_assumptions(context.log);
   log_counts(counts, unlabelled, input, from, registration.specimen_grid().shape, context.log);
+}
+
+}  // namespace
+
+void map_points(const Registration& registration, const std::filesystem::path& input, Space to,
+                const std::filesystem::path& output, const Context& context) {
+  write_mapped(registration, input, to, nullptr, output, context);
+}
+
+void map_measured_points(const Registration& registration, const std::filesystem::path& input,
+                         const CellMeasures& measures, const std::filesystem::path& output,
+                         const Context& context) {
+  write_mapped(registration, input, Space::kAtlas, &measures, output, context);
 }
 
 void check_points_file(const std::filesystem::path& file, Space space,

@@ -3,6 +3,7 @@
 #include <map>
 
 #include "export/report/pictures.hpp"
+#include "store/cells/cell_model.hpp"
 #include "store/transform/trilinear.hpp"
 
 namespace pellucid::report {
@@ -13,6 +14,10 @@ constexpr double kTileDiameters = 22;
 /// The level shown has at least this many pixels across a cell, if the raw one has.
 constexpr double kPixelsAcrossCell = 6;
 
+void read_peaks(const Detection& detection, const CellVisit& visit) {
+  read_scored_cells(detection.peaks, read_model_if_named(detection.model), visit);
+}
+
 /// From the least score upwards, evenly in its logarithm, and the one in use.
 std::vector<std::pair<double, Index>> counts_by_threshold(const Detection& detection) {
   constexpr int kSteps = 40;
@@ -20,7 +25,7 @@ std::vector<std::pair<double, Index>> counts_by_threshold(const Detection& detec
   std::map<double, Index> first_reached{{detection.threshold, 0}};
   for (int step = 0; step <= kSteps; ++step)
     first_reached[std::round(10 * kLeastScore * std::exp2(step / kStepsPerDoubling)) / 10] = 0;
-  read_cell_file(detection.peaks, [&](std::span<const DetectedCell> peaks) {
+  read_peaks(detection, [&](std::span<const DetectedCell> peaks) {
     for (const DetectedCell& peak : peaks) {
       if (peak.counts_at(kLeastScore)) ++std::prev(first_reached.upper_bound(peak.score))->second;
     }
@@ -37,7 +42,7 @@ std::vector<Real3> places_at_cells(const Detection& detection, Index cells) {
   const Index wanted = std::min(kTilesAtCells, cells);
   std::vector<Real3> places;
   Index seen = 0;
-  read_cell_file(detection.peaks, [&](std::span<const DetectedCell> peaks) {
+  read_peaks(detection, [&](std::span<const DetectedCell> peaks) {
     for (const DetectedCell& peak : peaks) {
       if (!peak.counts_at(detection.threshold) || std::ssize(places) == wanted) continue;
       if (seen++ == spread_out(std::ssize(places), wanted, cells)) places.push_back(peak.voxel());
@@ -118,7 +123,7 @@ CellReview review_cells(const Registration& of_specimen, const Detection& detect
                             Grid{box.shape(), grid.spacing_um}.extent_um(),
                             brightest_through(image, level, box)});
   }
-  read_cell_file(detection.peaks, [&](std::span<const DetectedCell> peaks) {
+  read_peaks(detection, [&](std::span<const DetectedCell> peaks) {
     for (const DetectedCell& peak : peaks) {
       const Real3 at = shown_from_raw(peak.voxel());
       for (std::size_t i = 0; i < boxes.size(); ++i) {

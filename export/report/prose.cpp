@@ -6,6 +6,7 @@
 #include "core/text/text.hpp"
 #include "export/report/stack_sides.hpp"
 #include "store/atlas/allen_credit.hpp"
+#include "store/cells/cell_model.hpp"
 
 namespace pellucid::report {
 namespace {
@@ -45,6 +46,19 @@ std::string resolutions_of(const RegistrationRecord& record) {
   const bool one_grid = !steps.empty() && steps.front().resolution_um == steps.back().resolution_um;
   return fmt::format("{} {:.3g} µm", one_grid ? "on one grid of about" : "at resolutions down to",
                      record.alignment.resolution_um);
+}
+
+std::string detection_sentences(const Detection& detection) {
+  const CellSize size = read_cell_file(detection.peaks, {}).size;
+  const std::optional<CellModel> model = read_model_if_named(detection.model);
+  return fmt::format(
+      " Cells (“{}”, {:g} µm wide and {:g} µm deep) were found as maxima of a Laplacian of Gaussian, scored {}, and "
+      "counted from a score of {:g}.",
+      detection.name, size.diameter_um, size.depth_um,
+      model ? fmt::format("by a classifier that was fitted to {} answered candidates", model->answered.size())
+      : has_features(detection.peaks) ? "against one law of noise for the whole channel"
+                                      : "against the texture around them",
+      detection.threshold);
 }
 
 }  // namespace
@@ -93,7 +107,9 @@ std::string methods_html(const Registration& registration, const RunFacts& run) 
                                  : "No affine map was fitted. The images were matched by",
       references.size(), resolutions_of(record), similarity_of(record), record.jacobian_min,
       record.jacobian_max);
-  return fmt::format("<p>{}</p>{}", escape_markup(text), list_html("ol", references));
+  std::string cells;
+  for (const Detection& detection : run.detections) cells += detection_sentences(detection);
+  return fmt::format("<p>{}</p>{}", escape_markup(text + cells), list_html("ol", references));
 }
 
 }  // namespace pellucid::report

@@ -4,6 +4,7 @@
 
 #include "core/files/atomic_file.hpp"
 #include "core/text/csv.hpp"
+#include "export/marking/warranty_text.hpp"
 #include "export/report/cell_tiles.hpp"
 #include "export/report/channel_cuts.hpp"
 #include "export/report/page.hpp"
@@ -103,11 +104,18 @@ Json describe_cell_review(const report::CellReview& review) {
   return {{"counts", review.counts}, {"tiles", std::move(tiles)}};
 }
 
+/// They go before the references.
+std::string with_paragraphs(std::string methods, const std::string& paragraphs) {
+  return methods.insert(std::min(methods.find("<ol>"), methods.size()), paragraphs);
+}
+
 }  // namespace
 
 void write_report(const Registration& registration, const std::filesystem::path& regions, const RunFacts& run,
                   const std::filesystem::path& output, const Context& context) {
-  Json data{{"summary", Json::parse(summary_text(registration, run))},
+  const marking::GroupedSummary summary{"", summary_text(registration, run)};
+  const std::vector<marking::Warranty> warranties = marking::warranties_in({&summary, 1});
+  Json data{{"summary", Json::parse(summary.text)},
             {"regions", describe_regions(registration.atlas.ontology(), regions)},
             {"channels", describe_channel_pictures(registration, run, context.threads)}};
   for (const StageCost& cost : run.stages) data["stages"].push_back(cost.stage);
@@ -131,7 +139,8 @@ void write_report(const Registration& registration, const std::filesystem::path&
                                 {"verdict", report::verdict_html(record)},
                                 {"sides_class", record.alignment.orientation_detected ? "doubtful" : "given"},
                                 {"sides", report::sides_html(record.alignment)},
-                                {"methods", report::methods_html(registration, run)},
+                                {"methods", with_paragraphs(report::methods_html(registration, run), marking::methods_html(warranties))},
+                                {"warranties", marking::warranties_html(warranties)},
                                 {"style", std::string(report::kStyle)},
                                 {"script", std::string(report::kScript)},
                                 {"data", std::move(data_text)}}));

@@ -120,7 +120,7 @@ RegionTables::Stated RegionTables::read(const Source& source, Index animal) cons
   const std::string channel = own->channel == specimen.channels.front().name ? "" : own->channel;
   const auto volume = table.find("", "volume_mm3"), atlas = table.find("", "atlas_volume_mm3"),
              tissue = table.find(channel, kTissueQuantity),
-             field = table.find(source.name, "imaged_fraction");
+             field = table.find(source.name, "imaged_fraction"), whole = table.find(own->of, "per_mm3");
   std::vector<AnimalTable::Columns> columns;
   columns.reserve(measures.size());
   for (const Measure& measure : measures) columns.push_back(table.find(source.name, measure.quantity->name));
@@ -132,7 +132,7 @@ RegionTables::Stated RegionTables::read(const Source& source, Index animal) cons
     const double in_field = source.name.empty() ? NAN : table.number(field[side]);
     tally.tissue_mm3 = tissue[side] >= 0 ? table.number(tissue[side])
                                          : tally.label_mm3 * (std::isnan(in_field) ? 1 : in_field);
-    tally.weight = tally.tissue_mm3;
+    tally.weight = tally.tissue_mm3 * (own->of.empty() ? 1 : table.number(whole[side]));
     for (std::size_t i = 0; i < measures.size(); ++i) {
       const double value = table.number(columns[i][side]);
       stated.values[i][place] = static_cast<float>(value);

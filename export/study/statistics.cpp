@@ -239,4 +239,8 @@ void control_false_discoveries(std::vector<std::vector<double>>& values) {
   }
 }
 
+double two_sided_t(double p, double degrees) {
+  return -math::quantile(math::students_t_distribution<double, InDoubles>(degrees), p / 2);
+}
+
 }  // namespace pellucid::study

@@ -35,6 +35,9 @@ GroupMean mean_of(std::span<const float> values, const std::vector<Index>& anima
 /// The middle value, or the mean of the two. It reorders them.
 double median_of(std::vector<double>& values);
 
+/// The value of Student's t that has this two-sided p.
+double two_sided_t(double p, double degrees);
+
 /// Two-sided p values of a moderated t test at each place. Variances are drawn towards a smooth function of
 /// `size`. The result is NaN where that is NaN, where a group has too few animals, and where nothing varies.
 std::vector<double> moderated_p_values(const Observations& observed, const GroupPair& groups,

@@ -8,6 +8,7 @@
 #include "core/runtime/error.hpp"
 #include "core/runtime/progress.hpp"
 #include "core/text/text.hpp"
+#include "export/marking/warranty_text.hpp"
 #include "export/study/cautions.hpp"
 #include "export/study/map_sampler.hpp"
 #include "export/study/study_page.hpp"
@@ -91,6 +92,14 @@ std::string findings(const Study& study, const std::vector<TestedMeasure>& teste
               ? fmt::format("No region differs at q < {}, among those that were tested.\n", kSignificantQ)
               : fmt::format("At q < {}:\n{}", kSignificantQ, differing)) +
          untested;
+}
+
+std::vector<marking::Warranty> warranties_of(const Study& study) {
+  std::vector<marking::GroupedSummary> summaries;
+  for (const Animal& animal : study.animals) {
+    if (!animal.failed()) summaries.push_back({animal.specimen.group, read_text_file(animal.specimen.summary)});
+  }
+  return marking::warranties_in(summaries);
 }
 
 OwnRegions regions_of_all(const std::vector<Animal>& animals, const Log& log) {
@@ -194,7 +203,9 @@ std::string compare(const Study& study, const std::filesystem::path& folder, Vol
                     const Provenance& provenance, const Context& context) {
   Context within = context;
   within.threads = threads_that_fit(study, context);
-  const std::vector<std::string> cautions = cautions_on(study);
+  const std::vector<marking::Warranty> warranties = warranties_of(study);
+  std::vector<std::string> cautions = cautions_on(study);
+  for (const marking::Warranty& warranty : warranties) std::ranges::move(warranty.cautions(), std::back_inserter(cautions));
   for (const std::string& caution : cautions) context.log.warn("{}", caution);
   const CountedTissue tissue(study, within);
   const RegionTables tables(study);
@@ -212,7 +223,7 @@ std::string compare(const Study& study, const std::filesystem::path& folder, Vol
   write_animals(study, oddness, folder / "specimens.csv");
   const MapPictures pictures =
       write_maps(study, tables, tissue, {folder / "maps", format, provenance}, within);
-  write_study_page(study, tested, oddness, cautions, pictures, provenance.program_version,
+  write_study_page(study, tested, oddness, cautions, warranties, pictures, provenance.program_version,
                    folder / "report.html");
   return findings(study, tested);
 }

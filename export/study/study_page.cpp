@@ -6,6 +6,7 @@
 #include "core/files/atomic_file.hpp"
 #include "core/runtime/error.hpp"
 #include "core/text/text.hpp"
+#include "export/marking/warranty_text.hpp"
 #include "export/report/page.hpp"
 #include "export/study/map_sampler.hpp"
 #include "report_assets.hpp"
@@ -80,7 +81,7 @@ Json describe_maps(const Study& study, const MapPictures& pictures) {
 
 void write_study_page(const Study& study, const std::vector<TestedMeasure>& tested,
                       const std::vector<Oddness>& oddness, const std::vector<std::string>& cautions,
-                      const MapPictures& pictures, const std::string& program_version,
+                      std::span<const marking::Warranty> warranties, const MapPictures& pictures, const std::string& program_version,
                       const std::filesystem::path& output) {
   Json data{{"animals", describe_animals(study, oddness, pictures)},
             {"groups", study.groups},
@@ -97,6 +98,8 @@ void write_study_page(const Study& study, const std::vector<TestedMeasure>& test
   const std::map<std::string_view, std::string> parts{
       {"version", escape_markup(program_version)},
       {"smoothing_um", fmt::format("{:g}", MapSampler::kSmoothing * study.map_grid.spacing_um[0])},
+      {"warranties", marking::warranties_html(warranties)},
+      {"checks", marking::methods_html(warranties)},
       {"style", std::string(report::kStyle).append(report::kStudyStyle)},
       {"script", std::string(report::kStudyScript)}};
 

@@ -4,6 +4,7 @@
 
 #include "core/text/csv.hpp"
 #include "export/labelling/parcels.hpp"
+#include "export/points/chosen_points.hpp"
 #include "export/points/neurons.hpp"
 #include "export/points/point_source.hpp"
 #include "export/tables/presence.hpp"
@@ -204,14 +205,26 @@ void fill_and_write(const Registration& registration, const RegionTableRequest& 
     if (!views.contains(source.channel)) source.channel = specimen;
     for (const Measure& measure : measures_of(source))
       table.add_measure(measure, cells, views.at(source.channel));
-    sources.push_back(source);
+    if (source.of.empty()) sources.push_back(source);
   };
   for (const Channel& channel : request.channels)
     add({Source::Kind::kIntensity, channel.name, channel.name},
         stacks.of(channel.name).intensity(channel.name));
+  std::map<std::string, std::vector<Tally>> counted;
   for (const NamedPoints& points : request.points) {
     const Source source = source_of(points, specimen);
-    add(source, stacks.of(source.channel).points(points, source.channel));
+    const StackTallies& stack = stacks.of(source.channel);
+    add(source, counted[points.name] = stack.points(points, source.channel));
+    for (const Source& share : shares_of(points, specimen)) {
+      const bool by_chance = share.kind == Source::Kind::kChance;
+      std::vector<Tally> cells =
+          by_chance ? stack.points({points.chance.stem(), points.chance}, source.channel) : counted.at(points.name);
+      for (std::size_t cell = 0; cell < cells.size(); ++cell) {
+        cells[cell].first /= by_chance ? kChanceShifts : 1;
+        cells[cell].weight = counted.at(points.from)[cell].first;
+      }
+      add(share, cells);
+    }
   }
 
   table.add_evidence(shape[1], labels, registration.record());
@@ -239,6 +252,15 @@ void check_all_points(const NamedPoints& points, const VolumeInfo& stack) {
 Source source_of(const NamedPoints& points, const std::string& specimen) {
   return {is_swc(points.file) ? Source::Kind::kNeurons : Source::Kind::kPoints, points.name,
           points.channel.empty() ? specimen : points.channel};
+}
+
+std::vector<Source> shares_of(const NamedPoints& points, const std::string& specimen) {
+  std::vector<Source> shares;
+  for (const Source::Kind kind : {Source::Kind::kShare, Source::Kind::kChance}) {
+    if (kind == Source::Kind::kShare ? points.from.empty() : points.chance.empty()) break;
+    shares.push_back({.kind = kind, .name = points.name, .channel = source_of(points, specimen).channel, .of = points.from});
+  }
+  return shares;
 }
 
 void write_region_table(const Registration& registration, const RegionTableRequest& request,

@@ -24,6 +24,9 @@ void write_region_table(const Registration& registration, const RegionTableReque
 /// `specimen` is the name of the registered channel.
 Source source_of(const NamedPoints& points, const std::string& specimen);
 
+/// What else a set gives if it was chosen from another: its share, and with partners that by chance.
+std::vector<Source> shares_of(const NamedPoints& points, const std::string& specimen);
+
 /// Whether a table's means and densities are over the tissue that counts.
 bool states_tissue(const std::filesystem::path& regions);
 

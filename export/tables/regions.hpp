@@ -14,6 +14,9 @@ struct NamedPoints {
   std::filesystem::path file;
   std::string channel{};  ///< in whose voxels they are, if not the specimen's
   SwcUnit swc_unit = SwcUnit::kVoxel;
+  std::string from{};  ///< the set that they were chosen from, which is listed before them
+  /// For those chosen by a partner: a table with a row for each that had one in each shift by chance.
+  std::filesystem::path chance{};
 };
 
 /// Writes regions.csv from one pass over the raw voxels of `channels`, which include the registered one.

@@ -5,8 +5,11 @@
 #include "core/files/atomic_file.hpp"
 #include "core/runtime/error.hpp"
 #include "core/text/text.hpp"
+#include "export/marking/checked_tiles.hpp"
+#include "export/marking/warranty_text.hpp"
 #include "export/points/detected_cells.hpp"
 #include "export/report/stack_sides.hpp"
+#include "store/cells/cell_model.hpp"
 
 namespace pellucid {
 namespace {
@@ -53,15 +56,20 @@ OrderedJson describe_channels(const RunFacts& run) {
   return channels;
 }
 
-OrderedJson describe_detection(const Detection& detection) {
+OrderedJson describe_detection(const Registration& registration, const Detection& detection) {
   CellTally tally{detection.threshold};
-  const CellSize size = read_cell_file(detection.peaks, std::bind_front(&CellTally::add, &tally)).size;
-  return {{"channel", detection.channel.name},
+  const std::optional<CellModel> model = read_model_if_named(detection.model);
+  const CellSize size = read_scored_cells(detection.peaks, model, std::bind_front(&CellTally::add, &tally)).size;
+  OrderedJson described{{"channel", detection.channel.name},
           {"diameter_um", size.diameter_um},
           {"depth_um", size.depth_um},
           {"threshold", tally.threshold},
           {"cells", tally.cells},
           {"debris", tally.debris}};
+  if (model) described["model_answers"] = model->answered.size();
+  if (!detection.marked_tiles.empty())
+    described["checked"] = marking::describe_checks(marking::check_tiles(registration, detection));
+  return described;
 }
 
 OrderedJson describe_affine(const Alignment& alignment) {
@@ -117,7 +125,7 @@ std::string summary_text(const Registration& registration, const RunFacts& run) 
       {"newton_steps", OrderedJson::parse(to_text(record.newton_steps))},
       {"channels", describe_channels(run)}};
   for (const Detection& detection : run.detections)
-    summary["detect"][detection.name] = describe_detection(detection);
+    summary["detect"][detection.name] = describe_detection(registration, detection);
   if (run.preview) {
     summary["preview"] = {{"raw_shape", run.preview->raw.shape},
                           {"raw_voxel_size_um", run.preview->raw.spacing_um},

@@ -26,6 +26,9 @@ struct Detection {
   Channel channel;
   std::filesystem::path peaks;  ///< in the store
   double threshold = 0;
+  /// Both may be empty: the model that scores the peaks, and the table of tiles that check the count.
+  std::filesystem::path model{}, marked_tiles{};
+  std::vector<std::string> specimen_names{};  ///< any of which that table may call this specimen by
 };
 
 /// The raw stack of which a preview has registered a thinned copy.

@@ -29,7 +29,7 @@ struct DetectedCell {
   float diameter_um = 0;       ///< in its plane, at half its brightness
   float brightness = 0;        ///< over the background, in the image's units
   float contrast = 0;          ///< the brightness over the background's; NaN unless that is positive
-  float score = 0;             ///< its response over the local noise
+  float score = 0;             ///< its response over the channel's noise
   float is_debris = 0;         ///< 1 if it shines in the autofluorescence too
 
   bool counts_at(double threshold) const { return is_debris == 0 && score >= threshold; }
@@ -41,13 +41,17 @@ inline constexpr std::array<std::string_view, 8> kCellColumns{
 
 using CellVisit = std::function<void(std::span<const DetectedCell>)>;
 
+struct Candidate;
+
 /// Writes a file of cells piece by piece. It appears under its name on `publish()`. Not collective.
 class CellFileWriter {
  public:
   CellFileWriter(const std::filesystem::path& file, const CellSize& size, const Provenance& provenance);
   ~CellFileWriter();
 
+  /// A file takes one or the other: cells alone, or cells with their features.
   void append(std::span<const DetectedCell> cells);
+  void append_candidates(std::span<const Candidate> candidates);
   void publish();
 
  private:

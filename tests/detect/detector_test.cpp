@@ -4,8 +4,8 @@
 
 #include "core/files/atomic_file.hpp"
 #include "core/runtime/error.hpp"
-#include "detect/cell_depth.hpp"
-#include "detect/filtered_block.hpp"
+#include "detect/cells/cell_depth.hpp"
+#include "detect/cells/filtered_block.hpp"
 #include "scene.hpp"
 #include "support/catch.hpp"
 #include "support/support.hpp"

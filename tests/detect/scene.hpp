@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "detect/detection.hpp"
+#include "detect/cells/detection.hpp"
 
 namespace pellucid::testing {
 

@@ -53,6 +53,8 @@ Command status_command();
 Command points_command();
 Command warp_command();
 Command detect_command();
+Command mark_command();
+Command train_command();
 Command collect_command();
 Command compare_command();
 Command convert_command();

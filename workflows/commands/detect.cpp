@@ -8,19 +8,12 @@
 namespace pellucid {
 namespace {
 
-double positive_option(const Arguments& arguments, const std::string& name, double otherwise) {
-  if (!arguments.has(name)) return otherwise;
-  const double value = parse_number(arguments.one(name)).value_or(0);
-  if (!(value > 0 && value < 1e9))
-    throw InputError("{} is '{}', but must be a positive number.", name, arguments.one(name));
-  return value;
-}
-
 void detect_cells(const Arguments& arguments, const Context& launch) {
   Trial trial{
       .signal = {requested_volume(arguments, "STACK")},
       .size = {positive_option(arguments, "--diameter-um", 0), positive_option(arguments, "--depth-um", 0)},
       .threshold = positive_option(arguments, "--threshold", kDefaultThreshold),
+      .model = arguments.one("--model"),
       .crop = arguments.one("--crop"),
       .diameter_name = "--diameter-um",
       .voxel_size_name = "--voxel-size Z Y X"};
@@ -29,10 +22,10 @@ void detect_cells(const Arguments& arguments, const Context& launch) {
   const ResourcesConfig limits = load_resources(arguments.all("--set"));
   const Context context = with_resources(launch, limits.threads, limits.memory_gb);
   do_on_root(context, [&] {
-    const auto [search, files] = open_trial(trial, context.log);
-    OutputGuard(files).check_table(arguments.one("OUT"));
+    const OpenedTrial opened = open_trial(trial, context.log);
+    OutputGuard(opened.files).check_table(arguments.one("OUT"));
     DetectedCellTable table(arguments.one("OUT"), trial.threshold);
-    detect::stream_cells(search, context, std::bind_front(&DetectedCellTable::append, &table));
+    opened.stream_cells(context, std::bind_front(&DetectedCellTable::append, &table));
     table.publish(context.log);
   });
 }
@@ -54,6 +47,7 @@ Command detect_command() {
        {"--background-channel", kOptional, "The same as --channel, for the background", "N"},
        {"--threshold", kOptional,
         fmt::format("The least score, from {:g} on; {:g} by default", kLeastScore, kDefaultThreshold), "T"},
+       {"--model", kOptional, "A file from `train`, which then gives the scores", "MODEL"},
        {"--depth-um", kOptional, "How long cells look along z; measured by default", "D"},
        {"--crop", kOptional, "Only these ranges of z, y and x, such as 10:20,:,500:900", "RANGES"},
        {"--set", kRepeated, "Set resources.threads or resources.memory_gb", "KEY=VALUE"}},

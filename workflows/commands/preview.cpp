@@ -36,6 +36,7 @@ Config preview_config(const Config& full, const Context& context) {
   config.output /= "preview";
   config.channels.clear();
   config.points.clear();
+  config.chosen_points.clear();
   config.detect.clear();
   config.parcellations.clear();
   if (config.registration_template.of_study) config.registration_template = {};

@@ -72,6 +72,14 @@ void for_each_specimen(const std::vector<Config>& configs, const Context& contex
                                       fmt::join(failures, ", "))});
 }
 
+double positive_option(const Arguments& arguments, const std::string& name, double otherwise) {
+  if (!arguments.has(name)) return otherwise;
+  const double value = parse_number(arguments.one(name)).value_or(0);
+  if (!(value > 0 && value < 1e9))
+    throw InputError("{} is '{}', but must be a positive number.", name, arguments.one(name));
+  return value;
+}
+
 Parameter channel_parameter() {
   return {"--channel", Parameter::Kind::kOptional, "A channel's number, from 0, or a part of its name", "N"};
 }

@@ -22,6 +22,9 @@ Context context_for(const Config& config, const Context& context);
 void for_each_specimen(const std::vector<Config>& configs, const Context& context,
                        const std::function<void(const Config&)>& work);
 
+/// Throws InputError unless the option is absent or a positive number.
+double positive_option(const Arguments& arguments, const std::string& name, double otherwise);
+
 Parameter channel_parameter();
 Parameter voxel_size_parameter();
 /// The volume that the parameter `path` names, with those two options.

@@ -90,7 +90,12 @@ OpenedTrial open_trial(const Trial& trial, const Log& log) {
     throw InputError("'{}' is one plane, where a volume is expected. Give all the planes.", name);
   detect::check_cell_size(raw, trial.size, trial.diameter_name);
   detect::Search search{signal, trial.size, detect::SearchArea(parse_crop(trial.crop, raw.shape))};
-  if (!trial.background) return {search, files};
+  const std::optional<CellModel> model = read_model_if_named(trial.model);
+  if (model) {
+    model->check_suits(trial.size.diameter_um, raw.spacing_um, trial.model);
+    files.push_back(trial.model);
+  }
+  if (!trial.background) return {search, files, model};
 
   detect::BoxSource background = open_stack(*trial.background, log, files);
   if (background.raw.shape != raw.shape) {
@@ -102,7 +107,11 @@ OpenedTrial open_trial(const Trial& trial, const Log& log) {
   }
   background.raw = raw;
   search.autofluorescence.emplace(background, raw.um_from_index(), trial.size.diameter_um);
-  return {search, files};
+  return {search, files, model};
+}
+
+CellSize OpenedTrial::stream_cells(const Context& context, const CellVisit& visit) const {
+  return detect::stream_cells(search, context, [&](auto candidates) { visit(scored_cells(candidates, model)); });
 }
 
 }  // namespace pellucid

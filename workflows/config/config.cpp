@@ -4,6 +4,7 @@
 
 #include <set>
 
+#include "core/text/condition.hpp"
 #include "core/text/text.hpp"
 #include "export/points/neurons.hpp"
 #include "solver/similarity/atlas_images.hpp"
@@ -142,6 +143,10 @@ void check_together(const Config& config, const std::string& where) {
     if (is_swc(points.second)) claim(lengths_file_for(points.first + ".swc").stem());
   }
   for (const auto& detection : config.detect) claim(detection.first);
+  for (const auto& [name, entry] : config.chosen_points) {
+    claim(name);
+    if (!entry.near.empty()) claim(name + "_chance");
+  }
   const auto require_channel = [&](const std::string& key, const std::string& name) {
     if (name == kSpecimenChannel || config.channels.contains(name)) return;
     throw InputError("{}: {} names '{}', which is neither '{}' nor one of `channels`.", where, key, name,
@@ -174,6 +179,29 @@ void check_together(const Config& config, const std::string& where) {
     if (entry.background == entry.searched_channel())
       throw InputError("{}: detect.{}.background is the channel that is searched. Name another, or `none`.",
                        where, name);
+  }
+}
+
+void check_chosen_points(const Config& config, const std::string& where) {
+  for (const auto& [name, entry] : config.chosen_points) {
+    const std::string key = fmt::format("{}: points.{}", where, name);
+    if (entry.from.empty() || (entry.where.empty() && entry.near.empty()))
+      throw InputError("{} needs `from`, and `where` or `near` to choose among those points.", key);
+    if (entry.near.empty() == entry.within_um.has_value())
+      throw InputError("{} needs both `near` and `within_um`, the most that two partners lie apart, or neither.", key);
+    for (const auto& [part, other] : {std::pair{"from", entry.from}, {"near", entry.near}}) {
+      const bool is_table = config.points.contains(other) && !is_swc(config.points.at(other));
+      if (other.empty() || is_table || config.detect.contains(other) || config.chosen_points.contains(other)) continue;
+      throw InputError("{}.{} names '{}', which is no table of `points` and no entry of `detect`.", key, part, other);
+    }
+    if (entry.near == entry.from)
+      throw InputError("{}.near is the same as its `from`, so each point would be its own partner. Name another set.", key);
+    if (!entry.where.empty()) const Condition is_sound(entry.where, key + ".where");
+  }
+  const std::vector<std::string> ordered = config.chosen_points_in_order();
+  for (const auto& [name, entry] : config.chosen_points) {
+    if (std::ranges::count(ordered, name) == 0)
+      throw InputError("{}: points.{} depends on a set that is chosen from itself. Start `from` a table or an entry of `detect`.", where, name);
   }
 }
 
@@ -239,6 +267,24 @@ std::string DetectConfig::background_channel() const {
   return searched_channel() == kSpecimenChannel ? "" : kSpecimenChannel;
 }
 
+std::vector<std::string> Config::chosen_points_in_order() const {
+  std::vector<std::string> names;
+  const auto is_ready = [&](const std::string& name) {
+    return !chosen_points.contains(name) || std::ranges::count(names, name) > 0;
+  };
+  for (std::size_t round = 0; round < chosen_points.size(); ++round) {
+    for (const auto& [name, entry] : chosen_points) {
+      if (!is_ready(name) && is_ready(entry.from) && is_ready(entry.near)) names.push_back(name);
+    }
+  }
+  return names;
+}
+
+std::string Config::origin_of_points(std::string name) const {
+  while (chosen_points.contains(name)) name = chosen_points.at(name).from;
+  return name;
+}
+
 std::vector<fs::path> Config::input_paths() const {
   std::vector paths{file,
                     specimen.image.path,
@@ -253,6 +299,7 @@ std::vector<fs::path> Config::input_paths() const {
                     registration_template.folder};
   for (const auto& channel : channels) paths.push_back(channel.second.path);
   for (const auto& table : points) paths.push_back(table.second);
+  for (const auto& [name, entry] : detect) paths.insert(paths.end(), {entry.model, entry.checked});
   for (const auto& [name, entry] : parcellations)
     paths.insert(paths.end(), {entry.annotation.path, entry.ontology});
   std::erase(paths, fs::path());
@@ -296,6 +343,7 @@ std::vector<Config> load_configs(const Value& document, const fs::path& file,
     config.specimen.name = file.stem();
     assignments.apply_to(config);
     check_together(config, where);
+    check_chosen_points(config, where);
     check_template_key(config, where, specimens.has_value());
     return config;
   };

@@ -46,12 +46,19 @@ struct PointsOptions {
   SwcUnit swc_unit = SwcUnit::kVoxel;
 };
 
+/// An entry of `points` that is chosen from another set.
+struct ChosenPointsConfig {
+  std::string from{}, where{}, near{};
+  std::optional<double> within_um{};
+};
+
 /// An entry of `detect`.
 struct DetectConfig {
   CellSize size{};  ///< a depth of zero is "auto"
   std::string channel{};
   double threshold = kDefaultThreshold;
   std::string background{};  ///< a channel, kNoBackground, or empty for "auto"
+  std::filesystem::path model{}, checked{};
 
   std::string searched_channel() const { return channel.empty() ? kSpecimenChannel : channel; }
   /// Empty if there is none to consider.
@@ -143,7 +150,12 @@ struct Config {
   TemplateConfig registration_template;
   /// With `template: study`: all the specimens of the study that say so. They have none of their own here.
   std::shared_ptr<const std::vector<Config>> template_members;
+  std::map<std::string, ChosenPointsConfig> chosen_points;
 
+  /// The names of `chosen_points`, each after those that it is chosen from or paired with.
+  std::vector<std::string> chosen_points_in_order() const;
+  /// The entry of `detect`, or the table, whose rows a set has.
+  std::string origin_of_points(std::string name) const;
   PointsOptions options_of_points(const std::string& name) const {
     return points_options.contains(name) ? points_options.at(name) : PointsOptions{};
   }

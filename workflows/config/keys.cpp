@@ -100,12 +100,47 @@ Binding points_files(Config& config) {
   });
 }
 
+Binding chosen_points(ChosenPointsConfig& entry) {
+  return map_of({{"from", text(entry.from)},
+                 {"where", text(entry.where)},
+                 {"near", text(entry.near)},
+                 {"within_um", optional(entry.within_um, [](double& um) { return number(um, 0.01, 100000, "µm"); })}});
+}
+
+/// Each entry is a file, or is chosen from another.
+Binding all_points(Config& config) {
+  const Binding files = points_files(config), chosen = named(config.chosen_points, chosen_points);
+  const auto read = [files, chosen](const Value& value) {
+    Value of_files = value, of_chosen = value;
+    const auto is_chosen = [](const Value& entry) {
+      return entry.find("path") == nullptr && (entry.find("from") != nullptr || entry.find("near") != nullptr || entry.find("where") != nullptr);
+    };
+    std::erase_if(of_files.children, is_chosen);
+    std::erase_if(of_chosen.children, std::not_fn(is_chosen));
+    return files.read(of_files) && chosen.read(of_chosen);
+  };
+  const auto show = [files, chosen] {
+    const std::string first = files.show(), second = chosen.show();
+    if (first.empty() || second.empty()) return first + second;
+    return first.substr(0, first.size() - 1) + ", " + second.substr(1);
+  };
+  ChosenPointsConfig sample;
+  const Binding other = chosen_points(sample);
+  // What the schema of the files allows for one entry is the last thing in it.
+  const std::size_t entry = files.schema.find('{', 1);
+  return {files.expected + "; or with " + other.expected,
+          fmt::format(R"({}{{"anyOf": [{}, {}]}}}})", files.schema.substr(0, entry),
+                      files.schema.substr(entry, files.schema.size() - entry - 1), other.schema),
+          read, show};
+}
+
 Binding detection(DetectConfig& entry) {
   return map_of({{"diameter_um", number(entry.size.diameter_um, 0.01, 100000, "µm")},
                  {"channel", text(entry.channel)},
                  {"threshold", number(entry.threshold, kLeastScore, 1000)},
                  {"depth_um", auto_or_number(entry.size.depth_um, 0.01, 100000, "µm")},
-                 {"background", or_word("auto", entry.background, text(entry.background))}});
+                 {"background", or_word("auto", entry.background, text(entry.background))},
+ {"model", path(entry.model)}, {"checked", path(entry.checked)}});
 }
 
 Binding volume_format(VolumeFormat& variable) { return enumerator(variable, kVolumeFormatNames); }
@@ -272,14 +307,14 @@ std::vector<Key> keys_of(Config& config) {
         "Further images of the specimen. Each gets its intensities in `regions.csv`. One may have its own "
         "voxel size and field of view. `align` fits it to the specimen, or names the channel with which it "
         "lies. `zeros` is as for the specimen."},
-       {"points", points_files(config),
+       {"points", all_points(config),
         "Tables of points, such as detected cells, with `z,y,x` in the voxels of the specimen or of "
         "`channel`; or neurons in SWC files. Each is mapped to the atlas, and counted or measured in "
-        "`regions.csv`."},
+        "`regions.csv`. An entry with `from` has those points of another set that meet `where`, or have a partner in the set `near`."},
        {"detect", named(config.detect, detection),
         "Round cells to find in the specimen or in `channel`, given their `diameter_um`. Each entry then "
         "serves like one of `points`. "
-        "`background` is a channel of autofluorescence, or `none`; `auto` takes the specimen."},
+        "`background` is a channel of autofluorescence, or `none`; `auto` takes the specimen. `model` is a file from `train`, and `checked` the tiles that were marked on the page of `mark`."},
        {"regions",
         named(config.regions, [](std::vector<std::string>& members) { return list(members, text); }),
         "Further rows of `regions.csv`, each of which joins structures of the atlas, by acronym, name or "

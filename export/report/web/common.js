@@ -26,7 +26,7 @@ function formatNumber(value, digits = 4) {
 }
 
 // The Clipboard API is missing from pages served without HTTPS, as they often are from a cluster.
-byId("copy").onclick = () => {
+byId("copy")?.addEventListener("click", () => {
   getSelection().selectAllChildren(byId("methods-text"));
   byId("copy").textContent = document.execCommand("copy") ? "Copied" : "Now press Ctrl+C";
-};
+});

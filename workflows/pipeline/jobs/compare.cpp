@@ -18,6 +18,7 @@ std::vector<std::string> mapped_densities(const Graph& graph) {
     if (!is_swc(file)) names.push_back(name);
   }
   for (const auto& detection : graph.config.detect) names.push_back(detection.first);
+  for (const auto& chosen : graph.config.chosen_points) names.push_back(chosen.first);
   return names;
 }
 

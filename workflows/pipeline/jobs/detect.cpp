@@ -1,7 +1,8 @@
 // The pass over a channel that finds its cells, and the table of those that a threshold keeps.
 
-#include "detect/detection.hpp"
+#include "detect/cells/detection.hpp"
 #include "export/points/detected_cells.hpp"
+#include "store/cells/cell_model.hpp"
 #include "workflows/pipeline/jobs/export_job.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 
@@ -76,6 +77,9 @@ class Detect final : public StepJob {
     detect::write_cells(search, file_, attempt.provenance, attempt.resume, context);
   }
   void verify() const override { read_cell_file(file_, {}); }
+  std::string correction() const override {
+    return has_features(file_) ? "" : "it counts too few cells where they are crowded";
+  }
 
  private:
   std::optional<detect::Autofluorescence> autofluorescence(const Channel& signal, const Grid& raw,
@@ -108,19 +112,32 @@ class CellTable final : public ExportJob {
   CellTable(Intake& intake, const fs::path& output, const std::string& name)
       : ExportJob(intake, {output}),
         peaks_(intake.output_of(step_names::detection(name))),
-        threshold_(intake.threshold(name)) {}
+        model_(intake.model(name)),
+        threshold_(intake.threshold(name)) {
+    // The pass vouches for both.
+    std::tie(diameter_um_, channel_) = intake.setting(
+        "", [&](const Config& config) { return std::pair(config.detect.at(name).size.diameter_um, config.detect.at(name).searched_channel()); },
+        [](const auto& /*unspelt*/) { return std::nullopt; });
+  }
 
   void run(const Attempt& attempt) const override {
     do_on_root(attempt.context, [&] {
       DetectedCellTable table(output(attempt), threshold_);
-      read_cell_file(peaks_, std::bind_front(&DetectedCellTable::append, &table));
+      read_scored_cells(peaks_, read_model_if_named(model_), std::bind_front(&DetectedCellTable::append, &table));
       table.publish(attempt.context.log);
     });
   }
 
  private:
-  fs::path peaks_;
-  double threshold_;
+  Index disk_bytes(const Foresight& sight, const ExportSizes& sizes) const override {
+    if (const std::optional<CellModel> model = read_model_if_named(model_))
+      model->check_suits(diameter_um_, sight.headers.channel_grid(channel_).spacing_um, model_);
+    return ExportJob::disk_bytes(sight, sizes);
+  }
+
+  fs::path peaks_, model_;
+  double threshold_, diameter_um_ = 0;
+  std::string channel_;
 };
 
 }  // namespace

@@ -14,6 +14,7 @@ void plan_align(Graph& graph);
 void plan_register(Graph& graph);
 void plan_detections(Graph& graph);
 void plan_cell_tables(Graph& graph);
+void plan_chosen_points(Graph& graph);
 void plan_region_tables(Graph& graph);
 void plan_points(Graph& graph);
 void plan_volumes(Graph& graph);

@@ -22,6 +22,7 @@ void add_detect_steps(Graph& graph) { jobs::plan_detections(graph); }
 
 void add_export_steps(Graph& graph) {
   jobs::plan_cell_tables(graph);
+  jobs::plan_chosen_points(graph);
   jobs::plan_region_tables(graph);
   jobs::plan_points(graph);
   jobs::plan_volumes(graph);

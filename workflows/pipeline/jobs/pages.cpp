@@ -1,5 +1,8 @@
 // report.html and summary.json.
 
+#include "core/text/text.hpp"
+#include "export/marking/checked_tiles.hpp"
+#include "export/marking/warranty_text.hpp"
 #include "export/report/report.hpp"
 #include "ingest/thinned_source.hpp"
 #include "workflows/pipeline/jobs/export_job.hpp"
@@ -11,6 +14,18 @@ namespace {
 
 namespace fs = std::filesystem;
 
+/// Its name, and its folder's where the name is only that of its file: see `distinct_name`.
+std::vector<std::string> names_in_tables(Intake& intake) {
+  const auto read = [](const Config& config) {
+    std::vector names{config.specimen.name};
+    if (config.specimen.name == config.file.stem())
+      names.push_back(fs::weakly_canonical(fs::absolute(config.file)).parent_path().filename());
+    return names;
+  };
+  // A folder that has moved is no change.
+  return intake.setting("", read, [](const auto& /*unspelt*/) { return std::nullopt; });
+}
+
 class Page : public ExportJob {
  protected:
   Page(Intake& intake, const fs::path& output) : ExportJob(intake, {output}), costs_(intake.costs()) {
@@ -21,8 +36,9 @@ class Page : public ExportJob {
       known_.preview = {preview->raw, share_read_to_thin(preview->raw.shape, preview->shape)};
     for (const std::string& name : intake.point_names()) {
       if (!intake.has(step_names::detection(name))) continue;
+      const fs::path checked = intake.file("detect." + name + ".checked", [&](const Config& config) { return config.detect.at(name).checked; });
       known_.detections.push_back(
-          {name, {}, intake.output_of(step_names::detection(name)), intake.threshold(name)});
+          {name, {}, intake.output_of(step_names::detection(name)), intake.threshold(name), intake.model(name), checked, names_in_tables(intake)});
       searched_.push_back(intake.channel(intake.points(name).channel));
     }
   }
@@ -37,6 +53,13 @@ class Page : public ExportJob {
   }
 
  private:
+  Index disk_bytes(const Foresight& sight, const ExportSizes& sizes) const override {
+    for (const Detection& each : known_.detections) {
+      if (!each.marked_tiles.empty()) marking::check_tiles_file(each.marked_tiles);
+    }
+    return ExportJob::disk_bytes(sight, sizes);
+  }
+
   Later<std::vector<StageCost>> costs_;
   RunFacts known_;
   Later<const std::vector<FittedChannel>&> fitted_;
@@ -62,7 +85,8 @@ class Summary final : public Page {
   Summary(Intake& intake, const fs::path& output) : Page(intake, output) {}
 
   void run(const Attempt& attempt) const override {
-    do_on_root(attempt.context, [&] { write_summary(registration(), facts(), output(attempt)); });
+    do_on_root(attempt.context, [&] { write_summary(registration(), facts(), output(attempt));
+ marking::log_checks(read_text_file(output(attempt)), attempt.context.log); });
   }
 };
 

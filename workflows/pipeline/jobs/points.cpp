@@ -1,6 +1,7 @@
 // Each set of points in the atlas: as a table or as neurons, and as a map of their density.
 
 #include "export/points/density.hpp"
+#include "export/points/measured_points.hpp"
 #include "export/points/neurons.hpp"
 #include "workflows/pipeline/jobs/export_job.hpp"
 #include "workflows/pipeline/running/failure.hpp"
@@ -17,8 +18,9 @@ class MappedPoints final : public ExportJob {
       : ExportJob(intake,
                   is_swc(output) ? std::vector{output, lengths_file_for(output)} : std::vector{output}),
         points_(intake.points(name)),
-        detected_(intake.has(step_names::detection(name))),
+        detected_(intake.makes_points(name)),
         channel_(intake.channel(points_.channel)) {
+    if (detected_) measures_ = intake.cell_measures(name);
     intake.needs_trust();
   }
 
@@ -29,6 +31,7 @@ class MappedPoints final : public ExportJob {
       if (is_swc(points_.file))
         return map_neurons(stack, points_.file, points_.swc_unit, Space::kAtlas, output(attempt),
                            context.log);
+      if (measures_) return map_measured_points(stack, points_.file, measures_(), output(attempt), context);
       map_points(stack, points_.file, Space::kAtlas, output(attempt), context);
     });
   }
@@ -41,6 +44,7 @@ class MappedPoints final : public ExportJob {
   NamedPoints points_;
   bool detected_;
   Later<Channel> channel_;
+  Later<CellMeasures> measures_;
 };
 
 class DensityMap final : public ExportJob {
@@ -84,6 +88,7 @@ void plan_points(Graph& graph) {
   };
   for (const auto& [name, file] : graph.config.points) plan_set(name, is_swc(file));
   for (const auto& [name, entry] : graph.config.detect) plan_set(name, false);
+  for (const auto& [name, entry] : graph.config.chosen_points) plan_set(name, false);
 }
 
 }  // namespace jobs

@@ -21,7 +21,7 @@ class RegionTableJob final : public ExportJob {
     for (const std::string& name : intake.channel_names()) channels_.push_back(intake.measured_channel(name));
     for (const std::string& name : intake.point_names()) {
       points_.push_back(intake.points(name));
-      detected_.push_back(intake.has(step_names::detection(name)));
+      detected_.push_back(intake.makes_points(name));
     }
     if (parcellation.empty()) {
       own_regions_ = intake.own_regions();

@@ -16,16 +16,22 @@ const Record& record_of(const Survey& survey, const std::string& step) {
   return *record;
 }
 
-/// Releases that share a registration's method share a name here.
-std::string registration_release(const std::string& version) {
+/// Releases that share their methods share a name here.
+std::string method_release(const std::string& version) {
   return version.starts_with("0.1.") ? "0.1" : version.starts_with("0.2.") ? "0.2" : "0.3 or later";
 }
 
-std::string spelt_template(const Record& registered) {
+/// Nothing if the key named none.
+std::optional<std::string> spelt_file(const Record& record, const std::string& key) {
   constexpr std::size_t kDigits = 8;
-  const auto digest = registered.recipe.inputs.find("registration.template");
-  const bool none = digest == registered.recipe.inputs.end() || digest->second.empty();
-  return none ? "atlas" : "a study's, with the fingerprint " + digest->second.substr(0, kDigits);
+  const auto digest = record.recipe.inputs.find(key);
+  if (digest == record.recipe.inputs.end() || digest->second.empty()) return std::nullopt;
+  return "with the fingerprint " + digest->second.substr(0, kDigits);
+}
+
+std::string spelt_template(const Record& registered) {
+  const std::optional<std::string> own = spelt_file(registered, "registration.template");
+  return own ? "a study's, " + *own : "atlas";
 }
 
 /// Two digits, as steps of a stage and calibrations differ by less than what matters.
@@ -54,7 +60,7 @@ std::vector<Source> recorded_sources(const Survey& survey, const std::vector<Cha
                                      const std::vector<NamedPoints>& points,
                                      const std::filesystem::path& regions) {
   const Record& registered = record_of(survey, step_names::kRegister);
-  const Method of_all{{"the release that registered", registration_release(registered.program_version)}};
+  const Method of_all{{"the release that registered", method_release(registered.program_version)}};
   Method over_tissue = of_all;
   over_tissue["the release that exported"] = states_tissue(regions) ? "0.3 or later" : "0.2 or earlier";
 
@@ -79,13 +85,28 @@ std::vector<Source> recorded_sources(const Survey& survey, const std::vector<Cha
     Source& source = sources.emplace_back(source_of(set, kSpecimenChannel));
     source.method = source.kind == Source::Kind::kPoints ? over_tissue : of_all;
     const std::string cells = step_names::export_of(cell_table(set.name));
-    const bool detected = table.recipe.builds_on.contains(cells);
+    const bool detected = set.from.empty() && table.recipe.builds_on.contains(cells);
     source.method["the section of " + set.name] = detected ? "detect" : "points";
-    if (!detected) continue;
-    source.method.merge(settings_starting(record_of(survey, step_names::detection(set.name)), "detect."));
-    source.method.merge(settings_starting(record_of(survey, cells), "detect."));
-    const Channel& searched = *std::ranges::find(channels, source.channel, &Channel::name);
-    source.method[key_of(searched, "voxel_size_um")] = spelt_voxel_size(searched);
+    if (detected) {
+      const Record& found = record_of(survey, step_names::detection(set.name));
+      source.method.merge(settings_starting(found, "detect."));
+      source.method.merge(settings_starting(record_of(survey, cells), "detect."));
+      source.method["the release that detected"] = method_release(found.program_version);
+      const std::string model = "detect." + set.name + ".model";
+      const std::optional<std::string> file = spelt_file(record_of(survey, cells), model);
+      source.method[model] = file ? "a file " + *file : "none";
+      const Channel& searched = *std::ranges::find(channels, source.channel, &Channel::name);
+      source.method[key_of(searched, "voxel_size_um")] = spelt_voxel_size(searched);
+    } else if (!set.from.empty()) {
+      source.method.merge(settings_starting(record_of(survey, cells), "points." + set.name + "."));
+      const Method& of_whole = std::ranges::find(sources, set.from, &Source::name)->method;
+      source.method.insert(of_whole.begin(), of_whole.end());
+    }
+    const Method method = source.method;
+    for (Source share : shares_of(set, kSpecimenChannel)) {
+      share.method = method;
+      sources.push_back(std::move(share));
+    }
   }
   return sources;
 }

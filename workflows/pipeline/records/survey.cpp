@@ -162,7 +162,12 @@ const StepStatus& Survey::look_at(const Step& step) {
     status.state = State::kPartial;
     status.why = "an earlier run did not finish it";
   } else if (history.record) {
-    status.why = describe_changes(with_present_defaults(*history.record, step), status.recipe);
+    Recipe recorded = with_present_defaults(*history.record, step);
+    for (const std::string& earlier : step.unknown_to_old_results) {
+      if (history.record->program_version.starts_with("0.2."))
+        recorded.builds_on.try_emplace(earlier, status.recipe.builds_on.at(earlier));
+    }
+    status.why = describe_changes(recorded, status.recipe);
     if (status.why.empty() && history.outputs_touched) status.why = "an unfinished run replaced its output";
     if (status.why.empty()) status.why = describe_damage(step, *history.record);
     status.state = status.why.empty() ? State::kFinished : State::kStale;

@@ -76,7 +76,7 @@ Channel stored_channel(const Layout& layout, const std::string& name, bool align
 /// The rows of `specimen.landmarks`. Throws InputError for one that lies outside either image.
 std::vector<Landmark> read_landmarks(Graph& graph);
 
-/// Of an entry of `detect`, within the results.
+/// Of an entry of `detect`, or of `points` with `from`, within the results.
 inline std::filesystem::path cell_table(const std::string& name) {
   return std::filesystem::path("cells") / (name + ".csv");
 }

@@ -61,6 +61,10 @@ double Intake::threshold(const std::string& name) {
       spelling::plain<double>);
 }
 
+fs::path Intake::model(const std::string& name) {
+  return file("detect." + name + ".model", [&](const Config& config) { return config.detect.at(name).model; });
+}
+
 OwnRegions Intake::own_regions() {
   if (!graph_.config.regions.empty()) enter_key("regions");
   return graph_.config.regions;
@@ -132,20 +136,25 @@ std::vector<std::string> Intake::point_names() const {
   names.reserve(graph_.config.points.size() + graph_.config.detect.size());
   for (const auto& table : graph_.config.points) names.push_back(table.first);
   for (const auto& detection : graph_.config.detect) names.push_back(detection.first);
+  std::ranges::move(graph_.config.chosen_points_in_order(), std::back_inserter(names));
   return names;
 }
 
 NamedPoints Intake::points(const std::string& name) {
   const Config& config = graph_.config;
   const std::string key = "points." + name;
-  NamedPoints points{name, {}};
-  if (config.detect.contains(name)) {
-    points.file = output_of(step_names::export_of(cell_table(name)));
-    points.channel = config.detect.at(name).channel;
+  const std::string origin = config.origin_of_points(name);
+  NamedPoints points{name, {}, config.detect.contains(origin) ? config.detect.at(origin).channel : config.options_of_points(origin).channel};
+  const std::string step = step_names::export_of(cell_table(name));
+  if (makes_points(name)) {
+    points.file = output_of(step);
   } else {
     points.file = file(key, [&](const Config& all) { return all.points.at(name); });
-    points.channel = config.options_of_points(name).channel;
     points.swc_unit = config.options_of_points(name).swc_unit;
+  }
+  if (const auto chosen = config.chosen_points.find(name); chosen != config.chosen_points.end()) {
+    points.from = chosen->second.from;
+    if (!chosen->second.near.empty()) points.chance = output_of(step, 1);
   }
   if (!points.channel.empty()) enter_setting(key + ".channel", points.channel);
   if (points.swc_unit != SwcUnit::kVoxel) enter_setting(key + ".swc_unit", "um");
@@ -173,6 +182,23 @@ Later<Channel> Intake::measured_channel(const std::string& name) {
     Channel measured = placed();
     measured.zeros = zeros;
     return measured;
+  };
+}
+
+Later<CellMeasures> Intake::cell_measures(const std::string& name) {
+  const Later<Channel> own = channel(points(name).channel);
+  const Later<const Registration&> registered = registration();
+  const std::size_t known = step_.builds_on.size();
+  std::vector<Later<Channel>> channels;
+  for (const std::string& each : channel_names()) channels.push_back(channel(each));
+  step_.unknown_to_old_results.insert(step_.builds_on.begin() + static_cast<Index>(known), step_.builds_on.end());
+  // The step that finds the cells vouches for their diameter.
+  const auto detected = graph_.config.detect.find(graph_.config.origin_of_points(name));
+  const double diameter_um = detected == graph_.config.detect.end() ? 0 : detected->second.size.diameter_um;
+  return [=] {
+    std::vector<Channel> all(channels.size());
+    std::ranges::transform(channels, all.begin(), [](const Later<Channel>& later) { return later(); });
+    return CellMeasures(registered(), own(), all, diameter_um);
   };
 }
 

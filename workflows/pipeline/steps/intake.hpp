@@ -1,6 +1,7 @@
 #pragma once
 
 #include "export/measures/region_rows.hpp"
+#include "export/points/cell_measures.hpp"
 #include "export/tables/regions.hpp"
 #include "workflows/config/keys.hpp"
 #include "workflows/pipeline/steps/graph.hpp"
@@ -43,6 +44,7 @@ class Intake {
   }
   /// Of an entry of `detect`.
   double threshold(const std::string& name);
+  std::filesystem::path model(const std::string& name);
   OwnRegions own_regions();
   /// The specimen's ingest has its shape, and so this needs a step that builds on that.
   std::optional<PreviewConfig> preview() const { return graph_.config.preview; }
@@ -86,6 +88,10 @@ class Intake {
   /// The registered image first. Asking for each makes the step depend on the list.
   std::vector<std::string> channel_names() const { return graph_.channel_names(); }
   std::vector<std::string> point_names() const;
+  /// Whether a step writes the set's table.
+  bool makes_points(const std::string& name) const { return !graph_.config.points.contains(name); }
+  /// What can be measured at that set's points.
+  Later<CellMeasures> cell_measures(const std::string& name);
   /// All jobs share its caches.
   Later<const Registration&> registration();
   Later<const std::vector<FittedChannel>&> fitted_channels();

@@ -89,6 +89,8 @@ struct Step {
   bool staged = false;
   /// What redoing a finished result would correct, if anything. Root only.
   std::function<std::string()> correction{};
+  /// Those of `builds_on` that only add columns. A result of release 0.2 is finished without them.
+  std::set<std::string> unknown_to_old_results{};
 };
 
 }  // namespace pellucid

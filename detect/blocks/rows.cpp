@@ -1,0 +1,86 @@
+#include "detect/blocks/rows.hpp"
+
+#ifdef __x86_64__
+#define PELLUCID_ALSO_FOR_AVX2 [[gnu::target_clones("avx2", "default")]]
+#else
+#define PELLUCID_ALSO_FOR_AVX2
+#endif
+
+namespace pellucid::detect {
+namespace {
+
+template <std::size_t kCount>
+[[gnu::always_inline]] inline void sum_so_many(std::span<const Tap> given, std::span<float> out) {
+  if constexpr (kCount > 1) {
+    if (given.size() < kCount) return sum_so_many<kCount - 1>(given, out);
+  }
+  std::array<Tap, kCount> taps{};
+  std::copy_n(given.begin(), kCount, taps.begin());
+#pragma omp simd
+  for (std::size_t i = 0; i < out.size(); ++i) {
+    float sum = taps[0].weight * (taps[0].before[i] + taps[0].after[i]);
+    for (std::size_t tap = 1; tap < kCount; ++tap)
+      sum += taps[tap].weight * (taps[tap].before[i] + taps[tap].after[i]);
+    out[i] = sum;
+  }
+}
+
+/// The compiler vectorises runs whose length it knows. Zero stands for any length.
+template <Index kLength>
+[[gnu::always_inline]] inline void sum_runs(const float* values, Index run, float weight,
+                                            std::span<float> out) {
+  if constexpr (kLength > 0) {
+    if (run != kLength) return sum_runs<kLength - 1>(values, run, weight, out);
+  }
+  const Index length = kLength > 0 ? kLength : run;
+  for (Index i = 0; i < std::ssize(out); ++i) {
+    float sum = values[i * length];
+    for (Index k = 1; k < length; ++k) sum += values[i * length + k];
+    out[i] = weight * sum;
+  }
+}
+
+}  // namespace
+
+PELLUCID_ALSO_FOR_AVX2 void sum_taps(std::span<const Tap> taps, std::span<float> out) {
+  sum_so_many<8>(taps, out);
+}
+
+PELLUCID_ALSO_FOR_AVX2 void add_row(const float* values, std::span<float> sums) {
+  for (std::size_t i = 0; i < sums.size(); ++i) sums[i] += values[i];
+}
+
+PELLUCID_ALSO_FOR_AVX2 void keep_highest(const float* values, std::span<float> highest) {
+  for (std::size_t i = 0; i < highest.size(); ++i) highest[i] = std::max(highest[i], values[i]);
+}
+
+PELLUCID_ALSO_FOR_AVX2 bool has_zero(std::span<const float> row) {
+  int found = 0;
+  for (const float value : row) found |= static_cast<int>(value == 0);
+  return found != 0;
+}
+
+PELLUCID_ALSO_FOR_AVX2 void average_runs(std::span<const float> sums, Index run, Index rows, float* means) {
+  const Index whole = std::ssize(sums) / run;
+  sum_runs<8>(sums.data(), run, 1 / static_cast<float>(rows * run), std::span(means, whole));
+  if (const Index rest = std::ssize(sums) % run; rest > 0)
+    sum_runs<0>(&sums[whole * run], rest, 1 / static_cast<float>(rows * rest), std::span(means + whole, 1));
+}
+
+PELLUCID_ALSO_FOR_AVX2 void subtract_blend(const float* row, const float* above, const float* below, float share,
+                                           std::span<float> out) {
+#pragma omp simd
+  for (std::size_t i = 0; i < out.size(); ++i) out[i] = row[i] - (above[i] + share * (below[i] - above[i]));
+}
+
+PELLUCID_ALSO_FOR_AVX2 void mark_maxima(const float* row, Index stride, const float* before,
+                                        const float* after, std::span<std::uint8_t> marks) {
+#pragma omp simd
+  for (Index i = 0; i < std::ssize(marks); ++i) {
+    const float earlier = std::max(std::max(row[i - 1], row[i - stride]), before[i]);
+    const float later = std::max(std::max(row[i + 1], row[i + stride]), std::max(after[i], 0.0F));
+    marks[i] = static_cast<int>(row[i] >= earlier) & static_cast<int>(row[i] > later);
+  }
+}
+
+}  // namespace pellucid::detect

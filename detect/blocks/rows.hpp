@@ -1,0 +1,36 @@
+#pragma once
+
+#include <span>
+
+#include "core/geometry/box.hpp"
+
+/// The loops that visit every voxel. Each gives the same bits with any width of vectors.
+namespace pellucid::detect {
+
+/// A weight for the sum of two rows.
+struct Tap {
+  const float* before;
+  const float* after;
+  float weight;
+};
+
+/// out[i] = Σ weight · (before[i] + after[i]), for 1 to 8 taps.
+void sum_taps(std::span<const Tap> taps, std::span<float> out);
+
+void add_row(const float* values, std::span<float> sums);
+void keep_highest(const float* values, std::span<float> highest);
+bool has_zero(std::span<const float> row);
+
+/// The mean of each run of columns, given their sums over so many rows. The last run may be short.
+void average_runs(std::span<const float> sums, Index run, Index rows, float* means);
+
+/// `row` less what lies `share` of the way from `above` to `below`.
+void subtract_blend(const float* row, const float* above, const float* below, float share,
+                    std::span<float> out);
+
+/// Marks the values that are positive, and the largest among their six neighbours. Of equal ones, the last in
+/// C order wins.
+void mark_maxima(const float* row, Index stride, const float* before, const float* after,
+                 std::span<std::uint8_t> marks);
+
+}  // namespace pellucid::detect

@@ -1,0 +1,62 @@
+#include "detect/cells/background.hpp"
+
+#include <opencv2/imgproc.hpp>
+
+#include "detect/blocks/rows.hpp"
+
+namespace pellucid::detect {
+
+BackgroundRemover::BackgroundRemover(const Scales& scales, Index rows, Index columns)
+    : scales_(scales),
+      down_(blends_along(rows, scales.bin[1])),
+      along_(blends_along(columns, scales.bin[2])),
+      sums_(columns),
+      means_(static_cast<int>(ceil_div(rows, scales.bin[1])),
+             static_cast<int>(ceil_div(columns, scales.bin[2]))),
+      widened_(means_.rows, static_cast<int>(columns)) {
+  // Our own threads take a block each. OpenCV's would only compete with them.
+  [[maybe_unused]] static const bool serial = (cv::setNumThreads(0), true);
+}
+
+// OpenCV's own resize rounds differently from place to place, which would let a block's edges show.
+std::vector<BackgroundRemover::Blend> BackgroundRemover::blends_along(Index voxels, Index bin) {
+  std::vector<Blend> blends(voxels);
+  const Index last = ceil_div(voxels, bin) - 1;
+  for (Index i = 0; i < voxels; ++i) {
+    const Index half_voxels = std::max<Index>(2 * i + 1 - bin, 0);  // past the first bin's centre
+    const Index first = half_voxels / (2 * bin);
+    blends[i] = {static_cast<int>(first), static_cast<int>(std::min(first + 1, last)),
+                 static_cast<float>(half_voxels % (2 * bin)) / static_cast<float>(2 * bin)};
+  }
+  return blends;
+}
+
+void BackgroundRemover::average_bins(const cv::Mat_<float>& plane) {
+  const auto bin_rows = static_cast<int>(scales_.bin[1]);
+  for (int row = 0; row < means_.rows; ++row) {
+    const int first = row * bin_rows, end = std::min(first + bin_rows, plane.rows);
+    std::ranges::fill(sums_, 0);
+    for (int y = first; y < end; ++y) add_row(plane[y], sums_);
+    average_runs(sums_, scales_.bin[2], end - first, means_[row]);
+  }
+}
+
+const cv::Mat_<float>& BackgroundRemover::measure(const cv::Mat_<float>& plane) {
+  average_bins(plane);
+  cv::medianBlur(means_, median_, kMedianBins);
+  return median_;
+}
+
+void BackgroundRemover::subtract(const cv::Mat_<float>& plane, cv::Mat_<float>& foreground) {
+  for (int row = 0; row < median_.rows; ++row) {
+    const float* const bins = median_[row];
+    std::ranges::transform(along_, widened_[row], [bins](const Blend& blend) {
+      return bins[blend.first] + blend.share * (bins[blend.second] - bins[blend.first]);
+    });
+  }
+  for (int y = 0; y < plane.rows; ++y)
+    subtract_blend(plane[y], widened_[down_[y].first], widened_[down_[y].second], down_[y].share,
+                   std::span(foreground[y], plane.cols));
+}
+
+}  // namespace pellucid::detect

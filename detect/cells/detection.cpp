@@ -1,0 +1,185 @@
+#include "detect/cells/detection.hpp"
+
+#include <map>
+
+#include "core/files/temporaries.hpp"
+#include "core/runtime/error.hpp"
+#include "core/runtime/parallel.hpp"
+#include "core/runtime/progress.hpp"
+#include "detect/cells/cell_depth.hpp"
+#include "detect/cells/filtered_block.hpp"
+#include "store/hdf5/own_files.hpp"
+
+namespace pellucid::detect {
+namespace {
+
+namespace fs = std::filesystem;
+
+CellSize measured_size(const Search& search, const Context& context) {
+  if (search.size.depth_um > 0) return search.size;
+  return {search.size.diameter_um,
+          measure_depth_um(search.signal, search.size.diameter_um, search.area, context)};
+}
+
+/// The blocks that reach into a search's area.
+class Blocks {
+ public:
+  Blocks(const Search& search, const Context& context)
+      : area_(search.area),
+        detector_(search.signal, measured_size(search, context), context, search.autofluorescence) {
+    const Tiling all = blocks_over(detector_.image(), area_.bounds());
+    for (Index number = 0; number < all.count(); ++number) {
+      if (const Box part = area_.part_of(all.tile(number), detector_.image().factors()); !part.empty())
+        boxes_.push_back(part);
+    }
+    const Index each = detector_.bytes(all.tile_shape);
+    if (each > context.memory_bytes) {
+      throw InputError(
+          "Detecting cells needs {} of memory for each rank, which has {}. Raise resources.memory_gb.",
+          format_bytes(static_cast<double>(each)), format_bytes(static_cast<double>(context.memory_bytes)));
+    }
+    threads_ = static_cast<int>(std::min<Index>(context.threads, context.memory_bytes / each));
+    context.log.detail("{} of {} blocks are searched, on {} threads.", count(), all.count(), threads_);
+  }
+
+  Index count() const { return std::ssize(boxes_); }
+  /// As many as the memory allows.
+  int threads() const { return threads_; }
+  const CellSize& size() const { return detector_.size(); }
+
+  std::vector<Candidate> find(Index number, const Context& context) const {
+    std::vector<Candidate> cells = detector_.find(boxes_[number], context);
+    std::erase_if(cells, [&](const Candidate& each) { return !area_.contains(each.cell.voxel()); });
+    return cells;
+  }
+
+ private:
+  const SearchArea& area_;
+  Detector detector_;
+  std::vector<Box> boxes_;
+  int threads_ = 1;
+};
+
+fs::path block_file(const fs::path& file, Index number) {
+  return block_folder(file) / fmt::format("{}.h5", number);
+}
+
+bool is_finished(const fs::path& block, const std::string& fingerprint) {
+  try {
+    // Release 0.2 scored its blocks in another way, and gave them no features.
+    return fs::exists(block) && has_features(block) &&
+           read_cell_file(block, [](auto /*cells*/) {}).provenance.fingerprint == fingerprint;
+  } catch (const Error&) {
+    return false;
+  }
+}
+
+/// Whatever is not ours stays, and its folder with it.
+void remove_blocks(const fs::path& folder) {
+  for (const Temporary& unfinished : temporaries_in(folder)) fs::remove(unfinished.path);
+  for (const fs::path& file : std::vector<fs::path>(fs::directory_iterator(folder), {})) {
+    const bool is_numbered = file.stem().native().find_first_not_of("0123456789") == std::string::npos;
+    if (is_numbered && file.extension() == ".h5" && is_store_file(file)) fs::remove(file);
+  }
+  std::error_code not_empty;
+  fs::remove(folder, not_empty);
+}
+
+}  // namespace
+
+Index least_search_bytes(const Grid& raw, VoxelType type, double diameter_um) {
+  BoxSource source{raw, type};
+  const std::vector<PyramidLevel> levels = plan_pyramid({raw.shape, type, raw.spacing_um});
+  const PyramidLevel& level = levels[level_for_cells(levels, raw, diameter_um)];
+  source.factors = level.factors;
+  source.slab_planes = level.chunk_shape[0];
+  Index most = 0;
+  for (const double stretch : {1.0, 1.5, 2.0, 3.0}) {
+    const CellSize size{diameter_um, stretch * diameter_um};
+    const BinnedImage image(source, size);
+    most = std::max(most, FilteredBlock::bytes(image, Scales(image.grid(), size), blocks_over(image, Box::of(raw.shape)).tile_shape));
+  }
+  return most;
+}
+
+CellSize stream_cells(const Search& search, const Context& context, const CandidateVisit& visit) {
+  // So many blocks for each thread wait for their turn to be visited.
+  constexpr Index kBlocksPerThread = 8;
+  const Blocks blocks(search, context);
+  Progress progress(context.log, "Detecting cells", static_cast<double>(blocks.count()));
+  for (Index first = 0; first < blocks.count(); first += kBlocksPerThread * blocks.threads()) {
+    std::vector<std::vector<Candidate>> found(
+        std::min(kBlocksPerThread * blocks.threads(), blocks.count() - first));
+    parallel_for(std::ssize(found), blocks.threads(), [&](Index i, int /*thread*/) {
+      found[i] = blocks.find(first + i, context);
+      progress.advance();
+    });
+    for (const std::vector<Candidate>& cells : found) visit(cells);
+  }
+  return blocks.size();
+}
+
+CellSize find_around(const Search& search, std::span<const Real3> places, const Context& context,
+                     const CandidateVisit& visit) {
+  // Places in one such tile share a halo.
+  constexpr Index3 kTogether{128, 128, 128};
+  const Detector detector(search.signal, measured_size(search, context), context);
+  const BinnedImage& image = detector.image();
+  // A large cell's peak lies up to its radius from its centre.
+  Index3 reach{};
+  for (int axis = 0; axis < 3; ++axis)
+    reach[axis] = std::llround(2 * detector.size().along_axes()[axis] / image.grid().spacing_um[axis]) + 1;
+  std::map<Index3, Box> parts;
+  for (const Real3& place : places) {
+    const Index3 voxel = tile_holding(nearest_voxel(place, search.signal.raw.shape), image.factors());
+    const Box near = intersect(around(voxel, reach), Box::of(image.grid().shape));
+    for_each_voxel(tiles_over(near, kTogether), [&](const Index3& tile) {
+      const Box part = intersect(near, voxels_of_tiles(around(tile, {}), kTogether));
+      Box& all = parts.try_emplace(tile, part).first->second;
+      all = enclosing(all, part);
+    });
+  }
+  const std::vector<std::pair<Index3, Box>> boxes(parts.begin(), parts.end());
+  std::vector<std::vector<Candidate>> found(boxes.size());
+  const Index threads = std::clamp<Index>(context.memory_bytes / detector.bytes(kTogether), 1, context.threads);
+  parallel_for(std::ssize(boxes), static_cast<int>(threads),
+               [&](Index i, int /*thread*/) { found[i] = detector.find(boxes[i].second, context); });
+  for (const std::vector<Candidate>& candidates : found) visit(candidates);
+  return detector.size();
+}
+
+fs::path block_folder(const fs::path& file) { return fs::path(file).replace_extension(".blocks"); }
+
+void write_cells(const Search& search, const fs::path& file, const Provenance& provenance, bool resume,
+                 const Context& context) {
+  const Ranks& ranks = context.ranks;
+  const Blocks blocks(search, context);
+  std::vector<Index> missing;
+  for (Index number = ranks.rank(); number < blocks.count(); number += ranks.size()) {
+    if (!resume || !is_finished(block_file(file, number), provenance.fingerprint)) missing.push_back(number);
+  }
+  Index left = std::ssize(missing);
+  ranks.sum(std::span(&left, 1));
+  if (left < blocks.count())
+    context.log.info("Resuming: {} of {} blocks are finished.", blocks.count() - left, blocks.count());
+
+  Progress progress(context.log, "Detecting cells", static_cast<double>(missing.size()));
+  parallel_for(std::ssize(missing), blocks.threads(), [&](Index i, int /*thread*/) {
+    const std::vector<Candidate> cells = blocks.find(missing[i], context);
+    CellFileWriter block(block_file(file, missing[i]), blocks.size(), provenance);
+    block.append_candidates(cells);
+    block.publish();
+    progress.advance();
+  });
+  ranks.barrier();
+  if (!ranks.is_root()) return;
+
+  CellFileWriter whole(file, blocks.size(), provenance);
+  whole.append_candidates({});
+  for (Index number = 0; number < blocks.count(); ++number)
+    read_candidates(block_file(file, number), std::bind_front(&CellFileWriter::append_candidates, &whole));
+  whole.publish();
+  if (fs::exists(block_folder(file))) remove_blocks(block_folder(file));
+}
+
+}  // namespace pellucid::detect

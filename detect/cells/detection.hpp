@@ -1,0 +1,36 @@
+#pragma once
+
+#include <filesystem>
+
+#include "detect/cells/detector.hpp"
+#include "detect/blocks/search_area.hpp"
+
+/// A whole stack's cells, block by block. Their order depends on its geometry alone.
+namespace pellucid::detect {
+
+struct Search {
+  BoxSource signal;
+  CellSize size;  ///< a depth of zero is measured
+  SearchArea area;
+  std::optional<Autofluorescence> autofluorescence{};
+};
+
+/// The least memory in which a search of such a stack in the store runs, if its cells are of any usual depth.
+Index least_search_bytes(const Grid& raw, VoxelType type, double diameter_um);
+
+/// On this process's threads. Returns the size that was looked for.
+CellSize stream_cells(const Search& search, const Context& context, const CandidateVisit& visit);
+
+/// The same for the surroundings of some places alone, in raw voxels.
+CellSize find_around(const Search& search, std::span<const Real3> places, const Context& context,
+                     const CandidateVisit& visit);
+
+/// The folder in which `write_cells` keeps finished blocks until the file is whole.
+std::filesystem::path block_folder(const std::filesystem::path& file);
+
+/// With `resume`, it keeps the blocks of an earlier attempt with the same fingerprint. Throws Interrupted
+/// when asked to stop. Collective.
+void write_cells(const Search& search, const std::filesystem::path& file, const Provenance& provenance,
+                 bool resume, const Context& context);
+
+}  // namespace pellucid::detect

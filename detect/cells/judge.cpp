@@ -1,0 +1,145 @@
+#include "detect/cells/judge.hpp"
+
+#include "detect/cells/body.hpp"
+#include "detect/cells/peak_shape.hpp"
+
+namespace pellucid::detect {
+namespace {
+
+// Lengths are in diameters.
+
+/// The share of a cell's own photon noise, at its top, that reaches the response.
+constexpr float kOwnNoise = 0.7F;
+/// With many photons, it is the tissue's mottle that limits what people call a cell. Its variance is then this
+/// many times the photons', and half of that at so many photons in a voxel.
+constexpr float kMottle = 12, kMottlePhotons = 100;
+/// And however many there are, the response varies by this share of the light.
+constexpr float kLeastMottle = 0.0086F;
+/// An image without noise gives this.
+constexpr float kMostScore = 1000;
+
+/// Noise and texture make narrow peaks, so the score falls in proportion under this width.
+constexpr double kFullWidth = 0.8;
+/// It also falls on a ridge longer than two touching cells make: by this rate for each further diameter.
+constexpr double kPairRidge = 2, kRidgeDecay = 0.6;
+/// A ridge is a vessel, a fibre or a surface with this length to both sides together, or kRidgeReach to one.
+constexpr double kLongestRidge = 3.5;
+/// A speck is thinner than the first, or smaller than a ball of the second. Smoothing takes it down by the
+/// third, which tells it from a dim cell whose width is lost in the noise.
+constexpr double kLeastWidth = 0.42, kLeastBall = 0.45;
+constexpr float kSpeckSharpness = 2.5F;
+/// A step in the background, as at a seam or the surface, leaves bumps of up to its own height. It is one if it
+/// is so many times the noise, and this share of the light.
+constexpr float kLeastStep = 8, kLeastStepShare = 0.4F;
+/// Dirt gathers at such steps, so a cell there must have this width.
+constexpr double kSurfaceWidth = 0.55;
+/// Two peaks are apart if the response dips between them by so many times the photon noise.
+constexpr float kLeastNeck = 1.5F;
+
+/// The standard deviations of the response at a peak.
+struct Noise {
+  Noise(const Scales& scales, const NoiseLaw& law, float background, float height) {
+    const float variance = law.variance(background), light = law.light(background);
+    voxel = std::sqrt(std::max(variance, kOwnNoise * law.variance(background, height)));
+    photon = scales.response_noise * voxel;
+    photons = light > 0 ? light * light / variance : 0;
+    const float mottle = kMottle / (1 + (kMottlePhotons / photons) * (kMottlePhotons / photons));
+    total = std::hypot(photon * std::sqrt(1 + mottle), kLeastMottle * light);
+  }
+
+  float voxel;  ///< of the image itself
+  float photon, total;
+  float photons;  ///< that a voxel of the background has
+};
+
+bool is_speck(const Body& body, const Scales& scales, float height) {
+  const double depth = body.depth * scales.size.depth_um / scales.size.diameter_um;
+  return (std::min(body.width, depth) < kLeastWidth || std::cbrt(body.width * body.width * depth) < kLeastBall) &&
+         body.brightness > kSpeckSharpness * height;
+}
+
+/// How far the smoothed image falls along the axis on which it falls least.
+float least_fall(const FilteredBlock& block, const Scales& scales, const Real3& centre) {
+  constexpr double kDistance = 0.75;
+  float highest = -std::numeric_limits<float>::infinity();
+  for_each_voxel(around({}, {1, 1, 1}), [&](const Index3& step) {
+    if (step <= Index3{}) return;
+    const double length = kDistance / distance_between(to_real(step), {});
+    highest = std::max(highest, block.smoothed().between(scales.moved(centre, to_real(step), length)) +
+                                    block.smoothed().between(scales.moved(centre, to_real(step), -length)));
+  });
+  return block.smoothed().between(centre) - highest / 2;
+}
+
+/// Up to one.
+float distance_to_face(const Scales& scales, const Real3& centre) {
+  double nearest = 1;
+  for (int axis = 0; axis < 3; ++axis) {
+    const double voxels = std::min(centre[axis], to_real(scales.grid.shape)[axis] - 1 - centre[axis]);
+    nearest = std::min(nearest, voxels / scales.diameter[axis]);
+  }
+  return static_cast<float>(nearest);
+}
+
+}  // namespace
+
+std::optional<Find> judge(const FilteredBlock& block, const Scales& scales, const NoiseLaw& law,
+                          const Index3& peak) {
+  const float response = block.response().at(peak);
+  if (response < kLeastScore * scales.response_noise * law.least_sigma()) return std::nullopt;
+  const float height = block.smoothed().at(peak), background = block.patches().background_at(peak);
+  const Noise noise(scales, law, background, height);
+  double score = response / std::max(noise.total, response / kMostScore);
+  if (score < kLeastScore) return std::nullopt;
+
+  const PeakShape shape(block, scales, peak);
+  Body body = BodyFinder(block, scales, peak, background, noise.voxel).at(shape.centre());
+  const double width = body.width;
+  score *= std::min(width / kFullWidth, 1.0);
+  if (score < kLeastScore) return std::nullopt;
+  const float highest = std::max(block.patches().highest_response_around(peak), response);
+  if (response < law.glare() * highest) return std::nullopt;
+
+  const auto [dark, bright] = block.patches().backgrounds_around(peak);
+  const BodyFinder from_darkest(block, scales, peak, dark, noise.voxel);
+  const float step = bright - dark;
+  double ridge = 0;
+  if (const std::optional<Body> large = from_darkest.large_around(shape.centre())) {
+    if (from_darkest.has_higher_peak(*large)) return std::nullopt;
+    body = *large;
+  } else {
+    const bool at_step = step > kLeastStep * noise.photon && step > kLeastStepShare * law.light(bright);
+    if (is_speck(body, scales, height) || (at_step && (body.brightness < step || width < kSurfaceWidth)))
+      return std::nullopt;
+    const auto [ahead, behind] = shape.ridge_lengths();
+    ridge = ahead + behind;
+    score *= std::exp(-kRidgeDecay * std::max(ridge - kPairRidge, 0.0));
+    if (score < kLeastScore || std::max(ahead, behind) >= kRidgeReach || ridge >= kLongestRidge ||
+        shape.belongs_to_another(kLeastNeck * noise.photon))
+      return std::nullopt;
+  }
+
+  // Ratios to the height are bounded, as a peak in a hollow has next to none.
+  constexpr float kLeastHeight = 0.2F;
+  const float top = std::max(height, kLeastHeight * response);
+  const Features features{static_cast<float>(std::log(score)),
+                          std::log(response / std::max(noise.photon, response / kMostScore)),
+                          std::log1p(noise.photons),
+                          static_cast<float>(body.width),
+                          static_cast<float>(body.depth * scales.size.depth_um / scales.size.diameter_um),
+                          std::log(top / response),
+                          std::min(body.brightness / top, 4.0F),
+                          std::clamp(least_fall(block, scales, shape.centre()) / top, -1.0F, 2.0F),
+                          static_cast<float>(ridge),
+                          std::min(step / top, 2.0F),
+                          std::log(response / highest),
+                          distance_to_face(scales, body.centre)};
+  return Find{body.centre,
+              {body.width * scales.size.diameter_um, body.depth * scales.size.depth_um},
+              body.brightness,
+              background,
+              static_cast<float>(score),
+              features};
+}
+
+}  // namespace pellucid::detect

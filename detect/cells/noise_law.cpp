@@ -1,0 +1,169 @@
+#include "detect/cells/noise_law.hpp"
+
+#include <numbers>
+
+namespace pellucid::detect {
+namespace {
+
+using Step = NoiseLaw::Step;
+
+/// Where the windows, from the darkest, are cut into steps. The ends are cut finer, as they span more.
+constexpr std::array kStepEnds{1.0 / 32, 1.0 / 8,   1.0 / 4,   3.0 / 8,   1.0 / 2,     5.0 / 8,       3.0 / 4,
+                               7.0 / 8,  15.0 / 16, 31.0 / 32, 63.0 / 64, 255.0 / 256, 1023.0 / 1024, 1.0};
+constexpr Index kFewestWindows = 24;
+/// Cells' edges can only add to a window's variance, so the lower quartile stands for a step. In white noise it
+/// is this share of the truth.
+constexpr double kQuietShare = 0.25, kQuietVariance = 0.69;
+/// A step's variance scatters by this share over the root of its windows, and is off by the second in any case.
+constexpr double kWindowScatter = 0.7, kStepError = 0.03;
+/// A window holds no edge if its pixels vary by less than so many times the noise's variance.
+constexpr float kPlainSpread = 3;
+/// Noise grows with the light if it does so by this factor from the darkest step to the brightest.
+constexpr double kLeastGrowth = 1.15;
+/// Coarse differences over fine ones, as a ratio of standard deviations, are 1 in white noise, and stay under
+/// this among crowded nuclei. Fibres and interpolated voxels give 1.2 to 1.5.
+constexpr double kWhiteRatio = 1.08;
+/// The power of the excess by which noise at a cell's scale grows, as it does in smoothed white noise.
+constexpr double kCorrelationPower = 4;
+/// The glare, which is reached at this excess.
+constexpr double kMostGlare = 0.12, kGlareExcess = 1.08;
+/// Zeros are not measurements in tissue that lies so many standard deviations above them.
+constexpr float kLeastSigmasOverZero = 2.5F;
+/// An image without noise would give any ripple an endless score. So it has this share of its range.
+constexpr float kLeastNoiseOfRange = 1e-3F;
+
+template <class Read>
+float quantile_of(std::span<const NoiseWindow> windows, double share, Read read) {
+  std::vector<float> values(windows.size());
+  std::ranges::transform(windows, values.begin(), read);
+  const auto place = values.begin() + static_cast<Index>(share * static_cast<double>(values.size()));
+  std::ranges::nth_element(values, place);
+  return *place;
+}
+
+/// What is left of a normal variance once this share of the values is cut off at zero.
+double variance_left(double zeros) {
+  // Beyond this, too little is left to scale up.
+  constexpr double kMostZeros = 0.7;
+  const auto below = [](double t) { return std::erfc(-t / std::numbers::sqrt2) / 2; };
+  double t = 0;  // the mean, in standard deviations over zero, by bisection
+  for (double step = 4; step > 1e-3; step /= 2) t += below(-t) > std::min(zeros, kMostZeros) ? step : -step;
+  const double density = std::exp(-t * t / 2) / std::sqrt(2 * std::numbers::pi), mean = t * below(t) + density;
+  return (1 + t * t) * below(t) + t * density - mean * mean;
+}
+
+std::vector<Step> steps_by(float NoiseWindow::*level, std::vector<NoiseWindow> windows) {
+  std::ranges::stable_sort(windows, {}, level);
+  std::vector<Step> steps;
+  Index begin = 0;
+  for (const double share : kStepEnds) {
+    const auto end = static_cast<Index>(share * static_cast<double>(windows.size()));
+    if (share < 1 && std::min(end - begin, std::ssize(windows) - end) < kFewestWindows) continue;
+    const auto part = std::span(windows).subspan(begin, end - begin);
+    double zeros = 0;
+    for (const NoiseWindow& window : part) zeros += window.zeros / static_cast<double>(part.size());
+    const double quiet = quantile_of(part, kQuietShare, &NoiseWindow::fine_variance);
+    steps.push_back({part[part.size() / 2].*level,
+                     static_cast<float>(quiet / kQuietVariance / variance_left(zeros)), end - begin});
+    begin = end;
+  }
+  return steps;
+}
+
+const Step& nearest_step(const std::vector<Step>& steps, float level) {
+  return *std::ranges::min_element(steps, {}, [&](const Step& step) { return std::abs(step.level - level); });
+}
+
+/// The slope of variance against brightness, through the typical step. Steps above the line count less than
+/// those below it, as they may hold cells' edges. Zero if it hardly rises.
+float gain_of(const std::vector<Step>& steps, const Step& typical) {
+  // The photons of a typical voxel are searched from 1 to a million.
+  constexpr int kTrials = 300;
+  constexpr double kTrialsPerDecade = 50, kDarkest = 1e-3, kBelow = 3;
+  const auto line = [&](double gain, const Step& step) {
+    return std::max(typical.variance + gain * (step.level - typical.level), kDarkest * typical.variance);
+  };
+  double best = 0, least = std::numeric_limits<double>::infinity();
+  for (int trial = 0; trial <= kTrials; ++trial) {
+    const double gain = std::sqrt(typical.variance / std::pow(10, trial / kTrialsPerDecade));
+    double cost = 0;
+    for (const Step& step : steps) {
+      const double error = std::hypot(kStepError, kWindowScatter / std::sqrt(step.windows));
+      const double off = std::log(step.variance / line(gain, step)) / error;
+      cost += off > 0 ? std::log1p(off * off) : 2 * kBelow * std::log1p(off * off / kBelow);
+    }
+    if (cost >= least) continue;
+    least = cost;
+    best = gain;
+  }
+  return line(best, steps.back()) >= kLeastGrowth * line(best, steps.front()) ? static_cast<float>(best) : 0;
+}
+
+/// The windows that lie in tissue, and not around it: by their noise, which no offset changes.
+std::vector<NoiseWindow> in_tissue(std::vector<NoiseWindow> windows, const std::vector<Step>& steps) {
+  constexpr double kBright = 0.9;
+  const float bright = quantile_of(windows, kBright, &NoiseWindow::background);
+  const auto lit = std::ranges::lower_bound(steps.begin(), steps.end() - 1, bright, {}, &Step::level);
+  auto first = lit;
+  while (first != steps.begin() && std::prev(first)->variance > lit->variance / 3) --first;
+  if (first != steps.begin())
+    std::erase_if(windows, [&](const NoiseWindow& window) { return window.background < first->level; });
+  return windows;
+}
+
+}  // namespace
+
+NoiseLaw::NoiseLaw(const BinnedImage& image, const Scales& scales, const Context& context) {
+  // Whole numbers are rounded, which leaves steps even where there is no noise.
+  if (image.source().type != VoxelType::kFloat32 && image.source().type != VoxelType::kFloat64)
+    least_variance_ = 1.0F / 12 / static_cast<float>(std::min(image.factors()[1], image.factors()[2]));
+  const std::vector<NoiseWindow> windows = sample_noise(image, scales, context);
+  if (windows.empty()) return;
+  const auto [darkest, brightest] = std::ranges::minmax(windows, {}, &NoiseWindow::background);
+  const float resolution = kLeastNoiseOfRange * (brightest.background - darkest.background);
+  by_background_ = steps_by(&NoiseWindow::background, windows);
+
+  const std::vector<NoiseWindow> tissue = in_tissue(windows, by_background_);
+  const std::vector<Step> by_mean = steps_by(&NoiseWindow::mean, windows);
+  const float middle = quantile_of(tissue, 0.5, &NoiseWindow::mean);
+  const Step& typical = nearest_step(by_mean, middle);
+  // Cells widen the range of brightness, but their edges may pass for noise. Either fault steepens the line.
+  gain_ = gain_of(by_mean, typical);
+  std::vector<NoiseWindow> plain = windows;
+  std::erase_if(plain, [&](const NoiseWindow& window) {
+    return window.spread > kPlainSpread * variance(window.background);
+  });
+  if (2 * plain.size() > tissue.size() / 2) {
+    const std::vector<Step> steps = steps_by(&NoiseWindow::mean, plain);
+    if (const float gain = gain_of(steps, nearest_step(steps, middle)); gain > 0) gain_ = std::min(gain_, gain);
+  }
+  if (gain_ > 0) dark_ = typical.level - typical.variance / gain_;
+  if (typical.level > kLeastSigmasOverZero * std::sqrt(typical.variance)) never_zero_above_ = typical.level / 4;
+  if (typical.variance < resolution * resolution / 100)
+    least_variance_ = std::max(least_variance_, resolution * resolution);
+
+  const double ratio = std::sqrt(quantile_of(
+      tissue, 0.5, [](const NoiseWindow& window) { return window.coarse_variance / window.fine_variance; }));
+  const double excess = std::max(ratio / kWhiteRatio, 1.0);
+  correlation_ = static_cast<float>(std::pow(excess, 2 * kCorrelationPower));
+  glare_ = static_cast<float>(kMostGlare * std::min((excess - 1) / (kGlareExcess - 1), 1.0));
+  least_sigma_ = std::sqrt(variance(std::ranges::min(by_background_, {}, &Step::variance).level));
+}
+
+float NoiseLaw::variance(float background, float added) const {
+  if (by_background_.empty()) return least_variance_;
+  const auto above = std::ranges::upper_bound(by_background_, background, {}, &Step::level);
+  const Step& below = above == by_background_.begin() ? *above : *std::prev(above);
+  float slope = 0;
+  if (above == by_background_.end()) {
+    slope = gain_;
+  } else if (above != by_background_.begin()) {
+    slope = (above->variance - below.variance) / (above->level - below.level);
+  }
+  const float own = below.variance + slope * (background - below.level) + gain_ * std::max(added, 0.0F);
+  return std::max(correlation_ * own, least_variance_);
+}
+
+float NoiseLaw::light(float background) const { return gain_ > 0 ? std::max(background - dark_, 0.0F) : 0; }
+
+}  // namespace pellucid::detect

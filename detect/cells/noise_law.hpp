@@ -1,0 +1,45 @@
+#pragma once
+
+#include <optional>
+
+#include "detect/cells/noise_samples.hpp"
+
+namespace pellucid::detect {
+
+/// How a channel's noise follows its brightness. One law holds for the whole channel, and it is measured at a
+/// finer scale than cells have. So a cell's score does not depend on how many others lie around it.
+class NoiseLaw {
+ public:
+  /// Not collective, but the same on every rank.
+  NoiseLaw(const BinnedImage& image, const Scales& scales, const Context& context);
+
+  /// Of one voxel on this background, where a cell adds so much.
+  float variance(float background, float added = 0) const;
+  /// No more than the root of any such variance.
+  float least_sigma() const { return least_sigma_; }
+  /// The part of a background that is light and not the camera's offset, as the growth of the noise shows. Zero
+  /// if the noise does not grow.
+  float light(float background) const;
+  /// Within a few diameters of a body, peaks under this share of its response are its own processes. It is
+  /// zero unless the channel is full of fine structure.
+  float glare() const { return glare_; }
+  /// Set if a zero between two voxels as bright as this cannot be a measurement.
+  std::optional<float> never_zero_above() const { return never_zero_above_; }
+
+  /// Windows of about one brightness.
+  struct Step {
+    float level, variance;
+    Index windows;
+  };
+
+ private:
+  std::vector<Step> by_background_;
+  float least_variance_ = 0, least_sigma_ = 0;
+  float gain_ = 0;  ///< the variance that one unit of light adds
+  float dark_ = 0;  ///< the level of no light
+  float correlation_ = 1;  ///< what noise that neighbouring pixels share multiplies the variance by
+  float glare_ = 0;
+  std::optional<float> never_zero_above_;
+};
+
+}  // namespace pellucid::detect

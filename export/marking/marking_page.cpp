@@ -1,0 +1,57 @@
+#include "export/marking/marking_page.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "core/files/atomic_file.hpp"
+#include "core/text/csv.hpp"
+#include "export/report/page.hpp"
+#include "report_assets.hpp"
+
+namespace pellucid::marking {
+namespace {
+
+nlohmann::json jpegs_of(std::span<const Grey> planes) {
+  nlohmann::json images = nlohmann::json::array();
+  for (const Grey& plane : planes) images.push_back(report::encode_jpeg(plane));
+  return images;
+}
+
+}  // namespace
+
+void write_page(const Questions& questions, const std::string& program_version,
+                const std::filesystem::path& output) {
+  using Json = nlohmann::json;
+  Json data{{"candidates", Json::array()},
+            {"tiles", Json::array()},
+            {"cellsAcross", kCellsAcross},
+            {"diameterUm", questions.diameter_um}};
+  // The users' words are made fit for a table here, and the page only joins the fields.
+  for (const Animal& animal : questions.animals) {
+    data["animals"].push_back({{"stack", CsvText().text(animal.config.string()).str()},
+                               {"fields", CsvText().text(animal.name).text(questions.entry).str()}});
+  }
+  for (const auto& [animal, voxel, planes] : questions.candidates) {
+    data["candidates"].push_back(
+        {{"animal", animal},
+         {"place", CsvText().thousandths(voxel[0]).thousandths(voxel[1]).thousandths(voxel[2]).str()},
+         {"planes", jpegs_of(planes)}});
+  }
+  for (const auto& [animal, voxels, extent_um, planes] : questions.tiles) {
+    data["tiles"].push_back({{"animal", animal},
+                             {"begin", voxels.begin},
+                             {"end", voxels.end},
+                             {"extentUm", extent_um},
+                             {"planes", jpegs_of(planes)}});
+  }
+  // The browser keeps the answers under it, and must not give them to a page with other questions.
+  data["identity"] = fmt::format("{:x}", std::hash<std::string>()(report::script_text(data)));
+  write_file(output, report::fill_page(report::kMarkingPage,
+                                       {{"entry", escape_markup(questions.entry)},
+                                        {"diameter_um", fmt::format("{}", questions.diameter_um)},
+                                        {"version", escape_markup(program_version)},
+                                        {"style", std::string(report::kStyle).append(report::kMarkingStyle)},
+                                        {"script", std::string(report::kMarkingScript)},
+                                        {"data", report::script_text(data)}}));
+}
+
+}  // namespace pellucid::marking
