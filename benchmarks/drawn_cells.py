@@ -7,6 +7,7 @@ worked, and a further one inside a drawn cell of over twice the usual size is no
 program. Precision is still a lower bound.
 """
 
+import csv
 import json
 import tempfile
 from pathlib import Path
@@ -41,20 +42,36 @@ def tally(owners: np.ndarray, labels: np.ndarray) -> list[int]:
     return [len(cells), doubles + np.sum(owners == 0), labels.max()]
 
 
-def tally_patch(program: Path, stain: str, mask: Path) -> list[int]:
+def score(program: Path, stain: str, folder: Path, marks: int, seed: int) -> dict[str, float]:
+    """With `marks`, so many random candidates are first answered from the drawings, for `train`."""
     voxel_um, diameter_um = STAINS[stain]
-    labels = ndimage.label(tifffile.imread(mask), np.ones((3, 3, 3)))[0]
+    options: list[object] = ["--voxel-size", *voxel_um, "--diameter-um", diameter_um]
+    drawn = {}
+    for mask in sorted(folder.glob("*_mask.tif")):
+        stack = mask.with_name(mask.name.replace("_mask", ""))
+        drawn[stack] = ndimage.label(tifffile.imread(mask), np.ones((3, 3, 3)))[0]
+
     with tempfile.TemporaryDirectory() as scratch:
-        stack, table = mask.with_name(mask.name.replace("_mask", "")), Path(scratch, "cells.csv")
-        call(
-            program, "detect", stack, table, "--voxel-size", *voxel_um, "--diameter-um", diameter_um
-        )
-        return tally(judged(columns(rows(table), *"zyx"), labels, voxel_um), labels)
+        table, answers, model = (Path(scratch, name) for name in ("cells.csv", "marks.csv", "model"))
 
+        def detect(stack: Path, *more: object) -> tuple[np.ndarray, np.ndarray]:
+            call(program, "detect", stack, table, *options, *more)
+            found = columns(rows(table), *"zyx")
+            return found, judged(found, drawn[stack], voxel_um)
 
-def score(program: Path, stain: str, folder: Path) -> dict[str, float]:
-    masks = sorted(folder.glob("*_mask.tif"))
-    counts = np.array([tally_patch(program, stain, mask) for mask in masks])
+        if marks:
+            known = [
+                [stack, *place, int(owner > 0)]
+                for stack in drawn
+                for place, owner in zip(*detect(stack, "--threshold", 4), strict=True)
+                if owner >= 0
+            ]
+            chosen = [known[i] for i in np.random.default_rng(seed).permutation(len(known))[:marks]]
+            with answers.open("w", newline="") as file:
+                csv.writer(file).writerows([["stack", *"zyx", "cell"], *chosen])
+            call(program, "train", answers, model, *options)
+            options += ["--model", model]
+        counts = np.array([tally(detect(stack)[1], labels) for stack, labels in drawn.items()])
     (hit, false, total), crowded = counts.sum(axis=0), counts[:, 2] > CROWDED_CELLS
     result = {
         "f1": 2 * hit / (hit + false + total),
@@ -71,5 +88,8 @@ def score(program: Path, stain: str, folder: Path) -> dict[str, float]:
 if __name__ == "__main__":
     parser = argument_parser(__doc__)
     parser.add_argument("stain", choices=STAINS)
+    parser.add_argument("--marks", type=int, default=0, help="train on this many candidates first")
+    parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
-    print(json.dumps(score(given.program, given.stain, given.data / "drawn-cells" / given.stain)))
+    patches = given.data / "drawn-cells" / given.stain
+    print(json.dumps(score(given.program, given.stain, patches, given.marks, given.seed)))

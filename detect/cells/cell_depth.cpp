@@ -37,24 +37,27 @@ double measure_depth_um(const BoxSource& signal, double diameter_um, const Searc
                         const Context& context) {
   const Detector trial(signal, {diameter_um, kTrialStretch * diameter_um}, context);
   const std::vector<Box> samples = scattered_samples(trial.image(), area);
-  std::vector<double> stretches;
+  std::vector<Stretch> stretches;
   for (Index first = 0; first < std::ssize(samples) && stretches.size() < kEnoughCells;
        first += kSamplesAtOnce) {
-    std::vector<std::vector<double>> found(std::min(kSamplesAtOnce, std::ssize(samples) - first));
+    std::vector<std::vector<Stretch>> found(std::min(kSamplesAtOnce, std::ssize(samples) - first));
     parallel_for(std::ssize(found), context.threads, [&](Index i, int /*thread*/) {
       found[i] = trial.stretches(samples[first + i], kPlainScore, context);
     });
-    for (const std::vector<double>& each : found) stretches.insert(stretches.end(), each.begin(), each.end());
+    for (const std::vector<Stretch>& each : found) stretches.insert(stretches.end(), each.begin(), each.end());
   }
   if (stretches.size() < kFewestCells) {
     context.log.info("There are too few plain cells to measure their depth. Taking {:g} µm.",
                      trial.size().depth_um);
     return trial.size().depth_um;
   }
+  // Noise draws the outlines of the fainter ones out.
+  std::ranges::stable_sort(stretches, std::greater(), &Stretch::score);
+  stretches.resize(stretches.size() / 2);
   const auto middle = stretches.begin() + std::ssize(stretches) / 2;
-  std::ranges::nth_element(stretches, middle);
+  std::ranges::nth_element(stretches, middle, {}, &Stretch::ratio);
   const double depth_um =
-      diameter_um * std::clamp(std::round(*middle / kStretchStep) * kStretchStep, 1.0, kMostStretch);
+      diameter_um * std::clamp(std::round(middle->ratio / kStretchStep) * kStretchStep, 1.0, kMostStretch);
   context.log.info("Cells of {:g} µm are drawn out to {:g} µm along z, by {} plain ones.", diameter_um,
                    depth_um, stretches.size());
   return depth_um;

@@ -139,11 +139,11 @@ std::vector<Candidate> Detector::find(const Box& block, const Context& context) 
   return cells;
 }
 
-std::vector<double> Detector::stretches(const Box& block, double least_score, const Context& context) const {
-  std::vector<double> ratios;
+std::vector<Stretch> Detector::stretches(const Box& block, double least_score, const Context& context) const {
+  std::vector<Stretch> ratios;
   for_each_plane(image_, scales_, law_, block, context, [&](Index /*z*/, const std::vector<Find>& finds) {
     for (const Find& find : finds) {
-      if (find.score >= least_score) ratios.push_back(find.size.depth_um / find.size.diameter_um);
+      if (find.score >= least_score) ratios.push_back({find.size.depth_um / find.size.diameter_um, find.score});
     }
   });
   return ratios;

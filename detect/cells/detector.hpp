@@ -15,6 +15,11 @@ inline constexpr double kMostStretch = 8;
 /// is given that cannot be. `name` is what the user calls the diameter.
 void check_cell_size(const Grid& raw, const CellSize& size, std::string_view name);
 
+struct Stretch {
+  double ratio;  ///< of a cell's depth to its diameter
+  float score;
+};
+
 /// The blocks for a box of raw voxels. They depend on the geometry alone.
 Tiling blocks_over(const BinnedImage& image, const Box& raw);
 
@@ -33,8 +38,8 @@ class Detector {
 
   /// Throws Interrupted when asked to stop.
   std::vector<Candidate> find(const Box& block, const Context& context) const;
-  /// The depth over the diameter of each cell in the block that has at least this score.
-  std::vector<double> stretches(const Box& block, double least_score, const Context& context) const;
+  /// Of each cell in the block that has at least this score.
+  std::vector<Stretch> stretches(const Box& block, double least_score, const Context& context) const;
 
  private:
   BinnedImage image_;

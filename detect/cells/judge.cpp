@@ -9,10 +9,13 @@ namespace {
 // Lengths are in diameters.
 
 /// The share of a cell's own photon noise, at its top, that reaches the response.
-constexpr float kOwnNoise = 0.7F;
+constexpr float kOwnNoise = 0.85F;
 /// With many photons, it is the tissue's mottle that limits what people call a cell. Its variance is then this
-/// many times the photons', and half of that at so many photons in a voxel.
-constexpr float kMottle = 12, kMottlePhotons = 100;
+/// many times the photons', for cells as deep as they are wide. A deeper filter averages photons but not mottle,
+/// so the count hardly follows the depth.
+constexpr double kMottle = 4.5;
+/// Half of that is reached where the light is so many times the response's photon noise, and by this power.
+constexpr double kMottleLight = 37, kMottlePower = 6;
 /// And however many there are, the response varies by this share of the light.
 constexpr float kLeastMottle = 0.0086F;
 /// An image without noise gives this.
@@ -31,7 +34,7 @@ constexpr float kSpeckSharpness = 2.5F;
 /// A step in the background, as at a seam or the surface, leaves bumps of up to its own height. It is one if it
 /// is so many times the noise, and this share of the light.
 constexpr float kLeastStep = 8, kLeastStepShare = 0.4F;
-/// Dirt gathers at such steps, so a cell there must have this width.
+/// Dirt gathers at the surface, so a cell there must have this width.
 constexpr double kSurfaceWidth = 0.55;
 /// Two peaks are apart if the response dips between them by so many times the photon noise.
 constexpr float kLeastNeck = 1.5F;
@@ -42,14 +45,15 @@ struct Noise {
     const float variance = law.variance(background), light = law.light(background);
     voxel = std::sqrt(std::max(variance, kOwnNoise * law.variance(background, height)));
     photon = scales.response_noise * voxel;
-    photons = light > 0 ? light * light / variance : 0;
-    const float mottle = kMottle / (1 + (kMottlePhotons / photons) * (kMottlePhotons / photons));
-    total = std::hypot(photon * std::sqrt(1 + mottle), kLeastMottle * light);
+    lit = light > 0 ? light / (scales.response_noise * std::sqrt(variance)) : 0;
+    const double reached = 1 - 1 / (1 + std::pow(lit / kMottleLight, kMottlePower));
+    const double mottle = kMottle * reached * scales.size.depth_um / scales.size.diameter_um;
+    total = std::hypot(photon * static_cast<float>(std::sqrt(1 + mottle)), kLeastMottle * light);
   }
 
   float voxel;  ///< of the image itself
   float photon, total;
-  float photons;  ///< that a voxel of the background has
+  float lit;  ///< the background's light over its photon noise in the response
 };
 
 bool is_speck(const Body& body, const Scales& scales, float height) {
@@ -109,7 +113,7 @@ std::optional<Find> judge(const FilteredBlock& block, const Scales& scales, cons
     body = *large;
   } else {
     const bool at_step = step > kLeastStep * noise.photon && step > kLeastStepShare * law.light(bright);
-    if (is_speck(body, scales, height) || (at_step && (body.brightness < step || width < kSurfaceWidth)))
+    if (is_speck(body, scales, height) || (at_step && (body.brightness < step || (width < kSurfaceWidth && law.is_outside(dark)))))
       return std::nullopt;
     const auto [ahead, behind] = shape.ridge_lengths();
     ridge = ahead + behind;
@@ -124,7 +128,7 @@ std::optional<Find> judge(const FilteredBlock& block, const Scales& scales, cons
   const float top = std::max(height, kLeastHeight * response);
   const Features features{static_cast<float>(std::log(score)),
                           std::log(response / std::max(noise.photon, response / kMostScore)),
-                          std::log1p(noise.photons),
+                          std::log1p(noise.lit),
                           static_cast<float>(body.width),
                           static_cast<float>(body.depth * scales.size.depth_um / scales.size.diameter_um),
                           std::log(top / response),

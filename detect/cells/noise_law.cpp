@@ -27,6 +27,8 @@ constexpr double kWhiteRatio = 1.08;
 constexpr double kCorrelationPower = 4;
 /// The glare, which is reached at this excess.
 constexpr double kMostGlare = 0.12, kGlareExcess = 1.08;
+/// In a voxel whose background was subtracted, if nothing shows their number: few, so that dim cells are kept.
+constexpr float kUnknownPhotons = 15;
 /// Zeros are not measurements in tissue that lies so many standard deviations above them.
 constexpr float kLeastSigmasOverZero = 2.5F;
 /// An image without noise would give any ripple an endless score. So it has this share of its range.
@@ -127,18 +129,24 @@ NoiseLaw::NoiseLaw(const BinnedImage& image, const Scales& scales, const Context
   const std::vector<Step> by_mean = steps_by(&NoiseWindow::mean, windows);
   const float middle = quantile_of(tissue, 0.5, &NoiseWindow::mean);
   const Step& typical = nearest_step(by_mean, middle);
-  // Cells widen the range of brightness, but their edges may pass for noise. Either fault steepens the line.
-  gain_ = gain_of(by_mean, typical);
-  std::vector<NoiseWindow> plain = windows;
-  std::erase_if(plain, [&](const NoiseWindow& window) {
-    return window.spread > kPlainSpread * variance(window.background);
-  });
-  if (2 * plain.size() > tissue.size() / 2) {
-    const std::vector<Step> steps = steps_by(&NoiseWindow::mean, plain);
-    if (const float gain = gain_of(steps, nearest_step(steps, middle)); gain > 0) gain_ = std::min(gain_, gain);
-  }
-  if (gain_ > 0) dark_ = typical.level - typical.variance / gain_;
   if (typical.level > kLeastSigmasOverZero * std::sqrt(typical.variance)) never_zero_above_ = typical.level / 4;
+  gain_ = gain_of(by_mean, typical);
+  if (never_zero_above_) {
+    // Cells widen the range of brightness, but their edges may pass for noise. Either fault steepens the line.
+    std::vector<NoiseWindow> plain = windows;
+    std::erase_if(plain, [&](const NoiseWindow& window) {
+      return window.spread > kPlainSpread * variance(window.background);
+    });
+    if (4 * plain.size() > tissue.size()) {
+      const std::vector<Step> steps = steps_by(&NoiseWindow::mean, plain);
+      if (const float gain = gain_of(steps, nearest_step(steps, middle)); gain > 0) gain_ = std::min(gain_, gain);
+    }
+  } else if (kLeastGrowth * by_mean.back().variance < std::ranges::max(by_mean, {}, &Step::variance).variance) {
+    // With the background subtracted, only the cells can show how noise grows, and these do not.
+    gain_ = std::sqrt(typical.variance / kUnknownPhotons);
+  }
+  tissue_level_ = typical.level;
+  if (gain_ > 0) dark_ = std::min(typical.level - typical.variance / gain_, by_background_.front().level);
   if (typical.variance < resolution * resolution / 100)
     least_variance_ = std::max(least_variance_, resolution * resolution);
 

@@ -20,6 +20,8 @@ class NoiseLaw {
   /// The part of a background that is light and not the camera's offset, as the growth of the noise shows. Zero
   /// if the noise does not grow.
   float light(float background) const;
+  /// Whether a background is too dark to be tissue.
+  bool is_outside(float background) const { return light(background) < light(tissue_level_) / 2; }
   /// Within a few diameters of a body, peaks under this share of its response are its own processes. It is
   /// zero unless the channel is full of fine structure.
   float glare() const { return glare_; }
@@ -36,6 +38,7 @@ class NoiseLaw {
   std::vector<Step> by_background_;
   float least_variance_ = 0, least_sigma_ = 0;
   float gain_ = 0;  ///< the variance that one unit of light adds
+  float tissue_level_ = 0;
   float dark_ = 0;  ///< the level of no light
   float correlation_ = 1;  ///< what noise that neighbouring pixels share multiplies the variance by
   float glare_ = 0;

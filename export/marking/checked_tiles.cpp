@@ -86,9 +86,11 @@ Checks check_tiles(const Registration& of_specimen, const Detection& detection) 
   std::vector<MarkedTile> tiles = read_tiles(detection.marked_tiles, detection.specimen_names, detection.name);
   const std::optional<CellModel> model = read_model_if_named(detection.model);
   Checks checks;
-  // A model does not say whose each answer was, so any at that place rules a tile out.
+  const auto may_be_own = [&](const CellModel::Place& place) {
+    return place.specimen.empty() || std::ranges::count(detection.specimen_names, place.specimen) > 0;
+  };
   checks.trained_on = static_cast<Index>(std::erase_if(tiles, [&](const MarkedTile& tile) {
-    return model && std::ranges::any_of(model->answered, [&](const Real3& place) { return tile.holds(place); });
+    return model && std::ranges::any_of(model->answered, [&](const CellModel::Place& place) { return may_be_own(place) && tile.holds(place.voxel); });
   }));
   if (tiles.empty()) return checks;
 

@@ -1,9 +1,11 @@
 #include "export/marking/marking_page.hpp"
 
+#include <fmt/format.h>
+
 #include <nlohmann/json.hpp>
 
 #include "core/files/atomic_file.hpp"
-#include "core/text/csv.hpp"
+#include "core/text/text.hpp"
 #include "export/report/page.hpp"
 #include "report_assets.hpp"
 
@@ -23,21 +25,17 @@ void write_page(const Questions& questions, const std::string& program_version,
   using Json = nlohmann::json;
   Json data{{"candidates", Json::array()},
             {"tiles", Json::array()},
-            {"cellsAcross", kCellsAcross},
+            {"marksHeader", kMarksHeader},
+{"cellsAcross", kCellsAcross},
             {"diameterUm", questions.diameter_um}};
   // The users' words are made fit for a table here, and the page only joins the fields.
-  for (const Animal& animal : questions.animals) {
-    data["animals"].push_back({{"stack", CsvText().text(animal.config.string()).str()},
-                               {"fields", CsvText().text(animal.name).text(questions.entry).str()}});
-  }
-  for (const auto& [animal, voxel, planes] : questions.candidates) {
-    data["candidates"].push_back(
-        {{"animal", animal},
-         {"place", CsvText().thousandths(voxel[0]).thousandths(voxel[1]).thousandths(voxel[2]).str()},
-         {"planes", jpegs_of(planes)}});
+  for (const Question& question : questions.candidates) {
+    data["candidates"].push_back({{"place", questions.fields_before_answer(question)},
+                                  {"whose", questions.fields_of(question.animal)},
+                                  {"planes", jpegs_of(question.planes)}});
   }
   for (const auto& [animal, voxels, extent_um, planes] : questions.tiles) {
-    data["tiles"].push_back({{"animal", animal},
+    data["tiles"].push_back({{"whose", questions.fields_of(animal)},
                              {"begin", voxels.begin},
                              {"end", voxels.end},
                              {"extentUm", extent_um},

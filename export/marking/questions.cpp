@@ -5,6 +5,7 @@
 
 #include "core/runtime/error.hpp"
 #include "core/runtime/parallel.hpp"
+#include "core/text/csv.hpp"
 #include "export/marking/cuts.hpp"
 #include "export/report/pictures.hpp"
 
@@ -103,6 +104,15 @@ float brightness_per_score(const std::vector<DetectedCell>& cells) {
 }
 
 }  // namespace
+
+std::string Questions::fields_before_answer(const Question& question) const {
+  CsvText csv;
+  csv.text(animals[question.animal].config.string());
+  for (const double index : question.voxel) csv.thousandths(index);
+  return csv.str();
+}
+
+std::string Questions::fields_of(Index animal) const { return CsvText().text(animals[animal].name).text(entry).str(); }
 
 Questions ask(std::vector<Animal> animals, const std::string& entry, const Amounts& amounts,
               const Context& context) {

@@ -45,7 +45,13 @@ struct Questions {
   double diameter_um = 0;
   std::vector<Question> candidates{};
   std::vector<Tile> tiles{};
+
+  /// As CSV: the configuration and z, y, x; and the specimen and the entry.
+  std::string fields_before_answer(const Question& question) const;
+  std::string fields_of(Index animal) const;
 };
+
+inline constexpr std::string_view kMarksHeader = "stack,z,y,x,cell,specimen,detect";
 
 /// How many cells wide a candidate's pictures are.
 inline constexpr double kCellsAcross = 8;

@@ -1,8 +1,11 @@
-// Cells, without a configuration.
+// Finding cells without a configuration, and teaching the detector.
 
 #include "export/points/detected_cells.hpp"
 #include "python/bindings/bindings.hpp"
 #include "python/bindings/task.hpp"
+#include "workflows/commands/marking.hpp"
+#include "workflows/commands/shared.hpp"
+#include "workflows/commands/training.hpp"
 #include "workflows/commands/trial.hpp"
 #include "workflows/pipeline/running/resources.hpp"
 
@@ -19,11 +22,12 @@ Trial::Stack stack_from(nb::handle image, const std::string& channel,
 /// Each image is a path or a Lent. Returns the cells' members in rows, and the depth.
 auto find_cells(nb::handle signal, const std::string& channel, const std::optional<Real3>& voxel_size_um,
                 nb::handle background, double diameter_um, double depth_um, double threshold,
-                const std::string& crop, double memory_gb, Task& task) {
+                const std::filesystem::path& model, const std::string& crop, double memory_gb, Task& task) {
   Trial trial{stack_from(signal, channel, voxel_size_um),
               {},
               {diameter_um, depth_um},
               threshold,
+              model,
               crop,
               "diameter_um",
               "voxel_size_um"};
@@ -33,7 +37,7 @@ auto find_cells(nb::handle signal, const std::string& channel, const std::option
     const Context context = with_resources(task.context(), 0, memory_gb);
     CellTally tally{threshold};
     const CellSize used =
-        detect::stream_cells(open_trial(trial, context.log).search, context, [&](auto peaks) {
+        open_trial(trial, context.log).stream_cells(context, [&](auto peaks) {
           tally.add(peaks);
           std::ranges::copy_if(peaks, std::back_inserter(cells),
                                [&](const DetectedCell& peak) { return peak.counts_at(threshold); });
@@ -44,13 +48,50 @@ auto find_cells(nb::handle signal, const std::string& channel, const std::option
   return std::pair(to_numpy<float>(std::move(cells)), size.depth_um);
 }
 
+void train(const std::filesystem::path& marks, const std::filesystem::path& model, double diameter_um,
+           double depth_um, const std::string& channel, const std::optional<Real3>& voxel_size_um, Task& task) {
+  const nb::gil_scoped_release released;
+  train_model({marks, model, {diameter_um, depth_um}, channel, voxel_size_um, "diameter_um", "voxel_size_um"},
+              with_resources(task.context(), 0, 0));
+}
+
+void mark(const std::vector<Config>& configs, const std::string& entry, const Index3& amounts,
+          const std::filesystem::path& output, Task& task) {
+  const nb::gil_scoped_release released;
+  write_marking(configs, entry, {amounts[0], amounts[1], amounts[2]}, output,
+                context_for(configs.at(0), task.context()));
+}
+
+/// For each candidate: its fields of MARKS.csv before the answer and after it, and its three pictures in turn.
+nb::list ask(const std::vector<Config>& configs, const std::string& entry, Index candidates, Index seed,
+             Task& task) {
+  const marking::Questions questions = without_gil([&] {
+    return ask_about(configs, entry, {candidates, marking::Amounts().tiles, seed}, context_for(configs.at(0), task.context()));
+  });
+  nb::list asked;
+  for (const marking::Question& question : questions.candidates) {
+    std::vector<std::uint8_t> pixels;
+    for (const marking::Grey& plane : question.planes) pixels.insert(pixels.end(), plane.values.begin(), plane.values.end());
+    asked.append(nb::make_tuple(to_text(questions.fields_before_answer(question)),
+                                to_text(questions.fields_of(question.animal)), to_numpy<std::uint8_t>(std::move(pixels))));
+  }
+  return asked;
+}
+
 }  // namespace
 
 void bind_detecting(nb::module_& module) {
   module.attr("cell_columns") = kCellColumns;
   module.attr("default_threshold") = kDefaultThreshold;
   module.def("detect", find_cells, nb::arg(), nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg(),
-             nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg());
+             nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg());
+  module.def("train", train, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
+  module.attr("usual_candidates") = marking::Amounts().candidates;
+  module.attr("usual_tiles") = marking::Amounts().tiles;
+  module.attr("marks_header") = marking::kMarksHeader;
+  module.attr("cells_across") = marking::kCellsAcross;
+  module.def("mark", mark);
+  module.def("ask", ask);
 }
 
 }  // namespace pellucid::python

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from pellucid.errors import Error, InputError, UntrustedResult, VerdictWarning
 
 if TYPE_CHECKING:
-    from pellucid.detection import detect
+    from pellucid.detection import detect, mark, train
     from pellucid.results import Results, Stack, open
     from pellucid.running import register, run, run_study
     from pellucid.volume import Volume
@@ -27,10 +27,12 @@ __all__ = [
     "VerdictWarning",
     "Volume",
     "detect",
+    "mark",
     "open",
     "register",
     "run",
     "run_study",
+    "train",
 ]
 
 _MODULE_OF = {
@@ -39,10 +41,12 @@ _MODULE_OF = {
     "Volume": "volume",
     "__version__": "native",
     "detect": "detection",
+    "mark": "detection",
     "open": "results",
     "register": "running",
     "run": "running",
     "run_study": "running",
+    "train": "detection",
 }
 
 

@@ -1,7 +1,8 @@
-"""`detect`."""
+"""`detect`, and `mark` and `train`, which teach it."""
 
 import os
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -26,6 +27,12 @@ def crop_text(crop: Sequence[slice]) -> str:
     return ",".join(f"{each.start or 0}:{'' if each.stop is None else each.stop}" for each in crop)
 
 
+def three_sizes(sizes: Sequence[float] | None) -> list[float] | None:
+    if sizes is not None and len(sizes) != 3:
+        raise InputError("voxel_size_um needs three numbers: z, y and x.")
+    return None if sizes is None else [float(size) for size in sizes]
+
+
 def detect(
     image: Sliceable | StrPath,
     diameter_um: float,
@@ -33,6 +40,7 @@ def detect(
     *,
     background: Sliceable | StrPath | None = None,
     threshold: float = core.default_threshold,
+    model: StrPath | None = None,
     depth_um: float | None = None,
     crop: Sequence[slice] = (),
     channel: int | str | None = None,
@@ -47,6 +55,7 @@ def detect(
         voxel_size_um: Along z, y and x. Needed unless the file or the `Volume` states it.
         background: The same voxels' autofluorescence. What shines there too is left out.
         threshold: The least score, from 4 on.
+        model: A file from `train`, which then gives the scores.
         depth_um: How long cells look along z. It is measured by default.
         crop: Three slices, such as `np.s_[10:20, :, 500:900]`. Positions stay the whole image's.
         channel: Of a file with several: a number from 0, or a part of its name.
@@ -58,16 +67,15 @@ def detect(
         `score`. Its `attrs["depth_um"]` is the depth that was used.
     """
     sizes = getattr(image, "voxel_size_um", None) if voxel_size_um is None else voxel_size_um
-    if sizes is not None and len(sizes) != 3:
-        raise InputError("voxel_size_um needs three numbers: z, y and x.")
     arguments = (
         stack_of(image, "image"),
         "" if channel is None else str(channel),
-        None if sizes is None else [float(size) for size in sizes],
+        three_sizes(sizes),
         None if background is None else stack_of(background, "background"),
         float(diameter_um),
         float(depth_um or 0),
         float(threshold),
+        os.path.expanduser(model or ""),
         crop_text(crop),
         float(memory_gb or 0),
     )
@@ -76,3 +84,63 @@ def detect(
     cells = pd.DataFrame(rows, columns=core.cell_columns).drop(columns="is_debris")
     cells.attrs["depth_um"] = used_um
     return cells
+
+
+def specimens_in(configs: StrPath | Sequence[StrPath]) -> list[Any]:
+    files = [configs] if isinstance(configs, str | os.PathLike) else configs
+    if not files:
+        raise InputError("Give at least one configuration.")
+    return [each for file in files for each in core.load(os.path.expanduser(file), None, [], [])]
+
+
+def mark(
+    output: StrPath,
+    configs: StrPath | Sequence[StrPath],
+    *,
+    detect: str | None = None,
+    candidates: int = core.usual_candidates,
+    tiles: int = core.usual_tiles,
+    seed: int = 1,
+    quiet: bool = False,
+) -> None:
+    """Writes a page on which to answer candidates and mark tiles, as `pellucid mark` does.
+
+    Args:
+        output: The HTML file.
+        configs: Files of specimens or studies that have been run.
+        detect: Which entry of `detect`, if there are several.
+        candidates: How many to ask about.
+        tiles: How many random tiles to show.
+        seed: Another number gives other candidates and tiles.
+        quiet: Show warnings alone.
+    """
+    arguments = (specimens_in(configs), detect or "", (candidates, tiles, seed))
+    work_through(lambda task: core.mark(*arguments, os.path.expanduser(output), task), quiet)
+
+
+def train(
+    marks: StrPath,
+    model: StrPath,
+    diameter_um: float,
+    voxel_size_um: Sequence[float] | None = None,
+    *,
+    depth_um: float | None = None,
+    channel: int | str | None = None,
+    quiet: bool = False,
+) -> None:
+    """Fits a model to answers, as `pellucid train` does.
+
+    Args:
+        marks: A CSV file of `stack`, `z`, `y`, `x` and `cell`.
+        model: The file to write.
+        diameter_um: This and the rest are the same as for `detect`.
+    """
+    arguments = (
+        os.path.expanduser(marks),
+        os.path.expanduser(model),
+        float(diameter_um),
+        float(depth_um or 0),
+        "" if channel is None else str(channel),
+        three_sizes(voxel_size_um),
+    )
+    work_through(lambda task: core.train(*arguments, task), quiet)

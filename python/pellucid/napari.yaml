@@ -9,6 +9,9 @@ contributions:
     - id: pellucid.panel
       title: Register a brain to an atlas
       python_name: pellucid.plugin.panel:Panel
+    - id: pellucid.marking
+      title: Answer candidates, to teach the detector
+      python_name: pellucid.plugin.marking:Marking
   readers:
     - command: pellucid.read
       filename_patterns: []
@@ -16,3 +19,5 @@ contributions:
   widgets:
     - command: pellucid.panel
       display_name: Register
+    - command: pellucid.marking
+      display_name: Mark cells

@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <fstream>
+#include <iomanip>
 #include <numeric>
 #include <sstream>
 
@@ -34,6 +35,11 @@ class ModelText {
     std::string word;
     text_ >> word;
     return word;
+  }
+  std::string quoted() {
+    std::string words;
+    text_ >> std::quoted(words);
+    return words;
   }
   void expect(std::string_view word) {
     if (next_word() != word) throw damaged(fmt::format("'{}' is missing", word));
@@ -102,7 +108,7 @@ CellModel CellModel::read(const fs::path& file) {
       text.fill(tree.cuts);
       text.fill(tree.leaves);
     } else if (word == "answered") {
-      text.fill(model.answered.emplace_back());
+      text.fill(model.answered.emplace_back(Place{text.quoted(), {}}).voxel);
     } else {
       throw text.damaged(word.empty() ? "it is cut short" : fmt::format("'{:.40}' starts no line of a model", word));
     }
@@ -127,7 +133,11 @@ void CellModel::write(const fs::path& file) const {
     for (const int feature : tree.features) text += fmt::format(" {}", kFeatureNames[feature]);
     text += fmt::format(" {} {:.3f}\n", fmt::join(tree.cuts, " "), fmt::join(tree.leaves, " "));
   }
-  for (const Real3& place : answered) text += fmt::format("answered {:.1f}\n", fmt::join(place, " "));
+  for (const auto& [specimen, voxel] : answered) {
+    std::ostringstream name;
+    name << std::quoted(specimen);
+    text += fmt::format("answered {} {:.1f}\n", name.str(), fmt::join(voxel, " "));
+  }
   write_file(file, text + "end\n");
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "store/cells/candidate.hpp"
@@ -23,13 +24,18 @@ struct CellModel {
     }
   };
 
+  struct Place {
+    std::string specimen;  ///< empty if it may be any
+    Real3 voxel;
+  };
+
   double diameter_um = 0;
   Real3 voxel_size_um{};
   float intercept = 0;
   Features weights{};
   std::vector<Tree> trees{};
-  /// Where its answers lie, in voxels, so that no check of the counts uses them again.
-  std::vector<Real3> answered{};
+  /// Where its answers lie, so that no check of the counts uses them again.
+  std::vector<Place> answered{};
 
   float log_odds(const Features& features) const;
   /// On the detector's own scale: a candidate is a cell from kDefaultThreshold on.

@@ -16,13 +16,16 @@ namespace {
 constexpr Grid kField{{16, 90, 101}, {4, 2, 2}};
 constexpr CellSize kRound{12, 12};
 
-using CellBits = std::array<std::uint32_t, kCellColumns.size()>;
-
-std::multiset<CellBits> bits_of(std::span<const DetectedCell> cells) {
+template <class Cell>
+auto bits_of(const std::vector<Cell>& cells) {
+  using CellBits = std::array<std::uint32_t, sizeof(Cell) / sizeof(float)>;
   std::multiset<CellBits> all;
-  for (const DetectedCell& cell : cells) all.insert(std::bit_cast<CellBits>(cell));
+  for (const Cell& cell : cells) all.insert(std::bit_cast<CellBits>(cell));
   return all;
 }
+
+/// The noise is sampled all over the stack, in strips.
+bool is_block(const Box& read) { return read.shape()[1] > 32; }
 
 const DetectedCell& nearest(const std::vector<DetectedCell>& cells, const Real3& voxel) {
   REQUIRE(!cells.empty());
@@ -54,7 +57,8 @@ TEST_CASE("The response to a Gaussian has its closed form") {
   });
   const detect::BinnedImage image(scene.source(), {kDiameter, kDiameter});
   const detect::Scales scales(image.grid(), {kDiameter, kDiameter});
-  detect::FilteredBlock block(image, scales, Box::of(scene.grid.shape));
+  const detect::NoiseLaw law(image, scales, test_context());
+  detect::FilteredBlock block(image, scales, law, Box::of(scene.grid.shape));
   block.move_to(top[0]);
   const double expected =
       3 * kHeight * kSigma * kSigma * std::pow(kWidth, 3) / std::pow(std::hypot(kWidth, kSigma), 5);
@@ -86,17 +90,83 @@ TEST_CASE("Noise, a blank and values that are no numbers hold no cells") {
   CHECK(scene.cells(kRound).size() == 1);
 }
 
-TEST_CASE("A score counts standard deviations, whatever the gain on each side of a seam") {
+TEST_CASE("A seam between two gains makes no cells, and hides none") {
   Scene scene({{16, 90, 200}, kField.spacing_um});
   scene.add_ball({8, 45, 70}, kRound, 150);
   scene.add_ball({8, 45, 130}, kRound, 150);
   scene.add_noise(20, 3);
-  const std::vector<DetectedCell> even = scene.cells(kRound);
   for_each_voxel({{0, 0, 100}, scene.grid.shape}, [&](const Index3& voxel) { scene.at(voxel) *= 5; });
-  const std::vector<DetectedCell> seamed = scene.cells(kRound);
-  REQUIRE(seamed.size() == 2);
-  for (const DetectedCell& cell : seamed)
-    CHECK(cell.score == Approx(nearest(even, cell.voxel()).score).epsilon(0.1));
+  CHECK(scene.cells(kRound).size() == 2);
+}
+
+/// Cells 16 µm apart, of which every `step`-th is planted, in mottled tissue.
+Scene lattice(int step, const std::function<float(int)>& brightness) {
+  Scene scene({{40, 130, 130}, kField.spacing_um});
+  int number = 0;
+  for_each_voxel(Box::of({7, 10, 10}), [&](const Index3& node) {
+    const auto [z, y, x] = to_real(node);
+    if (++number % step == 0) scene.add_ball({8 + 4 * z, 25.3 + 8 * y, 25.6 + 8 * x}, kRound, brightness(number));
+  });
+  for_each_voxel(Box::of(scene.grid.shape), [&](const Index3& voxel) {
+    scene.at(voxel) += static_cast<float>(30 * std::sin(to_real(voxel)[1] / 11) * std::cos(to_real(voxel)[2] / 17));
+  });
+  scene.count_photons(12);
+  return scene;
+}
+
+TEST_CASE("A cell's score does not depend on its neighbours") {
+  const auto brightness = [](int number) { return static_cast<float>(250 + 40 * (number % 11)); };
+  const std::vector<DetectedCell> sparse = lattice(23, brightness).cells(kRound), dense = lattice(1, brightness).cells(kRound);
+  REQUIRE(sparse.size() == 700 / 23);
+  CHECK(dense.size() == 700);
+  double ratio = 0;
+  for (const DetectedCell& cell : sparse) ratio += nearest(dense, cell.voxel()).score / cell.score;
+  CHECK(ratio / static_cast<double>(sparse.size()) == Approx(1).epsilon(0.15));
+}
+
+TEST_CASE("Gain, offset, 8 bits, a subtracted background and lines of zeros keep the count") {
+  // From far too dim to plain, so that the count follows the threshold.
+  const Scene scene = lattice(3, [](int number) { return 30 * std::pow(20.0F, static_cast<float>(number) / 700); });
+  const auto count = static_cast<double>(scene.cells(kRound).size());
+  REQUIRE((count > 100 && count < 200));
+  const auto count_after = [&](const std::function<float(float, const Index3&)>& change) {
+    Scene changed = scene;
+    for_each_voxel(Box::of(scene.grid.shape), [&](const Index3& voxel) { changed.at(voxel) = change(changed.at(voxel), voxel); });
+    return static_cast<double>(changed.cells(kRound).size());
+  };
+  CHECK(count_after([](float value, auto&) { return value * 1e-3F; }) == Approx(count).epsilon(0.01));
+  CHECK(count_after([](float value, auto&) { return 7 * value + 32768; }) == Approx(count).epsilon(0.01));
+  CHECK(count_after([](float value, auto&) { return std::round(value / 8); }) == Approx(count).epsilon(0.03));
+  CHECK(count_after([](float value, const Index3& at) { return at[1] % 37 < 2 || at[2] % 41 == 0 ? 0 : value; }) == Approx(count).epsilon(0.05));
+  CHECK(count_after([](float value, auto&) { return std::max(value - Scene::kTissue, 0.0F); }) == Approx(count).epsilon(0.1));
+}
+
+TEST_CASE("The noise law is that of the photons") {
+  constexpr float kGain = 3, kOffset = 500;
+  Scene scene({{30, 100, 300}, kField.spacing_um});
+  for_each_voxel(Box::of(scene.grid.shape), [&](const Index3& voxel) { scene.at(voxel) = static_cast<float>(50 + 2 * voxel[2]); });
+  scene.count_photons(13);
+  for (float& value : scene.values) value = kOffset + kGain * value;
+  const detect::BinnedImage image(scene.source(), kRound);
+  const detect::NoiseLaw law(image, {image.grid(), kRound}, test_context());
+  for (const float photons : {100.0F, 300.0F, 600.0F, 1000.0F}) {
+    CHECK(law.variance(kOffset + kGain * photons) == Approx(kGain * kGain * photons).epsilon(0.06));
+    CHECK(law.light(kOffset + kGain * photons) == Approx(kGain * photons).epsilon(0.15));
+  }
+  CHECK(law.glare() == 0);
+}
+
+TEST_CASE("Small, large and saturated cells are listed once, at their centres") {
+  const double diameter_um = GENERATE(6.5, 16.0, 20.0, 28.0);
+  const float brightness = GENERATE(600.0F, 6000.0F);
+  const Real3 centre{9.2, 44.3, 50.6};
+  Scene scene({{20, 90, 101}, kField.spacing_um});
+  scene.add_ball(centre, {diameter_um, diameter_um}, brightness);
+  scene.count_photons(14);
+  for (float& value : scene.values) value = std::min(value, 1000.0F);
+  const std::vector<DetectedCell> cells = scene.cells(kRound);
+  REQUIRE(cells.size() == 1);
+  CHECK(distance_between(cells[0].voxel(), centre) < 0.7);
 }
 
 TEST_CASE("Touching cells are split along any axis") {
@@ -141,7 +211,8 @@ TEST_CASE("Specks, vessels and a bright surface are no cells") {
 TEST_CASE("What shines in a coarser background too is debris, and a label that bleeds through is not") {
   Scene signal(kField), background({{16, 45, 51}, {4, 4, 4}});
   for (const double x : {20, 50, 80}) signal.add_ball({8, 44, x}, kRound, 600);
-  background.add_ball({8, 22, 10}, kRound, 500);
+  // The channels may lie 8 µm apart.
+  background.add_ball({GENERATE(8.0, 10.0), 22, 10}, kRound, 500);
   background.add_ball({8, 22, 25}, kRound, 80);
   signal.add_noise(10, 7);
   background.add_noise(10, 8);
@@ -153,17 +224,21 @@ TEST_CASE("What shines in a coarser background too is debris, and a label that b
 TEST_CASE("Cells are the same to the bit in any blocks") {
   const auto [size, shape] = GENERATE(std::pair{CellSize{9, 9}, Index3{41, 131, 127}},
                                       std::pair{CellSize{17, 36}, Index3{83, 211, 197}});
-  const Scene scene = crowded({shape, {4, 2, 2.2}}, size, 250, 9);
+  Scene scene = crowded({shape, {4, 2, 2.2}}, size, 250, 9);
+  // Large cells and lines of zeros reach farthest.
+  for (const double at : {20.0, 58.0, 103.0}) scene.add_ball({at / 4, at, at + 3}, {2.3 * size.diameter_um, 2.3 * size.diameter_um}, 500);
+  for_each_voxel({{0, 59, 0}, {shape[0], 63, shape[2]}}, [&](const Index3& voxel) { scene.at(voxel) = 0; });
+  for_each_voxel({{0, 0, 30}, {shape[0], shape[1], 33}}, [&](const Index3& voxel) { scene.at(voxel) = 0; });
   const Scene other = crowded(scene.grid, size, 100, 9);
   const detect::Detector detector(
-      scene.source(), size,
+      scene.source(), size, test_context(),
       detect::Autofluorescence(other.source(), scene.grid.um_from_index(), size.diameter_um));
   const Box whole = Box::of(detector.image().grid().shape);
-  const std::vector<DetectedCell> at_once = detector.find(whole, {});
+  const std::vector<Candidate> at_once = detector.find(whole, {});
   REQUIRE(at_once.size() > 100);
 
   const Index3 tile = GENERATE(Index3{7, 500, 500}, Index3{23, 61, 53});
-  std::vector<DetectedCell> pieced;
+  std::vector<Candidate> pieced;
   for (Index number = 0; number < Tiling{whole, tile}.count(); ++number)
     std::ranges::copy(detector.find(Tiling{whole, tile}.tile(number), {}), std::back_inserter(pieced));
   CHECK(bits_of(pieced) == bits_of(at_once));
@@ -181,13 +256,11 @@ TEST_CASE("An area gives exactly its share of the whole's cells, and what lies f
        {detect::SearchArea(scene.grid, corner), detect::SearchArea({{3, 21, 40}, {9, 110, 101}})}) {
     detect::Search search{scene.source(), kRound, area};
     search.signal.read = [read = search.signal.read](const Box& box, std::span<std::byte> bytes) {
-      if (box.end[1] > 200 || box.end[2] > 200) throw Error("This is far outside.");
+      if (is_block(box) && (box.end[1] > 200 || box.end[2] > 200)) throw Error("This is far outside.");
       read(box, bytes);
     };
-    std::vector<DetectedCell> expected = scene.cells(kRound), found;
+    std::vector<DetectedCell> expected = scene.cells(kRound), found = cells_of(search, test_context());
     std::erase_if(expected, [&](const DetectedCell& cell) { return !area.contains(cell.voxel()); });
-    detect::stream_cells(search, test_context(),
-                         [&](auto peaks) { std::ranges::copy(peaks, std::back_inserter(found)); });
     std::erase_if(found, [](const DetectedCell& cell) { return cell.score < kDefaultThreshold; });
     CHECK(expected.size() > 10);
     CHECK(bits_of(found) == bits_of(expected));
@@ -205,15 +278,13 @@ TEST_CASE("A stopped search keeps its sound blocks, and ends as if it had not st
   alone.threads = 1;
 
   detect::Search search{scene.source(), kRound, detect::SearchArea(Box::of(scene.grid.shape))};
-  std::vector<DetectedCell> expected, written;
-  detect::stream_cells(search, alone,
-                       [&](auto peaks) { std::ranges::copy(peaks, std::back_inserter(expected)); });
+  std::vector<DetectedCell> expected = cells_of(search, alone), written;
 
   // Of five blocks, three are finished, and then the second is damaged.
   std::atomic<bool> stop = false;
   alone.stop = &stop;
   search.signal.read = [&, read = scene.source().read](const Box& box, std::span<std::byte> bytes) {
-    if (box.begin[2] > 1100) stop = true;
+    if (is_block(box) && box.begin[2] > 1100) stop = true;
     read(box, bytes);
   };
   if (context.ranks.is_root()) {
@@ -222,7 +293,7 @@ TEST_CASE("A stopped search keeps its sound blocks, and ends as if it had not st
   }
   context.ranks.barrier();
   search.signal.read = [read = scene.source().read](const Box& box, std::span<std::byte> bytes) {
-    if (box.along(2).contains(200) || box.along(2).contains(1000))
+    if (is_block(box) && (box.along(2).contains(200) || box.along(2).contains(1000)))
       throw Error("A finished block was redone.");
     read(box, bytes);
   };

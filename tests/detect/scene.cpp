@@ -40,6 +40,12 @@ void Scene::add_noise(float sigma, unsigned seed) {
   for (float& value : values) value += noise(random);
 }
 
+void Scene::count_photons(unsigned seed) {
+  std::mt19937 random(seed);
+  std::normal_distribution<float> noise;
+  for (float& value : values) value += std::sqrt(value) * noise(random);
+}
+
 detect::BoxSource Scene::source() const {
   const auto read = [this](const Box& box, std::span<std::byte> bytes) {
     for_each_voxel({box.begin, {box.end[0], box.end[1], box.begin[2] + 1}}, [&](const Index3& first) {
@@ -54,10 +60,15 @@ std::vector<DetectedCell> Scene::cells(const CellSize& size, const Scene* backgr
   detect::Search search{source(), size, detect::SearchArea(Box::of(grid.shape))};
   if (background != nullptr)
     search.autofluorescence.emplace(background->source(), grid.um_from_index(), size.diameter_um);
+  std::vector<DetectedCell> found = cells_of(search, test_context());
+  std::erase_if(found, [](const DetectedCell& peak) { return peak.score < kDefaultThreshold; });
+  return found;
+}
+
+std::vector<DetectedCell> cells_of(const detect::Search& search, const Context& context) {
   std::vector<DetectedCell> found;
-  detect::stream_cells(search, test_context(), [&](std::span<const DetectedCell> peaks) {
-    std::ranges::copy_if(peaks, std::back_inserter(found),
-                         [](const DetectedCell& peak) { return peak.score >= kDefaultThreshold; });
+  detect::stream_cells(search, context, [&](std::span<const Candidate> candidates) {
+    std::ranges::transform(candidates, std::back_inserter(found), &Candidate::cell);
   });
   return found;
 }

@@ -16,6 +16,8 @@ class Scene {
   void add_ball(const Real3& centre, const CellSize& size, float brightness);
   void add_tube(const Real3& from, const Real3& to, double diameter_um, float brightness);
   void add_noise(float sigma, unsigned seed);
+  /// Takes the values for photons, and adds their noise.
+  void count_photons(unsigned seed);
   float& at(const Index3& voxel) { return values[Box::of(grid.shape).offset(voxel)]; }
 
   /// It refers to this scene.
@@ -26,5 +28,8 @@ class Scene {
   Grid grid;
   std::vector<float> values;
 };
+
+/// All candidates, without their features.
+std::vector<DetectedCell> cells_of(const detect::Search& search, const Context& context);
 
 }  // namespace pellucid::testing

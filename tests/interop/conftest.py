@@ -116,7 +116,7 @@ def page(browser):
     faults = []
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("pageerror", faults.append)
-    own = ("report.html", "data:")
+    own = ("report.html", "marking.html", "data:", "blob:")
     page.on(
         "request", lambda sent: any(part in sent.url for part in own) or faults.append(sent.url)
     )

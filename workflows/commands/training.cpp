@@ -174,7 +174,7 @@ void train_model(const Training& training, const Context& context) {
   OutputGuard guard({training.marks});
   CellModel::check_replaceable(training.model);
   std::vector<detect::Answer> answers;
-  std::vector<Real3> answered;
+  std::vector<CellModel::Place> answered;
   std::optional<Real3> voxel_size_um;
   Index missed = 0;
   for (const auto& [stack, marks] : stacks) {
@@ -187,7 +187,7 @@ void train_model(const Training& training, const Context& context) {
     voxel_size_um = voxel_size_um.value_or(gathered.voxel_size_um);
     check_marks_fit(stack, marks, gathered, *voxel_size_um, training.marks);
     missed += pair_answers(gathered, marks, answers);
-    answered.insert(answered.end(), marks.places.begin(), marks.places.end());
+    for (const Real3& voxel : marks.places) answered.push_back({stack.specimen, voxel});
   }
   guard.check_table(training.model);
 

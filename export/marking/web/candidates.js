@@ -37,8 +37,8 @@ byId("back").onclick = () => {
 };
 byId("save-marks").onclick = () => {
   const rows = work.answers.flatMap((isCell, number) => {
-    const { animal, place } = data.candidates[number];
-    return isCell === null ? [] : [[data.animals[animal].stack, place, isCell, data.animals[animal].fields].join(",")];
+    const { place, whose } = data.candidates[number];
+    return isCell === null ? [] : [[place, isCell, whose].join(",")];
   });
-  saveTable("MARKS.csv", ["stack,z,y,x,cell,specimen,detect", ...rows]);
+  saveTable("MARKS.csv", [data.marksHeader, ...rows]);
 };

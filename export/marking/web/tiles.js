@@ -54,11 +54,11 @@ byId("next-tile").onclick = () => moveTile(1);
 byId("last-tile").onclick = () => moveTile(-1);
 
 byId("save-tiles").onclick = () => {
-  const rows = data.tiles.slice(0, work.finishedTiles).flatMap(({ animal, begin, end, extentUm, planes }, number) => {
+  const rows = data.tiles.slice(0, work.finishedTiles).flatMap(({ whose, begin, end, extentUm, planes }, number) => {
     const voxel = (share, axis) => (begin[axis] + share * (end[axis] - begin[axis]) - 0.5).toFixed(2);
     const places = work.marks[number].map(([plane, down, along]) =>
       [(plane + 0.5) / planes.length, down / extentUm[1], along / extentUm[2]].map(voxel));
-    return [["", "", ""], ...places].map((place) => [data.animals[animal].fields, ...begin, ...end, ...place].join(","));
+    return [["", "", ""], ...places].map((place) => [whose, ...begin, ...end, ...place].join(","));
   });
   saveTable("TILES.csv", ["specimen,detect,z_begin,y_begin,x_begin,z_end,y_end,x_end,z,y,x", ...rows]);
 };

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Labels
+from napari.layers import Image, Labels
 from napari.utils.colormaps import DirectLabelColormap
 from napari.utils.notifications import show_warning
 
@@ -22,6 +22,7 @@ CHANNEL_COLOURS = ("green", "magenta", "cyan", "red", "blue")
 POINT_COLOURS = ("yellow", "cyan", "lime", "magenta")
 # The ring around a point, and around a cell of known size.
 POINT_UM, RING_DIAMETERS = 30, 1.7
+CELL_MEASURES = ("score", "diameter_um", "brightness", "contrast", "surface_um")
 # From sure to the uncertainty at which a mouse's region is called unreliable.
 UNCERTAINTY_WINDOW_UM = (0, 600)
 # The level from which contrast is set: fine enough to keep cells' brightness, and quick to read.
@@ -49,7 +50,7 @@ def image_layer(volume: Volume, stack: Stack, **options: Any) -> LayerData:
     return volume_layer(volume, stack, "image", contrast_limits=window, **options)
 
 
-def label_layer(results: Results, **options: Any) -> LayerData:
+def label_layer(results: Results, stack: Stack, **options: Any) -> LayerData:
     """napari shows a label's features under the pointer."""
     structures = results.structures
     colours: dict[int | None, Any] = {None: np.zeros(4), 0: np.zeros(4)}
@@ -58,16 +59,34 @@ def label_layer(results: Results, **options: Any) -> LayerData:
     features[["acronym", "name"]] = structures[["acronym", "name"]].to_numpy()
     colormap = DirectLabelColormap(color_dict=colours)
     return volume_layer(
-        results.labels, results, "labels", colormap=colormap, features=features, **options
+        stack.labels, stack, "labels", colormap=colormap, features=features, **options
     )
 
 
-def outline_layer(results: Results) -> Labels:
+def outline_layer(results: Results, stack: Stack, **options: Any) -> Labels:
     """It is made here, since a layer takes its `contour` only once it exists."""
-    data, options, _ = label_layer(results, name="outlines", opacity=0.5)
+    data, options, _ = label_layer(results, stack, opacity=0.5, **options)
     layer = Labels(data, **options)
     layer.contour = 1
     return layer
+
+
+def is_finer(stack: Stack, other: Stack) -> bool:
+    return min(stack.image.voxel_size_um) < 0.9 * min(other.image.voxel_size_um)
+
+
+def follow_channels(coarse: Labels, fine: dict[Image, Labels]) -> None:
+    """While a channel with finer voxels is shown, its own outlines replace the specimen's."""
+
+    def choose() -> None:
+        pairs = [(None, coarse), *fine.items()]
+        are_wanted = any(outlines.visible for _, outlines in pairs)
+        shown = next((outlines for image, outlines in fine.items() if image.visible), coarse)
+        for _, outlines in pairs:
+            outlines.visible = are_wanted and outlines is shown
+
+    for image in fine:
+        image.events.visible.connect(choose)
 
 
 def points_layer(results: Results, name: str, colour: str) -> LayerData:
@@ -78,9 +97,10 @@ def points_layer(results: Results, name: str, colour: str) -> LayerData:
     voxels = table[["z", "y", "x"]].to_numpy(float) if has_voxels else stack.to_specimen(table)
     is_measured = "diameter_um" in table and table["diameter_um"].dtype == float
     ring_um = RING_DIAMETERS * table["diameter_um"].to_numpy() if is_measured else POINT_UM
+    measures = [c for c in table if c in CELL_MEASURES or c.endswith("_brightness")]
     options = {
         "name": name,
-        "features": table[["acronym", "name"]],
+        "features": table[["acronym", "name", *measures]],
         "size": np.fmax(ring_um / stack.image.voxel_size_um[-1], 1),
         "face_color": "transparent",
         "border_color": colour,
@@ -90,11 +110,18 @@ def points_layer(results: Results, name: str, colour: str) -> LayerData:
 
 
 def layers_of(results: Results) -> list[Any]:
-    layers = [image_layer(results.image, results, name=SPECIMEN)]
+    layers: list[Any] = [image_layer(results.image, results, name=SPECIMEN)]
+    fine_outlines = {}
     further = [(name, stack) for name, stack in results.stacks.items() if name != SPECIMEN]
     for (name, stack), colour in zip(further, cycle(CHANNEL_COLOURS)):
         options = {"name": name, "colormap": colour, "blending": "additive", "visible": False}
-        layers.append(image_layer(stack.image, stack, **options))
+        data, options, kind = image_layer(stack.image, stack, **options)
+        if not is_finer(stack, results):
+            layers.append((data, options, kind))
+            continue
+        layers.append(Image(data, **options))
+        outlines = outline_layer(results, stack, name=f"outlines of {name}", visible=False)
+        fine_outlines[layers[-1]] = outlines
     layers += [
         image_layer(results.template, results, name="atlas", visible=False),
         volume_layer(
@@ -109,9 +136,11 @@ def layers_of(results: Results) -> list[Any]:
         ),
     ]
     layers += map(partial(points_layer, results), results.points, cycle(POINT_COLOURS))
+    outlines = outline_layer(results, results, name="outlines")
+    follow_channels(outlines, fine_outlines)
     # The last is selected, and so names the region under the pointer.
-    layers += [outline_layer(results), label_layer(results, name="labels", opacity=0.15)]
-    return layers
+    labels = label_layer(results, results, name="labels", opacity=0.15)
+    return [*layers, *fine_outlines.values(), outlines, labels]
 
 
 def read(path: str) -> list[Any]:
