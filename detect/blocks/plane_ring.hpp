@@ -11,11 +11,14 @@ namespace pellucid::detect {
 class PlaneRing {
  public:
   PlaneRing(const Box& box, Index planes)
-      : box_(box),
+      : box_(box), first_(to_real(box.begin)), last_(to_real(grown(box, {-1, -1, -1}).end)),
         width_(box.shape()[2]),
         area_(box.shape()[1] * width_),
         planes_(std::min(planes, box.shape()[0])),
-        values_((planes_ + 1) * area_ * Index{sizeof(float)}) {}
+        values_((planes_ + 1) * area_ * Index{sizeof(float)}) {
+    // A division for each voxel that is looked at would cost more than the look.
+    for (Index z = 0; z < box.shape()[0]; ++z) starts_.push_back(z % planes_ * area_);
+  }
 
   const Box& box() const { return box_; }
   Index width() const { return width_; }
@@ -29,12 +32,20 @@ class PlaneRing {
   float at(const Index3& voxel) const {
     return box_.contains(voxel) ? plane(voxel[0])[offset(voxel[1], voxel[2])] : 0;
   }
-  /// Trilinear.
-  float between(const Real3& position) const {
-    const auto [corner, fraction] = Cell::at(position);
-    const auto [z, y, x] = corner;
-    if (y < box_.begin[1] || y + 1 >= box_.end[1] || x < box_.begin[2] || x + 1 >= box_.end[2]) return 0;
-    const float *near = plane(z) + offset(y, x), *far = plane(z + 1) + offset(y, x);
+  /// Trilinear. Zero beside the planes.
+  [[gnu::always_inline]] float between(const Real3& position) const {
+    constexpr double kRounding = 1e-6;
+    if (!(position[1] >= first_[1] && position[1] < last_[1] - kRounding && position[2] >= first_[2] && position[2] < last_[2] - kRounding)) return 0;
+    Index3 corner{};
+    std::array<float, 3> fraction{};
+    for (int axis = 0; axis < 3; ++axis) {
+      // No place that is asked for lies so far before the image, so truncation rounds down.
+      constexpr Index kShift = 1024;
+      corner[axis] = static_cast<Index>(position[axis] + kShift) - kShift;
+      fraction[axis] = static_cast<float>(position[axis] - static_cast<double>(corner[axis]));
+    }
+    const Index start = offset(corner[1], corner[2]);
+    const float *near = plane(corner[0]) + start, *far = plane(corner[0] + 1) + start;
     return trilinear<float>(
         {near[0], near[1], near[width_], near[width_ + 1], far[0], far[1], far[width_], far[width_ + 1]},
         fraction);
@@ -42,12 +53,14 @@ class PlaneRing {
 
  private:
   Index start_of(Index z) const {
-    return (box_.along(0).contains(z) ? (z - box_.begin[0]) % planes_ : planes_) * area_;
+    return box_.along(0).contains(z) ? starts_[z - box_.begin[0]] : planes_ * area_;
   }
 
   Box box_;
+  Real3 first_, last_;
   Index width_, area_, planes_;
   ZeroedPages values_;
+  std::vector<Index> starts_;
 };
 
 }  // namespace pellucid::detect

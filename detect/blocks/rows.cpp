@@ -74,11 +74,11 @@ PELLUCID_ALSO_FOR_AVX2 void subtract_blend(const float* row, const float* above,
 }
 
 PELLUCID_ALSO_FOR_AVX2 void mark_maxima(const float* row, Index stride, const float* before,
-                                        const float* after, std::span<std::uint8_t> marks) {
+                                        const float* after, float least, std::span<std::uint8_t> marks) {
 #pragma omp simd
   for (Index i = 0; i < std::ssize(marks); ++i) {
     const float earlier = std::max(std::max(row[i - 1], row[i - stride]), before[i]);
-    const float later = std::max(std::max(row[i + 1], row[i + stride]), std::max(after[i], 0.0F));
+    const float later = std::max(std::max(row[i + 1], row[i + stride]), std::max(after[i], least));
     marks[i] = static_cast<int>(row[i] >= earlier) & static_cast<int>(row[i] > later);
   }
 }

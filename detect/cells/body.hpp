@@ -20,9 +20,8 @@ class BodyFinder {
   BodyFinder(const FilteredBlock& block, const Scales& scales, const Index3& peak, float base, float noise);
 
   Body at(const Real3& centre) const;
-  /// A round body, clearly wider than a usual cell, that holds this place. The filter finds such a body's rim
-  /// and not its centre.
-  std::optional<Body> large_around(const Real3& place) const;
+  /// A round body, clearly wider than a usual cell, that holds the centre of this one. The filter finds such a body's rim and not its centre.
+  std::optional<Body> large_around(const Body& part) const;
   /// Whether a higher maximum of the response lies in the body, and so stands for it.
   bool has_higher_peak(const Body& body) const;
 
@@ -35,15 +34,18 @@ class BodyFinder {
   };
   static Real3 ray(int number);
   Outline outline(const Real3& from, double longest) const;
+  /// In its nearest plane. Zero beyond the reach.
   float brightness_at(const Real3& place) const;
+  float brightness_in(const float* plane, double y, double x) const;
   double edge(const Real3& from, const Real3& direction, float top, double longest) const;
   Body body_of(const Real3& centre, const Outline& outline) const;
   bool goes_on_aslant(const Body& body) const;
 
-  const FilteredBlock& block_;
+  const PlaneRing &image_, &response_;
   const Scales& scales_;
   Index3 peak_;
   Box reach_;  ///< of the voxels that may be read
+  Real3 first_, last_;  ///< of those
   float base_, noise_;
 };
 

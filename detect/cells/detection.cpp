@@ -27,7 +27,11 @@ class Blocks {
   Blocks(const Search& search, const Context& context)
       : area_(search.area),
         detector_(search.signal, measured_size(search, context), context, search.autofluorescence) {
-    const Tiling all = blocks_over(detector_.image(), area_.bounds());
+    Tiling all = blocks_over(detector_.image(), area_.bounds());
+    // Blocks of whole rows are never stored, so they may follow a tight budget.
+    constexpr Index kFewestRows = 128;
+    while (search.signal.whole_rows && all.tile_shape[1] > kFewestRows && detector_.bytes(all.tile_shape) > context.memory_bytes)
+      all.tile_shape[1] = ceil_div(all.tile_shape[1], 2);
     for (Index number = 0; number < all.count(); ++number) {
       if (const Box part = area_.part_of(all.tile(number), detector_.image().factors()); !part.empty())
         boxes_.push_back(part);
@@ -39,6 +43,7 @@ class Blocks {
           format_bytes(static_cast<double>(each)), format_bytes(static_cast<double>(context.memory_bytes)));
     }
     threads_ = static_cast<int>(std::min<Index>(context.threads, context.memory_bytes / each));
+    context.log.info("{}", detector_.noise().describe());
     context.log.detail("{} of {} blocks are searched, on {} threads.", count(), all.count(), threads_);
   }
 

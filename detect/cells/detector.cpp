@@ -7,7 +7,6 @@
 
 #include "core/runtime/error.hpp"
 #include "detect/cells/judge.hpp"
-#include "detect/cells/peak_shape.hpp"
 #include "detect/blocks/rows.hpp"
 
 namespace pellucid::detect {
@@ -15,7 +14,7 @@ namespace {
 
 /// Deep, which costs no memory; and wide enough that the halo costs under half as much again.
 constexpr Index3 kBlockShape{512, 512, 512};
-/// Where whole rows are read anyway, blocks of the same area are up to this wide.
+/// Where whole rows are read anyway, blocks are up to this wide, and have twice the area.
 constexpr Index kMostColumns = 2048;
 /// The other channel is read for so many planes' cells at once.
 constexpr Index kPlanesPerCheck = 32;
@@ -34,19 +33,19 @@ DetectedCell cell_of(const Find& find, const BinnedImage& image) {
   return cell;
 }
 
-/// Calls `visit` for each maximum of the response in one plane of a block.
+/// Calls `visit` for each maximum, among its six neighbours, of the response over `least`, in one plane of a block.
 template <class Visit>
-void for_each_peak(const PlaneRing& response, const Box& block, Index z, const Visit& visit) {
+void for_each_peak(const PlaneRing& response, const Box& block, Index z, float least, const Visit& visit) {
   std::vector<std::uint8_t> marks(block.shape()[2]);
   const std::uint8_t *const first = marks.data(), *const end = first + marks.size();
   for (Index y = block.begin[1]; y < block.end[1]; ++y) {
     const Index start = response.offset(y, block.begin[2]);
     mark_maxima(response.plane(z) + start, response.width(), response.plane(z - 1) + start,
-                response.plane(z + 1) + start, marks);
+                response.plane(z + 1) + start, least, marks);
     for (const auto* mark = first;
          (mark = static_cast<const std::uint8_t*>(std::memchr(mark, 1, end - mark))) != nullptr; ++mark) {
       const Index3 voxel{z, y, block.begin[2] + (mark - first)};
-      if (is_local_maximum(response, voxel)) visit(voxel);
+      visit(voxel);
     }
   }
 }
@@ -57,11 +56,12 @@ void for_each_plane(const BinnedImage& image, const Scales& scales, const NoiseL
                     const Visit& visit) {
   FilteredBlock filtered(image, scales, law, block);
   std::vector<Find> finds;
+  const float least = least_response(scales, law.quietest());
   for (Index z = block.begin[0]; z < block.end[0]; ++z) {
     if (context.stop_requested()) throw Interrupted("Stopped while detecting cells. Run again to carry on.");
     filtered.move_to(z);
     finds.clear();
-    for_each_peak(filtered.response(), block, z, [&](const Index3& peak) {
+    for_each_peak(filtered.response(), block, z, least, [&](const Index3& peak) {
       if (const std::optional<Find> find = judge(filtered, scales, law, peak)) finds.push_back(*find);
     });
     visit(z, finds);
@@ -116,7 +116,9 @@ Tiling blocks_over(const BinnedImage& image, const Box& raw) {
   Index3 most = kBlockShape;
   if (image.source().whole_rows) {
     const Index columns = std::clamp(shape[2], most[2], kMostColumns);
-    most = {most[0], most[1] * most[2] / columns, columns};
+    // An even number of them keeps two threads equally busy.
+    const Index rows = 2 * most[1] * most[2] / columns, pairs = ceil_div(shape[1], 2 * rows);
+    most = {most[0], 2 * shape[1] <= rows ? rows : ceil_div(shape[1], 2 * pairs), columns};
   }
   for (int axis = 0; axis < 3; ++axis) most[axis] = ceil_div(shape[axis], ceil_div(shape[axis], most[axis]));
   return {whole, most};

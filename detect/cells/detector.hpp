@@ -31,6 +31,7 @@ class Detector {
   Detector(BoxSource signal, const CellSize& size, const Context& context, std::optional<Autofluorescence> autofluorescence = {});
 
   const CellSize& size() const { return scales_.size; }
+  const NoiseLaw& noise() const { return law_; }
   /// Blocks are in its voxels.
   const BinnedImage& image() const { return image_; }
   /// What one call of `find` holds.

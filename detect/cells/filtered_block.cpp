@@ -23,9 +23,9 @@ Box with_spill(const Box& box, const Scales& scales) {
 struct PlanesHeld {
   explicit PlanesHeld(const Scales& scales)
       : response(2 * scales.peak_reach[0] + 1),
-        smoothed(scales.peak_reach[0] + static_cast<Index>(scales.diameter[0]) + 4),
+        smoothed(scales.peak_reach[0] + 3),
         smoothed_in_plane(2 * scales.filter_reach[0] - 1),
-        image(response + scales.filter_reach[0]) {}
+        image(scales.peak_reach[0] + scales.filter_reach[0] + scales.body_reach[0] + 1) {}
 
   Index response, smoothed, smoothed_in_plane, image;
 };

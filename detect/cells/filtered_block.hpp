@@ -18,7 +18,7 @@ class FilteredBlock {
   void move_to(Index z);
 
   const PlaneRing& image() const { return image_; }
-  /// The image without its background, under the Gaussian.
+  /// The image without its background, under the Gaussian. It has no planes before this one.
   const PlaneRing& smoothed() const { return smoothed_; }
   /// Minus the Laplacian of that, in the image's units.
   const PlaneRing& response() const { return response_; }

@@ -10,14 +10,16 @@ namespace {
 
 /// The share of a cell's own photon noise, at its top, that reaches the response.
 constexpr float kOwnNoise = 0.85F;
+/// With few photons, the default threshold then lies 6.8 standard deviations out.
+constexpr double kPhotonWeight = 0.93;
 /// With many photons, it is the tissue's mottle that limits what people call a cell. Its variance is then this
 /// many times the photons', for cells as deep as they are wide. A deeper filter averages photons but not mottle,
 /// so the count hardly follows the depth.
-constexpr double kMottle = 4.5;
-/// Half of that is reached where the light is so many times the response's photon noise, and by this power.
-constexpr double kMottleLight = 37, kMottlePower = 6;
+constexpr double kMottle = 4.8;
+/// Half of that is reached where the light is so many times the response's photon noise. It sets in by the sixth power.
+constexpr double kMottleLight = 37;
 /// And however many there are, the response varies by this share of the light.
-constexpr float kLeastMottle = 0.0086F;
+constexpr float kLeastMottle = 0.006F;
 /// An image without noise gives this.
 constexpr float kMostScore = 1000;
 
@@ -27,13 +29,15 @@ constexpr double kFullWidth = 0.8;
 constexpr double kPairRidge = 2, kRidgeDecay = 0.6;
 /// A ridge is a vessel, a fibre or a surface with this length to both sides together, or kRidgeReach to one.
 constexpr double kLongestRidge = 3.5;
-/// A speck is thinner than the first, or smaller than a ball of the second. Smoothing takes it down by the
-/// third, which tells it from a dim cell whose width is lost in the noise.
+/// A speck is narrower than the first, is a flake thinner than that, or is smaller than a ball of the second. Smoothing
+/// takes it down by the third, which tells it from a dim cell whose width is lost in the noise.
 constexpr double kLeastWidth = 0.42, kLeastBall = 0.45;
 constexpr float kSpeckSharpness = 2.5F;
 /// A step in the background, as at a seam or the surface, leaves bumps of up to its own height. It is one if it
 /// is so many times the noise, and this share of the light.
 constexpr float kLeastStep = 8, kLeastStepShare = 0.4F;
+/// A cell's brightness is up to so many times its smoothed height. The height follows the background more closely.
+constexpr float kUsualSharpness = 2.1F;
 /// Dirt gathers at the surface, so a cell there must have this width.
 constexpr double kSurfaceWidth = 0.55;
 /// Two peaks are apart if the response dips between them by so many times the photon noise.
@@ -41,14 +45,14 @@ constexpr float kLeastNeck = 1.5F;
 
 /// The standard deviations of the response at a peak.
 struct Noise {
-  Noise(const Scales& scales, const NoiseLaw& law, float background, float height) {
-    const float variance = law.variance(background), light = law.light(background);
-    voxel = std::sqrt(std::max(variance, kOwnNoise * law.variance(background, height)));
+  /// `variance` and `light` are the background's, and `added` the variance that the cell adds.
+  Noise(const Scales& scales, float variance, float light, float added) {
+    voxel = std::sqrt(std::max(variance, kOwnNoise * (variance + added)));
     photon = scales.response_noise * voxel;
     lit = light > 0 ? light / (scales.response_noise * std::sqrt(variance)) : 0;
-    const double reached = 1 - 1 / (1 + std::pow(lit / kMottleLight, kMottlePower));
+    const double square = lit * lit / (kMottleLight * kMottleLight), reached = 1 - 1 / (1 + square * square * square);
     const double mottle = kMottle * reached * scales.size.depth_um / scales.size.diameter_um;
-    total = std::hypot(photon * static_cast<float>(std::sqrt(1 + mottle)), kLeastMottle * light);
+    total = std::sqrt(photon * photon * static_cast<float>(kPhotonWeight + mottle) + kLeastMottle * light * kLeastMottle * light);
   }
 
   float voxel;  ///< of the image itself
@@ -58,21 +62,8 @@ struct Noise {
 
 bool is_speck(const Body& body, const Scales& scales, float height) {
   const double depth = body.depth * scales.size.depth_um / scales.size.diameter_um;
-  return (std::min(body.width, depth) < kLeastWidth || std::cbrt(body.width * body.width * depth) < kLeastBall) &&
+  return (body.width < kLeastWidth || depth < std::min(kLeastWidth, body.width / 2) || std::cbrt(body.width * body.width * depth) < kLeastBall) &&
          body.brightness > kSpeckSharpness * height;
-}
-
-/// How far the smoothed image falls along the axis on which it falls least.
-float least_fall(const FilteredBlock& block, const Scales& scales, const Real3& centre) {
-  constexpr double kDistance = 0.75;
-  float highest = -std::numeric_limits<float>::infinity();
-  for_each_voxel(around({}, {1, 1, 1}), [&](const Index3& step) {
-    if (step <= Index3{}) return;
-    const double length = kDistance / distance_between(to_real(step), {});
-    highest = std::max(highest, block.smoothed().between(scales.moved(centre, to_real(step), length)) +
-                                    block.smoothed().between(scales.moved(centre, to_real(step), -length)));
-  });
-  return block.smoothed().between(centre) - highest / 2;
 }
 
 /// Up to one.
@@ -87,12 +78,20 @@ float distance_to_face(const Scales& scales, const Real3& centre) {
 
 }  // namespace
 
+float least_response(const Scales& scales, float variance) {
+  return static_cast<float>(kLeastScore * scales.response_noise * std::sqrt(kPhotonWeight * variance));
+}
+
 std::optional<Find> judge(const FilteredBlock& block, const Scales& scales, const NoiseLaw& law,
                           const Index3& peak) {
   const float response = block.response().at(peak);
-  if (response < kLeastScore * scales.response_noise * law.least_sigma()) return std::nullopt;
-  const float height = block.smoothed().at(peak), background = block.patches().background_at(peak);
-  const Noise noise(scales, law, background, height);
+  const float background = block.patches().background_at(peak), variance = law.variance(background);
+  // Most peaks are noise, and this is the quickest way to tell.
+  if (response < least_response(scales, variance) ||
+      !is_local_maximum(block.response(), peak))
+    return std::nullopt;
+  const float height = block.smoothed().at(peak);
+  const Noise noise(scales, variance, law.light(background), law.added_variance(height));
   double score = response / std::max(noise.total, response / kMostScore);
   if (score < kLeastScore) return std::nullopt;
 
@@ -108,12 +107,12 @@ std::optional<Find> judge(const FilteredBlock& block, const Scales& scales, cons
   const BodyFinder from_darkest(block, scales, peak, dark, noise.voxel);
   const float step = bright - dark;
   double ridge = 0;
-  if (const std::optional<Body> large = from_darkest.large_around(shape.centre())) {
+  if (const std::optional<Body> large = from_darkest.large_around(body)) {
     if (from_darkest.has_higher_peak(*large)) return std::nullopt;
     body = *large;
   } else {
     const bool at_step = step > kLeastStep * noise.photon && step > kLeastStepShare * law.light(bright);
-    if (is_speck(body, scales, height) || (at_step && (body.brightness < step || (width < kSurfaceWidth && law.is_outside(dark)))))
+    if (is_speck(body, scales, height) || (at_step && (std::min(body.brightness, kUsualSharpness * height) < step || (width < kSurfaceWidth && law.is_outside(dark)))))
       return std::nullopt;
     const auto [ahead, behind] = shape.ridge_lengths();
     ridge = ahead + behind;
@@ -133,7 +132,6 @@ std::optional<Find> judge(const FilteredBlock& block, const Scales& scales, cons
                           static_cast<float>(body.depth * scales.size.depth_um / scales.size.diameter_um),
                           std::log(top / response),
                           std::min(body.brightness / top, 4.0F),
-                          std::clamp(least_fall(block, scales, shape.centre()) / top, -1.0F, 2.0F),
                           static_cast<float>(ridge),
                           std::min(step / top, 2.0F),
                           std::log(response / highest),

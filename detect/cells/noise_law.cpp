@@ -1,5 +1,7 @@
 #include "detect/cells/noise_law.hpp"
 
+#include <fmt/format.h>
+
 #include <numbers>
 
 namespace pellucid::detect {
@@ -14,10 +16,14 @@ constexpr Index kFewestWindows = 24;
 /// Cells' edges can only add to a window's variance, so the lower quartile stands for a step. In white noise it
 /// is this share of the truth.
 constexpr double kQuietShare = 0.25, kQuietVariance = 0.69;
+/// In variances of the rounding.
+constexpr double kCoarseRounding = 4;
 /// A step's variance scatters by this share over the root of its windows, and is off by the second in any case.
 constexpr double kWindowScatter = 0.7, kStepError = 0.03;
 /// A window holds no edge if its pixels vary by less than so many times the noise's variance.
 constexpr float kPlainSpread = 3;
+/// Such windows stand for the tissue if they are one in so many.
+constexpr Index kMostPerPlain = 4;
 /// Noise grows with the light if it does so by this factor from the darkest step to the brightest.
 constexpr double kLeastGrowth = 1.15;
 /// Coarse differences over fine ones, as a ratio of standard deviations, are 1 in white noise, and stay under
@@ -54,7 +60,7 @@ double variance_left(double zeros) {
   return (1 + t * t) * below(t) + t * density - mean * mean;
 }
 
-std::vector<Step> steps_by(float NoiseWindow::*level, std::vector<NoiseWindow> windows) {
+std::vector<Step> steps_by(float NoiseWindow::*level, std::vector<NoiseWindow> windows, float rounding) {
   std::ranges::stable_sort(windows, {}, level);
   std::vector<Step> steps;
   Index begin = 0;
@@ -64,9 +70,12 @@ std::vector<Step> steps_by(float NoiseWindow::*level, std::vector<NoiseWindow> w
     const auto part = std::span(windows).subspan(begin, end - begin);
     double zeros = 0;
     for (const NoiseWindow& window : part) zeros += window.zeros / static_cast<double>(part.size());
-    const double quiet = quantile_of(part, kQuietShare, &NoiseWindow::fine_variance);
+    double variance = quantile_of(part, kQuietShare, &NoiseWindow::fine_variance) / kQuietVariance;
+    // Noise of under a grey level shows only where the light lies between two, so the quiet windows lack it.
+    if (variance < kCoarseRounding * rounding) variance = quantile_of(part, 0.5, &NoiseWindow::fine_variance);
+    variance = std::max(variance - rounding, variance / 4);
     steps.push_back({part[part.size() / 2].*level,
-                     static_cast<float>(quiet / kQuietVariance / variance_left(zeros)), end - begin});
+                     static_cast<float>(variance / variance_left(zeros)), end - begin});
     begin = end;
   }
   return steps;
@@ -76,8 +85,8 @@ const Step& nearest_step(const std::vector<Step>& steps, float level) {
   return *std::ranges::min_element(steps, {}, [&](const Step& step) { return std::abs(step.level - level); });
 }
 
-/// The slope of variance against brightness, through the typical step. Steps above the line count less than
-/// those below it, as they may hold cells' edges. Zero if it hardly rises.
+/// The slope of variance against brightness, through the typical step. A bright step below the line counts most: one
+/// above it may hold cells' edges, and a dark one may lie outside the tissue. Zero if it hardly rises.
 float gain_of(const std::vector<Step>& steps, const Step& typical) {
   // The photons of a typical voxel are searched from 1 to a million.
   constexpr int kTrials = 300;
@@ -92,7 +101,7 @@ float gain_of(const std::vector<Step>& steps, const Step& typical) {
     for (const Step& step : steps) {
       const double error = std::hypot(kStepError, kWindowScatter / std::sqrt(step.windows));
       const double off = std::log(step.variance / line(gain, step)) / error;
-      cost += off > 0 ? std::log1p(off * off) : 2 * kBelow * std::log1p(off * off / kBelow);
+      cost += off > 0 || step.level < typical.level ? std::log1p(off * off) : 2 * kBelow * std::log1p(off * off / kBelow);
     }
     if (cost >= least) continue;
     least = cost;
@@ -113,32 +122,50 @@ std::vector<NoiseWindow> in_tissue(std::vector<NoiseWindow> windows, const std::
   return windows;
 }
 
+/// Once the background is subtracted, tissue and its far quieter surroundings lie at one level. The tissue's
+/// noise then has to stand for both.
+std::vector<NoiseWindow> without_levelled_surroundings(std::vector<NoiseWindow> windows) {
+  // Hardly a window of the tissue has under this share of the variance of its noisier ones.
+  constexpr double kNoisier = 0.85;
+  constexpr float kLeastShare = 1.0F / 7;
+  const float least = kLeastShare * quantile_of(windows, kNoisier, &NoiseWindow::fine_variance);
+  std::vector<NoiseWindow> noisy = windows;
+  std::erase_if(noisy, [&](const NoiseWindow& window) { return window.fine_variance < least; });
+  const float sigma = std::sqrt(quantile_of(noisy, 0.5, &NoiseWindow::fine_variance));
+  return quantile_of(noisy, 0.5, &NoiseWindow::background) < kLeastSigmasOverZero * sigma ? noisy : windows;
+}
+
 }  // namespace
 
 NoiseLaw::NoiseLaw(const BinnedImage& image, const Scales& scales, const Context& context) {
   // Whole numbers are rounded, which leaves steps even where there is no noise.
-  if (image.source().type != VoxelType::kFloat32 && image.source().type != VoxelType::kFloat64)
-    least_variance_ = 1.0F / 12 / static_cast<float>(std::min(image.factors()[1], image.factors()[2]));
-  const std::vector<NoiseWindow> windows = sample_noise(image, scales, context);
+  const bool is_whole = image.source().type != VoxelType::kFloat32 && image.source().type != VoxelType::kFloat64;
+  const float rounding = is_whole ? 1.0F / 12 / static_cast<float>(voxel_count(image.factors())) : 0;
+  least_variance_ = rounding * static_cast<float>(image.factors()[2]);
+  std::vector<NoiseWindow> windows = sample_noise(image, scales, context);
   if (windows.empty()) return;
+  windows = without_levelled_surroundings(std::move(windows));
   const auto [darkest, brightest] = std::ranges::minmax(windows, {}, &NoiseWindow::background);
   const float resolution = kLeastNoiseOfRange * (brightest.background - darkest.background);
-  by_background_ = steps_by(&NoiseWindow::background, windows);
+  by_background_ = steps_by(&NoiseWindow::background, windows, rounding);
 
   const std::vector<NoiseWindow> tissue = in_tissue(windows, by_background_);
-  const std::vector<Step> by_mean = steps_by(&NoiseWindow::mean, windows);
+  const std::vector<Step> by_mean = steps_by(&NoiseWindow::mean, windows, rounding);
   const float middle = quantile_of(tissue, 0.5, &NoiseWindow::mean);
   const Step& typical = nearest_step(by_mean, middle);
   if (typical.level > kLeastSigmasOverZero * std::sqrt(typical.variance)) never_zero_above_ = typical.level / 4;
   gain_ = gain_of(by_mean, typical);
   if (never_zero_above_) {
-    // Cells widen the range of brightness, but their edges may pass for noise. Either fault steepens the line.
-    std::vector<NoiseWindow> plain = windows;
-    std::erase_if(plain, [&](const NoiseWindow& window) {
+    const auto has_edge = [&](const NoiseWindow& window) {
       return window.spread > kPlainSpread * variance(window.background);
-    });
-    if (4 * plain.size() > tissue.size()) {
-      const std::vector<Step> steps = steps_by(&NoiseWindow::mean, plain);
+    };
+    if (std::ranges::count_if(tissue, std::not_fn(has_edge)) * kMostPerPlain > std::ssize(tissue)) {
+      // Cells' edges may pass for noise. But cells also widen the range of brightness, without which seams
+      // sway the line. Both faults steepen it.
+      std::vector<NoiseWindow> plain = windows;
+      std::erase_if(plain, has_edge);
+      by_background_ = steps_by(&NoiseWindow::background, plain, rounding);
+      const std::vector<Step> steps = steps_by(&NoiseWindow::mean, plain, rounding);
       if (const float gain = gain_of(steps, nearest_step(steps, middle)); gain > 0) gain_ = std::min(gain_, gain);
     }
   } else if (kLeastGrowth * by_mean.back().variance < std::ranges::max(by_mean, {}, &Step::variance).variance) {
@@ -155,10 +182,10 @@ NoiseLaw::NoiseLaw(const BinnedImage& image, const Scales& scales, const Context
   const double excess = std::max(ratio / kWhiteRatio, 1.0);
   correlation_ = static_cast<float>(std::pow(excess, 2 * kCorrelationPower));
   glare_ = static_cast<float>(kMostGlare * std::min((excess - 1) / (kGlareExcess - 1), 1.0));
-  least_sigma_ = std::sqrt(variance(std::ranges::min(by_background_, {}, &Step::variance).level));
+  quietest_ = variance(std::ranges::min(by_background_, {}, &Step::variance).level);
 }
 
-float NoiseLaw::variance(float background, float added) const {
+float NoiseLaw::variance(float background) const {
   if (by_background_.empty()) return least_variance_;
   const auto above = std::ranges::upper_bound(by_background_, background, {}, &Step::level);
   const Step& below = above == by_background_.begin() ? *above : *std::prev(above);
@@ -168,8 +195,15 @@ float NoiseLaw::variance(float background, float added) const {
   } else if (above != by_background_.begin()) {
     slope = (above->variance - below.variance) / (above->level - below.level);
   }
-  const float own = below.variance + slope * (background - below.level) + gain_ * std::max(added, 0.0F);
+  const float own = below.variance + slope * (background - below.level);
   return std::max(correlation_ * own, least_variance_);
+}
+
+std::string NoiseLaw::describe() const {
+  const float typical = variance(tissue_level_);
+  return fmt::format("Tissue of {:.4g} has a noise of {:.3g}{}.{}", tissue_level_, std::sqrt(typical),
+                     gain_ > 0 ? fmt::format(", as of {:.3g} photons", std::pow(light(tissue_level_), 2) / typical) : "",
+                     glare_ > 0 ? fmt::format(" It is full of fine structure, so peaks under {:.0f}% of a neighbour are left out.", 100 * glare_) : "");
 }
 
 float NoiseLaw::light(float background) const { return gain_ > 0 ? std::max(background - dark_, 0.0F) : 0; }

@@ -13,10 +13,12 @@ class NoiseLaw {
   /// Not collective, but the same on every rank.
   NoiseLaw(const BinnedImage& image, const Scales& scales, const Context& context);
 
-  /// Of one voxel on this background, where a cell adds so much.
-  float variance(float background, float added = 0) const;
-  /// No more than the root of any such variance.
-  float least_sigma() const { return least_sigma_; }
+  /// Of one voxel on this background.
+  float variance(float background) const;
+  /// What a cell of this brightness adds to that.
+  float added_variance(float brightness) const { return correlation_ * gain_ * std::max(brightness, 0.0F); }
+  /// The least that it is on any background.
+  float quietest() const { return quietest_; }
   /// The part of a background that is light and not the camera's offset, as the growth of the noise shows. Zero
   /// if the noise does not grow.
   float light(float background) const;
@@ -28,6 +30,9 @@ class NoiseLaw {
   /// Set if a zero between two voxels as bright as this cannot be a measurement.
   std::optional<float> never_zero_above() const { return never_zero_above_; }
 
+  /// A sentence for the log.
+  std::string describe() const;
+
   /// Windows of about one brightness.
   struct Step {
     float level, variance;
@@ -36,7 +41,7 @@ class NoiseLaw {
 
  private:
   std::vector<Step> by_background_;
-  float least_variance_ = 0, least_sigma_ = 0;
+  float least_variance_ = 0, quietest_ = 0;
   float gain_ = 0;  ///< the variance that one unit of light adds
   float tissue_level_ = 0;
   float dark_ = 0;  ///< the level of no light

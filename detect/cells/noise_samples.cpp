@@ -11,8 +11,8 @@ namespace {
 constexpr int kWindow = 6;
 /// Flat, as many files give whole rows.
 constexpr Index3 kStripShape{1, 5 * kWindow + 2, 42 * kWindow + 2};
-/// They give the noise to a percent, also in a tenth of the stack.
-constexpr Index kSampledVoxels = 2'000'000;
+/// They give the noise to a percent or two, also if tissue fills a tenth of the stack.
+constexpr Index kSampledVoxels = 1'000'000;
 
 bool has_line_of_zeros(const cv::Mat_<float>& square) {
   for (int i = 0; i < square.rows; ++i) {

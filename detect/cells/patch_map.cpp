@@ -67,8 +67,13 @@ std::pair<float, float> PatchMap::backgrounds_around(const Index3& voxel) const 
 
 float PatchMap::highest_response_around(const Index3& voxel) const {
   float highest = 0;
-  for_each_voxel(around(tile_holding(voxel, scales_.patch), {kGlarePatches, kGlarePatches, kGlarePatches}),
-                 [&](const Index3& patch) { highest = std::max(highest, responses_.at(patch)); });
+  const Box near = intersect(around(tile_holding(voxel, scales_.patch), {kGlarePatches, kGlarePatches, kGlarePatches}), responses_.box());
+  for (Index z = near.begin[0]; z < near.end[0]; ++z) {
+    for (Index y = near.begin[1]; y < near.end[1]; ++y) {
+      const float* const row = responses_.plane(z) + responses_.offset(y, near.begin[2]);
+      for (Index x = 0; x < near.shape()[2]; ++x) highest = std::max(highest, row[x]);
+    }
+  }
   return highest;
 }
 

@@ -1,5 +1,7 @@
 #include "detect/cells/peak_shape.hpp"
 
+#include <numbers>
+
 namespace pellucid::detect {
 namespace {
 
@@ -11,12 +13,22 @@ constexpr float kNeck = 0.88F;
 constexpr double kBodyReach = 1.5;
 /// A ridge goes on while it stays between these shares of its height at the peak.
 constexpr float kRidgeFloor = 0.4F, kRidgeCeiling = 2;
+/// Where the response has fallen under this share on all sides, a diameter away, there is none to follow.
+constexpr float kLeastLead = 0.1F;
+
+double length_of(const Real3& v) { return std::sqrt(v[0] * v[0] + v[1] * v[1] + v[2] * v[2]); }
 
 Real3 normalised(Real3 direction) {
-  const double length = distance_between(direction, {});
-  for (double& part : direction) part /= length;
+  const double scale = 1 / length_of(direction);
+  for (double& part : direction) part *= scale;
   return direction;
 }
+
+constexpr double kByTwo = std::numbers::sqrt2 / 2, kByThree = std::numbers::inv_sqrt3;
+/// Through a cube's faces, edges and corners.
+constexpr auto kCubeAxes = std::to_array<Real3>({{1, 0, 0}, {0, 1, 0}, {0, 0, 1},
+ {0, kByTwo, kByTwo}, {0, kByTwo, -kByTwo}, {kByTwo, 0, kByTwo}, {kByTwo, 0, -kByTwo}, {kByTwo, kByTwo, 0}, {kByTwo, -kByTwo, 0},
+ {kByThree, kByThree, kByThree}, {kByThree, kByThree, -kByThree}, {kByThree, -kByThree, kByThree}, {kByThree, -kByThree, -kByThree}});
 
 }  // namespace
 
@@ -73,19 +85,19 @@ bool PeakShape::belongs_to_another(float noise) const {
   return meets_higher;
 }
 
-Real3 PeakShape::flattest_direction() const {
-  // Of the 13 axes through a cube's neighbours, the one along which it stays highest. The ridge then corrects
+std::optional<Real3> PeakShape::flattest_direction() const {
+  // The one along which it stays highest. The ridge then corrects
   // it.
-  Real3 best{};
-  float highest = -std::numeric_limits<float>::infinity();
-  for_each_voxel(around({}, {1, 1, 1}), [&](const Index3& step) {
-    if (step == Index3{}) return;
-    const Real3 direction = normalised(to_real(step));
-    const float height = block_.response().between(scales_.moved(centre_, direction, 2 * kRidgeStep));
-    if (height <= highest) return;
-    highest = height;
-    best = direction;
-  });
+  std::optional<Real3> best;
+  float highest = kLeastLead * block_.response().at(peak_);
+  for (const Real3& axis : kCubeAxes) {
+    for (const double side : {1, -1}) {
+      const float height = block_.response().between(scales_.moved(centre_, axis, side * 2 * kRidgeStep));
+      if (height <= highest) continue;
+      highest = height;
+      best = Real3{side * axis[0], side * axis[1], side * axis[2]};
+    }
+  }
   return best;
 }
 
@@ -107,15 +119,19 @@ double PeakShape::ridge_length(Real3 direction) const {
       highest = height;
       direction = turned;
     }
-    if (highest < kRidgeFloor * top || highest > kRidgeCeiling * top) break;
+    // Half a step shows the gap between two cells, which a whole one may leap.
+    const float halfway = response.between(scales_.moved(position, direction, kRidgeStep / 2));
+    if (std::min(highest, halfway) < kRidgeFloor * top || highest > kRidgeCeiling * top) break;
     position = scales_.moved(position, direction, kRidgeStep);
-    length += kRidgeStep * std::hypot(direction[0] / kDepthSlack, direction[1], direction[2]);
+    length += kRidgeStep * length_of({direction[0] / kDepthSlack, direction[1], direction[2]});
   }
   return length;
 }
 
 std::pair<double, double> PeakShape::ridge_lengths() const {
-  const Real3 forward = flattest_direction();
+  const std::optional<Real3> flattest = flattest_direction();
+  if (!flattest) return {0, 0};
+  const Real3& forward = *flattest;
   return {ridge_length(forward), ridge_length({-forward[0], -forward[1], -forward[2]})};
 }
 

@@ -17,7 +17,7 @@ class PeakShape {
   std::pair<double, double> ridge_lengths() const;
 
  private:
-  Real3 flattest_direction() const;
+  std::optional<Real3> flattest_direction() const;
   double ridge_length(Real3 direction) const;
 
   const FilteredBlock& block_;

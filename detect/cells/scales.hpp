@@ -50,6 +50,7 @@ struct Scales {
   Index gap = 0;  ///< the widest line of zeros that is bridged, in pixels
 
   Index3 filter_reach{};  ///< from the image without its background to the response
+  Index3 body_reach{};  ///< from a peak to the far side of the largest body
   Index3 peak_reach{};    ///< of all that is asked about a peak
   Index3 halo{};          ///< the voxels around a block on which its cells depend
 };

@@ -7,7 +7,7 @@ namespace pellucid {
 /// What a model may judge a peak by. None follows the image's gain or offset.
 /// docs/cells.md says what each is.
 inline constexpr auto kFeatureNames = std::to_array<std::string_view>(
-    {"log_score", "log_snr", "log_light", "width", "depth", "breadth", "sharpness", "roundness", "ridge", "step",
+    {"log_score", "log_snr", "log_light", "width", "depth", "breadth", "sharpness", "ridge", "step",
      "rank", "inside"});
 using Features = std::array<float, kFeatureNames.size()>;
 

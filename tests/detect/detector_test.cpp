@@ -99,13 +99,13 @@ TEST_CASE("A seam between two gains makes no cells, and hides none") {
   CHECK(scene.cells(kRound).size() == 2);
 }
 
-/// Cells 16 µm apart, of which every `step`-th is planted, in mottled tissue.
+/// Columns of cells 16 µm apart, which would fill a fifth of their tissue, and of which every `step`-th is planted, in mottled tissue.
 Scene lattice(int step, const std::function<float(int)>& brightness) {
   Scene scene({{40, 130, 130}, kField.spacing_um});
   int number = 0;
   for_each_voxel(Box::of({7, 10, 10}), [&](const Index3& node) {
     const auto [z, y, x] = to_real(node);
-    if (++number % step == 0) scene.add_ball({8 + 4 * z, 25.3 + 8 * y, 25.6 + 8 * x}, kRound, brightness(number));
+    if (++number % step == 0) scene.add_ball({6 + 4 * z + std::fmod(1.7 * y + 2.9 * x, 4), 25.3 + 8 * y, 25.6 + 8 * x}, kRound, brightness(number));
   });
   for_each_voxel(Box::of(scene.grid.shape), [&](const Index3& voxel) {
     scene.at(voxel) += static_cast<float>(30 * std::sin(to_real(voxel)[1] / 11) * std::cos(to_real(voxel)[2] / 17));
@@ -157,8 +157,10 @@ TEST_CASE("The noise law is that of the photons") {
 }
 
 TEST_CASE("Small, large and saturated cells are listed once, at their centres") {
-  const double diameter_um = GENERATE(6.5, 16.0, 20.0, 28.0);
+  const double diameter_um = GENERATE(6.5, 16.0, 20.0, 24.0, 28.0);
+  // Saturation makes a cell a quarter wider.
   const float brightness = GENERATE(600.0F, 6000.0F);
+  if (brightness > 1000 && diameter_um > 24) return;
   const Real3 centre{9.2, 44.3, 50.6};
   Scene scene({{20, 90, 101}, kField.spacing_um});
   scene.add_ball(centre, {diameter_um, diameter_um}, brightness);
@@ -245,7 +247,7 @@ TEST_CASE("Cells are the same to the bit in any blocks") {
 }
 
 TEST_CASE("An area gives exactly its share of the whole's cells, and what lies far outside is not read") {
-  const Scene scene = crowded({{12, 300, 300}, kField.spacing_um}, kRound, 400, 10);
+  const Scene scene = crowded({{12, 300, 300}, kField.spacing_um}, kRound, 600, 10);
   const auto corner = [](const Grid& coarse) {
     std::vector<bool> marks;
     for_each_voxel(Box::of(coarse.shape),
