@@ -15,7 +15,8 @@ Index3 PointIndex::bucket_of(const Real3& place) const {
   constexpr double kFarthest = 1e15;
   Index3 bucket{};
   for (int axis = 0; axis < 3; ++axis)
-    bucket[axis] = static_cast<Index>(std::floor(std::clamp(place[axis] / (2 * reach_[axis]), -kFarthest, kFarthest)));
+    bucket[axis] =
+        static_cast<Index>(std::floor(std::clamp(place[axis] / (2 * reach_[axis]), -kFarthest, kFarthest)));
   return bucket;
 }
 

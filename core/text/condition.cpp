@@ -20,8 +20,9 @@ struct Term {
 
 template <class Operation>
 Term combined(const Term& left, const Term& right, bool is_truth, Operation operation) {
-  return {[a = left.value, b = right.value, operation](Values values) { return operation(a(values), b(values)); },
-          is_truth};
+  return {
+      [a = left.value, b = right.value, operation](Values values) { return operation(a(values), b(values)); },
+      is_truth};
 }
 
 double both_hold(double a, double b) { return a == 0 || b == 0 ? 0 : a * b; }
@@ -34,7 +35,8 @@ double compared(double a, double b) {
 }
 
 bool is_name_letter(char letter) {
-  return std::isalnum(static_cast<unsigned char>(letter)) != 0 || letter == '_' || static_cast<signed char>(letter) < 0;
+  return std::isalnum(static_cast<unsigned char>(letter)) != 0 || letter == '_' ||
+         static_cast<signed char>(letter) < 0;
 }
 
 /// By recursive descent, from the loosest operator to the tightest.
@@ -55,8 +57,9 @@ class ConditionParser {
  private:
   InputError mistake(std::string_view expected) const {
     const std::string_view left = trim(rest_);
-    return InputError("{} is '{:.200}', which needs {} {}. Write it like \"brightness > 300 and surface_um > 50\".",
-                      origin_, text_, expected, left.empty() ? "at its end" : fmt::format("before '{:.40}'", left));
+    return InputError(
+        "{} is '{:.200}', which needs {} {}. Write it like \"brightness > 300 and surface_um > 50\".",
+        origin_, text_, expected, left.empty() ? "at its end" : fmt::format("before '{:.40}'", left));
   }
   Term as(bool truth, Term term) const {
     if (term.is_truth != truth) throw mistake(truth ? "a comparison" : "a number, not a comparison,");
@@ -80,7 +83,8 @@ class ConditionParser {
   }
   Term conjunction() {
     Term term = negation();
-    while (take("and") || take("&&") || take("&")) term = combined(as(true, term), as(true, negation()), true, both_hold);
+    while (take("and") || take("&&") || take("&"))
+      term = combined(as(true, term), as(true, negation()), true, both_hold);
     return term;
   }
   Term negation() {
@@ -126,7 +130,8 @@ class ConditionParser {
     return term;
   }
   Term factor() {
-    if (take("-")) return {[inner = as(false, factor()).value](Values values) { return -inner(values); }, false};
+    if (take("-"))
+      return {[inner = as(false, factor()).value](Values values) { return -inner(values); }, false};
     if (take("(")) {
       Term inner = alternatives();
       if (!take(")")) throw mistake("')'");
@@ -138,7 +143,8 @@ class ConditionParser {
       return named(end, 1);
     }
     // A channel may be called 647, and its measure 647_brightness.
-    const auto length = static_cast<std::size_t>(std::ranges::find_if_not(rest_, is_name_letter) - rest_.begin());
+    const auto length =
+        static_cast<std::size_t>(std::ranges::find_if_not(rest_, is_name_letter) - rest_.begin());
     double number = 0;
     const auto [end, failure] = std::from_chars(rest_.data(), rest_.data() + rest_.size(), number);
     if (const std::size_t digits = end - rest_.data(); failure == std::errc() && digits >= length) {

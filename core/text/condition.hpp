@@ -7,8 +7,8 @@
 
 namespace pellucid {
 
-/// Such as "brightness > 300 and not (8 < diameter_um < 12)". It has numbers, names, + - * /, comparisons, `and`,
-/// `or`, `not` and brackets. A name with other letters stands between backticks.
+/// Such as "brightness > 300 and not (8 < diameter_um < 12)". It has numbers, names, + - * /, comparisons,
+/// `and`, `or`, `not` and brackets. A name with other letters stands between backticks.
 class Condition {
  public:
   /// Throws InputError, which starts with `origin`, if the text is no condition.

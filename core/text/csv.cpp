@@ -259,7 +259,8 @@ void CsvText::start_field() {
 }
 
 std::string plain_text(std::string_view field) {
-  return std::string(field.starts_with('\'') && looks_like_formula(field.substr(1)) ? field.substr(1) : field);
+  return std::string(field.starts_with('\'') && looks_like_formula(field.substr(1)) ? field.substr(1)
+                                                                                    : field);
 }
 
 CsvText& CsvText::text(std::string_view value) {

@@ -11,7 +11,9 @@ namespace pellucid::detect {
 class PlaneRing {
  public:
   PlaneRing(const Box& box, Index planes)
-      : box_(box), first_(to_real(box.begin)), last_(to_real(grown(box, {-1, -1, -1}).end)),
+      : box_(box),
+        first_(to_real(box.begin)),
+        last_(to_real(grown(box, {-1, -1, -1}).end)),
         width_(box.shape()[2]),
         area_(box.shape()[1] * width_),
         planes_(std::min(planes, box.shape()[0])),
@@ -35,7 +37,9 @@ class PlaneRing {
   /// Trilinear. Zero beside the planes.
   [[gnu::always_inline]] float between(const Real3& position) const {
     constexpr double kRounding = 1e-6;
-    if (!(position[1] >= first_[1] && position[1] < last_[1] - kRounding && position[2] >= first_[2] && position[2] < last_[2] - kRounding)) return 0;
+    if (!(position[1] >= first_[1] && position[1] < last_[1] - kRounding && position[2] >= first_[2] &&
+          position[2] < last_[2] - kRounding))
+      return 0;
     Index3 corner{};
     std::array<float, 3> fraction{};
     for (int axis = 0; axis < 3; ++axis) {

@@ -67,8 +67,8 @@ PELLUCID_ALSO_FOR_AVX2 void average_runs(std::span<const float> sums, Index run,
     sum_runs<0>(&sums[whole * run], rest, 1 / static_cast<float>(rows * rest), std::span(means + whole, 1));
 }
 
-PELLUCID_ALSO_FOR_AVX2 void subtract_blend(const float* row, const float* above, const float* below, float share,
-                                           std::span<float> out) {
+PELLUCID_ALSO_FOR_AVX2 void subtract_blend(const float* row, const float* above, const float* below,
+                                           float share, std::span<float> out) {
 #pragma omp simd
   for (std::size_t i = 0; i < out.size(); ++i) out[i] = row[i] - (above[i] + share * (below[i] - above[i]));
 }

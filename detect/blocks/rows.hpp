@@ -28,9 +28,9 @@ void average_runs(std::span<const float> sums, Index run, Index rows, float* mea
 void subtract_blend(const float* row, const float* above, const float* below, float share,
                     std::span<float> out);
 
-/// Marks the values that are over `least`, and the largest among their six neighbours. Of equal ones, the last in
-/// C order wins.
+/// Marks the values that are over `least`, and the largest among their six neighbours. Of equal ones, the
+/// last in C order wins.
 void mark_maxima(const float* row, Index stride, const float* before, const float* after, float least,
- std::span<std::uint8_t> marks);
+                 std::span<std::uint8_t> marks);
 
 }  // namespace pellucid::detect

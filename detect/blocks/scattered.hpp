@@ -6,7 +6,8 @@
 
 namespace pellucid::detect {
 
-/// An order of so many things in which each lies far from those before it, so that the first few stand for all.
+/// An order of so many things in which each lies far from those before it, so that the first few stand for
+/// all.
 class ScatteredOrder {
  public:
   explicit ScatteredOrder(Index count)

@@ -23,7 +23,8 @@ void bridge_zeros(cv::Mat_<float>& plane, float lit, Index widest) {
     float* const row = plane[y];
     if (!has_zero(std::span(row, plane.cols))) continue;
     for (int x = 0; y > 0 && x < plane.cols; ++x) {
-      if (row[x] == 0) bridge_from(&row[x - stride], stride, std::min<Index>(widest + 1, plane.rows - y), lit);
+      if (row[x] == 0)
+        bridge_from(&row[x - stride], stride, std::min<Index>(widest + 1, plane.rows - y), lit);
     }
     for (int x = 1; x < plane.cols; ++x) {
       if (row[x] == 0) bridge_from(&row[x - 1], 1, std::min<Index>(widest + 1, plane.cols - x), lit);

@@ -71,7 +71,7 @@ Index Autofluorescence::bytes(const Real3& extent_um) const {
   return voxel_count(shape) * Index{sizeof(float)} + image_.reader_bytes(shape[1] * shape[2]);
 }
 
-void Autofluorescence::mark_debris(std::span<Candidate> candidates) const {
+void Autofluorescence::mark_debris(std::span<CellCandidate> candidates) const {
   const Index3& shape = image_.grid().shape;
   Box box{shape, {}};
   Index3 slack{}, reach{};
@@ -79,7 +79,7 @@ void Autofluorescence::mark_debris(std::span<Candidate> candidates) const {
     slack[axis] = std::llround(kChannelShift[axis] * diameter_[axis]);
     reach[axis] = slack[axis] + (axis == 0 ? 1 : static_cast<Index>(kSurroundRadius * diameter_[axis]) + 2);
   }
-  for (const Candidate& each : candidates)
+  for (const CellCandidate& each : candidates)
     box = enclosing(box, around(Cell::at(voxel_from_signal_(each.cell.voxel())).corner, reach));
   box = intersect(box, Box::of(shape));
   if (box.empty()) return;
@@ -87,7 +87,8 @@ void Autofluorescence::mark_debris(std::span<Candidate> candidates) const {
   BinnedImage::PlaneReader reader(image_, box);
   for (Index z = box.begin[0]; z < box.end[0]; ++z) reader.read(z, voxels.plane(z), voxels.width());
 
-  const RingOffsets core_ring = ring_of(kCoreRadius, diameter_), far_ring = ring_of(kSurroundRadius, diameter_);
+  const RingOffsets core_ring = ring_of(kCoreRadius, diameter_),
+                    far_ring = ring_of(kSurroundRadius, diameter_);
   const auto ring_at = [&](const Index3& centre, const RingOffsets& offsets) {
     Ring ring{};
     const float* const plane = voxels.plane(centre[0]);

@@ -17,7 +17,7 @@ class Autofluorescence {
   Index bytes(const Real3& extent_um) const;
 
   /// Reads the box around the cells, which should therefore lie in a few planes.
-  void mark_debris(std::span<Candidate> candidates) const;
+  void mark_debris(std::span<CellCandidate> candidates) const;
 
  private:
   BinnedImage image_;

@@ -12,8 +12,8 @@ constexpr double kRayStep = 0.15;
 constexpr double kUsualRay = 1.2;
 /// A body's brightness is a mean over this radius.
 constexpr double kCore = 0.12;
-/// A ray has left the body once it has stayed under half the brightness by this many voxels' noise, summed over
-/// its steps.
+/// A ray has left the body once it has stayed under half the brightness by this many voxels' noise, summed
+/// over its steps.
 constexpr float kEdgeNoises = 2;
 /// From this width on, the response has its maxima at a body's rim.
 constexpr double kLargeWidth = 1.25;
@@ -29,11 +29,13 @@ constexpr int kMostMoves = 3;
 
 BodyFinder::BodyFinder(const FilteredBlock& block, const Scales& scales, const Index3& peak, float base,
                        float noise)
-    : image_(block.image()), response_(block.response()),
+    : image_(block.image()),
+      response_(block.response()),
       scales_(scales),
       peak_(peak),
       reach_(intersect(around(peak, scales.body_reach), Box::of(scales.grid.shape))),
-      first_(to_real(reach_.begin)), last_(to_real(grown(reach_, {-1, -1, -1}).end)),
+      first_(to_real(reach_.begin)),
+      last_(to_real(grown(reach_, {-1, -1, -1}).end)),
       base_(base),
       noise_(noise) {}
 
@@ -48,7 +50,8 @@ Real3 BodyFinder::ray(int number) {
   y = std::clamp(y, first_[1], last_[1]);
   x = std::clamp(x, first_[2], last_[2]);
   const auto row = static_cast<Index>(y), column = static_cast<Index>(x);
-  const auto down = static_cast<float>(y - static_cast<double>(row)), along = static_cast<float>(x - static_cast<double>(column));
+  const auto down = static_cast<float>(y - static_cast<double>(row)),
+             along = static_cast<float>(x - static_cast<double>(column));
   const float *const top = plane + image_.offset(row, column), *const bottom = top + image_.width();
   const float upper = top[0] + along * (top[1] - top[0]), lower = bottom[0] + along * (bottom[1] - bottom[0]);
   return upper + down * (lower - upper) - base_;
@@ -64,7 +67,8 @@ double BodyFinder::edge(const Real3& from, const Real3& direction, float top, do
   const double stride = direction[0] == 0 ? kRayStep : 1 / scales_.diameter[0];
   const Real3 move = scales_.moved({}, direction, stride);
   const auto steps = static_cast<int>(longest / stride) + 1;
-  // The edge lies where the sum of the brightness over its half is highest, which single dark pixels do not move.
+  // The edge lies where the sum of the brightness over its half is highest, which single dark pixels do not
+  // move.
   float sum = 0, highest = 0, inside = top / 2, outside = 0;
   int last_inside = 0;
   Real3 place = from;
@@ -102,9 +106,7 @@ Body BodyFinder::body_of(const Real3& centre, const Outline& outline) const {
   return {centre, outline.top, sorted[kRays / 2 - 1] + sorted[kRays / 2], outline.up + outline.down};
 }
 
-Body BodyFinder::at(const Real3& centre) const {
-  return body_of(centre, outline(centre, kUsualRay));
-}
+Body BodyFinder::at(const Real3& centre) const { return body_of(centre, outline(centre, kUsualRay)); }
 
 std::optional<Body> BodyFinder::large_around(const Body& part) const {
   if (part.width < (part.depth < kLargeWidth ? kLeastRimWidth : kLeastPoleWidth)) return std::nullopt;
@@ -115,17 +117,20 @@ std::optional<Body> BodyFinder::large_around(const Body& part) const {
     // A chord's middle is the centre's projection on it. The four chords of a plane count each axis twice.
     Real3 shift{(seen.down - seen.up) / 2, 0, 0};
     for (int i = 0; i < kRays / 2; ++i) {
-      for (const int axis : {1, 2}) shift[axis] += (seen.across[i] - seen.across[i + kRays / 2]) / 4 * ray(i)[axis];
+      for (const int axis : {1, 2})
+        shift[axis] += (seen.across[i] - seen.across[i + kRays / 2]) / 4 * ray(i)[axis];
     }
     const Real3 centre = scales_.moved(body.centre, shift, 1);
     const bool has_arrived = distance_between(shift, {}) < kRayStep;
     if (!has_arrived) seen = outline(centre, kLargestRadius + kRayStep);
     body = body_of(centre, seen);
-    if (body.width < kLargeWidth || std::min(rim, seen.top) < kLeastEvenness * std::max(rim, seen.top)) return std::nullopt;
+    if (body.width < kLargeWidth || std::min(rim, seen.top) < kLeastEvenness * std::max(rim, seen.top))
+      return std::nullopt;
     if (has_arrived) break;
   }
   std::ranges::sort(seen.across);
-  if (seen.across[1] < kLeastRoundness * seen.across[kRays - 2] || std::max(body.width, body.depth) > 2 * kLargestRadius ||
+  if (seen.across[1] < kLeastRoundness * seen.across[kRays - 2] ||
+      std::max(body.width, body.depth) > 2 * kLargestRadius ||
       !scales_.holds(body.centre, body.width, body.depth, part.centre) || goes_on_aslant(body))
     return std::nullopt;
   return body;
@@ -137,7 +142,8 @@ bool BodyFinder::goes_on_aslant(const Body& body) const {
   for (const double steepness : {0.5, 0.8}) {
     for (int i = 0; i < kRays; ++i) {
       const double flat = std::sqrt(1 - steepness * steepness) * body.width / 2;
-      const Real3 radius{steepness * std::max(body.depth, body.width) / 2, flat * ray(i)[1], flat * ray(i)[2]};
+      const Real3 radius{steepness * std::max(body.depth, body.width) / 2, flat * ray(i)[1],
+                         flat * ray(i)[2]};
       if (std::min(brightness_at(scales_.moved(body.centre, radius, kBeyond)),
                    brightness_at(scales_.moved(body.centre, radius, -kBeyond))) > body.brightness / 2)
         return true;

@@ -6,7 +6,8 @@
 
 namespace pellucid::detect {
 
-/// What is bright around a peak, as far as half its brightness. Lengths are in diameters, and along z in depths.
+/// What is bright around a peak, as far as half its brightness. Lengths are in diameters, and along z in
+/// depths.
 struct Body {
   Real3 centre{};        ///< in voxels
   float brightness = 0;  ///< over its surroundings
@@ -20,7 +21,8 @@ class BodyFinder {
   BodyFinder(const FilteredBlock& block, const Scales& scales, const Index3& peak, float base, float noise);
 
   Body at(const Real3& centre) const;
-  /// A round body, clearly wider than a usual cell, that holds the centre of this one. The filter finds such a body's rim and not its centre.
+  /// A round body, clearly wider than a usual cell, that holds the centre of this one. The filter finds such
+  /// a body's rim and not its centre.
   std::optional<Body> large_around(const Body& part) const;
   /// Whether a higher maximum of the response lies in the body, and so stands for it.
   bool has_higher_peak(const Body& body) const;
@@ -44,7 +46,7 @@ class BodyFinder {
   const PlaneRing &image_, &response_;
   const Scales& scales_;
   Index3 peak_;
-  Box reach_;  ///< of the voxels that may be read
+  Box reach_;           ///< of the voxels that may be read
   Real3 first_, last_;  ///< of those
   float base_, noise_;
 };

@@ -44,7 +44,8 @@ double measure_depth_um(const BoxSource& signal, double diameter_um, const Searc
     parallel_for(std::ssize(found), context.threads, [&](Index i, int /*thread*/) {
       found[i] = trial.stretches(samples[first + i], kPlainScore, context);
     });
-    for (const std::vector<Stretch>& each : found) stretches.insert(stretches.end(), each.begin(), each.end());
+    for (const std::vector<Stretch>& each : found)
+      stretches.insert(stretches.end(), each.begin(), each.end());
   }
   if (stretches.size() < kFewestCells) {
     context.log.info("There are too few plain cells to measure their depth. Taking {:g} µm.",

@@ -30,7 +30,8 @@ class Blocks {
     Tiling all = blocks_over(detector_.image(), area_.bounds());
     // Blocks of whole rows are never stored, so they may follow a tight budget.
     constexpr Index kFewestRows = 128;
-    while (search.signal.whole_rows && all.tile_shape[1] > kFewestRows && detector_.bytes(all.tile_shape) > context.memory_bytes)
+    while (search.signal.whole_rows && all.tile_shape[1] > kFewestRows &&
+           detector_.bytes(all.tile_shape) > context.memory_bytes)
       all.tile_shape[1] = ceil_div(all.tile_shape[1], 2);
     for (Index number = 0; number < all.count(); ++number) {
       if (const Box part = area_.part_of(all.tile(number), detector_.image().factors()); !part.empty())
@@ -52,9 +53,9 @@ class Blocks {
   int threads() const { return threads_; }
   const CellSize& size() const { return detector_.size(); }
 
-  std::vector<Candidate> find(Index number, const Context& context) const {
-    std::vector<Candidate> cells = detector_.find(boxes_[number], context);
-    std::erase_if(cells, [&](const Candidate& each) { return !area_.contains(each.cell.voxel()); });
+  std::vector<CellCandidate> find(Index number, const Context& context) const {
+    std::vector<CellCandidate> cells = detector_.find(boxes_[number], context);
+    std::erase_if(cells, [&](const CellCandidate& each) { return !area_.contains(each.cell.voxel()); });
     return cells;
   }
 
@@ -102,7 +103,8 @@ Index least_search_bytes(const Grid& raw, VoxelType type, double diameter_um) {
   for (const double stretch : {1.0, 1.5, 2.0, 3.0}) {
     const CellSize size{diameter_um, stretch * diameter_um};
     const BinnedImage image(source, size);
-    most = std::max(most, FilteredBlock::bytes(image, Scales(image.grid(), size), blocks_over(image, Box::of(raw.shape)).tile_shape));
+    most = std::max(most, FilteredBlock::bytes(image, Scales(image.grid(), size),
+                                               blocks_over(image, Box::of(raw.shape)).tile_shape));
   }
   return most;
 }
@@ -113,13 +115,13 @@ CellSize stream_cells(const Search& search, const Context& context, const Candid
   const Blocks blocks(search, context);
   Progress progress(context.log, "Detecting cells", static_cast<double>(blocks.count()));
   for (Index first = 0; first < blocks.count(); first += kBlocksPerThread * blocks.threads()) {
-    std::vector<std::vector<Candidate>> found(
+    std::vector<std::vector<CellCandidate>> found(
         std::min(kBlocksPerThread * blocks.threads(), blocks.count() - first));
     parallel_for(std::ssize(found), blocks.threads(), [&](Index i, int /*thread*/) {
       found[i] = blocks.find(first + i, context);
       progress.advance();
     });
-    for (const std::vector<Candidate>& cells : found) visit(cells);
+    for (const std::vector<CellCandidate>& cells : found) visit(cells);
   }
   return blocks.size();
 }
@@ -145,11 +147,12 @@ CellSize find_around(const Search& search, std::span<const Real3> places, const 
     });
   }
   const std::vector<std::pair<Index3, Box>> boxes(parts.begin(), parts.end());
-  std::vector<std::vector<Candidate>> found(boxes.size());
-  const Index threads = std::clamp<Index>(context.memory_bytes / detector.bytes(kTogether), 1, context.threads);
+  std::vector<std::vector<CellCandidate>> found(boxes.size());
+  const Index threads =
+      std::clamp<Index>(context.memory_bytes / detector.bytes(kTogether), 1, context.threads);
   parallel_for(std::ssize(boxes), static_cast<int>(threads),
                [&](Index i, int /*thread*/) { found[i] = detector.find(boxes[i].second, context); });
-  for (const std::vector<Candidate>& candidates : found) visit(candidates);
+  for (const std::vector<CellCandidate>& candidates : found) visit(candidates);
   return detector.size();
 }
 
@@ -170,7 +173,7 @@ void write_cells(const Search& search, const fs::path& file, const Provenance& p
 
   Progress progress(context.log, "Detecting cells", static_cast<double>(missing.size()));
   parallel_for(std::ssize(missing), blocks.threads(), [&](Index i, int /*thread*/) {
-    const std::vector<Candidate> cells = blocks.find(missing[i], context);
+    const std::vector<CellCandidate> cells = blocks.find(missing[i], context);
     CellFileWriter block(block_file(file, missing[i]), blocks.size(), provenance);
     block.append_candidates(cells);
     block.publish();

@@ -2,8 +2,8 @@
 
 #include <filesystem>
 
-#include "detect/cells/detector.hpp"
 #include "detect/blocks/search_area.hpp"
+#include "detect/cells/detector.hpp"
 
 /// A whole stack's cells, block by block. Their order depends on its geometry alone.
 namespace pellucid::detect {

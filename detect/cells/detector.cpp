@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "core/runtime/error.hpp"
-#include "detect/cells/judge.hpp"
 #include "detect/blocks/rows.hpp"
+#include "detect/cells/judge.hpp"
 
 namespace pellucid::detect {
 namespace {
@@ -33,7 +33,8 @@ DetectedCell cell_of(const Find& find, const BinnedImage& image) {
   return cell;
 }
 
-/// Calls `visit` for each maximum, among its six neighbours, of the response over `least`, in one plane of a block.
+/// Calls `visit` for each maximum, among its six neighbours, of the response over `least`, in one plane of a
+/// block.
 template <class Visit>
 void for_each_peak(const PlaneRing& response, const Box& block, Index z, float least, const Visit& visit) {
   std::vector<std::uint8_t> marks(block.shape()[2]);
@@ -52,8 +53,8 @@ void for_each_peak(const PlaneRing& response, const Box& block, Index z, float l
 
 /// Calls `visit` with each plane's number and finds.
 template <class Visit>
-void for_each_plane(const BinnedImage& image, const Scales& scales, const NoiseLaw& law, const Box& block, const Context& context,
-                    const Visit& visit) {
+void for_each_plane(const BinnedImage& image, const Scales& scales, const NoiseLaw& law, const Box& block,
+                    const Context& context, const Visit& visit) {
   FilteredBlock filtered(image, scales, law, block);
   std::vector<Find> finds;
   const float least = least_response(scales, law.quietest());
@@ -102,7 +103,8 @@ void check_cell_size(const Grid& raw, const CellSize& size, std::string_view nam
   }
 }
 
-Detector::Detector(BoxSource signal, const CellSize& size, const Context& context, std::optional<Autofluorescence> autofluorescence)
+Detector::Detector(BoxSource signal, const CellSize& size, const Context& context,
+                   std::optional<Autofluorescence> autofluorescence)
     : image_(std::move(signal), size),
       scales_(image_.grid(), size),
       law_(image_, scales_, context),
@@ -130,8 +132,8 @@ Index Detector::bytes(const Index3& block_shape) const {
          (autofluorescence_ ? autofluorescence_->bytes(checked.extent_um()) : 0);
 }
 
-std::vector<Candidate> Detector::find(const Box& block, const Context& context) const {
-  std::vector<Candidate> cells;
+std::vector<CellCandidate> Detector::find(const Box& block, const Context& context) const {
+  std::vector<CellCandidate> cells;
   std::size_t checked = 0;
   for_each_plane(image_, scales_, law_, block, context, [&](Index z, const std::vector<Find>& finds) {
     for (const Find& find : finds) cells.push_back({cell_of(find, image_), find.features});
@@ -145,7 +147,8 @@ std::vector<Stretch> Detector::stretches(const Box& block, double least_score, c
   std::vector<Stretch> ratios;
   for_each_plane(image_, scales_, law_, block, context, [&](Index /*z*/, const std::vector<Find>& finds) {
     for (const Find& find : finds) {
-      if (find.score >= least_score) ratios.push_back({find.size.depth_um / find.size.diameter_um, find.score});
+      if (find.score >= least_score)
+        ratios.push_back({find.size.depth_um / find.size.diameter_um, find.score});
     }
   });
   return ratios;

@@ -28,7 +28,8 @@ Tiling blocks_over(const BinnedImage& image, const Box& raw);
 class Detector {
  public:
   /// Measures the channel's noise.
-  Detector(BoxSource signal, const CellSize& size, const Context& context, std::optional<Autofluorescence> autofluorescence = {});
+  Detector(BoxSource signal, const CellSize& size, const Context& context,
+           std::optional<Autofluorescence> autofluorescence = {});
 
   const CellSize& size() const { return scales_.size; }
   const NoiseLaw& noise() const { return law_; }
@@ -38,7 +39,7 @@ class Detector {
   Index bytes(const Index3& block_shape) const;
 
   /// Throws Interrupted when asked to stop.
-  std::vector<Candidate> find(const Box& block, const Context& context) const;
+  std::vector<CellCandidate> find(const Box& block, const Context& context) const;
   /// Of each cell in the block that has at least this score.
   std::vector<Stretch> stretches(const Box& block, double least_score, const Context& context) const;
 

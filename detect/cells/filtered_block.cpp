@@ -42,14 +42,17 @@ void convolve(const std::vector<float>& half_kernel, const Row& row, std::span<f
 
 }  // namespace
 
-FilteredBlock::FilteredBlock(const BinnedImage& image, const Scales& scales, const NoiseLaw& law, const Box& block)
-    : scales_(scales), law_(law),
+FilteredBlock::FilteredBlock(const BinnedImage& image, const Scales& scales, const NoiseLaw& law,
+                             const Box& block)
+    : scales_(scales),
+      law_(law),
       seen_(seen_around(block, scales)),
       padded_(grown(seen_, padding(scales))),
       reader_(image, seen_),
       remover_(scales, seen_.shape()[1], seen_.shape()[2]),
       patches_(scales, seen_),
-      image_(padded_, PlanesHeld(scales).image), foreground_(padded_, 1),
+      image_(padded_, PlanesHeld(scales).image),
+      foreground_(padded_, 1),
       smoothed_in_plane_(padded_, PlanesHeld(scales).smoothed_in_plane),
       smoothed_(with_spill(padded_, scales), PlanesHeld(scales).smoothed),
       response_(padded_, PlanesHeld(scales).response),
@@ -65,8 +68,7 @@ Index FilteredBlock::bytes(const BinnedImage& image, const Scales& scales, const
         2 * padding(scales)[axis];
   }
   const PlanesHeld held(scales);
-  const Index planes =
-      held.response + held.smoothed + held.smoothed_in_plane + held.image + kOtherPlanes;
+  const Index planes = held.response + held.smoothed + held.smoothed_in_plane + held.image + kOtherPlanes;
   return planes * area * Index{sizeof(float)} + image.reader_bytes(area);
 }
 
@@ -83,7 +85,8 @@ void FilteredBlock::load(Index z) {
   const Index width = foreground_.width();
   const auto seen_part = [&](PlaneRing& ring) {
     return cv::Mat_<float>(static_cast<int>(seen_.shape()[1]), static_cast<int>(seen_.shape()[2]),
-                           ring.plane(z) + ring.offset(seen_.begin[1], seen_.begin[2]), width * sizeof(float));
+                           ring.plane(z) + ring.offset(seen_.begin[1], seen_.begin[2]),
+                           width * sizeof(float));
   };
   cv::Mat_<float> plane = seen_part(image_), foreground = seen_part(foreground_);
   reader_.read(z, plane[0], width);

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "detect/cells/background.hpp"
 #include "detect/blocks/binned_image.hpp"
+#include "detect/cells/background.hpp"
 #include "detect/cells/noise_law.hpp"
 #include "detect/cells/patch_map.hpp"
 

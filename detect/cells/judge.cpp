@@ -12,11 +12,12 @@ namespace {
 constexpr float kOwnNoise = 0.85F;
 /// With few photons, the default threshold then lies 6.8 standard deviations out.
 constexpr double kPhotonWeight = 0.93;
-/// With many photons, it is the tissue's mottle that limits what people call a cell. Its variance is then this
-/// many times the photons', for cells as deep as they are wide. A deeper filter averages photons but not mottle,
-/// so the count hardly follows the depth.
+/// With many photons, it is the tissue's mottle that limits what people call a cell. Its variance is then
+/// this many times the photons', for cells as deep as they are wide. A deeper filter averages photons but not
+/// mottle, so the count hardly follows the depth.
 constexpr double kMottle = 4.8;
-/// Half of that is reached where the light is so many times the response's photon noise. It sets in by the sixth power.
+/// Half of that is reached where the light is so many times the response's photon noise. It sets in by the
+/// sixth power.
 constexpr double kMottleLight = 37;
 /// And however many there are, the response varies by this share of the light.
 constexpr float kLeastMottle = 0.006F;
@@ -29,14 +30,15 @@ constexpr double kFullWidth = 0.8;
 constexpr double kPairRidge = 2, kRidgeDecay = 0.6;
 /// A ridge is a vessel, a fibre or a surface with this length to both sides together, or kRidgeReach to one.
 constexpr double kLongestRidge = 3.5;
-/// A speck is narrower than the first, is a flake thinner than that, or is smaller than a ball of the second. Smoothing
-/// takes it down by the third, which tells it from a dim cell whose width is lost in the noise.
+/// A speck is narrower than the first, is a flake thinner than that, or is smaller than a ball of the second.
+/// Smoothing takes it down by the third, which tells it from a dim cell whose width is lost in the noise.
 constexpr double kLeastWidth = 0.42, kLeastBall = 0.45;
 constexpr float kSpeckSharpness = 2.5F;
-/// A step in the background, as at a seam or the surface, leaves bumps of up to its own height. It is one if it
-/// is so many times the noise, and this share of the light.
+/// A step in the background, as at a seam or the surface, leaves bumps of up to its own height. It is one if
+/// it is so many times the noise, and this share of the light.
 constexpr float kLeastStep = 8, kLeastStepShare = 0.4F;
-/// A cell's brightness is up to so many times its smoothed height. The height follows the background more closely.
+/// A cell's brightness is up to so many times its smoothed height. The height follows the background more
+/// closely.
 constexpr float kUsualSharpness = 2.1F;
 /// Dirt gathers at the surface, so a cell there must have this width.
 constexpr double kSurfaceWidth = 0.55;
@@ -50,9 +52,11 @@ struct Noise {
     voxel = std::sqrt(std::max(variance, kOwnNoise * (variance + added)));
     photon = scales.response_noise * voxel;
     lit = light > 0 ? light / (scales.response_noise * std::sqrt(variance)) : 0;
-    const double square = lit * lit / (kMottleLight * kMottleLight), reached = 1 - 1 / (1 + square * square * square);
+    const double square = lit * lit / (kMottleLight * kMottleLight),
+                 reached = 1 - 1 / (1 + square * square * square);
     const double mottle = kMottle * reached * scales.size.depth_um / scales.size.diameter_um;
-    total = std::sqrt(photon * photon * static_cast<float>(kPhotonWeight + mottle) + kLeastMottle * light * kLeastMottle * light);
+    total = std::sqrt(photon * photon * static_cast<float>(kPhotonWeight + mottle) +
+                      kLeastMottle * light * kLeastMottle * light);
   }
 
   float voxel;  ///< of the image itself
@@ -62,7 +66,8 @@ struct Noise {
 
 bool is_speck(const Body& body, const Scales& scales, float height) {
   const double depth = body.depth * scales.size.depth_um / scales.size.diameter_um;
-  return (body.width < kLeastWidth || depth < std::min(kLeastWidth, body.width / 2) || std::cbrt(body.width * body.width * depth) < kLeastBall) &&
+  return (body.width < kLeastWidth || depth < std::min(kLeastWidth, body.width / 2) ||
+          std::cbrt(body.width * body.width * depth) < kLeastBall) &&
          body.brightness > kSpeckSharpness * height;
 }
 
@@ -87,8 +92,7 @@ std::optional<Find> judge(const FilteredBlock& block, const Scales& scales, cons
   const float response = block.response().at(peak);
   const float background = block.patches().background_at(peak), variance = law.variance(background);
   // Most peaks are noise, and this is the quickest way to tell.
-  if (response < least_response(scales, variance) ||
-      !is_local_maximum(block.response(), peak))
+  if (response < least_response(scales, variance) || !is_local_maximum(block.response(), peak))
     return std::nullopt;
   const float height = block.smoothed().at(peak);
   const Noise noise(scales, variance, law.light(background), law.added_variance(height));
@@ -112,7 +116,9 @@ std::optional<Find> judge(const FilteredBlock& block, const Scales& scales, cons
     body = *large;
   } else {
     const bool at_step = step > kLeastStep * noise.photon && step > kLeastStepShare * law.light(bright);
-    if (is_speck(body, scales, height) || (at_step && (std::min(body.brightness, kUsualSharpness * height) < step || (width < kSurfaceWidth && law.is_outside(dark)))))
+    if (is_speck(body, scales, height) ||
+        (at_step && (std::min(body.brightness, kUsualSharpness * height) < step ||
+                     (width < kSurfaceWidth && law.is_outside(dark)))))
       return std::nullopt;
     const auto [ahead, behind] = shape.ridge_lengths();
     ridge = ahead + behind;
@@ -125,17 +131,17 @@ std::optional<Find> judge(const FilteredBlock& block, const Scales& scales, cons
   // Ratios to the height are bounded, as a peak in a hollow has next to none.
   constexpr float kLeastHeight = 0.2F;
   const float top = std::max(height, kLeastHeight * response);
-  const Features features{static_cast<float>(std::log(score)),
-                          std::log(response / std::max(noise.photon, response / kMostScore)),
-                          std::log1p(noise.lit),
-                          static_cast<float>(body.width),
-                          static_cast<float>(body.depth * scales.size.depth_um / scales.size.diameter_um),
-                          std::log(top / response),
-                          std::min(body.brightness / top, 4.0F),
-                          static_cast<float>(ridge),
-                          std::min(step / top, 2.0F),
-                          std::log(response / highest),
-                          distance_to_face(scales, body.centre)};
+  const CellFeatures features{static_cast<float>(std::log(score)),
+                              std::log(response / std::max(noise.photon, response / kMostScore)),
+                              std::log1p(noise.lit),
+                              static_cast<float>(body.width),
+                              static_cast<float>(body.depth * scales.size.depth_um / scales.size.diameter_um),
+                              std::log(top / response),
+                              std::min(body.brightness / top, 4.0F),
+                              static_cast<float>(ridge),
+                              std::min(step / top, 2.0F),
+                              std::log(response / highest),
+                              distance_to_face(scales, body.centre)};
   return Find{body.centre,
               {body.width * scales.size.diameter_um, body.depth * scales.size.depth_um},
               body.brightness,

@@ -13,12 +13,13 @@ using Step = NoiseLaw::Step;
 constexpr std::array kStepEnds{1.0 / 32, 1.0 / 8,   1.0 / 4,   3.0 / 8,   1.0 / 2,     5.0 / 8,       3.0 / 4,
                                7.0 / 8,  15.0 / 16, 31.0 / 32, 63.0 / 64, 255.0 / 256, 1023.0 / 1024, 1.0};
 constexpr Index kFewestWindows = 24;
-/// Cells' edges can only add to a window's variance, so the lower quartile stands for a step. In white noise it
-/// is this share of the truth.
+/// Cells' edges can only add to a window's variance, so the lower quartile stands for a step. In white noise
+/// it is this share of the truth.
 constexpr double kQuietShare = 0.25, kQuietVariance = 0.69;
 /// In variances of the rounding.
 constexpr double kCoarseRounding = 4;
-/// A step's variance scatters by this share over the root of its windows, and is off by the second in any case.
+/// A step's variance scatters by this share over the root of its windows, and is off by the second in any
+/// case.
 constexpr double kWindowScatter = 0.7, kStepError = 0.03;
 /// A window holds no edge if its pixels vary by less than so many times the noise's variance.
 constexpr float kPlainSpread = 3;
@@ -33,7 +34,8 @@ constexpr double kWhiteRatio = 1.08;
 constexpr double kCorrelationPower = 4;
 /// The glare, which is reached at this excess.
 constexpr double kMostGlare = 0.12, kGlareExcess = 1.08;
-/// In a voxel whose background was subtracted, if nothing shows their number: few, so that dim cells are kept.
+/// In a voxel whose background was subtracted, if nothing shows their number: few, so that dim cells are
+/// kept.
 constexpr float kUnknownPhotons = 15;
 /// Zeros are not measurements in tissue that lies so many standard deviations above them.
 constexpr float kLeastSigmasOverZero = 2.5F;
@@ -56,7 +58,8 @@ double variance_left(double zeros) {
   const auto below = [](double t) { return std::erfc(-t / std::numbers::sqrt2) / 2; };
   double t = 0;  // the mean, in standard deviations over zero, by bisection
   for (double step = 4; step > 1e-3; step /= 2) t += below(-t) > std::min(zeros, kMostZeros) ? step : -step;
-  const double density = std::exp(-t * t / 2) / std::sqrt(2 * std::numbers::pi), mean = t * below(t) + density;
+  const double density = std::exp(-t * t / 2) / std::sqrt(2 * std::numbers::pi),
+               mean = t * below(t) + density;
   return (1 + t * t) * below(t) + t * density - mean * mean;
 }
 
@@ -74,8 +77,8 @@ std::vector<Step> steps_by(float NoiseWindow::*level, std::vector<NoiseWindow> w
     // Noise of under a grey level shows only where the light lies between two, so the quiet windows lack it.
     if (variance < kCoarseRounding * rounding) variance = quantile_of(part, 0.5, &NoiseWindow::fine_variance);
     variance = std::max(variance - rounding, variance / 4);
-    steps.push_back({part[part.size() / 2].*level,
-                     static_cast<float>(variance / variance_left(zeros)), end - begin});
+    steps.push_back(
+        {part[part.size() / 2].*level, static_cast<float>(variance / variance_left(zeros)), end - begin});
     begin = end;
   }
   return steps;
@@ -85,8 +88,9 @@ const Step& nearest_step(const std::vector<Step>& steps, float level) {
   return *std::ranges::min_element(steps, {}, [&](const Step& step) { return std::abs(step.level - level); });
 }
 
-/// The slope of variance against brightness, through the typical step. A bright step below the line counts most: one
-/// above it may hold cells' edges, and a dark one may lie outside the tissue. Zero if it hardly rises.
+/// The slope of variance against brightness, through the typical step. A bright step below the line counts
+/// most: one above it may hold cells' edges, and a dark one may lie outside the tissue. Zero if it hardly
+/// rises.
 float gain_of(const std::vector<Step>& steps, const Step& typical) {
   // The photons of a typical voxel are searched from 1 to a million.
   constexpr int kTrials = 300;
@@ -101,7 +105,8 @@ float gain_of(const std::vector<Step>& steps, const Step& typical) {
     for (const Step& step : steps) {
       const double error = std::hypot(kStepError, kWindowScatter / std::sqrt(step.windows));
       const double off = std::log(step.variance / line(gain, step)) / error;
-      cost += off > 0 || step.level < typical.level ? std::log1p(off * off) : 2 * kBelow * std::log1p(off * off / kBelow);
+      cost += off > 0 || step.level < typical.level ? std::log1p(off * off)
+                                                    : 2 * kBelow * std::log1p(off * off / kBelow);
     }
     if (cost >= least) continue;
     least = cost;
@@ -139,7 +144,8 @@ std::vector<NoiseWindow> without_levelled_surroundings(std::vector<NoiseWindow> 
 
 NoiseLaw::NoiseLaw(const BinnedImage& image, const Scales& scales, const Context& context) {
   // Whole numbers are rounded, which leaves steps even where there is no noise.
-  const bool is_whole = image.source().type != VoxelType::kFloat32 && image.source().type != VoxelType::kFloat64;
+  const bool is_whole =
+      image.source().type != VoxelType::kFloat32 && image.source().type != VoxelType::kFloat64;
   const float rounding = is_whole ? 1.0F / 12 / static_cast<float>(voxel_count(image.factors())) : 0;
   least_variance_ = rounding * static_cast<float>(image.factors()[2]);
   std::vector<NoiseWindow> windows = sample_noise(image, scales, context);
@@ -153,7 +159,8 @@ NoiseLaw::NoiseLaw(const BinnedImage& image, const Scales& scales, const Context
   const std::vector<Step> by_mean = steps_by(&NoiseWindow::mean, windows, rounding);
   const float middle = quantile_of(tissue, 0.5, &NoiseWindow::mean);
   const Step& typical = nearest_step(by_mean, middle);
-  if (typical.level > kLeastSigmasOverZero * std::sqrt(typical.variance)) never_zero_above_ = typical.level / 4;
+  if (typical.level > kLeastSigmasOverZero * std::sqrt(typical.variance))
+    never_zero_above_ = typical.level / 4;
   gain_ = gain_of(by_mean, typical);
   if (never_zero_above_) {
     const auto has_edge = [&](const NoiseWindow& window) {
@@ -166,9 +173,11 @@ NoiseLaw::NoiseLaw(const BinnedImage& image, const Scales& scales, const Context
       std::erase_if(plain, has_edge);
       by_background_ = steps_by(&NoiseWindow::background, plain, rounding);
       const std::vector<Step> steps = steps_by(&NoiseWindow::mean, plain, rounding);
-      if (const float gain = gain_of(steps, nearest_step(steps, middle)); gain > 0) gain_ = std::min(gain_, gain);
+      if (const float gain = gain_of(steps, nearest_step(steps, middle)); gain > 0)
+        gain_ = std::min(gain_, gain);
     }
-  } else if (kLeastGrowth * by_mean.back().variance < std::ranges::max(by_mean, {}, &Step::variance).variance) {
+  } else if (kLeastGrowth * by_mean.back().variance <
+             std::ranges::max(by_mean, {}, &Step::variance).variance) {
     // With the background subtracted, only the cells can show how noise grows, and these do not.
     gain_ = std::sqrt(typical.variance / kUnknownPhotons);
   }
@@ -201,9 +210,13 @@ float NoiseLaw::variance(float background) const {
 
 std::string NoiseLaw::describe() const {
   const float typical = variance(tissue_level_);
-  return fmt::format("Tissue of {:.4g} has a noise of {:.3g}{}.{}", tissue_level_, std::sqrt(typical),
-                     gain_ > 0 ? fmt::format(", as of {:.3g} photons", std::pow(light(tissue_level_), 2) / typical) : "",
-                     glare_ > 0 ? fmt::format(" It is full of fine structure, so peaks under {:.0f}% of a neighbour are left out.", 100 * glare_) : "");
+  return fmt::format(
+      "Tissue of {:.4g} has a noise of {:.3g}{}.{}", tissue_level_, std::sqrt(typical),
+      gain_ > 0 ? fmt::format(", as of {:.3g} photons", std::pow(light(tissue_level_), 2) / typical) : "",
+      glare_ > 0
+          ? fmt::format(" It is full of fine structure, so peaks under {:.0f}% of a neighbour are left out.",
+                        100 * glare_)
+          : "");
 }
 
 float NoiseLaw::light(float background) const { return gain_ > 0 ? std::max(background - dark_, 0.0F) : 0; }

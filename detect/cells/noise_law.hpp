@@ -19,8 +19,8 @@ class NoiseLaw {
   float added_variance(float brightness) const { return correlation_ * gain_ * std::max(brightness, 0.0F); }
   /// The least that it is on any background.
   float quietest() const { return quietest_; }
-  /// The part of a background that is light and not the camera's offset, as the growth of the noise shows. Zero
-  /// if the noise does not grow.
+  /// The part of a background that is light and not the camera's offset, as the growth of the noise shows.
+  /// Zero if the noise does not grow.
   float light(float background) const;
   /// Whether a background is too dark to be tissue.
   bool is_outside(float background) const { return light(background) < light(tissue_level_) / 2; }
@@ -44,7 +44,7 @@ class NoiseLaw {
   float least_variance_ = 0, quietest_ = 0;
   float gain_ = 0;  ///< the variance that one unit of light adds
   float tissue_level_ = 0;
-  float dark_ = 0;  ///< the level of no light
+  float dark_ = 0;         ///< the level of no light
   float correlation_ = 1;  ///< what noise that neighbouring pixels share multiplies the variance by
   float glare_ = 0;
   std::optional<float> never_zero_above_;

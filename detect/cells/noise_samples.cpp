@@ -34,7 +34,8 @@ NoiseWindow measure_window(const cv::Mat_<float>& square, float background) {
     for (int x = 1; x <= kWindow; ++x) {
       const auto rise = [&](int row) { return square(row, x + 1) - square(row, x); };
       const auto bend = [&](int row) { return rise(row) - (square(row, x) - square(row, x - 1)); };
-      const double second = (bend(y - 1) - 2 * bend(y) + bend(y + 1)) / 6, first = (rise(y + 1) - rise(y)) / 2;
+      const double second = (bend(y - 1) - 2 * bend(y) + bend(y + 1)) / 6,
+                   first = (rise(y + 1) - rise(y)) / 2;
       fine += second * second;
       coarse += first * first;
       const double value = square(y, x) - background;
@@ -45,7 +46,13 @@ NoiseWindow measure_window(const cv::Mat_<float>& square, float background) {
     }
   }
   const auto mean = [](double total) { return static_cast<float>(total / (kWindow * kWindow)); };
-  return {background + mean(sum), background, mean(fine), mean(coarse), mean(squares) - mean(sum) * mean(sum), mean(zeros), highest};
+  return {background + mean(sum),
+          background,
+          mean(fine),
+          mean(coarse),
+          mean(squares) - mean(sum) * mean(sum),
+          mean(zeros),
+          highest};
 }
 
 std::vector<NoiseWindow> windows_of(const BinnedImage& image, const Scales& scales, const Box& strip) {
@@ -70,7 +77,8 @@ std::vector<NoiseWindow> windows_of(const BinnedImage& image, const Scales& scal
 
 }  // namespace
 
-std::vector<NoiseWindow> sample_noise(const BinnedImage& image, const Scales& scales, const Context& context) {
+std::vector<NoiseWindow> sample_noise(const BinnedImage& image, const Scales& scales,
+                                      const Context& context) {
   const Tiling tiling{Box::of(image.grid().shape), kStripShape};
   const ScatteredOrder order(tiling.count());
   std::vector<Box> strips;

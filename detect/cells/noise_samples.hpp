@@ -6,18 +6,19 @@
 
 namespace pellucid::detect {
 
-/// A few pixels square. The first two variances are that of white noise, and hardly see anything as wide as a cell.
+/// A few pixels square. The first two variances are that of white noise, and hardly see anything as wide as a
+/// cell.
 struct NoiseWindow {
   float mean, background;
   float fine_variance;    ///< by second differences along both axes
   float coarse_variance;  ///< by first differences along both axes
-  float spread;  ///< the variance of the pixels themselves
+  float spread;           ///< the variance of the pixels themselves
   float zeros;            ///< their share
   float highest;
 };
 
-/// From all over the image, at places that depend on its geometry alone. Those that say nothing of the noise are
-/// left out: flat ones, saturated ones, and those that a line of zeros crosses.
+/// From all over the image, at places that depend on its geometry alone. Those that say nothing of the noise
+/// are left out: flat ones, saturated ones, and those that a line of zeros crosses.
 std::vector<NoiseWindow> sample_noise(const BinnedImage& image, const Scales& scales, const Context& context);
 
 }  // namespace pellucid::detect

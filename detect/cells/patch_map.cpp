@@ -40,7 +40,8 @@ void PatchMap::add_response(Index z, const PlaneRing& response) {
   const Index layer = z / scales_.patch[0];
   float* patches = responses_.plane(layer);
   if (z == planes_of(layer).begin) std::fill_n(patches, responses_.area(), 0);
-  for (Index top = seen_.begin[1]; top < seen_.end[1]; top += scales_.patch[1], patches += responses_.width()) {
+  for (Index top = seen_.begin[1]; top < seen_.end[1];
+       top += scales_.patch[1], patches += responses_.width()) {
     columns_.assign(seen_.shape()[2], 0);
     for (Index y = top; y < std::min(top + scales_.patch[1], seen_.end[1]); ++y)
       keep_highest(response.plane(z) + response.offset(y, seen_.begin[2]), columns_);
@@ -67,7 +68,9 @@ std::pair<float, float> PatchMap::backgrounds_around(const Index3& voxel) const 
 
 float PatchMap::highest_response_around(const Index3& voxel) const {
   float highest = 0;
-  const Box near = intersect(around(tile_holding(voxel, scales_.patch), {kGlarePatches, kGlarePatches, kGlarePatches}), responses_.box());
+  const Box near =
+      intersect(around(tile_holding(voxel, scales_.patch), {kGlarePatches, kGlarePatches, kGlarePatches}),
+                responses_.box());
   for (Index z = near.begin[0]; z < near.end[0]; ++z) {
     for (Index y = near.begin[1]; y < near.end[1]; ++y) {
       const float* const row = responses_.plane(z) + responses_.offset(y, near.begin[2]);

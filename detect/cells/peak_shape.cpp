@@ -26,9 +26,19 @@ Real3 normalised(Real3 direction) {
 
 constexpr double kByTwo = std::numbers::sqrt2 / 2, kByThree = std::numbers::inv_sqrt3;
 /// Through a cube's faces, edges and corners.
-constexpr auto kCubeAxes = std::to_array<Real3>({{1, 0, 0}, {0, 1, 0}, {0, 0, 1},
- {0, kByTwo, kByTwo}, {0, kByTwo, -kByTwo}, {kByTwo, 0, kByTwo}, {kByTwo, 0, -kByTwo}, {kByTwo, kByTwo, 0}, {kByTwo, -kByTwo, 0},
- {kByThree, kByThree, kByThree}, {kByThree, kByThree, -kByThree}, {kByThree, -kByThree, kByThree}, {kByThree, -kByThree, -kByThree}});
+constexpr auto kCubeAxes = std::to_array<Real3>({{1, 0, 0},
+                                                 {0, 1, 0},
+                                                 {0, 0, 1},
+                                                 {0, kByTwo, kByTwo},
+                                                 {0, kByTwo, -kByTwo},
+                                                 {kByTwo, 0, kByTwo},
+                                                 {kByTwo, 0, -kByTwo},
+                                                 {kByTwo, kByTwo, 0},
+                                                 {kByTwo, -kByTwo, 0},
+                                                 {kByThree, kByThree, kByThree},
+                                                 {kByThree, kByThree, -kByThree},
+                                                 {kByThree, -kByThree, kByThree},
+                                                 {kByThree, -kByThree, -kByThree}});
 
 }  // namespace
 

@@ -13,7 +13,8 @@ class PeakShape {
   const Real3& centre() const { return centre_; }
   /// Whether a stronger peak lies on the same body, with no neck between the two.
   bool belongs_to_another(float noise) const;
-  /// How far the response goes on to both sides, in diameters. A vessel, a fibre or a surface does so for several.
+  /// How far the response goes on to both sides, in diameters. A vessel, a fibre or a surface does so for
+  /// several.
   std::pair<double, double> ridge_lengths() const;
 
  private:

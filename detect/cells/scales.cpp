@@ -43,7 +43,8 @@ Scales::Scales(const Grid& image, const CellSize& cell) : grid(image), size(cell
     filter_reach[axis] = std::ssize(smoothing[axis]);
     const double ridge = kRidgeReach * (in_plane ? 1 : kDepthSlack) + kRidgeStep;
     body_reach[axis] = rounded_up(2 * kLargestRadius * diameter[axis]) + 1;
-    peak_reach[axis] = std::max({(kGlarePatches + 1) * patch[axis], body_reach[axis] + 1, rounded_up(ridge * diameter[axis]) + 2});
+    peak_reach[axis] = std::max(
+        {(kGlarePatches + 1) * patch[axis], body_reach[axis] + 1, rounded_up(ridge * diameter[axis]) + 2});
     const Index background_reach = in_plane ? (kMedianBins / 2 + 2) * bin[axis] + gap : 0;
     halo[axis] = peak_reach[axis] + filter_reach[axis] + background_reach;
   }

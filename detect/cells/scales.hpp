@@ -47,10 +47,10 @@ struct Scales {
   float smoothed_noise = 0, response_noise = 0;
   Index3 bin{};    ///< of the background: one plane, and half a cell across
   Index3 patch{};  ///< about a cell
-  Index gap = 0;  ///< the widest line of zeros that is bridged, in pixels
+  Index gap = 0;   ///< the widest line of zeros that is bridged, in pixels
 
   Index3 filter_reach{};  ///< from the image without its background to the response
-  Index3 body_reach{};  ///< from a peak to the far side of the largest body
+  Index3 body_reach{};    ///< from a peak to the far side of the largest body
   Index3 peak_reach{};    ///< of all that is asked about a peak
   Index3 halo{};          ///< the voxels around a block on which its cells depend
 };

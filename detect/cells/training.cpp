@@ -9,14 +9,16 @@ namespace {
 constexpr int kFeatureCount = kFeatureNames.size();
 using Tree = CellModel::Tree;
 
-/// The prior precision of a standardised feature's weight. It keeps the fit finite where answers are separable.
+/// The prior precision of a standardised feature's weight. It keeps the fit finite where answers are
+/// separable.
 constexpr double kWeightPrior = 1;
 constexpr int kNewtonSteps = 25;
 /// Each tree takes this share of its Newton step, and a leaf's value has this prior precision.
-constexpr double kLearningRate = 0.08, kLeafPrior = 2;
-constexpr int kTrees = 150;
-/// A question is the best of so many drawn at random, which fits the answers' own errors less than the very best.
-constexpr int kQuestionsTried = 12;
+constexpr double kLearningRate = 0.12, kLeafPrior = 2;
+constexpr int kTrees = 250;
+/// A question is the best of so many drawn at random, which fits the answers' own errors less than the very
+/// best.
+constexpr int kQuestionsTried = 4;
 
 double chance_of(double log_odds) { return 1 / (1 + std::exp(-log_odds)); }
 
@@ -100,7 +102,8 @@ CellModel fit_model(std::span<const Answer> answers) {
   for (int i = 0; i < kTrees; ++i) {
     std::ranges::transform(log_odds, chances.begin(), chance_of);
     const Tree& tree = model.trees.emplace_back(grow_tree(answers, chances, random));
-    for (std::size_t k = 0; k < answers.size(); ++k) log_odds[k] += tree.leaves[tree.leaf_of(answers[k].features)];
+    for (std::size_t k = 0; k < answers.size(); ++k)
+      log_odds[k] += tree.leaves[tree.leaf_of(answers[k].features)];
   }
   return model;
 }

@@ -5,7 +5,7 @@
 namespace pellucid::detect {
 
 struct Answer {
-  Features features;
+  CellFeatures features;
   bool is_cell;
 };
 

@@ -20,7 +20,8 @@ struct MarkedTile {
   bool holds(const Real3& place, const Real3& margin = {}) const {
     for (int axis = 0; axis < 3; ++axis) {
       const double within = place[axis] + 0.5;
-      if (within < to_real(voxels.begin)[axis] + margin[axis] || within > to_real(voxels.end)[axis] - margin[axis])
+      if (within < to_real(voxels.begin)[axis] + margin[axis] ||
+          within > to_real(voxels.end)[axis] - margin[axis])
         return false;
     }
     return true;
@@ -29,7 +30,8 @@ struct MarkedTile {
 
 std::vector<MarkedTile> read_tiles(const std::filesystem::path& file, const std::vector<std::string>& names,
                                    const std::string& entry) {
-  CsvReader table(file, {{"specimen", "z_begin", "y_begin", "x_begin", "z_end", "y_end", "x_end", "z", "y", "x"}});
+  CsvReader table(file,
+                  {{"specimen", "z_begin", "y_begin", "x_begin", "z_end", "y_end", "x_end", "z", "y", "x"}});
   const Index specimen = table.column("specimen"), detect = table.column("detect");
   std::map<std::pair<Index3, Index3>, MarkedTile> tiles;
   for (CsvRow row; table.next(row);) {
@@ -40,7 +42,8 @@ std::vector<MarkedTile> read_tiles(const std::filesystem::path& file, const std:
       const double begin = table.number(row, table.column(name + "_begin")),
                    end = table.number(row, table.column(name + "_end"));
       if (!(0 <= begin && begin < end && end < 1e12))
-        throw table.error(row, fmt::format("{0}_begin and {0}_end must be voxels, the first before the second.", name));
+        throw table.error(
+            row, fmt::format("{0}_begin and {0}_end must be voxels, the first before the second.", name));
       box.begin[axis] = std::llround(begin);
       box.end[axis] = std::llround(end);
       mark[axis] = table.number(row, table.column(name));
@@ -65,7 +68,8 @@ std::vector<MarkedTile> read_tiles(const std::filesystem::path& file, const std:
 /// for the one and beyond for the other.
 TileCheck check_tile(const MarkedTile& tile, const Real3& reach) {
   Real3 rim{};
-  for (int axis = 0; axis < 3; ++axis) rim[axis] = std::min(reach[axis], to_real(tile.voxels.shape())[axis] / 4);
+  for (int axis = 0; axis < 3; ++axis)
+    rim[axis] = std::min(reach[axis], to_real(tile.voxels.shape())[axis] / 4);
   const std::vector<Index> partners = PointIndex(tile.cells, reach).partners_of(tile.marks);
   TileCheck check;
   check.counted = std::ranges::count_if(tile.cells, [&](const Real3& cell) { return tile.holds(cell, rim); });
@@ -83,14 +87,17 @@ TileCheck check_tile(const MarkedTile& tile, const Real3& reach) {
 void check_tiles_file(const std::filesystem::path& file) { read_tiles(file, {}, ""); }
 
 Checks check_tiles(const Registration& of_specimen, const Detection& detection) {
-  std::vector<MarkedTile> tiles = read_tiles(detection.marked_tiles, detection.specimen_names, detection.name);
+  std::vector<MarkedTile> tiles =
+      read_tiles(detection.marked_tiles, detection.specimen_names, detection.name);
   const std::optional<CellModel> model = read_model_if_named(detection.model);
   Checks checks;
   const auto may_be_own = [&](const CellModel::Place& place) {
     return place.specimen.empty() || std::ranges::count(detection.specimen_names, place.specimen) > 0;
   };
   checks.trained_on = static_cast<Index>(std::erase_if(tiles, [&](const MarkedTile& tile) {
-    return model && std::ranges::any_of(model->answered, [&](const CellModel::Place& place) { return may_be_own(place) && tile.holds(place.voxel); });
+    return model && std::ranges::any_of(model->answered, [&](const CellModel::Place& place) {
+             return may_be_own(place) && tile.holds(place.voxel);
+           });
   }));
   if (tiles.empty()) return checks;
 
@@ -104,12 +111,14 @@ Checks check_tiles(const Registration& of_specimen, const Detection& detection) 
                           }
                         }).size;
   const SurfaceDistance surface(of_specimen);
-  const Affine specimen_from_voxel = detection.channel.specimen_from_channel.value_or(Affine{}) * raw.um_from_index();
+  const Affine specimen_from_voxel =
+      detection.channel.specimen_from_channel.value_or(Affine{}) * raw.um_from_index();
   for (const MarkedTile& tile : tiles) {
     if (intersect(tile.voxels, Box::of(raw.shape)) != tile.voxels) {
-      throw InputError("'{}' has a tile that ends at {}, outside the {} voxels of '{}'. Is it another image's?",
-                       detection.marked_tiles.string(), fmt::join(tile.voxels.end, ", "),
-                       fmt::join(raw.shape, " × "), detection.channel.name);
+      throw InputError(
+          "'{}' has a tile that ends at {}, outside the {} voxels of '{}'. Is it another image's?",
+          detection.marked_tiles.string(), fmt::join(tile.voxels.end, ", "), fmt::join(raw.shape, " × "),
+          detection.channel.name);
     }
     Real3 centre{};
     for (int axis = 0; axis < 3; ++axis)

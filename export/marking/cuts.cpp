@@ -49,7 +49,8 @@ std::array<Grey, 3> Cuts::through(const Real3& voxel, double cells, float white)
     std::array<float, 8> corners{};
     for (int i = 0; i < 8; ++i) {
       Index3 at{corner[0] + i / 4, corner[1] + i / 2 % 2, corner[2] + i % 2};
-      for (int axis = 0; axis < 3; ++axis) at[axis] = std::clamp(at[axis], box.begin[axis], box.end[axis] - 1);
+      for (int axis = 0; axis < 3; ++axis)
+        at[axis] = std::clamp(at[axis], box.begin[axis], box.end[axis] - 1);
       corners[i] = near.at(at);
     }
     return trilinear(corners, fraction);
@@ -60,7 +61,9 @@ std::array<Grey, 3> Cuts::through(const Real3& voxel, double cells, float white)
   std::array<float, 2> window{};
   for (int view = 0; view < 3; ++view) {
     const auto [down, along] = kDownAndAlong[view];
-    const auto from_middle = [](Index pixel) { return (static_cast<double>(pixel) + 0.5) / kCutPixels - 0.5; };
+    const auto from_middle = [](Index pixel) {
+      return (static_cast<double>(pixel) + 0.5) / kCutPixels - 0.5;
+    };
     std::vector<float> values(kCutPixels * kCutPixels);
     for (Index i = 0; i < std::ssize(values); ++i) {
       Real3 place = centre;
@@ -80,9 +83,11 @@ Box Cuts::tile_around(const Real3& voxel, const Real3& cells) const {
   for (int axis = 0; axis < 3; ++axis) {
     // In whole voxels of the level.
     const Index all = std::max<Index>(raw[axis] / factors[axis], 1);
-    const Index length = std::clamp<Index>(std::llround(cells[axis] * size_.along_axes()[axis] / grid_.spacing_um[axis]),
-                                           1, axis == 0 ? all : ceil_div(all, 3));
-    const Index first = std::clamp<Index>(std::llround(voxel[axis]) / factors[axis] - length / 2, 0, all - length);
+    const Index length =
+        std::clamp<Index>(std::llround(cells[axis] * size_.along_axes()[axis] / grid_.spacing_um[axis]), 1,
+                          axis == 0 ? all : ceil_div(all, 3));
+    const Index first =
+        std::clamp<Index>(std::llround(voxel[axis]) / factors[axis] - length / 2, 0, all - length);
     box.begin[axis] = first * factors[axis];
     box.end[axis] = std::min((first + length) * factors[axis], raw[axis]);
   }

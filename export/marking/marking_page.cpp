@@ -26,7 +26,7 @@ void write_page(const Questions& questions, const std::string& program_version,
   Json data{{"candidates", Json::array()},
             {"tiles", Json::array()},
             {"marksHeader", kMarksHeader},
-{"cellsAcross", kCellsAcross},
+            {"cellsAcross", kCellsAcross},
             {"diameterUm", questions.diameter_um}};
   // The users' words are made fit for a table here, and the page only joins the fields.
   for (const Question& question : questions.candidates) {

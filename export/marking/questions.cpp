@@ -112,14 +112,18 @@ std::string Questions::fields_before_answer(const Question& question) const {
   return csv.str();
 }
 
-std::string Questions::fields_of(Index animal) const { return CsvText().text(animals[animal].name).text(entry).str(); }
+std::string Questions::fields_of(Index animal) const {
+  return CsvText().text(animals[animal].name).text(entry).str();
+}
 
 Questions ask(std::vector<Animal> animals, const std::string& entry, const Amounts& amounts,
               const Context& context) {
-  if (std::min({amounts.candidates, amounts.tiles, amounts.seed}) < 0 || amounts.candidates > kMostCandidates ||
-      amounts.tiles > kMostTiles || amounts.candidates + amounts.tiles == 0) {
-    throw InputError("One page has from 1 to {} candidates, or from 1 to {} tiles, or both. For more, use another seed.",
-                     kMostCandidates, kMostTiles);
+  if (std::min({amounts.candidates, amounts.tiles, amounts.seed}) < 0 ||
+      amounts.candidates > kMostCandidates || amounts.tiles > kMostTiles ||
+      amounts.candidates + amounts.tiles == 0) {
+    throw InputError(
+        "One page has from 1 to {} candidates, or from 1 to {} tiles, or both. For more, use another seed.",
+        kMostCandidates, kMostTiles);
   }
   // A candidate of this score is shown white, in every animal alike.
   constexpr float kWhiteScore = 24;
@@ -135,8 +139,8 @@ Questions ask(std::vector<Animal> animals, const std::string& entry, const Amoun
     const CellSize size = read_cell_file(animal.peaks, {}).size;
     questions.diameter_um = size.diameter_um;
     const Cuts cuts(animal.channel.file, size);
-    std::vector<Tile> tiles = choose_tiles({Registration(animal.files, context), animal.channel, context}, cuts,
-                                           number, tile_counts[number], random);
+    std::vector<Tile> tiles = choose_tiles({Registration(animal.files, context), animal.channel, context},
+                                           cuts, number, tile_counts[number], random);
     const Index share = split(amounts.candidates, count, number).size();
     std::vector<DetectedCell> cells = choose_cells(animal, tiles, std::max(share, kFewestSampled), random);
     const float white = kWhiteScore * brightness_per_score(cells);

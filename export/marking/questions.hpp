@@ -26,8 +26,8 @@ using Grey = report::Picture<std::uint8_t>;
 struct Question {
   Index animal;
   Real3 voxel;
-  /// Its plane, and the cuts along z through its row and its column. Each has it in the middle, and is as many
-  /// cells high as wide.
+  /// Its plane, and the cuts along z through its row and its column. Each has it in the middle, and is as
+  /// many cells high as wide.
   std::array<Grey, 3> planes{};
 };
 
@@ -56,8 +56,8 @@ inline constexpr std::string_view kMarksHeader = "stack,z,y,x,cell,specimen,dete
 /// How many cells wide a candidate's pictures are.
 inline constexpr double kCellsAcross = 8;
 
-/// Candidates come evenly from the animals and from the range of scores, and none lies in a tile. Tiles lie at
-/// random in the brains, evenly by group.
+/// Candidates come evenly from the animals and from the range of scores, and none lies in a tile. Tiles lie
+/// at random in the brains, evenly by group.
 Questions ask(std::vector<Animal> animals, const std::string& entry, const Amounts& amounts,
               const Context& context);
 

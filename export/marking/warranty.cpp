@@ -11,8 +11,8 @@ namespace {
 
 constexpr double kMissedShare = 0.05;
 
-/// Wilson's interval, with the effective number of cells, and Student's t for the few tiles that give it (Korn
-/// and Graubard 1998).
+/// Wilson's interval, with the effective number of cells, and Student's t for the few tiles that give it
+/// (Korn and Graubard 1998).
 Share share_of(std::span<const TileCheck> checks, Index TileCheck::*part, Index TileCheck::*whole) {
   double hits = 0, cells = 0;
   Index tiles = 0;
@@ -26,7 +26,9 @@ Share share_of(std::span<const TileCheck> checks, Index TileCheck::*part, Index 
   if (tiles < 2) return {p, 0, 1, 0, tiles};
   double variance = 0;
   for (const TileCheck& check : checks)
-    variance += std::pow((static_cast<double>(check.*part) - p * static_cast<double>(check.*whole)) / cells, 2) * k / (k - 1);
+    variance +=
+        std::pow((static_cast<double>(check.*part) - p * static_cast<double>(check.*whole)) / cells, 2) * k /
+        (k - 1);
   const double n = variance > 0 ? std::min(cells, p * (1 - p) / variance) : cells;
   const double t2 = std::pow(study::two_sided_t(kMissedShare, k - 1), 2);
   const double middle = (p + t2 / (2 * n)) / (1 + t2 / n);
@@ -36,9 +38,11 @@ Share share_of(std::span<const TileCheck> checks, Index TileCheck::*part, Index 
 
 bool differ(const Share& a, const Share& b, double false_alarms) {
   if (std::min(a.tiles, b.tiles) < 2) return false;
-  const double n_a = a.effective_cells, n_b = b.effective_cells, p = (n_a * a.value + n_b * b.value) / (n_a + n_b);
-  return std::abs(a.value - b.value) > study::two_sided_t(false_alarms, static_cast<double>(a.tiles + b.tiles - 2)) *
-                                           std::sqrt(p * (1 - p) * (1 / n_a + 1 / n_b));
+  const double n_a = a.effective_cells, n_b = b.effective_cells,
+               p = (n_a * a.value + n_b * b.value) / (n_a + n_b);
+  return std::abs(a.value - b.value) >
+         study::two_sided_t(false_alarms, static_cast<double>(a.tiles + b.tiles - 2)) *
+             std::sqrt(p * (1 - p) * (1 / n_a + 1 / n_b));
 }
 
 std::string spelt_share(const Share& share) {
@@ -71,37 +75,46 @@ Warranty::Warranty(std::string detection, const std::map<std::string, std::vecto
   std::erase_if(checks, [](const TileCheck& check) { return std::isnan(check.depth_um); });
   std::ranges::stable_sort(checks, {}, &TileCheck::depth_um);
   if (checks.size() < 4) return;
-  const double middle_um = checks[checks.size() / 2].depth_um;
-  const auto deep = std::ranges::lower_bound(checks, middle_um, {}, &TileCheck::depth_um);
-  if (deep == checks.begin()) return;
-  depths.emplace_back(std::span(checks.begin(), deep), fmt::format("less than {:.0f} µm under the surface", middle_um));
+  // The halves part where the depth changes.
+  const auto deep =
+      std::ranges::upper_bound(checks, checks[checks.size() / 2 - 1].depth_um, {}, &TileCheck::depth_um);
+  if (deep == checks.end()) return;
+  const double middle_um = deep->depth_um;
+  depths.emplace_back(std::span(checks.begin(), deep),
+                      fmt::format("less than {:.0f} µm under the surface", middle_um));
   depths.emplace_back(std::span(deep, checks.end()), fmt::format("{:.0f} µm or deeper", middle_um));
 }
 
 std::string Warranty::methods() const {
   std::string text = fmt::format(
-      "The counts of “{}” were checked against {} cells that were marked, blind to the group and to the detector, in "
+      "The counts of “{}” were checked against {} cells that were marked, blind to the group and to the "
+      "detector, in "
       "{} random tile{} that played no part in training. Precision was {} and recall {}, with 95% confidence "
       "intervals that allow for clustering by tile.",
-      entry, all.marked, all.tiles, all.tiles == 1 ? "" : "s", spelt_share(all.precision), spelt_share(all.recall));
+      entry, all.marked, all.tiles, all.tiles == 1 ? "" : "s", spelt_share(all.precision),
+      spelt_share(all.recall));
   for (const auto& [start, parts] : {std::pair{"In the group", &groups}, {"In tiles", &depths}}) {
     for (const Accuracy& part : *parts)
-      text += fmt::format(" {} {}, they were {} and {}.", start, part.name, spelt_share(part.precision), spelt_share(part.recall));
+      text += fmt::format(" {} {}, they were {} and {}.", start, part.name, spelt_share(part.precision),
+                          spelt_share(part.recall));
   }
   return text;
 }
 
 std::vector<std::string> Warranty::cautions() const {
   std::vector<std::string> sentences;
-  const auto compare = [&](const std::vector<Accuracy>& parts, std::string_view among, std::string_view effect) {
+  const auto compare = [&](const std::vector<Accuracy>& parts, std::string_view among,
+                           std::string_view effect) {
     // Two shares are tested in each pair.
     const double false_alarms = kMissedShare / static_cast<double>(parts.size() * (parts.size() - 1));
     for (auto a = parts.begin(); a != parts.end(); ++a) {
       for (auto b = a + 1; b != parts.end(); ++b) {
-        for (const auto& [what, share] : {std::pair{"precision", &Accuracy::precision}, {"recall", &Accuracy::recall}}) {
+        for (const auto& [what, share] :
+             {std::pair{"precision", &Accuracy::precision}, {"recall", &Accuracy::recall}}) {
           if (!differ((*a).*share, (*b).*share, false_alarms)) continue;
           sentences.push_back(fmt::format(
-              "The {} of '{}' differs between {}: {:.2f} for '{}' and {:.2f} for '{}'. That alone can make {} "
+              "The {} of '{}' differs between {}: {:.2f} for '{}' and {:.2f} for '{}'. That alone can make "
+              "{} "
               "differ. Answer more candidates, and train again.",
               what, entry, among, ((*a).*share).value, a->name, ((*b).*share).value, b->name, effect));
         }

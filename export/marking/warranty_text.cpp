@@ -19,7 +19,8 @@ std::string share_html(const Share& share) {
 
 std::string row_html(const Accuracy& accuracy, std::string_view kind) {
   return fmt::format("<tr><th>{}{}</th><td>{}</td><td>{}</td>{}{}</tr>", kind, escape_markup(accuracy.name),
-                     accuracy.tiles, accuracy.marked, share_html(accuracy.precision), share_html(accuracy.recall));
+                     accuracy.tiles, accuracy.marked, share_html(accuracy.precision),
+                     share_html(accuracy.recall));
 }
 
 }  // namespace
@@ -32,8 +33,11 @@ nlohmann::ordered_json describe_checks(const Checks& checks) {
   const Accuracy accuracy(checks.tiles);
   Json tiles = Json::array();
   for (const auto& [marked, found, counted, confirmed, depth_um] : checks.tiles) {
-    tiles.push_back(
-        {{"marked", marked}, {"found", found}, {"counted", counted}, {"confirmed", confirmed}, {"depth_um", depth_um}});
+    tiles.push_back({{"marked", marked},
+                     {"found", found},
+                     {"counted", counted},
+                     {"confirmed", confirmed},
+                     {"depth_um", depth_um}});
   }
   return {{"precision", describe(accuracy.precision)},
           {"recall", describe(accuracy.recall)},
@@ -48,8 +52,9 @@ std::vector<Warranty> warranties_in(std::span<const GroupedSummary> summaries) {
     const Json detections = Json::parse(text).value("detect", Json::object());
     for (const auto& [entry, detection] : detections.items()) {
       for (const Json& tile : detection.value("checked", Json::object()).value("tiles", Json::array())) {
-        by_entry[entry][group].push_back({tile.at("marked"), tile.at("found"), tile.at("counted"), tile.at("confirmed"),
-                            tile.at("depth_um").is_null() ? NAN : tile.at("depth_um").get<double>()});
+        by_entry[entry][group].push_back(
+            {tile.at("marked"), tile.at("found"), tile.at("counted"), tile.at("confirmed"),
+             tile.at("depth_um").is_null() ? NAN : tile.at("depth_um").get<double>()});
       }
     }
   }
@@ -64,7 +69,9 @@ void log_checks(const std::string& summary, const Log& log) {
   for (const auto& [entry, detection] : detections.items()) {
     if (!detection.contains("checked")) continue;
     if (const Index used = detection["checked"]["tiles_trained_on"]; used > 0) {
-      log.warn("{} of the tiles in detect.{}.checked hold answers that the model was fitted to, and are left out.", used, entry);
+      log.warn(
+          "{} of the tiles in detect.{}.checked hold answers that the model was fitted to, and are left out.",
+          used, entry);
     } else if (detection["checked"]["tiles"].empty()) {
       log.info("detect.{}.checked has no tile of this specimen.", entry);
     }
@@ -78,7 +85,8 @@ void log_checks(const std::string& summary, const Log& log) {
 
 std::string methods_html(std::span<const Warranty> warranties) {
   std::string html;
-  for (const Warranty& warranty : warranties) html += fmt::format("<p>{}</p>", escape_markup(warranty.methods()));
+  for (const Warranty& warranty : warranties)
+    html += fmt::format("<p>{}</p>", escape_markup(warranty.methods()));
   return html;
 }
 
@@ -86,13 +94,13 @@ std::string warranties_html(std::span<const Warranty> warranties) {
   if (warranties.empty()) return "";
   std::string html =
       R"(<section id="warranty" class="card"><h2>How far the counts hold</h2><p class="note">In random tiles, a )"
-      "person marked every cell. Precision is the share of the counted cells that were marked, and recall the "
+      "person marked every cell. Precision is the share of the counted cells that were marked, and recall "
+      "the "
       "share of the marked ones that were counted. The ranges are 95% confidence intervals.</p>";
   for (const Warranty& warranty : warranties) {
-    html += fmt::format(
-        R"(<table class="warranty"><thead><tr><th>{}</th><th>Tiles</th><th>Marked cells</th>)"
-        R"(<th colspan="2">Precision</th><th colspan="2">Recall</th></tr></thead><tbody>{})",
-        escape_markup(warranty.entry), row_html(warranty.all, ""));
+    html += fmt::format(R"(<table class="warranty"><thead><tr><th>{}</th><th>Tiles</th><th>Marked cells</th>)"
+                        R"(<th colspan="2">Precision</th><th colspan="2">Recall</th></tr></thead><tbody>{})",
+                        escape_markup(warranty.entry), row_html(warranty.all, ""));
     for (const Accuracy& group : warranty.groups) html += row_html(group, "Group ");
     for (const Accuracy& depth : warranty.depths) html += row_html(depth, "Tiles ");
     html += "</tbody></table>";

@@ -49,8 +49,10 @@ constexpr auto kQuantities = std::to_array<Quantity>({
      [](double density, Tally& t) { t.first = density * t.tissue_mm3; },
      [](const Tally& t) { return t.tissue_mm3 > 0 ? 1 / t.tissue_mm3 : 1; }},
     {Kind::kNeurons, "length_um", "µm", Over::kLabel, 9, amount_of, restore_amount},
-    {Kind::kShare, "fraction", "share of the points", Over::kTissue, 12, share_of_points, restore_share, share_per_point},
-    {Kind::kChance, "chance_fraction", "share of the points", Over::kTissue, 12, share_of_points, restore_share, share_per_point},
+    {Kind::kShare, "fraction", "share of the points", Over::kTissue, 12, share_of_points, restore_share,
+     share_per_point},
+    {Kind::kChance, "chance_fraction", "share of the points", Over::kTissue, 12, share_of_points,
+     restore_share, share_per_point},
 });
 
 void add_times(Tally& sum, int sign, const Tally& other) {

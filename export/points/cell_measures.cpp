@@ -19,7 +19,8 @@ constexpr double kLevelPixelsAcross = 4;
 constexpr Index3 kReadTogether{32, 256, 256};
 
 /// Within the cell's plane. Pixels beyond the box are those at its edge.
-double brightness_in(const Window<float>& image, const Real3& centre, const Real3& diameter, const Index3& shape) {
+double brightness_in(const Window<float>& image, const Real3& centre, const Real3& diameter,
+                     const Index3& shape) {
   const Index3 middle = nearest_voxel(centre, shape);
   std::array<float, kRingPixels> ring{};
   for (int i = 0; i < kRingPixels; ++i) {
@@ -31,13 +32,15 @@ double brightness_in(const Window<float>& image, const Real3& centre, const Real
   }
   std::ranges::nth_element(ring, ring.begin() + kRingPixels / 2);
 
-  const Index rows = std::llround(kDiscRadius * diameter[1]) + 1, columns = std::llround(kDiscRadius * diameter[2]) + 1;
+  const Index rows = std::llround(kDiscRadius * diameter[1]) + 1,
+              columns = std::llround(kDiscRadius * diameter[2]) + 1;
   const Box near{{middle[0], middle[1] - rows, middle[2] - columns},
                  {middle[0] + 1, middle[1] + rows + 1, middle[2] + columns + 1}};
   double sum = 0, count = 0;
   for_each_voxel(intersect(near, image.box), [&](const Index3& voxel) {
     const Real3 at = to_real(voxel);
-    if (voxel != middle && std::hypot((at[1] - centre[1]) / diameter[1], (at[2] - centre[2]) / diameter[2]) > kDiscRadius)
+    if (voxel != middle &&
+        std::hypot((at[1] - centre[1]) / diameter[1], (at[2] - centre[2]) / diameter[2]) > kDiscRadius)
       return;
     sum += image.at(voxel);
     ++count;
@@ -53,7 +56,8 @@ CellMeasures::CellMeasures(const Registration& of_specimen, const Channel& own, 
   const Grid raw = VolumeReader(own.file).grid(0);
   specimen_from_voxel_ = own.specimen_from_channel.value_or(Affine{}) * raw.um_from_index();
   if (diameter_um_ == 0)
-    diameter_um_ = std::max(kUsualDiameterUm, kLeastPixelsAcross * std::max(raw.spacing_um[1], raw.spacing_um[2]));
+    diameter_um_ =
+        std::max(kUsualDiameterUm, kLeastPixelsAcross * std::max(raw.spacing_um[1], raw.spacing_um[2]));
 }
 
 std::vector<std::string> CellMeasures::names_for(const std::vector<std::string>& channels) {
@@ -71,7 +75,8 @@ std::vector<std::string> CellMeasures::names() const {
 std::vector<double> CellMeasures::of(std::size_t measure, std::span<const Real3> voxels) const {
   if (measure > 0) return brightness(channels_.at(measure - 1), voxels);
   std::vector<double> distances;
-  for (const Real3& voxel : voxels) distances.push_back(std::round(surface_.um_at(specimen_from_voxel_(voxel))));
+  for (const Real3& voxel : voxels)
+    distances.push_back(std::round(surface_.um_at(specimen_from_voxel_(voxel))));
   return distances;
 }
 
@@ -79,8 +84,9 @@ std::vector<double> CellMeasures::brightness(const Channel& channel, std::span<c
   const VolumeReader image(channel.file);
   const int level = image.level_for(diameter_um_ / kLevelPixelsAcross);
   const Grid grid = image.grid(level);
-  const Affine shown_from_voxel =
-      grid.index_from_um() * channel.specimen_from_channel.value_or(Affine{}).inverse() * specimen_from_voxel_;
+  const Affine shown_from_voxel = grid.index_from_um() *
+                                  channel.specimen_from_channel.value_or(Affine{}).inverse() *
+                                  specimen_from_voxel_;
   Real3 diameter{};
   Index3 reach{};
   for (const int axis : {1, 2}) {

@@ -21,7 +21,8 @@ std::unique_ptr<PointSource> open_placed(const PlacedPoints& points) {
 }
 
 Affine specimen_from_voxel(const Channel& channel) {
-  return channel.specimen_from_channel.value_or(Affine{}) * VolumeReader(channel.file).grid(0).um_from_index();
+  return channel.specimen_from_channel.value_or(Affine{}) *
+         VolumeReader(channel.file).grid(0).um_from_index();
 }
 
 /// Gives the rows that are counted and have a place, some at a time.
@@ -33,14 +34,15 @@ void for_each_counted(PointSource& source, const Context& context,
     std::vector<Real3> voxels;
     while (voxels.size() < kRowsAtOnce && (more = source.next(rows[voxels.size()]))) {
       const CsvRow& row = rows[voxels.size()];
-      if (const Real3 voxel = source.position(row); is_finite(voxel) && source.is_counted(row)) voxels.push_back(voxel);
+      if (const Real3 voxel = source.position(row); is_finite(voxel) && source.is_counted(row))
+        voxels.push_back(voxel);
     }
     visit(std::span(rows).first(voxels.size()), voxels);
   }
 }
 
-std::vector<bool> meet_condition(const PointChoice& choice, const PointSource& source, std::span<const CsvRow> rows,
-                                 std::span<const Real3> voxels) {
+std::vector<bool> meet_condition(const PointChoice& choice, const PointSource& source,
+                                 std::span<const CsvRow> rows, std::span<const Real3> voxels) {
   std::vector<bool> meet(rows.size(), true);
   if (!choice.where) return meet;
   const std::vector<std::string> columns = source.column_names();
@@ -65,9 +67,11 @@ void add_place(const Real3& voxel, CsvText& csv) {
   for (const double index : voxel) csv.thousandths(index);
 }
 
-/// Those of `places`, in the specimen's µm, that have a partner. It also writes those that have one by chance.
-std::vector<bool> have_partners(const PointChoice& choice, const PlacedPoints& near, const std::vector<Real3>& places,
-                                const std::filesystem::path& chance, const Context& context) {
+/// Those of `places`, in the specimen's µm, that have a partner. It also writes those that have one by
+/// chance.
+std::vector<bool> have_partners(const PointChoice& choice, const PlacedPoints& near,
+                                const std::vector<Real3>& places, const std::filesystem::path& chance,
+                                const Context& context) {
   std::vector<Real3> others;
   const Affine placed = specimen_from_voxel(near.channel);
   for_each_counted(*open_placed(near), context, [&](auto /*rows*/, std::span<const Real3> voxels) {
@@ -75,8 +79,8 @@ std::vector<bool> have_partners(const PointChoice& choice, const PlacedPoints& n
   });
   const auto needed = static_cast<Index>(places.size() + others.size()) * PointIndex::kBytesPerPoint;
   if (needed > context.memory_bytes) {
-    throw InputError("{}: pairing {} points with {} needs {} of memory. Raise resources.memory_gb.", choice.name,
-                     places.size(), others.size(), format_bytes(static_cast<double>(needed)));
+    throw InputError("{}: pairing {} points with {} needs {} of memory. Raise resources.memory_gb.",
+                     choice.name, places.size(), others.size(), format_bytes(static_cast<double>(needed)));
   }
   const PointIndex index(others, {choice.within_um, choice.within_um, choice.within_um});
 
@@ -86,9 +90,11 @@ std::vector<bool> have_partners(const PointChoice& choice, const PlacedPoints& n
   const Affine voxel_from_specimen = specimen_from_voxel(choice.from.channel).inverse();
   Index by_chance = 0;
   for (int shift = 0; shift < kChanceShifts; ++shift) {
-    const double angle = 2 * std::numbers::pi * shift / kChanceShifts, length = kChanceShift * choice.within_um;
+    const double angle = 2 * std::numbers::pi * shift / kChanceShifts,
+                 length = kChanceShift * choice.within_um;
     std::vector<Real3> shifted = places;
-    for (Real3& place : shifted) place = {place[0], place[1] + length * std::sin(angle), place[2] + length * std::cos(angle)};
+    for (Real3& place : shifted)
+      place = {place[0], place[1] + length * std::sin(angle), place[2] + length * std::cos(angle)};
     const std::vector<Index> partners = index.partners_of(shifted);
     for (std::size_t i = 0; i < places.size(); ++i) {
       if (partners[i] == kNoPartner) continue;
@@ -109,8 +115,8 @@ std::vector<bool> have_partners(const PointChoice& choice, const PlacedPoints& n
   return paired;
 }
 
-void write_chosen(const PlacedPoints& from, const std::vector<bool>& chosen, const std::filesystem::path& output,
-                  const Context& context) {
+void write_chosen(const PlacedPoints& from, const std::vector<bool>& chosen,
+                  const std::filesystem::path& output, const Context& context) {
   const std::unique_ptr<PointSource> source = open_placed(from);
   const std::vector<std::string> names = source->column_names();
   std::vector<Index> kept;
@@ -170,7 +176,8 @@ void choose_points(const PointChoice& choice, const std::filesystem::path& outpu
     }
   });
   if (choice.where)
-    context.log.info("{}: {} of {} meet the condition.", choice.name, std::ranges::count(chosen, true), chosen.size());
+    context.log.info("{}: {} of {} meet the condition.", choice.name, std::ranges::count(chosen, true),
+                     chosen.size());
   if (choice.near) {
     const std::vector<bool> paired = have_partners(choice, *choice.near, places, chance, context);
     auto next = paired.begin();

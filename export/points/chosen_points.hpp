@@ -29,8 +29,8 @@ struct PointChoice {
 std::vector<std::size_t> find_names(const Condition& where, const std::vector<std::string>& columns,
                                     const std::vector<std::string>& measures, const std::string& key);
 
-/// Writes the chosen rows, with z, y and x first. With `near`, `chance` gets a row for each that was chosen in
-/// one of the shifts. Not collective.
+/// Writes the chosen rows, with z, y and x first. With `near`, `chance` gets a row for each that was chosen
+/// in one of the shifts. Not collective.
 void choose_points(const PointChoice& choice, const std::filesystem::path& output,
                    const std::filesystem::path& chance, const Context& context);
 

@@ -30,7 +30,9 @@ class PointSource {
   /// NaN where a coordinate is missing.
   virtual Real3 position(const CsvRow& row) const = 0;
   /// Any column's number; NaN if it has none.
-  virtual double number(const CsvRow& row, Index column) const { return parse_number(row[column]).value_or(NAN); }
+  virtual double number(const CsvRow& row, Index column) const {
+    return parse_number(row[column]).value_or(NAN);
+  }
   /// False for a candidate that its detector rejected, which is mapped but not counted.
   virtual bool is_counted(const CsvRow& row) const = 0;
   /// Tells the user what was assumed about the rows read so far.

@@ -152,8 +152,8 @@ void log_counts(const LocationCounts& counts, const UnlabelledPoints& unlabelled
 }
 
 /// `measures` may be null.
-void write_mapped(const Registration& registration, const std::filesystem::path& input, Space to, const CellMeasures* measures,
-                const std::filesystem::path& output, const Context& context) {
+void write_mapped(const Registration& registration, const std::filesystem::path& input, Space to,
+                  const CellMeasures* measures, const std::filesystem::path& output, const Context& context) {
   if (std::error_code absent; std::filesystem::equivalent(input, output, absent)) {
     throw InputError("'{}' is both the input and the output. Give the output another name.", output.string());
   }
@@ -161,11 +161,13 @@ void write_mapped(const Registration& registration, const std::filesystem::path&
   const std::unique_ptr<PointSource> source = PointSource::open(input, from, registration.specimen.info());
 
   CsvFile file(output);
-  file.append(header_text(source->header(), to, measures == nullptr ? CsvReader::Names() : measures->names()));
+  file.append(
+      header_text(source->header(), to, measures == nullptr ? CsvReader::Names() : measures->names()));
   LocationCounts counts{};
   UnlabelledPoints unlabelled(registration.atlas);
   for_each_point_batch(registration, *source, from, context,
-                       RowFormat(*source, registration.atlas.ontology(), to, measures), [&](const PointBatch& batch) {
+                       RowFormat(*source, registration.atlas.ontology(), to, measures),
+                       [&](const PointBatch& batch) {
                          file.append(batch.text);
                          for (std::size_t i = 0; i < batch.locations.size(); ++i) {
                            ++counts[static_cast<int>(batch.locations[i])];

@@ -35,7 +35,8 @@ void spread_squares(float* line, Index stride, Index count, double spacing) {
 }
 
 Grid grid_for_surface(const Grid& raw) {
-  return grid_at_resolution(raw, std::max(std::ranges::max(raw.extent_um()) / kSurfaceVoxels, std::ranges::min(raw.spacing_um)));
+  return grid_at_resolution(
+      raw, std::max(std::ranges::max(raw.extent_um()) / kSurfaceVoxels, std::ranges::min(raw.spacing_um)));
 }
 
 }  // namespace

@@ -52,7 +52,8 @@ std::string detection_sentences(const Detection& detection) {
   const CellSize size = read_cell_file(detection.peaks, {}).size;
   const std::optional<CellModel> model = read_model_if_named(detection.model);
   return fmt::format(
-      " Cells (“{}”, {:g} µm wide and {:g} µm deep) were found as maxima of a Laplacian of Gaussian, scored {}, and "
+      " Cells (“{}”, {:g} µm wide and {:g} µm deep) were found as maxima of a Laplacian of Gaussian, scored "
+      "{}, and "
       "counted from a score of {:g}.",
       detection.name, size.diameter_um, size.depth_um,
       model ? fmt::format("by a classifier that was fitted to {} answered candidates", model->answered.size())

@@ -97,7 +97,8 @@ std::string findings(const Study& study, const std::vector<TestedMeasure>& teste
 std::vector<marking::Warranty> warranties_of(const Study& study) {
   std::vector<marking::GroupedSummary> summaries;
   for (const Animal& animal : study.animals) {
-    if (!animal.failed()) summaries.push_back({animal.specimen.group, read_text_file(animal.specimen.summary)});
+    if (!animal.failed())
+      summaries.push_back({animal.specimen.group, read_text_file(animal.specimen.summary)});
   }
   return marking::warranties_in(summaries);
 }
@@ -205,7 +206,8 @@ std::string compare(const Study& study, const std::filesystem::path& folder, Vol
   within.threads = threads_that_fit(study, context);
   const std::vector<marking::Warranty> warranties = warranties_of(study);
   std::vector<std::string> cautions = cautions_on(study);
-  for (const marking::Warranty& warranty : warranties) std::ranges::move(warranty.cautions(), std::back_inserter(cautions));
+  for (const marking::Warranty& warranty : warranties)
+    std::ranges::move(warranty.cautions(), std::back_inserter(cautions));
   for (const std::string& caution : cautions) context.log.warn("{}", caution);
   const CountedTissue tissue(study, within);
   const RegionTables tables(study);

@@ -81,8 +81,8 @@ Json describe_maps(const Study& study, const MapPictures& pictures) {
 
 void write_study_page(const Study& study, const std::vector<TestedMeasure>& tested,
                       const std::vector<Oddness>& oddness, const std::vector<std::string>& cautions,
-                      std::span<const marking::Warranty> warranties, const MapPictures& pictures, const std::string& program_version,
-                      const std::filesystem::path& output) {
+                      std::span<const marking::Warranty> warranties, const MapPictures& pictures,
+                      const std::string& program_version, const std::filesystem::path& output) {
   Json data{{"animals", describe_animals(study, oddness, pictures)},
             {"groups", study.groups},
             {"members", study.members},

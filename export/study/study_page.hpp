@@ -9,7 +9,7 @@ namespace pellucid::study {
 /// One page that needs no other file.
 void write_study_page(const Study& study, const std::vector<TestedMeasure>& tested,
                       const std::vector<Oddness>& oddness, const std::vector<std::string>& cautions,
-                      std::span<const marking::Warranty> warranties, const MapPictures& pictures, const std::string& program_version,
-                      const std::filesystem::path& output);
+                      std::span<const marking::Warranty> warranties, const MapPictures& pictures,
+                      const std::string& program_version, const std::filesystem::path& output);
 
 }  // namespace pellucid::study

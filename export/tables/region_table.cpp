@@ -217,8 +217,9 @@ void fill_and_write(const Registration& registration, const RegionTableRequest& 
     add(source, counted[points.name] = stack.points(points, source.channel));
     for (const Source& share : shares_of(points, specimen)) {
       const bool by_chance = share.kind == Source::Kind::kChance;
-      std::vector<Tally> cells =
-          by_chance ? stack.points({points.chance.stem(), points.chance}, source.channel) : counted.at(points.name);
+      std::vector<Tally> cells = by_chance
+                                     ? stack.points({points.chance.stem(), points.chance}, source.channel)
+                                     : counted.at(points.name);
       for (std::size_t cell = 0; cell < cells.size(); ++cell) {
         cells[cell].first /= by_chance ? kChanceShifts : 1;
         cells[cell].weight = counted.at(points.from)[cell].first;
@@ -258,7 +259,10 @@ std::vector<Source> shares_of(const NamedPoints& points, const std::string& spec
   std::vector<Source> shares;
   for (const Source::Kind kind : {Source::Kind::kShare, Source::Kind::kChance}) {
     if (kind == Source::Kind::kShare ? points.from.empty() : points.chance.empty()) break;
-    shares.push_back({.kind = kind, .name = points.name, .channel = source_of(points, specimen).channel, .of = points.from});
+    shares.push_back({.kind = kind,
+                      .name = points.name,
+                      .channel = source_of(points, specimen).channel,
+                      .of = points.from});
   }
   return shares;
 }

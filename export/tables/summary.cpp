@@ -59,13 +59,14 @@ OrderedJson describe_channels(const RunFacts& run) {
 OrderedJson describe_detection(const Registration& registration, const Detection& detection) {
   CellTally tally{detection.threshold};
   const std::optional<CellModel> model = read_model_if_named(detection.model);
-  const CellSize size = read_scored_cells(detection.peaks, model, std::bind_front(&CellTally::add, &tally)).size;
+  const CellSize size =
+      read_scored_cells(detection.peaks, model, std::bind_front(&CellTally::add, &tally)).size;
   OrderedJson described{{"channel", detection.channel.name},
-          {"diameter_um", size.diameter_um},
-          {"depth_um", size.depth_um},
-          {"threshold", tally.threshold},
-          {"cells", tally.cells},
-          {"debris", tally.debris}};
+                        {"diameter_um", size.diameter_um},
+                        {"depth_um", size.depth_um},
+                        {"threshold", tally.threshold},
+                        {"cells", tally.cells},
+                        {"debris", tally.debris}};
   if (model) described["model_answers"] = model->answered.size();
   if (!detection.marked_tiles.empty())
     described["checked"] = marking::describe_checks(marking::check_tiles(registration, detection));

@@ -36,12 +36,11 @@ auto find_cells(nb::handle signal, const std::string& channel, const std::option
   const CellSize size = without_gil([&] {
     const Context context = with_resources(task.context(), 0, memory_gb);
     CellTally tally{threshold};
-    const CellSize used =
-        open_trial(trial, context.log).stream_cells(context, [&](auto peaks) {
-          tally.add(peaks);
-          std::ranges::copy_if(peaks, std::back_inserter(cells),
-                               [&](const DetectedCell& peak) { return peak.counts_at(threshold); });
-        });
+    const CellSize used = open_trial(trial, context.log).stream_cells(context, [&](auto peaks) {
+      tally.add(peaks);
+      std::ranges::copy_if(peaks, std::back_inserter(cells),
+                           [&](const DetectedCell& peak) { return peak.counts_at(threshold); });
+    });
     tally.announce(context.log);
     return used;
   });
@@ -49,7 +48,8 @@ auto find_cells(nb::handle signal, const std::string& channel, const std::option
 }
 
 void train(const std::filesystem::path& marks, const std::filesystem::path& model, double diameter_um,
-           double depth_um, const std::string& channel, const std::optional<Real3>& voxel_size_um, Task& task) {
+           double depth_um, const std::string& channel, const std::optional<Real3>& voxel_size_um,
+           Task& task) {
   const nb::gil_scoped_release released;
   train_model({marks, model, {diameter_um, depth_um}, channel, voxel_size_um, "diameter_um", "voxel_size_um"},
               with_resources(task.context(), 0, 0));
@@ -62,18 +62,22 @@ void mark(const std::vector<Config>& configs, const std::string& entry, const In
                 context_for(configs.at(0), task.context()));
 }
 
-/// For each candidate: its fields of MARKS.csv before the answer and after it, and its three pictures in turn.
+/// For each candidate: its fields of MARKS.csv before the answer and after it, and its three pictures in
+/// turn.
 nb::list ask(const std::vector<Config>& configs, const std::string& entry, Index candidates, Index seed,
              Task& task) {
   const marking::Questions questions = without_gil([&] {
-    return ask_about(configs, entry, {candidates, marking::Amounts().tiles, seed}, context_for(configs.at(0), task.context()));
+    return ask_about(configs, entry, {candidates, marking::Amounts().tiles, seed},
+                     context_for(configs.at(0), task.context()));
   });
   nb::list asked;
   for (const marking::Question& question : questions.candidates) {
     std::vector<std::uint8_t> pixels;
-    for (const marking::Grey& plane : question.planes) pixels.insert(pixels.end(), plane.values.begin(), plane.values.end());
+    for (const marking::Grey& plane : question.planes)
+      pixels.insert(pixels.end(), plane.values.begin(), plane.values.end());
     asked.append(nb::make_tuple(to_text(questions.fields_before_answer(question)),
-                                to_text(questions.fields_of(question.animal)), to_numpy<std::uint8_t>(std::move(pixels))));
+                                to_text(questions.fields_of(question.animal)),
+                                to_numpy<std::uint8_t>(std::move(pixels))));
   }
   return asked;
 }
@@ -85,7 +89,8 @@ void bind_detecting(nb::module_& module) {
   module.attr("default_threshold") = kDefaultThreshold;
   module.def("detect", find_cells, nb::arg(), nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg(),
              nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg());
-  module.def("train", train, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
+  module.def("train", train, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
+             nb::arg());
   module.attr("usual_candidates") = marking::Amounts().candidates;
   module.attr("usual_tiles") = marking::Amounts().tiles;
   module.attr("marks_header") = marking::kMarksHeader;

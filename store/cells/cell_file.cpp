@@ -21,7 +21,8 @@ template <class Row>
 class RowTable {
  public:
   /// Makes it.
-  RowTable(const hdf5::File& file, const char* name, std::span<const std::string_view> columns) : file_(file) {
+  RowTable(const hdf5::File& file, const char* name, std::span<const std::string_view> columns)
+      : file_(file) {
     const auto guard = hdf5::lock();
     const hdf5::Extent empty{0, kWidth}, most{H5S_UNLIMITED, kWidth}, chunk{kCellsPerChunk, kWidth};
     const hdf5::Handle creation = file.own(H5Pcreate(H5P_DATASET_CREATE));
@@ -80,7 +81,7 @@ struct CellFileWriter::State {
   AtomicFile output;
   hdf5::File file;
   RowTable<DetectedCell> cells;
-  std::optional<RowTable<Features>> features;
+  std::optional<RowTable<CellFeatures>> features;
 };
 
 CellFileWriter::CellFileWriter(const std::filesystem::path& file, const CellSize& size,
@@ -93,10 +94,10 @@ CellFileWriter::~CellFileWriter() = default;
 
 void CellFileWriter::append(std::span<const DetectedCell> cells) { state_->cells.append(cells); }
 
-void CellFileWriter::append_candidates(std::span<const Candidate> candidates) {
+void CellFileWriter::append_candidates(std::span<const CellCandidate> candidates) {
   std::vector<DetectedCell> cells;
-  std::vector<Features> features;
-  for (const Candidate& candidate : candidates) {
+  std::vector<CellFeatures> features;
+  for (const CellCandidate& candidate : candidates) {
     cells.push_back(candidate.cell);
     features.push_back(candidate.features);
   }
@@ -116,22 +117,25 @@ bool has_features(const std::filesystem::path& file) { return hdf5::File::open(f
 
 void require_features(const std::filesystem::path& file) {
   if (has_features(file)) return;
-  throw InputError("The cells in '{}' were found by release 0.2, which kept nothing for a model to judge them by. Find them again with `run --from export`.", file.string());
+  throw InputError(
+      "The cells in '{}' were found by release 0.2, which kept nothing for a model to judge them by. Find "
+      "them again with `run --from export`.",
+      file.string());
 }
 
 CellFileHeader read_candidates(const std::filesystem::path& name, const CandidateVisit& visit) {
   const hdf5::File file = hdf5::File::open(name, kCells);
   const RowTable<DetectedCell> cells(file, kCells);
-  std::optional<RowTable<Features>> features;
+  std::optional<RowTable<CellFeatures>> features;
   if (file.has(kFeatures) && features.emplace(file, kFeatures).rows() != cells.rows())
     file.damaged("its cells and their features differ in number");
   for (Index first = 0; visit && first < cells.rows(); first += kCellsPerRead) {
     const std::size_t count = std::min(kCellsPerRead, cells.rows() - first);
-    std::vector<Candidate> candidates(count);
+    std::vector<CellCandidate> candidates(count);
     std::ranges::transform(cells.read(first, count),
-                           features ? features->read(first, count) : std::vector<Features>(count),
-                           candidates.begin(), [](const DetectedCell& cell, const Features& own) {
-                             return Candidate{cell, own};
+                           features ? features->read(first, count) : std::vector<CellFeatures>(count),
+                           candidates.begin(), [](const DetectedCell& cell, const CellFeatures& own) {
+                             return CellCandidate{cell, own};
                            });
     visit(candidates);
   }
@@ -141,9 +145,9 @@ CellFileHeader read_candidates(const std::filesystem::path& name, const Candidat
 
 CellFileHeader read_cell_file(const std::filesystem::path& name, const CellVisit& visit) {
   if (!visit) return read_candidates(name, {});
-  return read_candidates(name, [&](std::span<const Candidate> candidates) {
+  return read_candidates(name, [&](std::span<const CellCandidate> candidates) {
     std::vector<DetectedCell> cells(candidates.size());
-    std::ranges::transform(candidates, cells.begin(), &Candidate::cell);
+    std::ranges::transform(candidates, cells.begin(), &CellCandidate::cell);
     visit(cells);
   });
 }

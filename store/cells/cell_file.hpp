@@ -41,7 +41,7 @@ inline constexpr std::array<std::string_view, 8> kCellColumns{
 
 using CellVisit = std::function<void(std::span<const DetectedCell>)>;
 
-struct Candidate;
+struct CellCandidate;
 
 /// Writes a file of cells piece by piece. It appears under its name on `publish()`. Not collective.
 class CellFileWriter {
@@ -51,7 +51,7 @@ class CellFileWriter {
 
   /// A file takes one or the other: cells alone, or cells with their features.
   void append(std::span<const DetectedCell> cells);
-  void append_candidates(std::span<const Candidate> candidates);
+  void append_candidates(std::span<const CellCandidate> candidates);
   void publish();
 
  private:

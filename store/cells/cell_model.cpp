@@ -20,7 +20,8 @@ namespace fs = std::filesystem;
 constexpr std::string_view kModelHeading = "pellucid-cell-model";
 /// It also stands for the features' meanings.
 constexpr int kModelFormat = 1;
-/// A candidate counts from a chance of 43% on: some cells never become candidates, and this makes up for them.
+/// A candidate counts from a chance of 43% on: some cells never become candidates, and this makes up for
+/// them.
 constexpr float kLogOddsOfThreshold = -0.3F;
 /// So that the least score is a chance of about a fourteenth, and a score of 13 one of nine tenths.
 constexpr float kLogOddsPerLogScore = 4, kMostModelScore = 1000;
@@ -62,7 +63,8 @@ class ModelText {
     return static_cast<int>(found - kFeatureNames.begin());
   }
   InputError damaged(const std::string& why) const {
-    return InputError("The model '{}' is damaged: {}. Make it again with `pellucid train`.", file_.string(), why);
+    return InputError("The model '{}' is damaged: {}. Make it again with `pellucid train`.", file_.string(),
+                      why);
   }
 
  private:
@@ -72,13 +74,13 @@ class ModelText {
 
 }  // namespace
 
-float CellModel::log_odds(const Features& features) const {
+float CellModel::log_odds(const CellFeatures& features) const {
   float sum = std::inner_product(weights.begin(), weights.end(), features.begin(), intercept);
   for (const Tree& tree : trees) sum += tree.leaves[tree.leaf_of(features)];
   return sum;
 }
 
-float CellModel::score(const Features& features) const {
+float CellModel::score(const CellFeatures& features) const {
   const float times = std::exp((log_odds(features) - kLogOddsOfThreshold) / kLogOddsPerLogScore);
   return std::min(static_cast<float>(kDefaultThreshold) * times, kMostModelScore);
 }
@@ -110,7 +112,8 @@ CellModel CellModel::read(const fs::path& file) {
     } else if (word == "answered") {
       text.fill(model.answered.emplace_back(Place{text.quoted(), {}}).voxel);
     } else {
-      throw text.damaged(word.empty() ? "it is cut short" : fmt::format("'{:.40}' starts no line of a model", word));
+      throw text.damaged(word.empty() ? "it is cut short"
+                                      : fmt::format("'{:.40}' starts no line of a model", word));
     }
   }
   return model;
@@ -119,8 +122,10 @@ CellModel CellModel::read(const fs::path& file) {
 void CellModel::check_replaceable(const fs::path& file) {
   std::string start(kModelHeading.size(), '\0');
   std::ifstream(file, std::ios::binary).read(start.data(), std::ssize(start));
-  if (!fs::exists(file) || start == kModelHeading || (fs::is_regular_file(file) && fs::is_empty(file))) return;
-  throw InputError("The model would be written over '{}', which is no model. Choose another name.", file.string());
+  if (!fs::exists(file) || start == kModelHeading || (fs::is_regular_file(file) && fs::is_empty(file)))
+    return;
+  throw InputError("The model would be written over '{}', which is no model. Choose another name.",
+                   file.string());
 }
 
 void CellModel::write(const fs::path& file) const {
@@ -143,14 +148,15 @@ void CellModel::write(const fs::path& file) const {
 
 bool are_alike(const Real3& sizes, const Real3& others) {
   constexpr double kTolerance = 0.05;
-  return std::ranges::equal(sizes, others,
-                            [](double one, double other) { return std::abs(one - other) <= kTolerance * other; });
+  return std::ranges::equal(
+      sizes, others, [](double one, double other) { return std::abs(one - other) <= kTolerance * other; });
 }
 
 void CellModel::check_suits(double diameter, const Real3& voxel_size, const fs::path& file) const {
   if (std::abs(diameter / diameter_um - 1) < 1e-3 && are_alike(voxel_size, voxel_size_um)) return;
   throw InputError(
-      "The model '{}' is for a diameter of {:g} µm in voxels of {:g} µm, but here the diameter is {:g} µm and "
+      "The model '{}' is for a diameter of {:g} µm in voxels of {:g} µm, but here the diameter is {:g} µm "
+      "and "
       "the voxels are {:g} µm. Use those sizes, or train a model on these images.",
       file.string(), diameter_um, fmt::join(voxel_size_um, " × "), diameter, fmt::join(voxel_size, " × "));
 }
@@ -159,7 +165,7 @@ std::optional<CellModel> read_model_if_named(const fs::path& file) {
   return file.empty() ? std::nullopt : std::optional(CellModel::read(file));
 }
 
-std::vector<DetectedCell> scored_cells(std::span<const Candidate> candidates,
+std::vector<DetectedCell> scored_cells(std::span<const CellCandidate> candidates,
                                        const std::optional<CellModel>& model) {
   std::vector<DetectedCell> cells;
   cells.reserve(candidates.size());

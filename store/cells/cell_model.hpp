@@ -8,7 +8,8 @@
 
 namespace pellucid {
 
-/// What a lab calls a cell: the log odds of a logistic fit to the candidates' features, corrected by small trees.
+/// What a lab calls a cell: the log odds of a logistic fit to the candidates' features, corrected by small
+/// trees.
 struct CellModel {
   /// It asks the same questions on every branch, so their answers number its leaves.
   struct Tree {
@@ -17,7 +18,7 @@ struct CellModel {
     std::array<float, kQuestions> cuts{};
     std::array<float, 1 << kQuestions> leaves{};
 
-    int leaf_of(const Features& of) const {
+    int leaf_of(const CellFeatures& of) const {
       int leaf = 0;
       for (int i = 0; i < kQuestions; ++i) leaf |= static_cast<int>(of[features[i]] > cuts[i]) << i;
       return leaf;
@@ -32,14 +33,14 @@ struct CellModel {
   double diameter_um = 0;
   Real3 voxel_size_um{};
   float intercept = 0;
-  Features weights{};
+  CellFeatures weights{};
   std::vector<Tree> trees{};
   /// Where its answers lie, so that no check of the counts uses them again.
   std::vector<Place> answered{};
 
-  float log_odds(const Features& features) const;
+  float log_odds(const CellFeatures& features) const;
   /// On the detector's own scale: a candidate is a cell from kDefaultThreshold on.
-  float score(const Features& features) const;
+  float score(const CellFeatures& features) const;
 
   /// Throws InputError if the file is no model, is damaged, or has a later format.
   static CellModel read(const std::filesystem::path& file);
@@ -57,7 +58,7 @@ bool are_alike(const Real3& sizes, const Real3& others);
 std::optional<CellModel> read_model_if_named(const std::filesystem::path& file);
 
 /// The candidates' cells, with the model's scores if there is one.
-std::vector<DetectedCell> scored_cells(std::span<const Candidate> candidates,
+std::vector<DetectedCell> scored_cells(std::span<const CellCandidate> candidates,
                                        const std::optional<CellModel>& model);
 /// The same for a stored file. Throws InputError if the model needs features that it lacks.
 CellFileHeader read_scored_cells(const std::filesystem::path& file, const std::optional<CellModel>& model,

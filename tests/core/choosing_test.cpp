@@ -35,23 +35,26 @@ TEST_CASE("Points are paired as by trying every pair, the nearest first") {
 
 TEST_CASE("A condition means what it does in Python") {
   const auto holds = [](const std::string& text) {
-    const std::map<std::string, double> known{{"a", 2}, {"b", 10}, {"647_sum", 5}, {"x y", 1}, {"notch", 3}, {"gap", NAN}};
+    const std::map<std::string, double> known{{"a", 2},   {"b", 10},    {"647_sum", 5},
+                                              {"x y", 1}, {"notch", 3}, {"gap", NAN}};
     const Condition condition(text, "where");
     std::vector<double> values;
     for (const std::string& name : condition.names()) values.push_back(known.at(name));
     return condition.holds(values);
   };
-  for (const char* text : {"a<b", "1 < a <= 2", "b - a - 3 == 5", "b / a * 2 = 10", "a + b * 2 == 22", "-a > -2.5e0",
-                           "a > 5 and b > 5 or b == 10", "not a > 5", "(a > 5) | (b != 9)", "647_sum > `x y`",
-                           "notch >= 3 AND NOT (a > 1 and b < 1)", "gap > 1 or a > 1"}) {
+  for (const char* text : {"a<b", "1 < a <= 2", "b - a - 3 == 5", "b / a * 2 = 10", "a + b * 2 == 22",
+                           "-a > -2.5e0", "a > 5 and b > 5 or b == 10", "not a > 5", "(a > 5) | (b != 9)",
+                           "647_sum > `x y`", "notch >= 3 AND NOT (a > 1 and b < 1)", "gap > 1 or a > 1"}) {
     INFO(text);
     CHECK(holds(text));
   }
-  for (const char* text : {"a > b", "1 < b < 5", "a > 5 and (b > 5 or b == 10)", "gap > 1", "not gap > 1", "gap != 1"}) {
+  for (const char* text :
+       {"a > b", "1 < b < 5", "a > 5 and (b > 5 or b == 10)", "gap > 1", "not gap > 1", "gap != 1"}) {
     INFO(text);
     CHECK(!holds(text));
   }
-  for (const char* text : {"", "a", "a >", "a > 1 b", "(a > 1", "a and b", "(a > 1) + 2 > 1", "`a > 1", "a > 1,5"}) {
+  for (const char* text :
+       {"", "a", "a >", "a > 1 b", "(a > 1", "a and b", "(a > 1) + 2 > 1", "`a > 1", "a > 1,5"}) {
     INFO(text);
     CHECK_THROWS_AS(Condition(text, "where"), InputError);
   }

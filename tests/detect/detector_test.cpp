@@ -99,16 +99,20 @@ TEST_CASE("A seam between two gains makes no cells, and hides none") {
   CHECK(scene.cells(kRound).size() == 2);
 }
 
-/// Columns of cells 16 µm apart, which would fill a fifth of their tissue, and of which every `step`-th is planted, in mottled tissue.
+/// Columns of cells 16 µm apart, which would fill a fifth of their tissue, and of which every `step`-th is
+/// planted, in mottled tissue.
 Scene lattice(int step, const std::function<float(int)>& brightness) {
   Scene scene({{40, 130, 130}, kField.spacing_um});
   int number = 0;
   for_each_voxel(Box::of({7, 10, 10}), [&](const Index3& node) {
     const auto [z, y, x] = to_real(node);
-    if (++number % step == 0) scene.add_ball({6 + 4 * z + std::fmod(1.7 * y + 2.9 * x, 4), 25.3 + 8 * y, 25.6 + 8 * x}, kRound, brightness(number));
+    if (++number % step == 0)
+      scene.add_ball({6 + 4 * z + std::fmod(1.7 * y + 2.9 * x, 4), 25.3 + 8 * y, 25.6 + 8 * x}, kRound,
+                     brightness(number));
   });
   for_each_voxel(Box::of(scene.grid.shape), [&](const Index3& voxel) {
-    scene.at(voxel) += static_cast<float>(30 * std::sin(to_real(voxel)[1] / 11) * std::cos(to_real(voxel)[2] / 17));
+    scene.at(voxel) +=
+        static_cast<float>(30 * std::sin(to_real(voxel)[1] / 11) * std::cos(to_real(voxel)[2] / 17));
   });
   scene.count_photons(12);
   return scene;
@@ -116,7 +120,8 @@ Scene lattice(int step, const std::function<float(int)>& brightness) {
 
 TEST_CASE("A cell's score does not depend on its neighbours") {
   const auto brightness = [](int number) { return static_cast<float>(250 + 40 * (number % 11)); };
-  const std::vector<DetectedCell> sparse = lattice(23, brightness).cells(kRound), dense = lattice(1, brightness).cells(kRound);
+  const std::vector<DetectedCell> sparse = lattice(23, brightness).cells(kRound),
+                                  dense = lattice(1, brightness).cells(kRound);
   REQUIRE(sparse.size() == 700 / 23);
   CHECK(dense.size() == 700);
   double ratio = 0;
@@ -126,25 +131,31 @@ TEST_CASE("A cell's score does not depend on its neighbours") {
 
 TEST_CASE("Gain, offset, 8 bits, a subtracted background and lines of zeros keep the count") {
   // From far too dim to plain, so that the count follows the threshold.
-  const Scene scene = lattice(3, [](int number) { return 30 * std::pow(20.0F, static_cast<float>(number) / 700); });
+  const Scene scene =
+      lattice(3, [](int number) { return 30 * std::pow(20.0F, static_cast<float>(number) / 700); });
   const auto count = static_cast<double>(scene.cells(kRound).size());
   REQUIRE((count > 100 && count < 200));
   const auto count_after = [&](const std::function<float(float, const Index3&)>& change) {
     Scene changed = scene;
-    for_each_voxel(Box::of(scene.grid.shape), [&](const Index3& voxel) { changed.at(voxel) = change(changed.at(voxel), voxel); });
+    for_each_voxel(Box::of(scene.grid.shape),
+                   [&](const Index3& voxel) { changed.at(voxel) = change(changed.at(voxel), voxel); });
     return static_cast<double>(changed.cells(kRound).size());
   };
   CHECK(count_after([](float value, auto&) { return value * 1e-3F; }) == Approx(count).epsilon(0.01));
   CHECK(count_after([](float value, auto&) { return 7 * value + 32768; }) == Approx(count).epsilon(0.01));
   CHECK(count_after([](float value, auto&) { return std::round(value / 8); }) == Approx(count).epsilon(0.03));
-  CHECK(count_after([](float value, const Index3& at) { return at[1] % 37 < 2 || at[2] % 41 == 0 ? 0 : value; }) == Approx(count).epsilon(0.05));
-  CHECK(count_after([](float value, auto&) { return std::max(value - Scene::kTissue, 0.0F); }) == Approx(count).epsilon(0.1));
+  CHECK(count_after([](float value, const Index3& at) {
+          return at[1] % 37 < 2 || at[2] % 41 == 0 ? 0 : value;
+        }) == Approx(count).epsilon(0.05));
+  CHECK(count_after([](float value, auto&) { return std::max(value - Scene::kTissue, 0.0F); }) ==
+        Approx(count).epsilon(0.1));
 }
 
 TEST_CASE("The noise law is that of the photons") {
   constexpr float kGain = 3, kOffset = 500;
   Scene scene({{30, 100, 300}, kField.spacing_um});
-  for_each_voxel(Box::of(scene.grid.shape), [&](const Index3& voxel) { scene.at(voxel) = static_cast<float>(50 + 2 * voxel[2]); });
+  for_each_voxel(Box::of(scene.grid.shape),
+                 [&](const Index3& voxel) { scene.at(voxel) = static_cast<float>(50 + 2 * voxel[2]); });
   scene.count_photons(13);
   for (float& value : scene.values) value = kOffset + kGain * value;
   const detect::BinnedImage image(scene.source(), kRound);
@@ -228,7 +239,8 @@ TEST_CASE("Cells are the same to the bit in any blocks") {
                                       std::pair{CellSize{17, 36}, Index3{83, 211, 197}});
   Scene scene = crowded({shape, {4, 2, 2.2}}, size, 250, 9);
   // Large cells and lines of zeros reach farthest.
-  for (const double at : {20.0, 58.0, 103.0}) scene.add_ball({at / 4, at, at + 3}, {2.3 * size.diameter_um, 2.3 * size.diameter_um}, 500);
+  for (const double at : {20.0, 58.0, 103.0})
+    scene.add_ball({at / 4, at, at + 3}, {2.3 * size.diameter_um, 2.3 * size.diameter_um}, 500);
   for_each_voxel({{0, 59, 0}, {shape[0], 63, shape[2]}}, [&](const Index3& voxel) { scene.at(voxel) = 0; });
   for_each_voxel({{0, 0, 30}, {shape[0], shape[1], 33}}, [&](const Index3& voxel) { scene.at(voxel) = 0; });
   const Scene other = crowded(scene.grid, size, 100, 9);
@@ -236,11 +248,11 @@ TEST_CASE("Cells are the same to the bit in any blocks") {
       scene.source(), size, test_context(),
       detect::Autofluorescence(other.source(), scene.grid.um_from_index(), size.diameter_um));
   const Box whole = Box::of(detector.image().grid().shape);
-  const std::vector<Candidate> at_once = detector.find(whole, {});
+  const std::vector<CellCandidate> at_once = detector.find(whole, {});
   REQUIRE(at_once.size() > 100);
 
   const Index3 tile = GENERATE(Index3{7, 500, 500}, Index3{23, 61, 53});
-  std::vector<Candidate> pieced;
+  std::vector<CellCandidate> pieced;
   for (Index number = 0; number < Tiling{whole, tile}.count(); ++number)
     std::ranges::copy(detector.find(Tiling{whole, tile}.tile(number), {}), std::back_inserter(pieced));
   CHECK(bits_of(pieced) == bits_of(at_once));

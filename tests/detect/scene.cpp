@@ -67,8 +67,8 @@ std::vector<DetectedCell> Scene::cells(const CellSize& size, const Scene* backgr
 
 std::vector<DetectedCell> cells_of(const detect::Search& search, const Context& context) {
   std::vector<DetectedCell> found;
-  detect::stream_cells(search, context, [&](std::span<const Candidate> candidates) {
-    std::ranges::transform(candidates, std::back_inserter(found), &Candidate::cell);
+  detect::stream_cells(search, context, [&](std::span<const CellCandidate> candidates) {
+    std::ranges::transform(candidates, std::back_inserter(found), &CellCandidate::cell);
   });
   return found;
 }

@@ -12,7 +12,7 @@ namespace pellucid::testing {
 namespace {
 
 /// Drawn from known log odds.
-std::vector<detect::Answer> answers_by(const std::function<double(const Features&)>& log_odds, int count,
+std::vector<detect::Answer> answers_by(const std::function<double(const CellFeatures&)>& log_odds, int count,
                                        unsigned seed) {
   std::mt19937 random(seed);
   std::normal_distribution<float> normal;
@@ -24,7 +24,7 @@ std::vector<detect::Answer> answers_by(const std::function<double(const Features
   return answers;
 }
 
-double plane(const Features& features) { return 0.5 + 2 * features[0] - features[3]; }
+double plane(const CellFeatures& features) { return 0.5 + 2 * features[0] - features[3]; }
 
 TEST_CASE("The logistic fit finds the weights that the answers were drawn from") {
   const CellModel model = detect::fit_model(answers_by(plane, 3000, 1));
@@ -34,15 +34,19 @@ TEST_CASE("The logistic fit finds the weights that the answers were drawn from")
 }
 
 TEST_CASE("The trees learn what no plane can, and the agreement is that on other answers") {
-  const auto band = [](const Features& features) { return std::abs(features[3]) < 0.7F ? 4.0 : -4.0; };
+  const auto band = [](const CellFeatures& features) { return std::abs(features[3]) < 0.7F ? 4.0 : -4.0; };
   const std::vector<detect::Answer> answers = answers_by(band, 600, 2), others = answers_by(band, 2000, 3);
   const CellModel model = detect::fit_model(answers);
-  const double agreement = static_cast<double>(std::ranges::count_if(others, [&](const detect::Answer& other) {
-                             return (model.score(other.features) >= kDefaultThreshold) == other.is_cell;
-                           })) / 2000;
+  const double agreement = static_cast<double>(std::ranges::count_if(
+                               others,
+                               [&](const detect::Answer& other) {
+                                 return (model.score(other.features) >= kDefaultThreshold) == other.is_cell;
+                               })) /
+                           2000;
   CHECK(agreement > 0.9);
   CHECK(detect::held_out_agreement(answers) == Approx(agreement).margin(0.04));
-  CHECK(detect::held_out_agreement(answers_by([](auto&) { return 0.0; }, 600, 4)) == Approx(0.5).margin(0.08));
+  CHECK(detect::held_out_agreement(answers_by([](auto&) { return 0.0; }, 600, 4)) ==
+        Approx(0.5).margin(0.08));
 }
 
 TEST_CASE("A model reads back as it was written, and no part of it passes for one") {

@@ -49,7 +49,8 @@ TEST_CASE("Groups whose recall differs get a caution, and others seldom") {
   const auto share_cautioned = [&](double other_recall) {
     double cautioned = 0;
     for (int trial = 0; trial < 200; ++trial) {
-      const Warranty warranty("fos", {{"a", simulated_tiles(8, 0.85, 0.1, random)}, {"b", simulated_tiles(8, other_recall, 0.1, random)}});
+      const Warranty warranty("fos", {{"a", simulated_tiles(8, 0.85, 0.1, random)},
+                                      {"b", simulated_tiles(8, other_recall, 0.1, random)}});
       for (const std::string& caution : warranty.cautions())
         cautioned += caution.starts_with("The recall of 'fos' differs between groups") ? 1.0 / 200 : 0;
     }

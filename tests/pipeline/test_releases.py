@@ -24,11 +24,13 @@ def old(repository, release, tmp_path):
     return tmp_path / "old"
 
 
-def assert_keeps_columns(table, released):
-    """New columns may follow the released ones."""
+def assert_keeps_columns(table, released, corrected="no column"):
+    """New columns may follow the released ones. Those that start so keep only their names."""
     rows, expected = (list(csv.reader(text.splitlines())) for text in (table.read_text(), released))
     assert len(expected) > 5
-    assert [row[: len(expected[0])] for row in rows] == expected
+    assert rows[0][: len(expected[0])] == expected[0]
+    kept = [i for i, name in enumerate(expected[0]) if not name.startswith(corrected)]
+    assert [[row[i] for i in kept] for row in rows] == [[row[i] for i in kept] for row in expected]
 
 
 def tiff_contents(file):
@@ -68,12 +70,16 @@ def test_points_collect_and_export_give_the_released_numbers(pellucid, old):
         for step in steps_run(pellucid("run", "brain.yaml", "--from", "export", cwd=old))
     )
     for name, released in before.items():
-        if name.suffix in (".tif", ".tiff"):
+        # Finding the cells again corrects their count.
+        if name.stem.startswith("somata"):
+            header = released.split(b"\n")[0] if name.suffix == ".csv" else b""
+            assert (old / "results" / name).read_bytes().startswith(header)
+        elif name.suffix in (".tif", ".tiff"):
             assert tiff_contents(old / "results" / name) == tiff_contents(io.BytesIO(released)), (
                 name
             )
         elif name.suffix == ".csv":
-            assert_keeps_columns(old / "results" / name, released.decode())
+            assert_keeps_columns(old / "results" / name, released.decode(), corrected="somata")
     assert not (old / "results" / "outdated").exists()
 
 
@@ -86,6 +92,13 @@ def test_released_cells_are_listed_again_without_their_image(pellucid, old):
     steps = steps_run(pellucid("run", old / "brain.yaml"))
     assert "export cells/somata.csv" in steps and all(s.startswith("export") for s in steps)
     assert_keeps_columns(table, released)
+
+
+@pytest.mark.parametrize("release", ["0.2.0"])
+def test_released_cells_ask_for_a_new_pass(pellucid, old):
+    assert "too few cells where they are crowded" in pellucid("status", old / "brain.yaml").stdout
+    refused = pellucid("mark", "marking.html", "brain.yaml", cwd=old, status=2)
+    assert "`run --from export`" in refused.stderr
 
 
 def test_status_says_that_a_new_export_would_correct_released_tables(pellucid, old):

@@ -88,6 +88,50 @@ def test_a_results_folder_opens_to_scale_and_names_its_regions(viewer, demo_stud
     assert viewer.screenshot().std() > 20
 
 
+def test_cells_carry_their_scores_and_outlines_follow_a_finer_channel(viewer, demo):
+    viewer.open(demo / "results-cells", plugin="pellucid")
+    layers = viewer.layers
+    scores = pd.read_csv(demo / "results-cells" / "cells" / "cells.csv")["score"]
+    np.testing.assert_array_equal(layers["cells"].features["score"], scores)
+    coarse, fine = layers["outlines"], layers["outlines of cfos"]
+    assert tuple(fine.level_shapes[0]) == tuple(layers["cfos"].level_shapes[0])
+    np.testing.assert_array_equal(fine.scale, layers["cfos"].scale)
+    for is_shown in (True, False):
+        layers["cfos"].visible = is_shown
+        assert (fine.visible, coarse.visible) == (is_shown, not is_shown)
+
+
+def test_candidates_are_answered_by_keys_and_train_a_model(viewer, qtbot, demo_copy):
+    def start():
+        qtbot.mouseClick(panel.buttons["Start"], Qt.MouseButton.LeftButton)
+        qtbot.waitUntil(lambda: panel.job is None, timeout=60_000)
+
+    panel = viewer.window.add_plugin_dock_widget("pellucid", "Mark cells")[1]
+    start()
+    assert panel.status.text().startswith("Error")
+    panel.file.setText(str(demo_copy / "cells.yaml"))
+    start()
+    canvas = viewer.window._qt_viewer.canvas.native
+    for key in (Qt.Key.Key_Y, Qt.Key.Key_Backspace, Qt.Key.Key_S):
+        qtbot.keyClick(canvas, key)
+    assert viewer.screenshot().std() > 10
+    for _ in range(50):
+        is_cell = viewer.layers["candidate"].data[29:35, 30:36].mean() > 140
+        qtbot.keyClick(canvas, Qt.Key.Key_Y if is_cell else Qt.Key.Key_N)
+    marks = pd.read_csv(demo_copy / "MARKS.csv")
+    cells = pd.read_csv(demo_copy / "results-cells" / "cells" / "cells.csv")
+    assert len(marks) == 50 and marks.query("cell == 1")["x"].isin(cells["x"]).all()
+    all_questions = len(panel.questions)
+    start()
+    assert len(panel.questions) == all_questions - 50
+
+    pellucid.train(demo_copy / "MARKS.csv", demo_copy / "fos.model", 280)
+    found = pellucid.detect(demo_copy / "cfos.tif", 280, (90, 70, 75), model=demo_copy / "fos.model")
+    assert 0.5 * len(cells) < len(found) < len(cells)
+    pellucid.mark(demo_copy / "marking.html", demo_copy / "cells.yaml", candidates=5, tiles=0)
+    assert "Is this a cell?" in (demo_copy / "marking.html").read_text()
+
+
 def test_a_viewer_computes_only_the_planes_that_it_shows(viewer, results, monkeypatch):
     planes, read = [], pellucid.Volume._read
     monkeypatch.setattr(

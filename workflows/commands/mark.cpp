@@ -30,17 +30,20 @@ void mark(const Arguments& arguments, const Context& launch) {
 Command mark_command() {
   using enum Parameter::Kind;
   const marking::Amounts usual;
-  return {"mark",
-          "Make a page on which to answer candidates for `train`, and to mark tiles that check the counts",
-          {{"OUT", kRequired, "The HTML file to write"},
-           {"CONFIG", kOneOrMore, "Configurations of specimens or studies that have been run"},
-           {"--detect", kOptional, "Which entry of `detect`, if there are several", "NAME"},
-           {"--candidates", kOptional, fmt::format("How many to ask about; {} by default", usual.candidates), "N"},
-           {"--tiles", kOptional, fmt::format("How many random tiles to show; {} by default", usual.tiles), "N"},
-           {"--seed", kOptional, "Another number gives other candidates and tiles", "N"},
-           set_parameter()},
-          {"pellucid mark marking.html study.yaml", "pellucid mark more.html mouse*/brain.yaml --detect fos --seed 2"},
-          mark};
+  return {
+      "mark",
+      "Make a page on which to answer candidates for `train`, and to mark tiles that check the counts",
+      {{"OUT", kRequired, "The HTML file to write"},
+       {"CONFIG", kOneOrMore, "Configurations of specimens or studies that have been run"},
+       {"--detect", kOptional, "Which entry of `detect`, if there are several", "NAME"},
+       {"--candidates", kOptional, fmt::format("How many to ask about; {} by default", usual.candidates),
+        "N"},
+       {"--tiles", kOptional, fmt::format("How many random tiles to show; {} by default", usual.tiles), "N"},
+       {"--seed", kOptional, "Another number gives other candidates and tiles", "N"},
+       set_parameter()},
+      {"pellucid mark marking.html study.yaml",
+       "pellucid mark more.html mouse*/brain.yaml --detect fos --seed 2"},
+      mark};
 }
 
 }  // namespace pellucid

@@ -18,19 +18,20 @@ std::string entry_of_detect(const Config& config, const std::string& wanted, std
   std::vector<std::string> names;
   names.reserve(config.detect.size());
   for (const auto& entry : config.detect) names.push_back(entry.first);
-  throw InputError("The entries of `detect` in '{}' are '{}'. Name one of them with {}.", config.file.string(),
-                   fmt::join(names, "', '"), how);
+  throw InputError("The entries of `detect` in '{}' are '{}'. Name one of them with {}.",
+                   config.file.string(), fmt::join(names, "', '"), how);
 }
 
 marking::Questions ask_about(const std::vector<Config>& configs, const std::string& entry,
                              const marking::Amounts& amounts, const Context& context) {
-  const std::string name = entry_of_detect(configs.at(0), entry, "--detect"), step = step_names::detection(name);
+  const std::string name = entry_of_detect(configs.at(0), entry, "--detect"),
+                    step = step_names::detection(name);
   std::vector<marking::Animal> animals;
   for (const Config& config : configs) {
     const DetectConfig& own = config.detect.at(entry_of_detect(config, name, "--detect"));
     if (own.size.diameter_um != configs.front().detect.at(name).size.diameter_um) {
-      throw InputError("detect.{}.diameter_um differs between '{}' and '{}'. One model serves one diameter.", name,
-                       configs.front().specimen.name, config.specimen.name);
+      throw InputError("detect.{}.diameter_um differs between '{}' and '{}'. One model serves one diameter.",
+                       name, configs.front().specimen.name, config.specimen.name);
     }
     const Graph graph(config, context);
     require_finished(graph, survey_steps(graph, step), step);
@@ -46,8 +47,9 @@ marking::Questions ask_about(const std::vector<Config>& configs, const std::stri
   return marking::ask(std::move(animals), name, amounts, context);
 }
 
-void write_marking(const std::vector<Config>& configs, const std::string& entry, const marking::Amounts& amounts,
-                   const std::filesystem::path& output, const Context& context) {
+void write_marking(const std::vector<Config>& configs, const std::string& entry,
+                   const marking::Amounts& amounts, const std::filesystem::path& output,
+                   const Context& context) {
   if (to_lower(output.extension().string()) != ".html")
     throw InputError("'{}' must end in .html. Name the page first: mark OUT.html CONFIG...", output.string());
   OutputGuard guard;

@@ -34,7 +34,7 @@ struct Marks {
 
 struct Gathered {
   Real3 voxel_size_um{};
-  std::vector<Candidate> candidates{};  ///< at least those at the marks
+  std::vector<CellCandidate> candidates{};  ///< at least those at the marks
   CellSize size{};
   Index3 shape{};
 };
@@ -75,14 +75,16 @@ std::map<MarkedStack, Marks> read_marks(const fs::path& file) {
 
 Gathered gather_in_image(const VolumeRequest& image, const CellSize& size, const Training& training,
                          const Marks& marks, OutputGuard& guard, const Context& context) {
-  const auto [search, files, model] = open_trial(
-      {.signal = {image}, .size = size, .diameter_name = training.diameter_name, .voxel_size_name = training.voxel_size_name},
-      context.log);
+  const auto [search, files, model] = open_trial({.signal = {image},
+                                                  .size = size,
+                                                  .diameter_name = training.diameter_name,
+                                                  .voxel_size_name = training.voxel_size_name},
+                                                 context.log);
   guard.protect(files);
   Gathered gathered{.voxel_size_um = search.signal.raw.spacing_um, .shape = search.signal.raw.shape};
   Context quiet = context;
   quiet.log = Log::silent();
-  gathered.size = detect::find_around(search, marks.places, quiet, [&](std::span<const Candidate> found) {
+  gathered.size = detect::find_around(search, marks.places, quiet, [&](std::span<const CellCandidate> found) {
     gathered.candidates.insert(gathered.candidates.end(), found.begin(), found.end());
   });
   return gathered;
@@ -114,8 +116,8 @@ Gathered gather_in_specimen(const MarkedStack& stack, const Training& training, 
   if (!survey_steps(graph, step)[step].finished()) {
     const ChannelConfig& image =
         channel == kSpecimenChannel ? graph.config.specimen.image : graph.config.channels.at(channel);
-    return gather_in_image({image.path, image.channel, graph.headers.channel(channel).voxel_size_um}, entry.size,
-                           training, marks, guard, context);
+    return gather_in_image({image.path, image.channel, graph.headers.channel(channel).voxel_size_um},
+                           entry.size, training, marks, guard, context);
   }
   const fs::path peaks = graph.layout.peaks(name);
   require_features(peaks);
@@ -123,8 +125,8 @@ Gathered gather_in_specimen(const MarkedStack& stack, const Training& training, 
   Gathered gathered{raw.spacing_um, {}, read_candidates(peaks, {}).size, raw.shape};
   const PointIndex marked(marks.places, reach_of_mark(gathered.size, raw.spacing_um));
   std::vector<PointIndex::Neighbour> near;
-  read_candidates(peaks, [&](std::span<const Candidate> candidates) {
-    for (const Candidate& candidate : candidates) {
+  read_candidates(peaks, [&](std::span<const CellCandidate> candidates) {
+    for (const CellCandidate& candidate : candidates) {
       marked.find(candidate.cell.voxel(), near);
       if (!near.empty()) gathered.candidates.push_back(candidate);
     }
@@ -137,7 +139,7 @@ Gathered gather_in_specimen(const MarkedStack& stack, const Training& training, 
 Index pair_answers(const Gathered& gathered, const Marks& marks, std::vector<detect::Answer>& answers) {
   std::vector<Real3> places;
   places.reserve(gathered.candidates.size());
-  for (const Candidate& candidate : gathered.candidates) places.push_back(candidate.cell.voxel());
+  for (const CellCandidate& candidate : gathered.candidates) places.push_back(candidate.cell.voxel());
   const PointIndex candidates(places, reach_of_mark(gathered.size, gathered.voxel_size_um));
   std::map<Index, bool> by_candidate;
   std::vector<PointIndex::Neighbour> near;
@@ -155,9 +157,10 @@ Index pair_answers(const Gathered& gathered, const Marks& marks, std::vector<det
 void check_marks_fit(const MarkedStack& stack, const Marks& marks, const Gathered& gathered,
                      const Real3& voxel_size_um, const fs::path& table) {
   if (!are_alike(gathered.voxel_size_um, voxel_size_um)) {
-    throw InputError("'{}' has voxels of {:g} µm, and other stacks in '{}' have {:g} µm. Train a model for each.",
-                     stack.path.string(), fmt::join(gathered.voxel_size_um, " × "), table.string(),
-                     fmt::join(voxel_size_um, " × "));
+    throw InputError(
+        "'{}' has voxels of {:g} µm, and other stacks in '{}' have {:g} µm. Train a model for each.",
+        stack.path.string(), fmt::join(gathered.voxel_size_um, " × "), table.string(),
+        fmt::join(voxel_size_um, " × "));
   }
   for (const Real3& place : marks.places) {
     if (within_stack(place, gathered.shape)) continue;
@@ -179,11 +182,10 @@ void train_model(const Training& training, const Context& context) {
   Index missed = 0;
   for (const auto& [stack, marks] : stacks) {
     const std::string ending = to_lower(stack.path.extension().string());
-    const Gathered gathered =
-        ending == ".yaml" || ending == ".yml"
-            ? gather_in_specimen(stack, training, marks, guard, context)
-            : gather_in_image({stack.path, training.channel, training.voxel_size_um}, training.size, training,
-                              marks, guard, context);
+    const Gathered gathered = ending == ".yaml" || ending == ".yml"
+                                  ? gather_in_specimen(stack, training, marks, guard, context)
+                                  : gather_in_image({stack.path, training.channel, training.voxel_size_um},
+                                                    training.size, training, marks, guard, context);
     voxel_size_um = voxel_size_um.value_or(gathered.voxel_size_um);
     check_marks_fit(stack, marks, gathered, *voxel_size_um, training.marks);
     missed += pair_answers(gathered, marks, answers);
@@ -191,11 +193,14 @@ void train_model(const Training& training, const Context& context) {
   }
   guard.check_table(training.model);
 
-  const Index cells = std::ranges::count_if(answers, &detect::Answer::is_cell), others = std::ssize(answers) - cells;
+  const Index cells = std::ranges::count_if(answers, &detect::Answer::is_cell),
+              others = std::ssize(answers) - cells;
   if (std::min(cells, others) < kFewestAnswers) {
     throw InputError(
-        "Of the {} answers in '{}', {} call a candidate a cell and {} call one none. A model needs {} of each, and "
-        "is good from some hundreds on. Answer more, and check that {} is what the candidates were found with.",
+        "Of the {} answers in '{}', {} call a candidate a cell and {} call one none. A model needs {} of "
+        "each, and "
+        "is good from some hundreds on. Answer more, and check that {} is what the candidates were found "
+        "with.",
         answered.size(), training.marks.string(), cells, others, kFewestAnswers, training.diameter_name);
   }
   if (missed > 0)
@@ -207,7 +212,8 @@ void train_model(const Training& training, const Context& context) {
   model.answered = std::move(answered);
   model.write(training.model);
   context.log.info(
-      "Fitted '{}' to {} cells and {} other candidates. Such a model agrees with {:.0f}% of the answers that it has "
+      "Fitted '{}' to {} cells and {} other candidates. Such a model agrees with {:.0f}% of the answers that "
+      "it has "
       "not seen.",
       training.model.string(), cells, others, 100 * detect::held_out_agreement(answers));
 }

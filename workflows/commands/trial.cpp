@@ -111,7 +111,8 @@ OpenedTrial open_trial(const Trial& trial, const Log& log) {
 }
 
 CellSize OpenedTrial::stream_cells(const Context& context, const CellVisit& visit) const {
-  return detect::stream_cells(search, context, [&](auto candidates) { visit(scored_cells(candidates, model)); });
+  return detect::stream_cells(search, context,
+                              [&](auto candidates) { visit(scored_cells(candidates, model)); });
 }
 
 }  // namespace pellucid

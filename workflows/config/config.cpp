@@ -188,20 +188,28 @@ void check_chosen_points(const Config& config, const std::string& where) {
     if (entry.from.empty() || (entry.where.empty() && entry.near.empty()))
       throw InputError("{} needs `from`, and `where` or `near` to choose among those points.", key);
     if (entry.near.empty() == entry.within_um.has_value())
-      throw InputError("{} needs both `near` and `within_um`, the most that two partners lie apart, or neither.", key);
+      throw InputError(
+          "{} needs both `near` and `within_um`, the most that two partners lie apart, or neither.", key);
     for (const auto& [part, other] : {std::pair{"from", entry.from}, {"near", entry.near}}) {
       const bool is_table = config.points.contains(other) && !is_swc(config.points.at(other));
-      if (other.empty() || is_table || config.detect.contains(other) || config.chosen_points.contains(other)) continue;
-      throw InputError("{}.{} names '{}', which is no table of `points` and no entry of `detect`.", key, part, other);
+      if (other.empty() || is_table || config.detect.contains(other) || config.chosen_points.contains(other))
+        continue;
+      throw InputError("{}.{} names '{}', which is no table of `points` and no entry of `detect`.", key, part,
+                       other);
     }
     if (entry.near == entry.from)
-      throw InputError("{}.near is the same as its `from`, so each point would be its own partner. Name another set.", key);
+      throw InputError(
+          "{}.near is the same as its `from`, so each point would be its own partner. Name another set.",
+          key);
     if (!entry.where.empty()) const Condition is_sound(entry.where, key + ".where");
   }
   const std::vector<std::string> ordered = config.chosen_points_in_order();
   for (const auto& [name, entry] : config.chosen_points) {
     if (std::ranges::count(ordered, name) == 0)
-      throw InputError("{}: points.{} depends on a set that is chosen from itself. Start `from` a table or an entry of `detect`.", where, name);
+      throw InputError(
+          "{}: points.{} depends on a set that is chosen from itself. Start `from` a table or an entry of "
+          "`detect`.",
+          where, name);
   }
 }
 

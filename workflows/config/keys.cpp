@@ -101,10 +101,11 @@ Binding points_files(Config& config) {
 }
 
 Binding chosen_points(ChosenPointsConfig& entry) {
-  return map_of({{"from", text(entry.from)},
-                 {"where", text(entry.where)},
-                 {"near", text(entry.near)},
-                 {"within_um", optional(entry.within_um, [](double& um) { return number(um, 0.01, 100000, "µm"); })}});
+  return map_of(
+      {{"from", text(entry.from)},
+       {"where", text(entry.where)},
+       {"near", text(entry.near)},
+       {"within_um", optional(entry.within_um, [](double& um) { return number(um, 0.01, 100000, "µm"); })}});
 }
 
 /// Each entry is a file, or is chosen from another.
@@ -113,7 +114,9 @@ Binding all_points(Config& config) {
   const auto read = [files, chosen](const Value& value) {
     Value of_files = value, of_chosen = value;
     const auto is_chosen = [](const Value& entry) {
-      return entry.find("path") == nullptr && (entry.find("from") != nullptr || entry.find("near") != nullptr || entry.find("where") != nullptr);
+      return entry.find("path") == nullptr &&
+             (entry.find("from") != nullptr || entry.find("near") != nullptr ||
+              entry.find("where") != nullptr);
     };
     std::erase_if(of_files.children, is_chosen);
     std::erase_if(of_chosen.children, std::not_fn(is_chosen));
@@ -140,7 +143,8 @@ Binding detection(DetectConfig& entry) {
                  {"threshold", number(entry.threshold, kLeastScore, 1000)},
                  {"depth_um", auto_or_number(entry.size.depth_um, 0.01, 100000, "µm")},
                  {"background", or_word("auto", entry.background, text(entry.background))},
- {"model", path(entry.model)}, {"checked", path(entry.checked)}});
+                 {"model", path(entry.model)},
+                 {"checked", path(entry.checked)}});
 }
 
 Binding volume_format(VolumeFormat& variable) { return enumerator(variable, kVolumeFormatNames); }
@@ -310,11 +314,13 @@ std::vector<Key> keys_of(Config& config) {
        {"points", all_points(config),
         "Tables of points, such as detected cells, with `z,y,x` in the voxels of the specimen or of "
         "`channel`; or neurons in SWC files. Each is mapped to the atlas, and counted or measured in "
-        "`regions.csv`. An entry with `from` has those points of another set that meet `where`, or have a partner in the set `near`."},
+        "`regions.csv`. An entry with `from` has those points of another set that meet `where`, or have a "
+        "partner in the set `near`."},
        {"detect", named(config.detect, detection),
         "Round cells to find in the specimen or in `channel`, given their `diameter_um`. Each entry then "
         "serves like one of `points`. "
-        "`background` is a channel of autofluorescence, or `none`; `auto` takes the specimen. `model` is a file from `train`, and `checked` the tiles that were marked on the page of `mark`."},
+        "`background` is a channel of autofluorescence, or `none`; `auto` takes the specimen. `model` is a "
+        "file from `train`, and `checked` the tiles that were marked on the page of `mark`."},
        {"regions",
         named(config.regions, [](std::vector<std::string>& members) { return list(members, text); }),
         "Further rows of `regions.csv`, each of which joins structures of the atlas, by acronym, name or "

@@ -30,7 +30,8 @@ class ChosenPoints final : public ExportJob {
       return Set{points, intake.channel(points.channel), intake.makes_points(set)};
     };
     from_ = set_named(take(".from", &ChosenPointsConfig::from, or_none));
-    if (const std::string near = take(".near", &ChosenPointsConfig::near, or_none); paired) near_ = set_named(near);
+    if (const std::string near = take(".near", &ChosenPointsConfig::near, or_none); paired)
+      near_ = set_named(near);
     within_um_ = take(".within_um", &ChosenPointsConfig::within_um, [](std::optional<double> um) {
                    return spelling::plain(um.value_or(0));
                  }).value_or(0);
@@ -65,7 +66,8 @@ class ChosenPoints final : public ExportJob {
     if (where_) {
       std::vector<std::string> columns(kCellColumns.begin(), kCellColumns.end() - 1);
       if (!origin_.is_made) {
-        columns = PointSource::open(origin_.points.file, Space::kSpecimen, sight.headers.channel(origin_.points.channel))
+        columns = PointSource::open(origin_.points.file, Space::kSpecimen,
+                                    sight.headers.channel(origin_.points.channel))
                       ->column_names();
       }
       find_names(*where_, columns, CellMeasures::names_for(channel_names_), key_);
@@ -87,7 +89,8 @@ class ChosenPoints final : public ExportJob {
 
 void plan_chosen_points(Graph& graph) {
   for (const std::string& name : graph.config.chosen_points_in_order())
-    plan_export<ChosenPoints>(graph, cell_table(name), name, !graph.config.chosen_points.at(name).near.empty());
+    plan_export<ChosenPoints>(graph, cell_table(name), name,
+                              !graph.config.chosen_points.at(name).near.empty());
 }
 
 }  // namespace pellucid::jobs

@@ -116,14 +116,19 @@ class CellTable final : public ExportJob {
         threshold_(intake.threshold(name)) {
     // The pass vouches for both.
     std::tie(diameter_um_, channel_) = intake.setting(
-        "", [&](const Config& config) { return std::pair(config.detect.at(name).size.diameter_um, config.detect.at(name).searched_channel()); },
+        "",
+        [&](const Config& config) {
+          return std::pair(config.detect.at(name).size.diameter_um,
+                           config.detect.at(name).searched_channel());
+        },
         [](const auto& /*unspelt*/) { return std::nullopt; });
   }
 
   void run(const Attempt& attempt) const override {
     do_on_root(attempt.context, [&] {
       DetectedCellTable table(output(attempt), threshold_);
-      read_scored_cells(peaks_, read_model_if_named(model_), std::bind_front(&DetectedCellTable::append, &table));
+      read_scored_cells(peaks_, read_model_if_named(model_),
+                        std::bind_front(&DetectedCellTable::append, &table));
       table.publish(attempt.context.log);
     });
   }

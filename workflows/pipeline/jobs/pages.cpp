@@ -36,9 +36,16 @@ class Page : public ExportJob {
       known_.preview = {preview->raw, share_read_to_thin(preview->raw.shape, preview->shape)};
     for (const std::string& name : intake.point_names()) {
       if (!intake.has(step_names::detection(name))) continue;
-      const fs::path checked = intake.file("detect." + name + ".checked", [&](const Config& config) { return config.detect.at(name).checked; });
-      known_.detections.push_back(
-          {name, {}, intake.output_of(step_names::detection(name)), intake.threshold(name), intake.model(name), checked, names_in_tables(intake)});
+      const fs::path checked = intake.file("detect." + name + ".checked", [&](const Config& config) {
+        return config.detect.at(name).checked;
+      });
+      known_.detections.push_back({name,
+                                   {},
+                                   intake.output_of(step_names::detection(name)),
+                                   intake.threshold(name),
+                                   intake.model(name),
+                                   checked,
+                                   names_in_tables(intake)});
       searched_.push_back(intake.channel(intake.points(name).channel));
     }
   }
@@ -85,8 +92,10 @@ class Summary final : public Page {
   Summary(Intake& intake, const fs::path& output) : Page(intake, output) {}
 
   void run(const Attempt& attempt) const override {
-    do_on_root(attempt.context, [&] { write_summary(registration(), facts(), output(attempt));
- marking::log_checks(read_text_file(output(attempt)), attempt.context.log); });
+    do_on_root(attempt.context, [&] {
+      write_summary(registration(), facts(), output(attempt));
+      marking::log_checks(read_text_file(output(attempt)), attempt.context.log);
+    });
   }
 };
 

@@ -62,7 +62,8 @@ double Intake::threshold(const std::string& name) {
 }
 
 fs::path Intake::model(const std::string& name) {
-  return file("detect." + name + ".model", [&](const Config& config) { return config.detect.at(name).model; });
+  return file("detect." + name + ".model",
+              [&](const Config& config) { return config.detect.at(name).model; });
 }
 
 OwnRegions Intake::own_regions() {
@@ -144,7 +145,10 @@ NamedPoints Intake::points(const std::string& name) {
   const Config& config = graph_.config;
   const std::string key = "points." + name;
   const std::string origin = config.origin_of_points(name);
-  NamedPoints points{name, {}, config.detect.contains(origin) ? config.detect.at(origin).channel : config.options_of_points(origin).channel};
+  NamedPoints points{name,
+                     {},
+                     config.detect.contains(origin) ? config.detect.at(origin).channel
+                                                    : config.options_of_points(origin).channel};
   const std::string step = step_names::export_of(cell_table(name));
   if (makes_points(name)) {
     points.file = output_of(step);
@@ -191,7 +195,8 @@ Later<CellMeasures> Intake::cell_measures(const std::string& name) {
   const std::size_t known = step_.builds_on.size();
   std::vector<Later<Channel>> channels;
   for (const std::string& each : channel_names()) channels.push_back(channel(each));
-  step_.unknown_to_old_results.insert(step_.builds_on.begin() + static_cast<Index>(known), step_.builds_on.end());
+  step_.unknown_to_old_results.insert(step_.builds_on.begin() + static_cast<Index>(known),
+                                      step_.builds_on.end());
   // The step that finds the cells vouches for their diameter.
   const auto detected = graph_.config.detect.find(graph_.config.origin_of_points(name));
   const double diameter_um = detected == graph_.config.detect.end() ? 0 : detected->second.size.diameter_um;
