@@ -10,6 +10,8 @@ namespace {
 
 /// The share of a cell's own photon noise, at its top, that reaches the response.
 constexpr float kOwnNoise = 0.85F;
+/// That matters near the threshold alone, so it counts up to a height of so many times the noise.
+constexpr float kMostOwnHeight = 10;
 /// With few photons, the default threshold then lies 6.8 standard deviations out.
 constexpr double kPhotonWeight = 0.93;
 /// With many photons, it is the tissue's mottle that limits what people call a cell. Its variance is then
@@ -47,20 +49,22 @@ constexpr float kLeastNeck = 1.5F;
 
 /// The standard deviations of the response at a peak.
 struct Noise {
-  /// `variance` and `light` are the background's, and `added` the variance that the cell adds.
-  Noise(const Scales& scales, float variance, float light, float added) {
-    voxel = std::sqrt(std::max(variance, kOwnNoise * (variance + added)));
-    photon = scales.response_noise * voxel;
+  Noise(const Scales& scales, const NoiseLaw& law, float background, float height) {
+    const float variance = law.variance(background), light = law.light(background);
     lit = light > 0 ? light / (scales.response_noise * std::sqrt(variance)) : 0;
-    const double square = lit * lit / (kMottleLight * kMottleLight),
-                 reached = 1 - 1 / (1 + square * square * square);
-    const double mottle = kMottle * reached * scales.size.depth_um / scales.size.diameter_um;
-    total = std::sqrt(photon * photon * static_cast<float>(kPhotonWeight + mottle) +
-                      kLeastMottle * light * kLeastMottle * light);
+    const double square = lit * lit / (kMottleLight * kMottleLight), reached = 1 - 1 / (1 + square * square * square);
+    const auto weight = static_cast<float>(kPhotonWeight + kMottle * reached * scales.size.depth_um / scales.size.diameter_um);
+    const auto take = [&](float voxel_variance) {
+      voxel = std::sqrt(voxel_variance);
+      photon = scales.response_noise * voxel;
+      total = std::sqrt(weight * photon * photon + kLeastMottle * light * kLeastMottle * light);
+    };
+    take(variance);
+    take(std::max(variance, kOwnNoise * (variance + law.added_variance(std::min(height, kMostOwnHeight * total)))));
   }
 
-  float voxel;  ///< of the image itself
-  float photon, total;
+  float voxel = 0;  ///< of the image itself
+  float photon = 0, total = 0;
   float lit;  ///< the background's light over its photon noise in the response
 };
 
@@ -90,12 +94,12 @@ float least_response(const Scales& scales, float variance) {
 std::optional<Find> judge(const FilteredBlock& block, const Scales& scales, const NoiseLaw& law,
                           const Index3& peak) {
   const float response = block.response().at(peak);
-  const float background = block.patches().background_at(peak), variance = law.variance(background);
+  const float background = block.patches().background_at(peak);
   // Most peaks are noise, and this is the quickest way to tell.
-  if (response < least_response(scales, variance) || !is_local_maximum(block.response(), peak))
+  if (response < least_response(scales, law.variance(background)) || !is_local_maximum(block.response(), peak))
     return std::nullopt;
   const float height = block.smoothed().at(peak);
-  const Noise noise(scales, variance, law.light(background), law.added_variance(height));
+  const Noise noise(scales, law, background, height);
   double score = response / std::max(noise.total, response / kMostScore);
   if (score < kLeastScore) return std::nullopt;
 

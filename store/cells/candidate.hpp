@@ -32,7 +32,7 @@ using CandidateVisit = std::function<void(std::span<const CellCandidate>)>;
 bool has_features(const std::filesystem::path& file);
 /// Throws InputError, which says how to get them, unless it has.
 void require_features(const std::filesystem::path& file);
-/// As `read_cell_file`. CellFeatures that the file lacks are zero.
+/// As `read_cell_file`. Features that the file lacks are zero.
 CellFileHeader read_candidates(const std::filesystem::path& file, const CandidateVisit& visit);
 
 }  // namespace pellucid

@@ -116,7 +116,7 @@ def test_candidates_are_answered_by_keys_and_train_a_model(viewer, qtbot, demo_c
         qtbot.keyClick(canvas, key)
     assert viewer.screenshot().std() > 10
     for _ in range(50):
-        is_cell = viewer.layers["candidate"].data[29:35, 30:36].mean() > 140
+        is_cell = viewer.layers["candidate"].data[29:35, 30:36].mean() > 215
         qtbot.keyClick(canvas, Qt.Key.Key_Y if is_cell else Qt.Key.Key_N)
     marks = pd.read_csv(demo_copy / "MARKS.csv")
     cells = pd.read_csv(demo_copy / "results-cells" / "cells" / "cells.csv")

@@ -141,16 +141,16 @@ Index pair_answers(const Gathered& gathered, const Marks& marks, std::vector<det
   places.reserve(gathered.candidates.size());
   for (const CellCandidate& candidate : gathered.candidates) places.push_back(candidate.cell.voxel());
   const PointIndex candidates(places, reach_of_mark(gathered.size, gathered.voxel_size_um));
-  std::map<Index, bool> by_candidate;
+  // By place, so that the model does not depend on the order in which the candidates were found.
+  std::map<Real3, detect::Answer> by_place;
   std::vector<PointIndex::Neighbour> near;
   Index missed = 0;
   for (std::size_t i = 0; i < marks.places.size(); ++i) {
     candidates.find(marks.places[i], near);
-    if (!near.empty()) by_candidate[near.front().point] = marks.are_cells[i];
+    if (!near.empty()) by_place[places[near.front().point]] = {gathered.candidates[near.front().point].features, marks.are_cells[i]};
     missed += near.empty() && marks.are_cells[i] ? 1 : 0;
   }
-  for (const auto& [candidate, is_cell] : by_candidate)
-    answers.push_back({gathered.candidates[candidate].features, is_cell});
+  for (const auto& answered : by_place) answers.push_back(answered.second);
   return missed;
 }
 
