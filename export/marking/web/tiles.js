@@ -13,6 +13,7 @@ function showTile() {
   fill(byId("tiles-progress"), { max: data.tiles.length, value: work.finishedTiles }, []);
   if (!tile) return;
   const [, height, width] = tile.extentUm;
+  byId("tile").style.setProperty("--aspect", width / height);
   byId("plane").max = tile.planes.length - 1;
   byId("plane-number").textContent = `Plane ${shownPlane() + 1} of ${tile.planes.length}`;
   const rings = work.marks[work.finishedTiles]
