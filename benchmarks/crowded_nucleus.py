@@ -26,9 +26,11 @@ SHRINKING, VOXEL_UM, DIAMETER_UM = 12, np.array([4, 2, 2]), 10
 NUCLEUS, RISE = "TH", 3
 # The raised nucleus is a sixth full of cells.
 PER_MM3, NUCLEUS_PER_MM3 = 10_000, 100_000
+# So many times too many are scattered, to keep an exact number of them.
+SPARE = 1.15
 # Some of the cells are too dim to count.
 TISSUE_PHOTONS, CELL_PHOTONS, CELL_SPREAD, MOTTLE = 300, 400, 0.6, 0.05
-TILE, TILES = np.array([20, 80, 80]), 12
+TILE, TILES = np.array([20, 80, 80]), 16
 TILE_COLUMNS = "specimen,z_begin,y_begin,x_begin,z_end,y_end,x_end,z,y,x".split(",")
 
 
@@ -74,11 +76,15 @@ class Study:
         structures = rows(work / "atlas" / "ontology.csv")
         parts = [int(row["id"]) for row in structures if row["acronym"].startswith(NUCLEUS)]
         self.brain, nucleus = labels > 0, np.isin(labels, parts)
+        # Cells that may not overlap gather at the edge of their room, which so lies farther out.
+        wider = ndimage.maximum_filter(nucleus, 2 * (2 * DIAMETER_UM // VOXEL_UM) + 1)
 
         self.cells, specimens = {}, {}
         for name in ("a1", "a2", "a3", "b1", "b2", "b3"):
             density = NUCLEUS_PER_MM3 * (RISE if name[0] == "b" else 1)
-            crowd = scatter(self.random, nucleus, density, np.empty((0, 3)))
+            crowd = scatter(self.random, wider, SPARE * density, np.empty((0, 3)))
+            crowd = self.random.permutation(crowd[nucleus[tuple(crowd.round().astype(int).T)]])
+            crowd = crowd[: round(density * nucleus.sum() * VOXEL_UM.prod() / 1e9)]
             self.cells[name] = scatter(self.random, self.brain & ~nucleus, PER_MM3, crowd)
             image = image_of(self.random, self.brain, self.cells[name])
             tifffile.imwrite(work / f"{name}.tif", image, photometric="minisblack")
@@ -106,10 +112,13 @@ class Study:
         return ratios["cells_count"]
 
     def mark_tiles(self, name: str, file: Path) -> None:
-        places, cells = np.argwhere(self.brain), self.cells[name]
-        lines = []
-        for centre in places[self.random.integers(len(places), size=TILES)]:
-            begin = np.clip(centre - TILE // 2, 0, self.brain.shape - TILE)
+        """They lie anywhere that they reach the brain, as those of `pellucid mark` do."""
+        cells, lines, tiles = self.cells[name], [], 0
+        while tiles < TILES:
+            begin = self.random.integers(self.brain.shape - TILE + 1)
+            if not self.brain[tuple(map(slice, begin, begin + TILE))].any():
+                continue
+            tiles += 1
             inside = cells[np.all((cells >= begin - 0.5) & (cells < begin + TILE - 0.5), axis=1)]
             lines += [[name, *begin, *(begin + TILE), *mark] for mark in [["", "", ""], *inside]]
         with file.open("w", newline="") as table:

@@ -52,15 +52,18 @@ struct Noise {
   Noise(const Scales& scales, const NoiseLaw& law, float background, float height) {
     const float variance = law.variance(background), light = law.light(background);
     lit = light > 0 ? light / (scales.response_noise * std::sqrt(variance)) : 0;
-    const double square = lit * lit / (kMottleLight * kMottleLight), reached = 1 - 1 / (1 + square * square * square);
-    const auto weight = static_cast<float>(kPhotonWeight + kMottle * reached * scales.size.depth_um / scales.size.diameter_um);
+    const double square = lit * lit / (kMottleLight * kMottleLight),
+                 reached = 1 - 1 / (1 + square * square * square);
+    const auto weight = static_cast<float>(kPhotonWeight + kMottle * reached * scales.size.depth_um /
+                                                               scales.size.diameter_um);
     const auto take = [&](float voxel_variance) {
       voxel = std::sqrt(voxel_variance);
       photon = scales.response_noise * voxel;
       total = std::sqrt(weight * photon * photon + kLeastMottle * light * kLeastMottle * light);
     };
     take(variance);
-    take(std::max(variance, kOwnNoise * (variance + law.added_variance(std::min(height, kMostOwnHeight * total)))));
+    take(std::max(variance,
+                  kOwnNoise * (variance + law.added_variance(std::min(height, kMostOwnHeight * total)))));
   }
 
   float voxel = 0;  ///< of the image itself
@@ -96,7 +99,8 @@ std::optional<Find> judge(const FilteredBlock& block, const Scales& scales, cons
   const float response = block.response().at(peak);
   const float background = block.patches().background_at(peak);
   // Most peaks are noise, and this is the quickest way to tell.
-  if (response < least_response(scales, law.variance(background)) || !is_local_maximum(block.response(), peak))
+  if (response < least_response(scales, law.variance(background)) ||
+      !is_local_maximum(block.response(), peak))
     return std::nullopt;
   const float height = block.smoothed().at(peak);
   const Noise noise(scales, law, background, height);

@@ -8,6 +8,7 @@
 #include "core/text/csv.hpp"
 #include "export/marking/cuts.hpp"
 #include "export/report/pictures.hpp"
+#include "store/transform/trilinear.hpp"
 
 namespace pellucid::marking {
 namespace {
@@ -52,7 +53,19 @@ std::vector<Index> tiles_by_animal(const std::vector<Animal>& animals, Index til
   return counts;
 }
 
-/// With their centres in the brain, and clear of each other. Fewer if there is no room.
+/// Asking this of a tile's centre alone would show too few of the cells near the surface.
+bool reaches_brain(const Registration& stack, const Box& box) {
+  bool reaches = false;
+  for_each_voxel(Box::of({3, 3, 3}), [&](Index3 node) {
+    for (int axis = 0; axis < 3; ++axis)
+      node[axis] = box.begin[axis] + (1 + 3 * node[axis]) * box.shape()[axis] / 8;
+    const Real3 um = stack.specimen_grid().um_from_index()(to_real(node));
+    reaches = reaches || stack.labels.site_at(stack.transform.to_atlas(um)).label != 0;
+  });
+  return reaches;
+}
+
+/// Clear of each other. Fewer if there is no room.
 std::vector<Tile> choose_tiles(const Registration& stack, const Cuts& cuts, Index animal, Index wanted,
                                Random& random) {
   constexpr Index kTriesPerTile = 2000;
@@ -61,8 +74,8 @@ std::vector<Tile> choose_tiles(const Registration& stack, const Cuts& cuts, Inde
   for (Index tries = 0; std::ssize(tiles) < wanted && tries < kTriesPerTile * wanted; ++tries) {
     Real3 centre{};
     for (int axis = 0; axis < 3; ++axis) centre[axis] = static_cast<double>(random() % raw.shape[axis]);
-    if (stack.labels.site_at(stack.transform.to_atlas(raw.um_from_index()(centre))).label == 0) continue;
     const Box box = cuts.tile_around(centre, kTileCells);
+    if (!reaches_brain(stack, box)) continue;
     if (std::ranges::all_of(tiles, [&](const Tile& other) { return intersect(box, other.voxels).empty(); }))
       tiles.push_back({animal, box, Grid{box.shape(), raw.spacing_um}.extent_um()});
   }

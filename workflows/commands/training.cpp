@@ -147,7 +147,9 @@ Index pair_answers(const Gathered& gathered, const Marks& marks, std::vector<det
   Index missed = 0;
   for (std::size_t i = 0; i < marks.places.size(); ++i) {
     candidates.find(marks.places[i], near);
-    if (!near.empty()) by_place[places[near.front().point]] = {gathered.candidates[near.front().point].features, marks.are_cells[i]};
+    if (!near.empty())
+      by_place[places[near.front().point]] = {gathered.candidates[near.front().point].features,
+                                              marks.are_cells[i]};
     missed += near.empty() && marks.are_cells[i] ? 1 : 0;
   }
   for (const auto& answered : by_place) answers.push_back(answered.second);
