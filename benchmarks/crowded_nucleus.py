@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """A simulated study, from fine planes through `detect` to `compare`, with a crowded nucleus.
 
-The demo's brain is shrunk to about a millimetre, and gets a channel of 4 × 2 × 2 µm. In three of six
-animals, one nucleus has three times as many cells. Then one animal's counts are checked against
+The demo's brain is shrunk to about a millimetre, and gets a channel of 4 × 2 × 2 µm. In three of
+six animals, one nucleus has three times as many cells. Then one animal's counts are checked against
 random tiles of its true cells, again and again. The exit status is 1 if a target is missed.
 """
 
@@ -44,7 +44,9 @@ def scatter(
     while len(cells) < wanted:
         more = places[random.integers(len(places), size=wanted - len(cells))]
         cells = np.vstack([cells, more + random.uniform(-0.5, 0.5, more.shape)])
-        pairs = spatial.KDTree(cells * VOXEL_UM).query_pairs(1.1 * DIAMETER_UM, output_type="ndarray")
+        pairs = spatial.KDTree(cells * VOXEL_UM).query_pairs(
+            1.1 * DIAMETER_UM, output_type="ndarray"
+        )
         cells = np.delete(cells, pairs[:, 1], 0)
     return cells
 
@@ -55,7 +57,9 @@ def image_of(random: np.random.Generator, brain: np.ndarray, cells: np.ndarray) 
     reach = np.ceil(DIAMETER_UM / VOXEL_UM).astype(int)
     for cell in cells:
         middle = cell.round().astype(int)
-        box = tuple(map(slice, (middle - reach).clip(0), np.minimum(middle + reach + 1, brain.shape)))
+        box = tuple(
+            map(slice, (middle - reach).clip(0), np.minimum(middle + reach + 1, brain.shape))
+        )
         radius = np.linalg.norm((np.moveaxis(np.mgrid[box], 0, -1) - cell) * VOXEL_UM, axis=-1)
         photons = CELL_PHOTONS * np.exp(CELL_SPREAD * random.normal())
         light[box] += photons / (1 + np.exp(radius - DIAMETER_UM / 2))
@@ -89,7 +93,9 @@ class Study:
             image = image_of(self.random, self.brain, self.cells[name])
             tifffile.imwrite(work / f"{name}.tif", image, photometric="minisblack")
             channel = {"path": f"{name}.tif", "voxel_size_um": VOXEL_UM.tolist()}
-            np.savetxt(work / f"{name}.csv", self.cells[name], "%.3f", ",", header="z,y,x", comments="")
+            np.savetxt(
+                work / f"{name}.csv", self.cells[name], "%.3f", ",", header="z,y,x", comments=""
+            )
             points = {"true": {"path": f"{name}.csv", "channel": "fos"}}
             specimens[name] = {"group": name[0], "channels": {"fos": channel}, "points": points}
         detect = {"cells": {"channel": "fos", "diameter_um": DIAMETER_UM, "background": "none"}}
@@ -137,7 +143,9 @@ class Study:
             self.mark_tiles(name, tiles)
             key = f"detect.cells.checked={tiles}"
             call(self.program, "run", self.file, "--specimen", name, "--set", key)
-            checked = json.loads((results / "summary.json").read_text())["detect"]["cells"]["checked"]
+            checked = json.loads((results / "summary.json").read_text())["detect"]["cells"][
+                "checked"
+            ]
             for share, stated in intervals.items():
                 stated.append((checked[share]["ci_low"], checked[share]["ci_high"]))
         held = []

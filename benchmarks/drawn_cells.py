@@ -52,7 +52,9 @@ def score(program: Path, stain: str, folder: Path, marks: int, seed: int) -> dic
         drawn[stack] = ndimage.label(tifffile.imread(mask), np.ones((3, 3, 3)))[0]
 
     with tempfile.TemporaryDirectory() as scratch:
-        table, answers, model = (Path(scratch, name) for name in ("cells.csv", "marks.csv", "model"))
+        table, answers, model = (
+            Path(scratch, name) for name in ("cells.csv", "marks.csv", "model")
+        )
 
         def detect(stack: Path, *more: object) -> tuple[np.ndarray, np.ndarray]:
             call(program, "detect", stack, table, *options, *more)

@@ -58,8 +58,9 @@ Real3 BodyFinder::ray(int number) {
 }
 
 [[gnu::always_inline]] inline float BodyFinder::brightness_at(const Real3& place) const {
-  if (!(place[0] >= first_[0] - 0.5 && place[0] < last_[0] + 0.5)) return 0;
-  return brightness_in(image_.plane(static_cast<Index>(place[0] + 0.5)), place[1], place[2]);
+  const double from_face = place[0] + 0.5;
+  if (!(from_face >= first_[0] && from_face < last_[0] + 1)) return 0;
+  return brightness_in(image_.plane(static_cast<Index>(from_face)), place[1], place[2]);
 }
 
 double BodyFinder::edge(const Real3& from, const Real3& direction, float top, double longest) const {

@@ -39,8 +39,11 @@ constexpr double kMostGlare = 0.12, kGlareExcess = 1.08;
 constexpr float kUnknownPhotons = 15;
 /// Zeros are not measurements in tissue that lies so many standard deviations above them.
 constexpr float kLeastSigmasOverZero = 2.5F;
-/// An image without noise would give any ripple an endless score. So it has this share of its range.
-constexpr float kLeastNoiseOfRange = 1e-3F;
+/// The banks of a line of zeros have at least this share of the tissue's level.
+constexpr float kLitShare = 0.25F;
+/// As shares of the background's range. An image with less noise than the first would give any ripple an
+/// endless score, and is given the second.
+constexpr float kNoNoise = 1e-4F, kLeastNoise = 1e-3F;
 
 template <class Read>
 float quantile_of(std::span<const NoiseWindow> windows, double share, Read read) {
@@ -143,55 +146,64 @@ std::vector<NoiseWindow> without_levelled_surroundings(std::vector<NoiseWindow> 
 }  // namespace
 
 NoiseLaw::NoiseLaw(const BinnedImage& image, const Scales& scales, const Context& context) {
-  // Whole numbers are rounded, which leaves steps even where there is no noise.
-  const bool is_whole =
-      image.source().type != VoxelType::kFloat32 && image.source().type != VoxelType::kFloat64;
-  const float rounding = is_whole ? 1.0F / 12 / static_cast<float>(voxel_count(image.factors())) : 0;
-  least_variance_ = rounding * static_cast<float>(image.factors()[2]);
+  // Whole numbers are rounded, which leaves steps even where there is no noise. Binning evens them out in
+  // part.
+  const VoxelType type = image.source().type;
+  if (type != VoxelType::kFloat32 && type != VoxelType::kFloat64)
+    rounding_ = 1.0F / 12 / static_cast<float>(voxel_count(image.factors()));
+  least_variance_ = rounding_ * static_cast<float>(image.factors()[2]);
   std::vector<NoiseWindow> windows = sample_noise(image, scales, context);
   if (windows.empty()) return;
   windows = without_levelled_surroundings(std::move(windows));
-  const auto [darkest, brightest] = std::ranges::minmax(windows, {}, &NoiseWindow::background);
-  const float resolution = kLeastNoiseOfRange * (brightest.background - darkest.background);
-  by_background_ = steps_by(&NoiseWindow::background, windows, rounding);
 
+  by_background_ = steps_by(&NoiseWindow::background, windows, rounding_);
   const std::vector<NoiseWindow> tissue = in_tissue(windows, by_background_);
-  const std::vector<Step> by_mean = steps_by(&NoiseWindow::mean, windows, rounding);
-  const float middle = quantile_of(tissue, 0.5, &NoiseWindow::mean);
-  const Step& typical = nearest_step(by_mean, middle);
-  if (typical.level > kLeastSigmasOverZero * std::sqrt(typical.variance))
-    never_zero_above_ = typical.level / 4;
+  const Step typical = fit_light(windows, tissue);
+  fit_correlation(tissue);
+
+  const auto [darkest, brightest] = std::ranges::minmax(windows, {}, &NoiseWindow::background);
+  const float range = brightest.background - darkest.background;
+  if (std::sqrt(typical.variance) < kNoNoise * range)
+    least_variance_ = std::max(least_variance_, kLeastNoise * range * kLeastNoise * range);
+  quietest_ = variance(std::ranges::min(by_background_, {}, &Step::variance).level);
+}
+
+Step NoiseLaw::fit_light(const std::vector<NoiseWindow>& windows, const std::vector<NoiseWindow>& tissue) {
+  const std::vector<Step> by_mean = steps_by(&NoiseWindow::mean, windows, rounding_);
+  const Step typical = nearest_step(by_mean, quantile_of(tissue, 0.5, &NoiseWindow::mean));
+  tissue_level_ = typical.level;
   gain_ = gain_of(by_mean, typical);
-  if (never_zero_above_) {
-    const auto has_edge = [&](const NoiseWindow& window) {
-      return window.spread > kPlainSpread * variance(window.background);
-    };
-    if (std::ranges::count_if(tissue, std::not_fn(has_edge)) * kMostPerPlain > std::ssize(tissue)) {
-      // Cells' edges may pass for noise. But cells also widen the range of brightness, without which seams
-      // sway the line. Both faults steepen it.
-      std::vector<NoiseWindow> plain = windows;
-      std::erase_if(plain, has_edge);
-      by_background_ = steps_by(&NoiseWindow::background, plain, rounding);
-      const std::vector<Step> steps = steps_by(&NoiseWindow::mean, plain, rounding);
-      if (const float gain = gain_of(steps, nearest_step(steps, middle)); gain > 0)
-        gain_ = std::min(gain_, gain);
-    }
+  if (typical.level > kLeastSigmasOverZero * std::sqrt(typical.variance)) {
+    never_zero_above_ = kLitShare * typical.level;
+    leave_out_edges(windows, tissue);
   } else if (kLeastGrowth * by_mean.back().variance <
              std::ranges::max(by_mean, {}, &Step::variance).variance) {
     // With the background subtracted, only the cells can show how noise grows, and these do not.
     gain_ = std::sqrt(typical.variance / kUnknownPhotons);
   }
-  tissue_level_ = typical.level;
   if (gain_ > 0) dark_ = std::min(typical.level - typical.variance / gain_, by_background_.front().level);
-  if (typical.variance < resolution * resolution / 100)
-    least_variance_ = std::max(least_variance_, resolution * resolution);
+  return typical;
+}
 
+void NoiseLaw::leave_out_edges(std::vector<NoiseWindow> windows, const std::vector<NoiseWindow>& tissue) {
+  const auto has_edge = [&](const NoiseWindow& window) {
+    return window.spread > kPlainSpread * variance(window.background);
+  };
+  if (std::ranges::count_if(tissue, std::not_fn(has_edge)) * kMostPerPlain <= std::ssize(tissue)) return;
+  std::erase_if(windows, has_edge);
+  by_background_ = steps_by(&NoiseWindow::background, windows, rounding_);
+  // Cells also widen the range of brightness, without which seams sway the line. Both faults steepen it.
+  const std::vector<Step> by_mean = steps_by(&NoiseWindow::mean, windows, rounding_);
+  if (const float gain = gain_of(by_mean, nearest_step(by_mean, tissue_level_)); gain > 0)
+    gain_ = std::min(gain_, gain);
+}
+
+void NoiseLaw::fit_correlation(const std::vector<NoiseWindow>& tissue) {
   const double ratio = std::sqrt(quantile_of(
       tissue, 0.5, [](const NoiseWindow& window) { return window.coarse_variance / window.fine_variance; }));
   const double excess = std::max(ratio / kWhiteRatio, 1.0);
   correlation_ = static_cast<float>(std::pow(excess, 2 * kCorrelationPower));
   glare_ = static_cast<float>(kMostGlare * std::min((excess - 1) / (kGlareExcess - 1), 1.0));
-  quietest_ = variance(std::ranges::min(by_background_, {}, &Step::variance).level);
 }
 
 float NoiseLaw::variance(float background) const {

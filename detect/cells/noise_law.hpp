@@ -40,7 +40,14 @@ class NoiseLaw {
   };
 
  private:
+  /// Returns the step of the usual tissue.
+  Step fit_light(const std::vector<NoiseWindow>& windows, const std::vector<NoiseWindow>& tissue);
+  /// Cells' edges may pass for noise, so the law is fitted again without them, if enough is left.
+  void leave_out_edges(std::vector<NoiseWindow> windows, const std::vector<NoiseWindow>& tissue);
+  void fit_correlation(const std::vector<NoiseWindow>& tissue);
+
   std::vector<Step> by_background_;
+  float rounding_ = 0;  ///< the variance that rounding to whole numbers adds
   float least_variance_ = 0, quietest_ = 0;
   float gain_ = 0;  ///< the variance that one unit of light adds
   float tissue_level_ = 0;

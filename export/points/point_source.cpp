@@ -127,6 +127,7 @@ CsvReader::Names axis_names(Space space) {
 
 std::vector<std::string> PointSource::column_names() const {
   std::vector<std::string> names;
+  names.reserve(header().size());
   for (Index column = 0; column < header().size(); ++column) names.emplace_back(header()[column]);
   return names;
 }

@@ -106,7 +106,9 @@ def test_tiles_are_marked_by_clicks_and_reach_the_report(page, pellucid, marked_
     key = ["--set", "detect.cells.checked=TILES.csv"]
     pellucid("run", "study.yaml", *key, cwd=marked_study)
     pellucid("compare", "out", "study.yaml", *key, cwd=marked_study)
-    summaries = [json.loads((marked_study / "study" / n / "summary.json").read_text()) for n in NAMES]
+    summaries = [
+        json.loads((marked_study / "study" / n / "summary.json").read_text()) for n in NAMES
+    ]
     tiles = [tile for each in summaries for tile in each["detect"]["cells"]["checked"]["tiles"]]
     found, marked = (sum(tile[key] for tile in tiles) for key in ("found", "marked"))
     assert len(tiles) == 4 and found > 0.9 * marked

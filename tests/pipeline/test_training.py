@@ -73,7 +73,11 @@ def test_a_configuration_and_a_spreadsheets_table_give_the_same_model(
     pellucid, demo_copy, found, model
 ):
     rows = [
-        [stack, *(f"{float(index):g}".replace(".", ",") for index in place), "TRUE" if is_cell else "FALSE"]
+        [
+            stack,
+            *(f"{float(index):g}".replace(".", ",") for index in place),
+            "TRUE" if is_cell else "FALSE",
+        ]
         for stack, *place, is_cell in answers_about(found[::2], "cells.yaml")
     ]
     marks = write_rows(demo_copy / "m.csv", ["Stack", *"ZYX", "Cell"], rows, delimiter=";")
@@ -145,13 +149,15 @@ def test_marked_tiles_give_precision_and_recall_by_group(pellucid, demo_copy, fo
     truths = {"a1": (1, len(cells) / (len(cells) + len(unseen))), "b1": (0.75, 1)}
     for name, truth in truths.items():
         summary = json.loads((demo_copy / "study" / name / "summary.json").read_text())
-        for share, true in zip(("precision", "recall"), truth):
+        for share, true in zip(("precision", "recall"), truth, strict=True):
             stated = summary["detect"]["cells"]["checked"][share]
             assert stated["value"] == pytest.approx(true, abs=0.03)
             assert stated["ci_low"] <= true <= stated["ci_high"] < stated["ci_low"] + 0.2
         assert "Precision was" in (demo_copy / "study" / name / "report.html").read_text()
 
-    warnings = " ".join(warnings_of(pellucid("compare", demo_copy / "out", demo_copy / "study.yaml")))
+    warnings = " ".join(
+        warnings_of(pellucid("compare", demo_copy / "out", demo_copy / "study.yaml"))
+    )
     assert "The recall of 'cells' differs between groups" in warnings
     assert "The precision of 'cells' differs between groups" in warnings
     page = (demo_copy / "out" / "report.html").read_text()
@@ -164,7 +170,9 @@ def test_tiles_that_trained_the_model_check_nothing(pellucid, demo_copy, found):
         demo_copy / "marks.csv", ["stack", *"zyx", "cell"], answers_about(front, "cells.yaml")
     )
     pellucid("train", marks, demo_copy / "fos.model", "--diameter-um", 280)
-    name = json.loads((demo_copy / "results-cells" / "summary.json").read_text())["specimen"]["name"]
+    name = json.loads((demo_copy / "results-cells" / "summary.json").read_text())["specimen"][
+        "name"
+    ]
     write_rows(demo_copy / "tiles.csv", TILE_COLUMNS, tiles_of(demo_copy, name, places_in(found)))
     entry = {"channel": "cfos", "diameter_um": 280, "model": "fos.model", "checked": "tiles.csv"}
     config = configure(demo_copy, "cells.yaml", detect={"cells": entry})

@@ -126,7 +126,9 @@ def test_candidates_are_answered_by_keys_and_train_a_model(viewer, qtbot, demo_c
     assert len(panel.questions) == all_questions - 50
 
     pellucid.train(demo_copy / "MARKS.csv", demo_copy / "fos.model", 280)
-    found = pellucid.detect(demo_copy / "cfos.tif", 280, (90, 70, 75), model=demo_copy / "fos.model")
+    found = pellucid.detect(
+        demo_copy / "cfos.tif", 280, (90, 70, 75), model=demo_copy / "fos.model"
+    )
     assert 0.5 * len(cells) < len(found) < len(cells)
     pellucid.mark(demo_copy / "marking.html", demo_copy / "cells.yaml", candidates=5, tiles=0)
     assert "Is this a cell?" in (demo_copy / "marking.html").read_text()

@@ -55,7 +55,10 @@ class Marking(QWidget):
         self.file = QLineEdit(placeholderText="study.yaml, which has been run")
         self.entry = QLineEdit(placeholderText="needed if there are several")
         self.status = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
-        self.buttons = {"Choose": button("Choose", self.choose), "Start": button("Start", self.start)}
+        self.buttons = {
+            "Choose": button("Choose", self.choose),
+            "Start": button("Start", self.start),
+        }
         for text, (key, value) in ANSWERS.items():
             self.buttons[text] = button(f"{text} ({key.upper()})", partial(self.answer, value))
         self.buttons["Back"] = button("Back (⌫)", self.go_back)
@@ -102,7 +105,9 @@ class Marking(QWidget):
         text = self.table.read_text(encoding="utf-8", errors="replace")
         header, *lines = text.split("\n")
         if header != core.marks_header or not text.endswith("\n"):
-            raise InputError(f"'{self.table}' has other columns, or was edited. Move it away first.")
+            raise InputError(
+                f"'{self.table}' has other columns, or was edited. Move it away first."
+            )
         places = set()
         for line in lines:
             for answer in (",0,", ",1,"):
