@@ -44,7 +44,7 @@ class Blocks {
           format_bytes(static_cast<double>(each)), format_bytes(static_cast<double>(context.memory_bytes)));
     }
     threads_ = static_cast<int>(std::min<Index>(context.threads, context.memory_bytes / each));
-    context.log.info("{}", detector_.noise().describe());
+    detector_.noise().announce(context.log);
     context.log.detail("{} of {} blocks are searched, on {} threads.", count(), all.count(), threads_);
   }
 

@@ -51,7 +51,7 @@ constexpr float kLeastNeck = 1.5F;
 struct Noise {
   Noise(const Scales& scales, const NoiseLaw& law, float background, float height) {
     const float variance = law.variance(background), light = law.light(background);
-    lit = light > 0 ? light / (scales.response_noise * std::sqrt(variance)) : 0;
+    const float lit = light > 0 ? light / (scales.response_noise * std::sqrt(variance)) : 0;
     const double square = lit * lit / (kMottleLight * kMottleLight),
                  reached = 1 - 1 / (1 + square * square * square);
     const auto weight = static_cast<float>(kPhotonWeight + kMottle * reached * scales.size.depth_um /
@@ -68,11 +68,12 @@ struct Noise {
 
   float voxel = 0;  ///< of the image itself
   float photon = 0, total = 0;
-  float lit;  ///< the background's light over its photon noise in the response
 };
 
 bool is_speck(const Body& body, const Scales& scales, float height) {
-  const double depth = body.depth * scales.size.depth_um / scales.size.diameter_um;
+  // A stack that is thinner than a cell cannot show how deep one is.
+  const bool is_cut = to_real(scales.grid.shape)[0] < scales.diameter[0];
+  const double depth = is_cut ? body.width : body.depth * scales.size.depth_um / scales.size.diameter_um;
   return (body.width < kLeastWidth || depth < std::min(kLeastWidth, body.width / 2) ||
           std::cbrt(body.width * body.width * depth) < kLeastBall) &&
          body.brightness > kSpeckSharpness * height;
@@ -139,9 +140,12 @@ std::optional<Find> judge(const FilteredBlock& block, const Scales& scales, cons
   // Ratios to the height are bounded, as a peak in a hollow has next to none.
   constexpr float kLeastHeight = 0.2F;
   const float top = std::max(height, kLeastHeight * response);
+  const float sigma = std::max(noise.photon, response / kMostScore);
   const CellFeatures features{static_cast<float>(std::log(score)),
-                              std::log(response / std::max(noise.photon, response / kMostScore)),
-                              std::log1p(noise.lit),
+                              std::log(response / sigma),
+                              std::log1p(law.light(background) / sigma),
+                              std::asinh(step / sigma),
+                              std::asinh((background - dark) / sigma),
                               static_cast<float>(body.width),
                               static_cast<float>(body.depth * scales.size.depth_um / scales.size.diameter_um),
                               std::log(top / response),

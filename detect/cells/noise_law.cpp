@@ -21,8 +21,7 @@ constexpr double kCoarseRounding = 4;
 /// A step's variance scatters by this share over the root of its windows, and is off by the second in any
 /// case.
 constexpr double kWindowScatter = 0.7, kStepError = 0.03;
-/// A window holds no edge if its pixels vary by less than so many times the noise's variance.
-constexpr float kPlainSpread = 3;
+
 /// Such windows stand for the tissue if they are one in so many.
 constexpr Index kMostPerPlain = 4;
 /// Noise grows with the light if it does so by this factor from the darkest step to the brightest.
@@ -32,6 +31,11 @@ constexpr double kLeastGrowth = 1.15;
 constexpr double kWhiteRatio = 1.08;
 /// The power of the excess by which noise at a cell's scale grows, as it does in smoothed white noise.
 constexpr double kCorrelationPower = 4;
+/// Noise that was smoothed over a pixel or two acts like white noise of up to so many times what its quietest
+/// windows vary by.
+constexpr double kMostSpreads = 20, kQuietestShare = 0.04;
+/// Beyond this factor on the variance, the law is more guessed than measured.
+constexpr float kSureCorrelation = 25;
 /// The glare, which is reached at this excess.
 constexpr double kMostGlare = 0.12, kGlareExcess = 1.08;
 /// In a voxel whose background was subtracted, if nothing shows their number: few, so that dim cells are
@@ -57,7 +61,7 @@ float quantile_of(std::span<const NoiseWindow> windows, double share, Read read)
 /// What is left of a normal variance once this share of the values is cut off at zero.
 double variance_left(double zeros) {
   // Beyond this, too little is left to scale up.
-  constexpr double kMostZeros = 0.7;
+  constexpr double kMostZeros = 0.95;
   const auto below = [](double t) { return std::erfc(-t / std::numbers::sqrt2) / 2; };
   double t = 0;  // the mean, in standard deviations over zero, by bisection
   for (double step = 4; step > 1e-3; step /= 2) t += below(-t) > std::min(zeros, kMostZeros) ? step : -step;
@@ -202,7 +206,11 @@ void NoiseLaw::fit_correlation(const std::vector<NoiseWindow>& tissue) {
   const double ratio = std::sqrt(quantile_of(
       tissue, 0.5, [](const NoiseWindow& window) { return window.coarse_variance / window.fine_variance; }));
   const double excess = std::max(ratio / kWhiteRatio, 1.0);
-  correlation_ = static_cast<float>(std::pow(excess, 2 * kCorrelationPower));
+  // Bright, smooth cells that fill the image would drive this far beyond what the pixels vary by at all.
+  const double ceiling =
+      kMostSpreads * quantile_of(tissue, kQuietestShare, &NoiseWindow::spread) / variance(tissue_level_);
+  correlation_ =
+      static_cast<float>(std::min(std::pow(excess, 2 * kCorrelationPower), std::max(ceiling, 1.0)));
   glare_ = static_cast<float>(kMostGlare * std::min((excess - 1) / (kGlareExcess - 1), 1.0));
 }
 
@@ -220,15 +228,19 @@ float NoiseLaw::variance(float background) const {
   return std::max(correlation_ * own, least_variance_);
 }
 
-std::string NoiseLaw::describe() const {
+void NoiseLaw::announce(const Log& log) const {
   const float typical = variance(tissue_level_);
-  return fmt::format(
-      "Tissue of {:.4g} has a noise of {:.3g}{}.{}", tissue_level_, std::sqrt(typical),
-      gain_ > 0 ? fmt::format(", as of {:.3g} photons", std::pow(light(tissue_level_), 2) / typical) : "",
-      glare_ > 0
-          ? fmt::format(" It is full of fine structure, so peaks under {:.0f}% of a neighbour are left out.",
-                        100 * glare_)
-          : "");
+  log.info(
+      "Tissue of {:.4g} has a noise of {:.3g}{}.", tissue_level_, std::sqrt(typical),
+      gain_ > 0 ? fmt::format(", as of {:.3g} photons", std::pow(light(tissue_level_), 2) / typical) : "");
+  if (glare_ > 0)
+    log.info("It is full of fine structure, so peaks under {:.1f}% of a neighbour are left out.",
+             100 * glare_);
+  if (correlation_ > kSureCorrelation) {
+    log.warn(
+        "Neighbouring pixels are so alike that the noise cannot be measured well, as after smoothing or "
+        "deconvolution. Look at the cells that are found, or use the camera's own images.");
+  }
 }
 
 float NoiseLaw::light(float background) const { return gain_ > 0 ? std::max(background - dark_, 0.0F) : 0; }

@@ -30,8 +30,8 @@ class NoiseLaw {
   /// Set if a zero between two voxels as bright as this cannot be a measurement.
   std::optional<float> never_zero_above() const { return never_zero_above_; }
 
-  /// A sentence for the log.
-  std::string describe() const;
+  /// With a warning if the law is not to be trusted.
+  void announce(const Log& log) const;
 
   /// Windows of about one brightness.
   struct Step {

@@ -64,10 +64,11 @@ std::vector<NoiseWindow> windows_of(const BinnedImage& image, const Scales& scal
   for (int y = 0; y + kWindow + 2 <= plane.rows; y += kWindow) {
     for (int x = 0; x + kWindow + 2 <= plane.cols; x += kWindow) {
       const cv::Mat_<float> square = plane(cv::Rect(x, y, kWindow + 2, kWindow + 2));
-      if (has_line_of_zeros(square)) continue;
       const NoiseWindow window =
           measure_window(square, background((y + kWindow / 2) / static_cast<int>(scales.bin[1]),
                                             (x + kWindow / 2) / static_cast<int>(scales.bin[2])));
+      // Where noise was cut off at zero, such lines come by chance, and have no edge.
+      if (window.spread > kPlainSpread * window.fine_variance && has_line_of_zeros(square)) continue;
       if (window.fine_variance > 0 && std::isfinite(window.fine_variance + window.coarse_variance))
         windows.push_back(window);
     }

@@ -17,6 +17,9 @@ struct NoiseWindow {
   float highest;
 };
 
+/// A window holds no edge if its pixels vary by less than so many times the noise's variance.
+inline constexpr float kPlainSpread = 3;
+
 /// From all over the image, at places that depend on its geometry alone. Those that say nothing of the noise
 /// are left out: flat ones, saturated ones, and those that a line of zeros crosses.
 std::vector<NoiseWindow> sample_noise(const BinnedImage& image, const Scales& scales, const Context& context);

@@ -11,14 +11,14 @@ using Tree = CellModel::Tree;
 
 /// The prior precision of a standardised feature's weight. It keeps the fit finite where answers are
 /// separable.
-constexpr double kWeightPrior = 1;
+constexpr double kWeightPrior = 10;
 constexpr int kNewtonSteps = 25;
 /// Each tree takes this share of its Newton step, and a leaf's value has this prior precision.
-constexpr double kLearningRate = 0.12, kLeafPrior = 2;
-constexpr int kTrees = 250;
+constexpr double kLearningRate = 0.15, kLeafPrior = 5;
+constexpr int kTrees = 300;
 /// A question is the best of so many drawn at random, which fits the answers' own errors less than the very
 /// best.
-constexpr int kQuestionsTried = 4;
+constexpr int kQuestionsTried = 10;
 
 double chance_of(double log_odds) { return 1 / (1 + std::exp(-log_odds)); }
 

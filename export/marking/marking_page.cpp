@@ -2,9 +2,11 @@
 
 #include <fmt/format.h>
 
+#include <fstream>
 #include <nlohmann/json.hpp>
 
 #include "core/files/atomic_file.hpp"
+#include "core/runtime/error.hpp"
 #include "core/text/text.hpp"
 #include "export/report/page.hpp"
 #include "report_assets.hpp"
@@ -19,6 +21,16 @@ nlohmann::json jpegs_of(std::span<const Grey> planes) {
 }
 
 }  // namespace
+
+void check_replaceable(const std::filesystem::path& output) {
+  if (!std::filesystem::exists(output)) return;
+  const std::string_view own_start = report::kMarkingPage.substr(0, report::kMarkingPage.find("{{"));
+  std::string start(own_start.size(), '\0');
+  std::ifstream(output, std::ios::binary).read(start.data(), std::ssize(start));
+  if (start != own_start)
+    throw InputError("'{}' is not a page for marking, and would be lost. Choose another name.",
+                     output.string());
+}
 
 void write_page(const Questions& questions, const std::string& program_version,
                 const std::filesystem::path& output) {

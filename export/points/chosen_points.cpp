@@ -115,6 +115,21 @@ std::vector<bool> have_partners(const PointChoice& choice, const PlacedPoints& n
   return paired;
 }
 
+/// A number with a comma gets a point, since the new table could not show what the comma means.
+void add_field(const PointSource& source, const CsvRow& row, Index column, CsvText& csv) {
+  constexpr int kAllDigits = 15;
+  const std::string_view field = row[column];
+  try {
+    if (field.find(',') != std::string_view::npos &&
+        field.find_first_not_of("0123456789,.-") == std::string_view::npos) {
+      if (const double value = source.number(row, column); std::isfinite(value))
+        return void(csv.number(value, kAllDigits));
+    }
+  } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): then it is text, such as a list
+  }
+  csv.text(field);
+}
+
 void write_chosen(const PlacedPoints& from, const std::vector<bool>& chosen,
                   const std::filesystem::path& output, const Context& context) {
   const std::unique_ptr<PointSource> source = open_placed(from);
@@ -135,7 +150,7 @@ void write_chosen(const PlacedPoints& from, const std::vector<bool>& chosen,
     for (std::size_t i = 0; i < rows.size() && next != chosen.end(); ++i) {
       if (!*next++) continue;
       add_place(voxels[i], csv);
-      for (const Index column : kept) csv.text(rows[i][column]);
+      for (const Index column : kept) add_field(*source, rows[i], column, csv);
       csv.end_row();
     }
     file.append(csv);

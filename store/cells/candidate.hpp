@@ -7,8 +7,8 @@ namespace pellucid {
 /// What a model may judge a peak by. None follows the image's gain or offset.
 /// docs/cells.md says what each is.
 inline constexpr auto kFeatureNames =
-    std::to_array<std::string_view>({"log_score", "log_snr", "log_light", "width", "depth", "breadth",
-                                     "sharpness", "ridge", "step", "rank", "inside"});
+    std::to_array<std::string_view>({"log_score", "log_snr", "log_light", "unevenness", "lift", "width",
+                                     "depth", "breadth", "sharpness", "ridge", "step", "rank", "inside"});
 using CellFeatures = std::array<float, kFeatureNames.size()>;
 
 /// A peak that may be a cell.

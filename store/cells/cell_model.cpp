@@ -98,6 +98,8 @@ CellModel CellModel::read(const fs::path& file) {
   model.diameter_um = text.number();
   text.expect("voxel_size_um");
   text.fill(model.voxel_size_um);
+  text.expect("depths_um");
+  text.fill(model.depths_um);
   text.expect("intercept");
   model.intercept = static_cast<float>(text.number());
   for (std::string word; (word = text.next_word()) != "end";) {
@@ -129,8 +131,9 @@ void CellModel::check_replaceable(const fs::path& file) {
 }
 
 void CellModel::write(const fs::path& file) const {
-  std::string text = fmt::format("{} {}\ndiameter_um {}\nvoxel_size_um {}\nintercept {}\n", kModelHeading,
-                                 kModelFormat, diameter_um, fmt::join(voxel_size_um, " "), intercept);
+  std::string text = fmt::format("{} {}\ndiameter_um {}\nvoxel_size_um {}\ndepths_um {}\nintercept {}\n",
+                                 kModelHeading, kModelFormat, diameter_um, fmt::join(voxel_size_um, " "),
+                                 fmt::join(depths_um, " "), intercept);
   for (std::size_t i = 0; i < weights.size(); ++i)
     text += fmt::format("weight {} {}\n", kFeatureNames[i], weights[i]);
   for (const Tree& tree : trees) {
@@ -159,6 +162,16 @@ void CellModel::check_suits(double diameter, const Real3& voxel_size, const fs::
       "and "
       "the voxels are {:g} µm. Use those sizes, or train a model on these images.",
       file.string(), diameter_um, fmt::join(voxel_size_um, " × "), diameter, fmt::join(voxel_size, " × "));
+}
+
+void CellModel::warn_of_depth(double depth_um, const Log& log) const {
+  // On the demo's cells, a model counts the same within this factor.
+  constexpr double kHarmless = 1.35;
+  if (depths_um[0] <= kHarmless * depth_um && depth_um <= kHarmless * depths_um[1]) return;
+  log.warn(
+      "The cells were searched with a depth of {:g} µm, but the model knows depths from {:g} to {:g} µm, so "
+      "its count may be far off. Set one `depth_um` for all animals.",
+      depth_um, depths_um[0], depths_um[1]);
 }
 
 std::optional<CellModel> read_model_if_named(const fs::path& file) {

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "core/runtime/log.hpp"
 #include "store/cells/candidate.hpp"
 
 namespace pellucid {
@@ -32,6 +33,7 @@ struct CellModel {
 
   double diameter_um = 0;
   Real3 voxel_size_um{};
+  std::array<double, 2> depths_um{};  ///< the least and the most that its answers were found with
   float intercept = 0;
   CellFeatures weights{};
   std::vector<Tree> trees{};
@@ -49,6 +51,8 @@ struct CellModel {
   void write(const std::filesystem::path& file) const;
   /// Throws InputError, which names the file, unless it was trained on such cells in such voxels.
   void check_suits(double diameter, const Real3& voxel_size, const std::filesystem::path& file) const;
+  /// Warns if cells were searched with a depth that it has not seen.
+  void warn_of_depth(double depth_um, const Log& log) const;
 };
 
 /// Whether two sizes differ by no more than calibrations of one microscope do.

@@ -167,6 +167,29 @@ TEST_CASE("The noise law is that of the photons") {
   CHECK(law.glare() == 0);
 }
 
+TEST_CASE("Smooth cells that fill the image are not taken for its noise") {
+  const float noise = GENERATE(0.0F, 0.01F, 10.0F);
+  Scene scene({{24, 90, 90}, {2, 2, 2}});
+  for_each_voxel(Box::of(scene.grid.shape), [&](const Index3& voxel) {
+    const auto from_centre = [&](int axis, Index period) {
+      return std::pow(voxel[axis] % period - period / 2, 2);
+    };
+    scene.at(voxel) += static_cast<float>(
+        20000 * std::exp(-(from_centre(0, 12) + from_centre(1, 15) + from_centre(2, 15)) / 9));
+  });
+  if (noise > 0) scene.add_noise(noise, 15);
+  CHECK(scene.cells({10, 10}).size() == 72);
+}
+
+TEST_CASE("Noise that was mostly cut off at zero holds no cells, and cells on black are found") {
+  Scene scene({{24, 160, 160}, {2, 2, 2}});
+  const bool is_noisy = GENERATE(true, false);
+  for (const double x : {30, 80, 130}) scene.add_ball({12, 70, x}, {10, 10}, 400);
+  if (is_noisy) scene.count_photons(16);
+  for (float& value : scene.values) value = std::max(std::round(value) - Scene::kTissue - 25, 0.0F);
+  CHECK(scene.cells({10, 10}).size() == 3);
+}
+
 TEST_CASE("Small, large and saturated cells are listed once, at their centres") {
   const double diameter_um = GENERATE(6.5, 16.0, 20.0, 24.0, 28.0);
   // Saturation makes a cell a quarter wider.

@@ -73,6 +73,24 @@ def test_a_condition_chooses_points_and_gives_their_share(pellucid, demo_copy):
     assert steps_run(again)[0] == "export cells/also.csv"
 
 
+def test_a_table_with_decimal_commas_is_chosen_from_twice(pellucid, demo_copy):
+    rows = [
+        "x;y;z;Mean;Tags",
+        "40,5;50,25;20;251,950;1,2,3",
+        "41,5;50;20;249,950;",
+        "42;50;20;300,1;",
+    ]
+    (demo_copy / "mine.csv").write_text("\n".join(rows))
+    points = {
+        "mine": "mine.csv",
+        "over": {"from": "mine", "where": "mean > 250"},
+        "between": {"from": "over", "where": "mean < 260"},
+    }
+    pellucid("run", configure(demo_copy, "cells.yaml", points=points))
+    (row,) = table(demo_copy, "cells/between.csv")
+    assert (row["x"], row["Mean"], row["Tags"]) == ("40.500", "251.95", "1,2,3")
+
+
 def test_partners_are_one_to_one_and_compared_beside_chance(pellucid, demo_copy):
     cells = numbers_in(table(demo_copy, "points/cells.csv"), *"zyx")
     random = np.random.default_rng(1)

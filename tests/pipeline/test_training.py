@@ -95,6 +95,8 @@ def test_a_model_for_other_sizes_is_refused_before_any_work(pellucid, demo_copy,
     keys = ["--set", f"detect.cells.model={model}", "--set", "detect.cells.diameter_um=260"]
     refused = pellucid("run", demo_copy / "cells.yaml", *keys, status=2)
     assert "is for a diameter of 280" in refused.stderr and steps_run(refused) == []
+    words = ["detect", "cfos.tif", "deep.csv", *SIZES, "--model", model, "--depth-um", 560]
+    assert "knows depths from 280" in warnings_of(pellucid(*words, cwd=demo_copy))[0]
     (demo_copy / "later.model").write_text(model.read_text().replace("model 1", "model 2"))
     words = ["detect", "cfos.tif", "out.csv", *SIZES, "--model", "later.model"]
     assert "Upgrade" in pellucid(*words, cwd=demo_copy, status=2).stderr
@@ -162,6 +164,17 @@ def test_marked_tiles_give_precision_and_recall_by_group(pellucid, demo_copy, fo
     assert "The precision of 'cells' differs between groups" in warnings
     page = (demo_copy / "out" / "report.html").read_text()
     assert "In the group &lt;a&gt;, they were 1.00" in page and "under the surface" in page
+
+
+def test_a_page_names_the_folder_and_replaces_only_its_like(pellucid, demo_copy):
+    for seed in (1, 2):
+        pellucid(
+            "mark", "page.html", "cells.yaml", "--seed", seed, "--candidates", 3, cwd=demo_copy
+        )
+    assert '"demo/cells,cells"' in (demo_copy / "page.html").read_text()
+    (demo_copy / "mine.html").write_text("<!DOCTYPE html>")
+    pellucid("mark", "mine.html", "cells.yaml", cwd=demo_copy, status=2)
+    assert (demo_copy / "mine.html").read_text() == "<!DOCTYPE html>"
 
 
 def test_tiles_that_trained_the_model_check_nothing(pellucid, demo_copy, found):

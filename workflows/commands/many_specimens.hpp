@@ -11,9 +11,6 @@ std::vector<Parameter> many_specimens_parameters(const std::string& help_for_out
 /// Every specimen of those files.
 std::vector<Config> all_configs(const Arguments& arguments);
 
-/// Where files such as mouse1/brain.yaml and mouse2/brain.yaml give no name, their folders do.
-std::string distinct_name(const Config& config, const std::vector<Config>& all);
-
 /// Adds each specimen whose summary is finished, and with it the steps that `also_needed` names. Another is
 /// an InputError or, with `skip_unfinished`, a warning.
 void add_finished(StudyGraph& study, const std::vector<Config>& configs, bool skip_unfinished,

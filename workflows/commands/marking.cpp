@@ -2,8 +2,8 @@
 
 #include <fmt/ranges.h>
 
+#include "core/text/text.hpp"
 #include "export/marking/marking_page.hpp"
-#include "workflows/commands/many_specimens.hpp"
 #include "workflows/pipeline/running/output_guard.hpp"
 #include "workflows/pipeline/running/runner.hpp"
 #include "workflows/version.hpp"
@@ -37,7 +37,7 @@ marking::Questions ask_about(const std::vector<Config>& configs, const std::stri
     require_finished(graph, survey_steps(graph, step), step);
     const Layout& layout = graph.layout;
     require_features(layout.peaks(name));
-    animals.push_back({distinct_name(config, configs),
+    animals.push_back({config.name_in_marks(),
                        config.specimen.group,
                        std::filesystem::absolute(config.file),
                        {layout.transform(), layout.atlas(), layout.specimen()},
@@ -54,7 +54,8 @@ void write_marking(const std::vector<Config>& configs, const std::string& entry,
     throw InputError("'{}' must end in .html. Name the page first: mark OUT.html CONFIG...", output.string());
   OutputGuard guard;
   for (const Config& config : configs) guard.protect_results(Graph(config, context));
-  guard.check_table(output);
+  guard.check_volume(output);
+  marking::check_replaceable(output);
   const marking::Questions questions = ask_about(configs, entry, amounts, context);
   marking::write_page(questions, program_version(), output);
   context.log.info("Open '{}' in a browser. It has {} candidates and {} tiles.", output.string(),

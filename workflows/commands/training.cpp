@@ -181,6 +181,7 @@ void train_model(const Training& training, const Context& context) {
   std::vector<detect::Answer> answers;
   std::vector<CellModel::Place> answered;
   std::optional<Real3> voxel_size_um;
+  std::vector<double> depths_um;
   Index missed = 0;
   for (const auto& [stack, marks] : stacks) {
     const std::string ending = to_lower(stack.path.extension().string());
@@ -190,6 +191,7 @@ void train_model(const Training& training, const Context& context) {
                                                     training.size, training, marks, guard, context);
     voxel_size_um = voxel_size_um.value_or(gathered.voxel_size_um);
     check_marks_fit(stack, marks, gathered, *voxel_size_um, training.marks);
+    depths_um.push_back(gathered.size.depth_um);
     missed += pair_answers(gathered, marks, answers);
     for (const Real3& voxel : marks.places) answered.push_back({stack.specimen, voxel});
   }
@@ -211,6 +213,7 @@ void train_model(const Training& training, const Context& context) {
   CellModel model = detect::fit_model(answers);
   model.diameter_um = training.size.diameter_um;
   model.voxel_size_um = voxel_size_um.value_or(Real3{});
+  model.depths_um = {std::ranges::min(depths_um), std::ranges::max(depths_um)};
   model.answered = std::move(answered);
   model.write(training.model);
   context.log.info(

@@ -111,8 +111,10 @@ OpenedTrial open_trial(const Trial& trial, const Log& log) {
 }
 
 CellSize OpenedTrial::stream_cells(const Context& context, const CellVisit& visit) const {
-  return detect::stream_cells(search, context,
-                              [&](auto candidates) { visit(scored_cells(candidates, model)); });
+  const CellSize size =
+      detect::stream_cells(search, context, [&](auto candidates) { visit(scored_cells(candidates, model)); });
+  if (model) model->warn_of_depth(size.depth_um, context.log);
+  return size;
 }
 
 }  // namespace pellucid

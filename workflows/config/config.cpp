@@ -275,6 +275,12 @@ std::string DetectConfig::background_channel() const {
   return searched_channel() == kSpecimenChannel ? "" : kSpecimenChannel;
 }
 
+std::string Config::name_in_marks() const {
+  if (study_output || specimen.name != file.stem()) return specimen.name;
+  std::error_code unreadable;
+  return fs::weakly_canonical(fs::absolute(file), unreadable).parent_path().filename() / specimen.name;
+}
+
 std::vector<std::string> Config::chosen_points_in_order() const {
   std::vector<std::string> names;
   const auto is_ready = [&](const std::string& name) {

@@ -152,6 +152,9 @@ struct Config {
   std::shared_ptr<const std::vector<Config>> template_members;
   std::map<std::string, ChosenPointsConfig> chosen_points;
 
+  /// The specimen's name in tables of marks. One that is only its file's, such as "brain", gets its folder
+  /// before it.
+  std::string name_in_marks() const;
   /// The names of `chosen_points`, each after those that it is chosen from or paired with.
   std::vector<std::string> chosen_points_in_order() const;
   /// The entry of `detect`, or the table, whose rows a set has.

@@ -127,8 +127,10 @@ class CellTable final : public ExportJob {
   void run(const Attempt& attempt) const override {
     do_on_root(attempt.context, [&] {
       DetectedCellTable table(output(attempt), threshold_);
-      read_scored_cells(peaks_, read_model_if_named(model_),
-                        std::bind_front(&DetectedCellTable::append, &table));
+      const std::optional<CellModel> model = read_model_if_named(model_);
+      const CellSize size =
+          read_scored_cells(peaks_, model, std::bind_front(&DetectedCellTable::append, &table)).size;
+      if (model) model->warn_of_depth(size.depth_um, attempt.context.log);
       table.publish(attempt.context.log);
     });
   }

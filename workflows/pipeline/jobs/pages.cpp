@@ -14,13 +14,9 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// Its name, and its folder's where the name is only that of its file: see `distinct_name`.
 std::vector<std::string> names_in_tables(Intake& intake) {
   const auto read = [](const Config& config) {
-    std::vector names{config.specimen.name};
-    if (config.specimen.name == config.file.stem())
-      names.push_back(fs::weakly_canonical(fs::absolute(config.file)).parent_path().filename());
-    return names;
+    return std::vector{config.specimen.name, config.name_in_marks()};
   };
   // A folder that has moved is no change.
   return intake.setting("", read, [](const auto& /*unspelt*/) { return std::nullopt; });
