@@ -14,7 +14,7 @@ namespace {
 
 /// Deep, which costs no memory; and wide enough that the halo costs under half as much again.
 constexpr Index3 kBlockShape{512, 512, 512};
-/// Where whole rows are read anyway, blocks are up to this wide, and have twice the area.
+/// Where whole rows are read anyway, blocks are up to this wide, and half as large again.
 constexpr Index kMostColumns = 2048;
 /// The other channel is read for so many planes' cells at once.
 constexpr Index kPlanesPerCheck = 32;
@@ -119,7 +119,7 @@ Tiling blocks_over(const BinnedImage& image, const Box& raw) {
   if (image.source().whole_rows) {
     const Index columns = std::clamp(shape[2], most[2], kMostColumns);
     // An even number of them keeps two threads equally busy.
-    const Index rows = 2 * most[1] * most[2] / columns, pairs = ceil_div(shape[1], 2 * rows);
+    const Index rows = 3 * most[1] * most[2] / 2 / columns, pairs = ceil_div(shape[1], 2 * rows);
     most = {most[0], 2 * shape[1] <= rows ? rows : ceil_div(shape[1], 2 * pairs), columns};
   }
   for (int axis = 0; axis < 3; ++axis) most[axis] = ceil_div(shape[axis], ceil_div(shape[axis], most[axis]));

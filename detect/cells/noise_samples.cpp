@@ -13,6 +13,8 @@ constexpr int kWindow = 6;
 constexpr Index3 kStripShape{1, 5 * kWindow + 2, 42 * kWindow + 2};
 /// They give the noise to a percent or two, also if tissue fills a tenth of the stack.
 constexpr Index kSampledVoxels = 1'000'000;
+/// The windows without a line of zeros stand for all if they are one in so many.
+constexpr Index kMostPerWhole = 20;
 
 bool has_line_of_zeros(const cv::Mat_<float>& square) {
   for (int i = 0; i < square.rows; ++i) {
@@ -52,7 +54,8 @@ NoiseWindow measure_window(const cv::Mat_<float>& square, float background) {
           mean(coarse),
           mean(squares) - mean(sum) * mean(sum),
           mean(zeros),
-          highest};
+          highest,
+          has_line_of_zeros(square)};
 }
 
 std::vector<NoiseWindow> windows_of(const BinnedImage& image, const Scales& scales, const Box& strip) {
@@ -67,8 +70,6 @@ std::vector<NoiseWindow> windows_of(const BinnedImage& image, const Scales& scal
       const NoiseWindow window =
           measure_window(square, background((y + kWindow / 2) / static_cast<int>(scales.bin[1]),
                                             (x + kWindow / 2) / static_cast<int>(scales.bin[2])));
-      // Where noise was cut off at zero, such lines come by chance, and have no edge.
-      if (window.spread > kPlainSpread * window.fine_variance && has_line_of_zeros(square)) continue;
       if (window.fine_variance > 0 && std::isfinite(window.fine_variance + window.coarse_variance))
         windows.push_back(window);
     }
@@ -93,6 +94,12 @@ std::vector<NoiseWindow> sample_noise(const BinnedImage& image, const Scales& sc
                [&](Index i, int /*thread*/) { parts[i] = windows_of(image, scales, strips[i]); });
   std::vector<NoiseWindow> windows;
   for (const std::vector<NoiseWindow>& part : parts) windows.insert(windows.end(), part.begin(), part.end());
+  // Where nearly all of the noise was cut off at zero, lines of zeros come by chance. Those have no edge.
+  const Index whole = std::ranges::count(windows, false, &NoiseWindow::has_line_of_zeros);
+  const bool are_needed = kMostPerWhole * whole < std::ssize(windows);
+  std::erase_if(windows, [&](const NoiseWindow& window) {
+    return window.has_line_of_zeros && !(are_needed && window.spread <= kPlainSpread * window.fine_variance);
+  });
   if (windows.empty()) return windows;
   const float ceiling = std::ranges::max(windows, {}, &NoiseWindow::highest).highest;
   std::erase_if(windows, [&](const NoiseWindow& window) { return window.highest == ceiling; });

@@ -15,6 +15,7 @@ struct NoiseWindow {
   float spread;           ///< the variance of the pixels themselves
   float zeros;            ///< their share
   float highest;
+  bool has_line_of_zeros;
 };
 
 /// A window holds no edge if its pixels vary by less than so many times the noise's variance.
