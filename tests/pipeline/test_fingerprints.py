@@ -20,7 +20,9 @@ CELLS = {"export points/cells.csv", "export points/cells_density.tif"}
 SPOTS = {"export cells/spots.csv", "export points/spots.csv", "export points/spots_density.tif"}
 RED = {"ingest channel red", "export atlas_space/red.tif", "export structures/STR", *CELLS, *TABLES}
 # A mask takes its voxels and its place from the channel with which it lies.
-RED |= {"ingest channel mask", "align channel mask"}
+# Detected cells state their brightness in every channel.
+MASK = {"ingest channel mask", "align channel mask", "export points/spots.csv"}
+RED |= MASK
 EXPORTS = {
     "detect spots",
     "export labels.tif",
@@ -97,7 +99,7 @@ CHANGES = {
     "dataset": (add_to_red(path="scan.h5:/bright"), RED),
     "chunk": (
         move_chunk,
-        {"ingest channel mask", "align channel mask", "export structures/STR"} | TABLES,
+        {"export structures/STR"} | MASK | TABLES,
     ),
     "zeros": (add_to_red(zeros="measured"), {"export points/cells_density.tif"} | TABLES),
     "specimen's zeros": (
