@@ -7,6 +7,7 @@
 #include "core/geometry/pairing.hpp"
 #include "core/text/csv.hpp"
 #include "export/points/surface.hpp"
+#include "export/points/voxel_places.hpp"
 #include "store/cells/cell_model.hpp"
 
 namespace pellucid::marking {
@@ -111,8 +112,7 @@ Checks check_tiles(const Registration& of_specimen, const Detection& detection) 
                           }
                         }).size;
   const SurfaceDistance surface(of_specimen);
-  const Affine specimen_from_voxel =
-      detection.channel.specimen_from_channel.value_or(Affine{}) * raw.um_from_index();
+  const Affine placed = specimen_from_voxel(detection.channel);
   for (const MarkedTile& tile : tiles) {
     if (intersect(tile.voxels, Box::of(raw.shape)) != tile.voxels) {
       throw InputError(
@@ -124,7 +124,7 @@ Checks check_tiles(const Registration& of_specimen, const Detection& detection) 
     for (int axis = 0; axis < 3; ++axis)
       centre[axis] = static_cast<double>(tile.voxels.begin[axis] + tile.voxels.end[axis] - 1) / 2;
     checks.tiles.push_back(check_tile(tile, reach_of_mark(size, raw.spacing_um)));
-    checks.tiles.back().depth_um = std::round(surface.um_at(specimen_from_voxel(centre)));
+    checks.tiles.back().depth_um = std::round(surface.um_at(placed(centre)));
   }
   return checks;
 }

@@ -7,6 +7,7 @@
 #include "core/runtime/parallel.hpp"
 #include "core/text/csv.hpp"
 #include "export/marking/cuts.hpp"
+#include "export/points/voxel_places.hpp"
 #include "export/report/pictures.hpp"
 #include "store/transform/trilinear.hpp"
 
@@ -59,8 +60,7 @@ bool reaches_brain(const Registration& stack, const Box& box) {
   for_each_voxel(Box::of({3, 3, 3}), [&](Index3 node) {
     for (int axis = 0; axis < 3; ++axis)
       node[axis] = box.begin[axis] + (1 + 3 * node[axis]) * box.shape()[axis] / 8;
-    const Real3 um = stack.specimen_grid().um_from_index()(to_real(node));
-    reaches = reaches || stack.labels.site_at(stack.transform.to_atlas(um)).label != 0;
+    reaches = reaches || label_at_voxel(stack, to_real(node)) != 0;
   });
   return reaches;
 }

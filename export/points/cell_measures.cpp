@@ -3,6 +3,7 @@
 #include <map>
 #include <numbers>
 
+#include "export/points/voxel_places.hpp"
 #include "store/transform/trilinear.hpp"
 
 namespace pellucid {
@@ -52,9 +53,11 @@ double brightness_in(const Window<float>& image, const Real3& centre, const Real
 
 CellMeasures::CellMeasures(const Registration& of_specimen, const Channel& own, std::vector<Channel> channels,
                            double diameter_um)
-    : surface_(of_specimen), channels_(std::move(channels)), diameter_um_(diameter_um) {
+    : surface_(of_specimen),
+      specimen_from_voxel_(specimen_from_voxel(own)),
+      channels_(std::move(channels)),
+      diameter_um_(diameter_um) {
   const Grid raw = VolumeReader(own.file).grid(0);
-  specimen_from_voxel_ = own.specimen_from_channel.value_or(Affine{}) * raw.um_from_index();
   if (diameter_um_ == 0)
     diameter_um_ =
         std::max(kUsualDiameterUm, kLeastPixelsAcross * std::max(raw.spacing_um[1], raw.spacing_um[2]));

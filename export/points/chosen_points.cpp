@@ -7,6 +7,7 @@
 #include "core/geometry/pairing.hpp"
 #include "core/runtime/progress.hpp"
 #include "export/points/point_source.hpp"
+#include "export/points/voxel_places.hpp"
 #include "store/transform/trilinear.hpp"
 
 namespace pellucid {
@@ -18,11 +19,6 @@ constexpr double kChanceShift = 4;
 
 std::unique_ptr<PointSource> open_placed(const PlacedPoints& points) {
   return PointSource::open(points.file, Space::kSpecimen, VolumeReader(points.channel.file).info());
-}
-
-Affine specimen_from_voxel(const Channel& channel) {
-  return channel.specimen_from_channel.value_or(Affine{}) *
-         VolumeReader(channel.file).grid(0).um_from_index();
 }
 
 /// Gives the rows that are counted and have a place, some at a time.

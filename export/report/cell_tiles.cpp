@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "export/points/voxel_places.hpp"
 #include "export/report/pictures.hpp"
 #include "store/cells/cell_model.hpp"
 #include "store/transform/trilinear.hpp"
@@ -49,12 +50,6 @@ std::vector<Real3> places_at_cells(const Detection& detection, Index cells) {
     }
   });
   return places;
-}
-
-Label label_at_voxel(const Registration& registration, const Real3& voxel) {
-  return registration.labels
-      .site_at(registration.transform.to_atlas(registration.specimen_grid().um_from_index()(voxel)))
-      .label;
 }
 
 void add_places_in_brain(const Registration& registration, std::vector<Real3>& places) {

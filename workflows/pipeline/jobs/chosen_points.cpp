@@ -38,9 +38,8 @@ class ChosenPoints final : public ExportJob {
     if (const std::string where = take(".where", &ChosenPointsConfig::where, or_none); !where.empty()) {
       where_.emplace(where, key_ + ".where");
       measures_ = intake.cell_measures(from_.points.name);
-      origin_ = set_named(intake.setting(
-          "", [&](const Config& config) { return config.origin_of_points(name); },
-          [](const auto& /*unspelt*/) { return std::nullopt; }));
+      origin_ =
+          set_named(intake.unrecorded([&](const Config& config) { return config.origin_of_points(name); }));
     }
   }
 

@@ -115,13 +115,9 @@ class CellTable final : public ExportJob {
         model_(intake.model(name)),
         threshold_(intake.threshold(name)) {
     // The pass vouches for both.
-    std::tie(diameter_um_, channel_) = intake.setting(
-        "",
-        [&](const Config& config) {
-          return std::pair(config.detect.at(name).size.diameter_um,
-                           config.detect.at(name).searched_channel());
-        },
-        [](const auto& /*unspelt*/) { return std::nullopt; });
+    std::tie(diameter_um_, channel_) = intake.unrecorded([&](const Config& config) {
+      return std::pair(config.detect.at(name).size.diameter_um, config.detect.at(name).searched_channel());
+    });
   }
 
   void run(const Attempt& attempt) const override {

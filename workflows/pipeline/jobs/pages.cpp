@@ -19,7 +19,7 @@ std::vector<std::string> names_in_tables(Intake& intake) {
     return std::vector{config.specimen.name, config.name_in_marks()};
   };
   // A folder that has moved is no change.
-  return intake.setting("", read, [](const auto& /*unspelt*/) { return std::nullopt; });
+  return intake.unrecorded(read);
 }
 
 class Page : public ExportJob {

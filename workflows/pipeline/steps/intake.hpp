@@ -42,6 +42,11 @@ class Intake {
     if (const std::optional<std::string> text = spell(value)) enter_setting(key, *text);
     return value;
   }
+  /// What an earlier step vouches for, or what may change without changing the result. It enters no recipe.
+  template <class Read>
+  auto unrecorded(Read read) const {
+    return read(graph_.config);
+  }
   /// Of an entry of `detect`.
   double threshold(const std::string& name);
   std::filesystem::path model(const std::string& name);
