@@ -15,14 +15,14 @@ usage="Usage: ./build.sh [--conda] [demo|test|slowtest|deb|wheel|missing] [CMAKE
 build_packages=(
   g++ cmake ninja-build 'pkgconf|pkg-config' ca-certificates
   libopenmpi-dev openmpi-bin libhdf5-openmpi-dev libpetsc-real-dev libfftw3-dev libhwy-dev libeigen3-dev
-  libtiff-dev libpng-dev libjpeg-dev libpugixml-dev libexpat1-dev libcurl4-openssl-dev
+  libtiff-dev libpng-dev libjpeg-dev libfreetype-dev libpugixml-dev libexpat1-dev libcurl4-openssl-dev
   libisal-dev libbz2-dev libzstd-dev libblosc-dev liblz4-dev liblzma-dev zlib1g-dev
   libyaml-cpp-dev libcli11-dev libfmt-dev nlohmann-json3-dev libboost-dev libopencv-imgproc-dev
 )
 test_framework='libcatch2-dev|catch2'
 test_packages=(
   python3-pytest python3-pytest-xdist python3-numpy python3-scipy python3-h5py python3-tifffile
-  python3-nibabel python3-yaml python3-jsonschema python3-lz4
+  python3-nibabel python3-yaml python3-jsonschema python3-lz4 r-bioc-limma
 )
 deb_packages=(dpkg-dev file)
 

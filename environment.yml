@@ -17,6 +17,7 @@ dependencies:
   - eigen
   - libtiff
   - libpng
+  - freetype
   - libjpeg-turbo
   - pugixml
   - expat

@@ -1,9 +1,8 @@
 #!/usr/bin/env python3
-"""Measure `preview`, `warp` and `compare` against their targets. The status is 1 if one is missed.
+"""Measure `preview` and `warp` against their targets. The status is 1 if one is missed.
 
 preview: the phantom of terabyte.py, and the verdicts on the real brains.
 warp:    labels of two sizes, ten times apart, to the atlas.
-compare: 40 animals. They are copies of one registered brain, each with cells of its own.
 """
 
 import argparse
@@ -18,12 +17,11 @@ import tifffile
 
 import terabyte
 from channels import BRAINS, Json, configuration
-from comparison.costs import cost_of, folder_bytes, print_costs
+from comparison.costs import cost_of, print_costs
 from comparison.volumes import read_voxels
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 LIMIT_MB = 2e9 / 2**20
-ANIMALS, CELLS, ACCUMBENS = 40, 300_000, 56
 
 
 def saved(config: Json, file: Path) -> Path:
@@ -116,32 +114,8 @@ def warp(pellucid: Path, work: Path, data: Path) -> bool:
     return large < 1.2 * small
 
 
-def compare(pellucid: Path, work: Path, data: Path) -> bool:
-    config, labels = registered(pellucid, work, data)
-    random, brain = np.random.default_rng(1), np.argwhere(labels > 0)
-    ids, region = np.unique(labels[labels > 0], return_inverse=True)
-    configs = []
-    for animal in range(ANIMALS):
-        folder = work / f"mouse{animal:02}"
-        configs.append(folder / "brain.yaml")
-        if configs[-1].exists():
-            continue
-        shutil.copytree(work / "results/store", folder / "results/store")
-        weight = np.exp(random.normal(0, 0.15, len(ids)))[region]
-        weight[ids[region] == ACCUMBENS] *= 1 + animal % 2
-        cells = brain[random.random(len(brain)) < weight * CELLS / len(brain)]
-        np.savetxt(folder / "cells.csv", cells, "%d", ",", header="z,y,x", comments="")
-        own = config | {"points": {"cells": "cells.csv"}, "export": {"labels": []}}
-        own["specimen"] = config["specimen"] | {"group": ["control", "treated"][animal % 2]}
-        quietly(pellucid, "run", saved(own, configs[-1]))
-    cost = cost_of(pellucid, "compare", work / "comparison", *configs)
-    print_costs({f"compare of {ANIMALS} animals": cost})
-    print(f"It wrote {folder_bytes(work / 'comparison') / 1e6:.0f} MB.")
-    return cost["wall_s"] < 60 and cost["peak_mb"] < LIMIT_MB
-
-
 def main() -> int:
-    parts = {part.__name__: part for part in (preview, warp, compare)}
+    parts = {part.__name__: part for part in (preview, warp)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

@@ -23,8 +23,17 @@ target_link_libraries(pellucid_export PRIVATE EXPAT::EXPAT JPEG::JPEG PNG::PNG)
 # Studies. Boost's own CMake files are in a package that its headers do not need.
 find_path(BOOST_HEADERS boost/math/distributions/students_t.hpp REQUIRED)
 target_include_directories(pellucid_export SYSTEM PRIVATE ${BOOST_HEADERS})
-# Kept apart, so that Boost is compiled only when this file changes.
-set_source_files_properties(study/statistics.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+find_package(Eigen3 REQUIRED NO_MODULE)
+target_link_libraries(pellucid_export PRIVATE Eigen3::Eigen)
+# Kept apart, so that Boost and Eigen are compiled only when these files change.
+set_source_files_properties(statistics/distributions.cpp statistics/least_squares.cpp PROPERTIES
+  SKIP_UNITY_BUILD_INCLUSION ON)
+
+# Figures
+find_package(Freetype REQUIRED)
+target_link_libraries(pellucid_export PRIVATE Freetype::Freetype)
+set_source_files_properties(figures/font/font_file.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
+  COMPILE_DEFINITIONS PELLUCID_FONT_FILE="${CMAKE_CURRENT_SOURCE_DIR}/figures/font/LiberationSans-Regular.ttf")
 
 # embed(VARIABLE FILES...): the joined text of files. Editing one configures again.
 function(embed variable)
@@ -43,7 +52,7 @@ embed(script ${shared_scripts} report/web/structures.js report/web/drawing.js re
 embed(study_page study/web/page.html)
 embed(study_style study/web/page.css)
 embed(study_script ${shared_scripts} study/web/charts.js study/web/animals.js study/web/regions.js
-  study/web/maps.js study/web/main.js)
+  study/web/dots.js study/web/matrix.js study/web/sections.js study/web/maps.js study/web/main.js)
 embed(marking_page marking/web/page.html)
 embed(marking_style marking/web/page.css)
 embed(marking_script report/web/common.js marking/web/work.js marking/web/candidates.js marking/web/tiles.js

@@ -48,19 +48,11 @@ std::size_t parse_record(std::string_view text, std::size_t at, char delimiter, 
   }
 }
 
-std::string comparable(std::string_view name) {
-  std::string key = to_lower(name);
-  for (std::size_t at = 0; (at = key.find("\u00A0", at)) != kNowhere;) key.replace(at, 2, " ");
-  std::ranges::replace_if(
-      key, [](char c) { return c == ' ' || c == '-'; }, '_');
-  return key;
-}
-
 std::vector<Index> columns_named(const CsvRow& header, std::string_view name) {
-  const std::string wanted = comparable(name);
+  const std::string wanted = comparable_name(name);
   std::vector<Index> columns;
   for (Index column = 0; column < header.size(); ++column) {
-    if (comparable(header[column]) == wanted) columns.push_back(column);
+    if (comparable_name(header[column]) == wanted) columns.push_back(column);
   }
   return columns;
 }
@@ -94,6 +86,11 @@ std::optional<double> parse_with_mark(std::string_view text, char mark) {
   return parse_number(spelled);
 }
 
+bool is_no_value(std::string_view field) {
+  constexpr std::array<std::string_view, 6> kNoValue{"", "na", "n/a", "#n/a", "null", "none"};
+  return std::ranges::count(kNoValue, to_lower(field)) > 0;
+}
+
 bool looks_like_formula(std::string_view text) {
   if (text.starts_with('\t') || text.starts_with('\r')) return true;
   text = trim(text);
@@ -112,6 +109,14 @@ const std::filesystem::path& replaceable(const std::filesystem::path& file) {
 }
 
 }  // namespace
+
+std::string comparable_name(std::string_view name) {
+  std::string key = to_lower(name);
+  for (std::size_t at = 0; (at = key.find("\u00A0", at)) != kNowhere;) key.replace(at, 2, " ");
+  std::ranges::replace_if(
+      key, [](char c) { return c == ' ' || c == '-'; }, '_');
+  return key;
+}
 
 void CsvRow::reset(Index line) {
   text_.clear();
@@ -139,7 +144,9 @@ CsvReader::CsvReader(const std::filesystem::path& file, const std::vector<Names>
                          ? "it is empty"
                          : fmt::format("it starts with '{:.80}'", start.substr(0, start.find('\n'))));
   }
-  find_decimal_mark(layouts[layout_]);
+  std::vector<Index> columns;
+  for (const std::string& name : layouts[layout_]) columns.push_back(column(name));
+  learn_decimal_mark(columns);
 }
 
 bool CsvReader::find_header(const std::vector<Names>& layouts) {
@@ -170,9 +177,7 @@ bool CsvReader::find_header(const std::vector<Names>& layouts) {
   return false;
 }
 
-void CsvReader::find_decimal_mark(const Names& names) {
-  std::vector<Index> columns;
-  for (const std::string& name : names) columns.push_back(column(name));
+void CsvReader::learn_decimal_mark(const std::vector<Index>& columns) {
   bool point = false;
   bool comma = false;
   CsvRow row;
@@ -233,8 +238,7 @@ double CsvReader::number(const CsvRow& row, Index column) const {
   if (decimal_mark_ == '.' || (decimal_mark_ == '\0' && delimiter_ != ';')) {
     if (const std::optional<double> plain = parse_number(field)) return *plain;
   }
-  constexpr std::array<std::string_view, 6> kNoValue{"", "na", "n/a", "#n/a", "null", "none"};
-  if (std::ranges::count(kNoValue, to_lower(field)) > 0) return std::numeric_limits<double>::quiet_NaN();
+  if (is_no_value(field)) return std::numeric_limits<double>::quiet_NaN();
   const std::optional<double> with_point = parse_with_mark(field, '.');
   const std::optional<double> with_comma = parse_with_mark(field, ',');
   if (with_point && with_comma && field.find_first_of(".,") != kNowhere) {
@@ -251,6 +255,23 @@ double CsvReader::number(const CsvRow& row, Index column) const {
 
 InputError CsvReader::error(const CsvRow& row, std::string_view problem) const {
   return InputError("'{}', line {}: {}", file_.string(), row.line(), problem);
+}
+
+std::vector<std::string> fields_with_plain_numbers(const CsvReader& table, const std::vector<CsvRow>& rows,
+                                                   Index column) {
+  std::vector<std::string> fields;
+  fields.reserve(rows.size());
+  for (const CsvRow& row : rows) fields.push_back(plain_text(row[column]));
+  const auto is_text = [](const std::string& field) {
+    return !is_no_value(field) && !parse_with_mark(field, '.') && !parse_with_mark(field, ',');
+  };
+  if (std::ranges::any_of(fields, is_text)) return fields;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    if (const double number = table.number(rows[i], column);
+        !std::isnan(number) && parse_number(fields[i]) != number)
+      fields[i] = fmt::format("{}", number);
+  }
+  return fields;
 }
 
 void CsvText::start_field() {

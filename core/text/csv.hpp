@@ -52,6 +52,9 @@ class CsvReader {
   /// if two columns have the name.
   Index column(std::string_view name) const;
 
+  /// Lets these columns show what a point and a comma mean, as those of the layout do. Call it before `next`.
+  void learn_decimal_mark(const std::vector<Index>& columns);
+
   /// Reads the next row, skipping empty ones and "#" comments. Throws InputError for a row with more values
   /// than the header has names, since its columns may have slipped.
   bool next(CsvRow& row);
@@ -66,7 +69,6 @@ class CsvReader {
 
  private:
   bool find_header(const std::vector<Names>& layouts);
-  void find_decimal_mark(const Names& names);
   bool next_record(CsvRow& row);
 
   std::filesystem::path file_;
@@ -80,6 +82,11 @@ class CsvReader {
   CsvRow header_;
   Index layout_ = 0;
 };
+
+/// A column's fields as text. If all are numbers, any in a local spelling, such as 23,5, gets the plain one.
+/// Throws InputError if they are numbers whose spelling is in doubt.
+std::vector<std::string> fields_with_plain_numbers(const CsvReader& table, const std::vector<CsvRow>& rows,
+                                                   Index column);
 
 /// Builds comma-separated text. Quotes what needs it, and puts an apostrophe before text that a
 /// spreadsheet would run as a formula.
@@ -104,6 +111,9 @@ class CsvText {
   std::string text_;
   bool row_started_ = false;
 };
+
+/// A column's name in lower case, with "_" for its spaces and "-".
+std::string comparable_name(std::string_view name);
 
 /// A field as it was before `CsvText::text` kept a spreadsheet from running it.
 std::string plain_text(std::string_view field);

@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "export/study/statistics.hpp"
+#include "export/statistics/distributions.hpp"
 
 namespace pellucid::marking {
 namespace {

@@ -85,6 +85,16 @@ std::string Measure::column(std::size_t side) const {
   return region_column(source.name, side, quantity->name);
 }
 
+const Quantity* quantity_of(std::string_view measure) {
+  const Quantity* longest = nullptr;
+  for (const Quantity& each : kQuantities) {
+    if ((measure == each.name || measure.ends_with("_" + std::string(each.name))) &&
+        (longest == nullptr || each.name.size() > longest->name.size()))
+      longest = &each;
+  }
+  return longest;
+}
+
 std::vector<Measure> measures_of(const Source& source) {
   std::vector<Measure> measures;
   for (const Quantity& quantity : kQuantities) {

@@ -62,7 +62,15 @@ struct Quantity {
   /// How much one more point adds, for a quantity of points.
   double (*per_point)(const Tally&) = nullptr;
   bool follows_voxel_size = false;
+
+  /// Whether its sum over the brain is worth stating for each animal.
+  bool has_total() const { return over == Over::kLabel && name != "volume_ratio" && !follows_voxel_size; }
+  /// Whether an animal's overall level cancels out of it.
+  bool is_share() const { return source == Source::Kind::kShare || source == Source::Kind::kChance; }
 };
+
+/// That of a measure's name, such as "cfos_mean". Null if it ends in none.
+const Quantity* quantity_of(std::string_view measure);
 
 struct Measure {
   Source source;

@@ -5,9 +5,15 @@
 
 namespace pellucid {
 
-/// As `map_points` to the atlas, which it serves, with a further column for each of the measures.
-void map_measured_points(const Registration& registration, const std::filesystem::path& input,
-                         const CellMeasures& measures, const std::filesystem::path& output,
-                         const Context& context);
+/// What a mapped table has besides the places.
+struct PointExtras {
+  const CellMeasures* measures = nullptr;  ///< a column for each
+  std::optional<Real3> bregma_um{};        ///< where the user has given it
+};
+
+/// As `map_points`, which it serves.
+void map_points_with(const PointExtras& extras, const Registration& registration,
+                     const std::filesystem::path& input, Space to, const std::filesystem::path& output,
+                     const Context& context);
 
 }  // namespace pellucid

@@ -11,7 +11,7 @@
 #include "export/points/neurons.hpp"
 #include "export/points/point_batch.hpp"
 #include "export/points/swc.hpp"
-#include "export/tissue/brain_voxels.hpp"
+#include "export/tissue/atlas_frame.hpp"
 
 namespace pellucid {
 namespace {
@@ -22,10 +22,10 @@ constexpr double kSuspiciousShareOutside = 0.1;
 constexpr int kMeasureDigits = 6;
 
 /// The input's columns, then ours. An input column that has one of our names is kept as input_<name>.
-CsvText header_text(const CsvRow& input, Space to, const std::vector<std::string>& measures) {
+CsvText header_text(const CsvRow& input, Space to, const std::vector<std::string>& further) {
   CsvReader::Names added = axis_names(to);
   added.insert(added.end(), {"structure_id", "acronym", "name", "hemisphere", "location", "uncertainty_um"});
-  added.insert(added.end(), measures.begin(), measures.end());
+  added.insert(added.end(), further.begin(), further.end());
   std::set<std::string> taken;
   for (const std::string& name : added) taken.insert(to_lower(name));
   for (Index column = 0; column < input.size(); ++column) taken.insert(to_lower(input[column]));
@@ -46,8 +46,12 @@ CsvText header_text(const CsvRow& input, Space to, const std::vector<std::string
 /// Writes the output's rows.
 class RowFormat {
  public:
-  RowFormat(const PointSource& source, const Ontology& ontology, Space to, const CellMeasures* measures)
-      : ontology_(ontology), to_(to), measures_(measures), axis_of_column_(source.header().size(), -1) {
+  RowFormat(const PointSource& source, const Ontology& ontology, Space to, const PointExtras& extras)
+      : ontology_(ontology),
+        to_(to),
+        measures_(extras.measures),
+        bregma_um_(extras.bregma_um),
+        axis_of_column_(source.header().size(), -1) {
     for (int axis = 0; axis < 3; ++axis) axis_of_column_[source.coordinate_columns()[axis]] = axis;
     structures_.emplace_back().integer(0).text("").text("");
     for (const Structure& structure : ontology.structures()) {
@@ -71,6 +75,9 @@ class RowFormat {
       csv.text(kLocationNames[static_cast<std::size_t>(batch.locations[i])]);
       csv.number(std::round(batch.uncertainty_um[i]), kMeasureDigits);
       for (const std::vector<double>& values : measured) csv.number(values[i], kMeasureDigits);
+      if (bregma_um_) {
+        for (const double mm : from_bregma(mapped[i], *bregma_um_)) csv.thousandths(mm);
+      }
       csv.end_row();
     }
   }
@@ -97,6 +104,7 @@ class RowFormat {
   const Ontology& ontology_;
   Space to_;
   const CellMeasures* measures_;
+  std::optional<Real3> bregma_um_;
   std::vector<int> axis_of_column_;
   std::vector<CsvText> structures_;  ///< outside the brain, then the ontology's
 };
@@ -151,9 +159,11 @@ void log_counts(const LocationCounts& counts, const UnlabelledPoints& unlabelled
                              fmt::join(shape, " × ")));
 }
 
-/// `measures` may be null.
-void write_mapped(const Registration& registration, const std::filesystem::path& input, Space to,
-                  const CellMeasures* measures, const std::filesystem::path& output, const Context& context) {
+}  // namespace
+
+void map_points_with(const PointExtras& extras, const Registration& registration,
+                     const std::filesystem::path& input, Space to, const std::filesystem::path& output,
+                     const Context& context) {
   if (std::error_code absent; std::filesystem::equivalent(input, output, absent)) {
     throw InputError("'{}' is both the input and the output. Give the output another name.", output.string());
   }
@@ -161,12 +171,15 @@ void write_mapped(const Registration& registration, const std::filesystem::path&
   const std::unique_ptr<PointSource> source = PointSource::open(input, from, registration.specimen.info());
 
   CsvFile file(output);
-  file.append(
-      header_text(source->header(), to, measures == nullptr ? CsvReader::Names() : measures->names()));
+  const PointExtras used{
+      extras.measures, to == Space::kAtlas ? bregma_of(registration.atlas, extras.bregma_um) : std::nullopt};
+  CsvReader::Names further = used.measures == nullptr ? CsvReader::Names() : used.measures->names();
+  if (used.bregma_um) further.insert(further.end(), kBregmaColumns.begin(), kBregmaColumns.end());
+  file.append(header_text(source->header(), to, further));
   LocationCounts counts{};
   UnlabelledPoints unlabelled(registration.atlas);
   for_each_point_batch(registration, *source, from, context,
-                       RowFormat(*source, registration.atlas.ontology(), to, measures),
+                       RowFormat(*source, registration.atlas.ontology(), to, used),
                        [&](const PointBatch& batch) {
                          file.append(batch.text);
                          for (std::size_t i = 0; i < batch.locations.size(); ++i) {
@@ -180,17 +193,9 @@ void write_mapped(const Registration& registration, const std::filesystem::path&
   log_counts(counts, unlabelled, input, from, registration.specimen_grid().shape, context.log);
 }
 
-}  // namespace
-
 void map_points(const Registration& registration, const std::filesystem::path& input, Space to,
                 const std::filesystem::path& output, const Context& context) {
-  write_mapped(registration, input, to, nullptr, output, context);
-}
-
-void map_measured_points(const Registration& registration, const std::filesystem::path& input,
-                         const CellMeasures& measures, const std::filesystem::path& output,
-                         const Context& context) {
-  write_mapped(registration, input, Space::kAtlas, &measures, output, context);
+  map_points_with({}, registration, input, to, output, context);
 }
 
 void check_points_file(const std::filesystem::path& file, Space space,

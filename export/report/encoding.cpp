@@ -1,9 +1,14 @@
 #include "export/report/encoding.hpp"
 
+#include <png.h>
+#include <zlib.h>
+
+#include <cmath>
 #include <cstdio>
 #include <cstdlib>
 #include <memory>
 
+#include "core/runtime/error.hpp"
 #include "store/pyramid/compression.hpp"
 
 // It needs <cstdio> first.
@@ -11,6 +16,25 @@
 
 namespace pellucid::report {
 namespace {
+
+void append_base128(std::vector<std::byte>& bytes, std::size_t value) {
+  for (; value >= 128; value >>= 7) bytes.push_back(static_cast<std::byte>(value % 128 + 128));
+  bytes.push_back(static_cast<std::byte>(value));
+}
+
+/// PNG's "pHYs": its length, its name, the dots per metre along both axes, a 1 for that unit, and a checksum.
+std::string resolution_chunk(double dots_per_inch) {
+  constexpr double kInchesPerMetre = 1000 / 25.4;
+  const auto dots = static_cast<png_uint_32>(std::lround(dots_per_inch * kInchesPerMetre));
+  std::array<png_byte, 21> chunk{0, 0, 0, 9, 'p', 'H', 'Y', 's'};
+  png_save_uint_32(&chunk[8], dots);
+  png_save_uint_32(&chunk[12], dots);
+  chunk[16] = 1;
+  png_save_uint_32(&chunk[17], static_cast<png_uint_32>(crc32(0, &chunk[4], 13)));
+  return {chunk.begin(), chunk.end()};
+}
+
+}  // namespace
 
 std::string base64(std::span<const std::byte> bytes) {
   constexpr std::string_view kDigits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
@@ -25,12 +49,22 @@ std::string base64(std::span<const std::byte> bytes) {
   return text;
 }
 
-void append_base128(std::vector<std::byte>& bytes, std::size_t value) {
-  for (; value >= 128; value >>= 7) bytes.push_back(static_cast<std::byte>(value % 128 + 128));
-  bytes.push_back(static_cast<std::byte>(value));
+std::string encode_png(const Picture<std::uint8_t>& picture, double dots_per_inch) {
+  png_image image{};
+  image.version = PNG_IMAGE_VERSION;
+  image.width = static_cast<png_uint_32>(picture.columns);
+  image.height = static_cast<png_uint_32>(picture.rows);
+  image.format =
+      std::ssize(picture.values) == picture.rows * picture.columns ? PNG_FORMAT_GRAY : PNG_FORMAT_RGB;
+  png_alloc_size_t size = PNG_IMAGE_PNG_SIZE_MAX(image);
+  std::string bytes(size, '\0');
+  if (png_image_write_to_memory(&image, bytes.data(), &size, 0, picture.values.data(), 0, nullptr) == 0)
+    throw Error("A picture cannot be encoded: {}", image.message);
+  bytes.resize(size);
+  // Journals ask for the resolution, and libpng's simple interface cannot state it.
+  constexpr std::size_t kEndOfHeader = 33;
+  return dots_per_inch > 0 ? bytes.insert(kEndOfHeader, resolution_chunk(dots_per_inch)) : bytes;
 }
-
-}  // namespace
 
 std::string encode_jpeg(const Picture<std::uint8_t>& picture) {
   constexpr int kQuality = 88;

@@ -37,8 +37,7 @@ nlohmann::json describe_structures(const Ontology& ontology) {
 }
 
 nlohmann::json describe_own_region(Index id, std::string_view name) {
-  constexpr std::array kGrey{128, 128, 128};
-  return {id, -1, name, "", kGrey};
+  return {id, -1, name, "", kOwnRegionRgb};
 }
 
 }  // namespace pellucid::report

@@ -17,6 +17,7 @@ std::string fill_page(std::string_view page, const std::map<std::string_view, st
 
 /// For each structure: its id, its parent's place, its acronym, its name and its colour.
 nlohmann::json describe_structures(const Ontology& ontology);
+inline constexpr std::array kOwnRegionRgb{128, 128, 128};
 /// The same for one of the user's own regions, which has no parent.
 nlohmann::json describe_own_region(Index id, std::string_view name);
 

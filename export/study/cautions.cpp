@@ -43,6 +43,7 @@ std::vector<std::string> cautions_on(const Study& study) {
   std::map<std::string, std::vector<std::string>> measures_by_sentence;
   for (const Source& source : study.sources) {
     for (const Measure& measure : measures_of(source)) {
+      if (!study.plan.request.wants(measure.name())) continue;
       for (const Unlikeness& unlike : unlike_methods(study, measure))
         measures_by_sentence[unlike.sentence].push_back(measure.name());
     }

@@ -55,10 +55,10 @@ bool CommonTissue::is_common(Index cell, const std::vector<Index>& animals, bool
   if (std::ranges::any_of(animals, [&](Index animal) { return likeness({&cell, 1}, animal) < kSameCell; }))
     return false;
   if (!adds_up) return true;
-  std::vector<double> sums(study_.groups.size()), sizes(sums.size());
+  std::vector<double> sums(study_.cohort().groups.size()), sizes(sums.size());
   for (const Index animal : animals) {
-    sums[study_.group_of[animal]] += overlap(cell, animal).own;
-    ++sizes[study_.group_of[animal]];
+    sums[study_.cohort().group_of[animal]] += overlap(cell, animal).own;
+    ++sizes[study_.cohort().group_of[animal]];
   }
   double least = HUGE_VAL, most = 0;
   for (std::size_t group = 0; group < sums.size(); ++group) {
@@ -69,13 +69,17 @@ bool CommonTissue::is_common(Index cell, const std::vector<Index>& animals, bool
   return most - least <= kMostGroupImbalance * most;
 }
 
+double CommonTissue::share_without(const std::vector<Index>& cells, const std::vector<Index>& dropped) const {
+  double usual = 0, lost = 0;
+  for (const Index cell : cells) usual += usual_[cell];
+  for (const Index cell : dropped) lost += usual_[cell];
+  return dropped.empty() ? 1 : 1 - lost / usual;
+}
+
 CommonTissue::Choice CommonTissue::choose(const std::vector<Index>& cells, std::vector<Index> candidates,
                                           bool adds_up) const {
-  double all = 0, usual = 0;
-  for (const Index cell : cells) {
-    all += all_[cell];
-    usual += usual_[cell];
-  }
+  double all = 0;
+  for (const Index cell : cells) all += all_[cell];
   std::vector<double> alike(animals_);
   for (const Index animal : candidates) alike[animal] = likeness(cells, animal);
   std::erase_if(candidates, [&](Index animal) {
@@ -89,10 +93,9 @@ CommonTissue::Choice CommonTissue::choose(const std::vector<Index>& cells, std::
     if (alike[*least_alike] >= kSameRow) break;
     Choice choice{candidates};
     for (const Index cell : cells) {
-      if (is_common(cell, candidates, adds_up)) continue;
-      choice.dropped_cells.push_back(cell);
-      choice.share -= usual_[cell] / usual;
+      if (!is_common(cell, candidates, adds_up)) choice.dropped_cells.push_back(cell);
     }
+    choice.share = share_without(cells, choice.dropped_cells);
     if (choice.share >= kLeastCommonShare) return choice;
     candidates.erase(least_alike);
   }

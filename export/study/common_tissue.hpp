@@ -23,6 +23,9 @@ class CommonTissue {
   /// animal, and equal shares in all groups.
   Choice choose(const std::vector<Index>& cells, std::vector<Index> candidates, bool adds_up) const;
 
+  /// Of the tissue that most animals have in `cells`.
+  double share_without(const std::vector<Index>& cells, const std::vector<Index>& dropped) const;
+
  private:
   /// Probes of one cell and one animal.
   struct Overlap {

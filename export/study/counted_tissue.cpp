@@ -3,6 +3,7 @@
 #include "core/runtime/error.hpp"
 #include "core/runtime/parallel.hpp"
 #include "core/runtime/progress.hpp"
+#include "export/tissue/atlas_frame.hpp"
 #include "export/tissue/counted_places.hpp"
 
 namespace pellucid::study {
@@ -25,8 +26,17 @@ CountedTissue::CountedTissue(const Study& study, const Context& context)
 
 std::vector<std::vector<bool>> CountedTissue::of(const Study& study, const Source& source) const {
   std::vector<std::vector<bool>> by_animal(counted_.size());
+  const std::vector<Index> mirrors =
+      study.cohort().has_ipsilateral ? Mirror(study.atlas, probes_).places() : std::vector<Index>();
   for (Index animal = 0; animal < std::ssize(by_animal); ++animal) {
-    if (const Source* own = study.animals[animal].find(source)) by_animal[animal] = of(animal, own->channel);
+    const Source* own = study.animals[animal].find(source);
+    if (own == nullptr) continue;
+    const std::vector<bool>& counted = by_animal[animal] = of(animal, own->channel);
+    if (!study.animals[animal].is_mirrored()) continue;
+    std::vector<bool> mirrored(counted.size());
+    for (std::size_t probe = 0; probe < counted.size(); ++probe)
+      mirrored[probe] = mirrors[probe] >= 0 && counted[mirrors[probe]];
+    by_animal[animal] = mirrored;
   }
   return by_animal;
 }

@@ -11,11 +11,11 @@ class CountedTissue {
   CountedTissue(const Study& study, const Context& context);
 
   const BrainVoxels& probes() const { return probes_; }
-  /// By probe.
+  /// By probe, on the animal's own sides.
   const std::vector<bool>& of(Index animal, const std::string& channel) const {
     return counted_[animal].at(channel);
   }
-  /// By animal and probe. Empty for an animal that lacks the source.
+  /// By animal and probe, with the ipsilateral side on the left. Empty for an animal that lacks the source.
   std::vector<std::vector<bool>> of(const Study& study, const Source& source) const;
 
   /// At most, on each thread while it is made.

@@ -3,9 +3,7 @@
 #include "core/runtime/parallel.hpp"
 #include "export/report/pictures.hpp"
 #include "export/tables/presence.hpp"
-#include "export/tables/region_columns.hpp"
 #include "export/tissue/counted_places.hpp"
-#include "export/volumes/blur.hpp"
 #include "export/volumes/sources.hpp"
 
 namespace pellucid::study {
@@ -20,8 +18,13 @@ double MapSampler::working_bytes(const Study& study) {
 }
 
 MapSampler::MapSampler(const Study& study, const RegionTables& tables, const BrainVoxels& brain,
-                       const CountedTissue& tissue, const std::map<Index, std::string>& channels, int threads)
-    : study_(study), brain_(brain), counted_(study.animals.size()), common_(brain.size(), true) {
+                       const Mirror* mirror, const CountedTissue& tissue,
+                       const std::map<Index, std::string>& channels, int threads)
+    : study_(study),
+      brain_(brain),
+      mirror_(mirror),
+      counted_(study.animals.size()),
+      common_(brain.size(), true) {
   // A probe tells little of what lies between it and the next.
   const double margin_um = std::ranges::max(tissue.probes().grid.spacing_um);
   parallel_for(std::ssize(counted_), threads, [&](Index animal, int /*thread*/) {
@@ -30,53 +33,44 @@ MapSampler::MapSampler(const Study& study, const RegionTables& tables, const Bra
         counted_share(tissue.probes(), tissue.of(animal, channels.at(animal)), brain.grid, margin_um);
     for (Index place = 0; place < brain.size(); ++place) {
       const Index cell = brain.cells[place];
-      counted_[animal].push_back(share[brain.offsets[place]] >= 1 - kSmallShare &&
-                                 tables.is_usable(cell / 2 * std::ssize(kSideNames) + cell % 2, animal));
+      counted_[animal].push_back(
+          share[brain.offsets[place]] >= 1 - kSmallShare &&
+          tables.is_usable(
+              cell / 2 * kSides + ipsilateral_first(cell % 2, study.animals[animal].specimen.ipsilateral),
+              animal));
     }
   });
-  for (std::vector<Index> group : study.members) {
+  for (std::vector<Index> group : study.cohort().members) {
     std::erase_if(group, [&](Index animal) { return !channels.contains(animal); });
     for (Index place = 0; !group.empty() && place < brain.size(); ++place) {
-      const auto counts = [&](Index animal) -> bool { return counted_[animal][place]; };
+      const auto counts = [&](Index animal) { return is_set(counted_[animal], place, animal); };
       if (2 * std::ranges::count_if(group, counts) <= std::ssize(group)) common_[place] = false;
     }
   }
+}
+
+bool MapSampler::is_set(const std::vector<bool>& flags, Index place, Index animal) const {
+  const Index at = study_.animals[animal].is_mirrored() ? mirror_->places()[place] : place;
+  return at >= 0 && flags[at];
+}
+
+std::vector<float> MapSampler::ipsilateral_left(const std::vector<float>& values, Index animal) const {
+  return study_.animals[animal].is_mirrored() ? mirror_->of(values) : values;
 }
 
 /// What one group lacks must not be blurred into the other's neighbouring voxels, or the two would differ
 /// there.
 std::vector<float> MapSampler::smoothed(const std::vector<float>& whole_grid, Index animal) const {
   const std::vector<bool>& own = counted_[animal];
-  std::vector<float> result = smoothed_within(whole_grid, own);
+  std::vector<float> result = brain_.smoothed(whole_grid, own, study_.smoothing());
   std::vector<bool> shared = own;
-  for (std::size_t place = 0; place < own.size(); ++place) shared[place] = own[place] && common_[place];
-  if (shared == own) return result;
-  const std::vector<float> alike = smoothed_within(whole_grid, shared);
+  for (std::size_t place = 0; place < own.size(); ++place)
+    shared[place] = own[place] && is_set(common_, place, animal);
+  if (shared == own) return ipsilateral_left(result, animal);
+  const std::vector<float> alike = brain_.smoothed(whole_grid, shared, study_.smoothing());
   for (std::size_t place = 0; place < own.size(); ++place)
     result[place] = shared[place] ? alike[place] : result[place];
-  return result;
-}
-
-std::vector<float> MapSampler::smoothed_within(std::vector<float> whole_grid,
-                                               const std::vector<bool>& counted) const {
-  // A mean over the voxels that count, so that a map does not fade towards their edge.
-  const Box all = Box::of(brain_.grid.shape);
-  Window<float> sums{all, std::move(whole_grid)}, weights{all, std::vector<float>(all.count())};
-  for (std::size_t place = 0; place < counted.size(); ++place) {
-    const Index at = brain_.offsets[place];
-    weights.values[at] = counted[place] && std::isfinite(sums.values[at]) ? 1 : 0;
-  }
-  for (Index at = 0; at < all.count(); ++at) sums.values[at] = weights.values[at] > 0 ? sums.values[at] : 0;
-  for (Window<float>* window : {&sums, &weights}) {
-    for (int axis = 0; axis < 3; ++axis)
-      *window = blurred(*window, axis, all.along(axis), gaussian_weights(kSmoothing));
-  }
-  std::vector<float> result(counted.size(), NAN);
-  for (std::size_t place = 0; place < result.size(); ++place) {
-    if (counted[place])
-      result[place] = sums.values[brain_.offsets[place]] / weights.values[brain_.offsets[place]];
-  }
-  return result;
+  return ipsilateral_left(result, animal);
 }
 
 std::vector<float> MapSampler::jacobian(Index animal) const {
@@ -89,7 +83,7 @@ std::vector<float> MapSampler::jacobian(Index animal) const {
   });
   for (std::size_t place = 0; place < result.size(); ++place)
     result[place] *= counted_[animal][place] && result[place] > 0 ? affine_part : NAN;
-  return result;
+  return ipsilateral_left(result, animal);
 }
 
 std::vector<float> MapSampler::intensity(Index animal, const Channel& channel) const {

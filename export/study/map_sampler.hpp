@@ -2,6 +2,7 @@
 
 #include "export/study/counted_tissue.hpp"
 #include "export/study/region_tables.hpp"
+#include "export/tissue/atlas_frame.hpp"
 
 namespace pellucid::study {
 
@@ -9,12 +10,9 @@ namespace pellucid::study {
 /// usable, and at or beside what is not the tissue that counts.
 class MapSampler {
  public:
-  /// In voxels: the Gaussian that gathers enough cells, and bridges the registration's error.
-  static constexpr double kSmoothing = 1.5;
-
-  /// `channels` has, for each animal that has the map, the channel that must have imaged it. `study` and
-  /// `brain` must outlive this.
-  MapSampler(const Study& study, const RegionTables& tables, const BrainVoxels& brain,
+  /// `channels` has, for each animal that has the map, the channel that must have imaged it. `mirror` may be
+  /// null unless an animal is mirrored. It, `study` and `brain` must outlive this.
+  MapSampler(const Study& study, const RegionTables& tables, const BrainVoxels& brain, const Mirror* mirror,
              const CountedTissue& tissue, const std::map<Index, std::string>& channels, int threads);
 
   /// Each opens the animal's files anew, and works on the calling thread.
@@ -27,11 +25,14 @@ class MapSampler {
 
  private:
   std::vector<float> smoothed(const std::vector<float>& whole_grid, Index animal) const;
-  std::vector<float> smoothed_within(std::vector<float> whole_grid, const std::vector<bool>& counted) const;
+  /// Between an animal's own sides and the study's, either way.
+  bool is_set(const std::vector<bool>& flags, Index place, Index animal) const;
+  std::vector<float> ipsilateral_left(const std::vector<float>& values, Index animal) const;
 
   const Study& study_;
   const BrainVoxels& brain_;
-  std::vector<std::vector<bool>> counted_;  ///< by animal and place
+  const Mirror* mirror_;
+  std::vector<std::vector<bool>> counted_;  ///< by animal and place, on its own sides
   std::vector<bool> common_;                ///< the places at which most of each group counts
 };
 

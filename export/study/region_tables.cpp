@@ -3,13 +3,12 @@
 #include <cmath>
 
 #include "core/text/csv.hpp"
+#include "export/study/cautions.hpp"
 #include "export/tables/region_columns.hpp"
 #include "export/tables/region_table.hpp"
 
 namespace pellucid::study {
 namespace {
-
-constexpr Index kSides = kSideNames.size();
 
 /// One animal's regions.csv, by the study's places.
 class AnimalTable {
@@ -17,8 +16,8 @@ class AnimalTable {
   /// A column by its side; -1 where there is none.
   using Columns = Sided<Index>;
 
-  AnimalTable(const std::filesystem::path& file, const RegionRows& rows)
-      : table_(file, {identity_columns()}), rows_(rows) {}
+  AnimalTable(const CollectedSpecimen& specimen, const RegionRows& rows)
+      : table_(specimen.regions, {identity_columns()}), rows_(rows), ipsilateral_(specimen.ipsilateral) {}
 
   /// By its exact name, since two channels may differ only in their punctuation.
   Columns find(std::string_view source, std::string_view quantity) const {
@@ -41,7 +40,7 @@ class AnimalTable {
       if (row < 0 && id >= 0)
         throw table_.error(row_, "the atlas has no such structure. Export this specimen again.");
       for (std::size_t side = 0; row >= 0 && side < kSideNames.size(); ++side)
-        visit(row * kSides + side, side);
+        visit(row * kSides + ipsilateral_first(side, ipsilateral_), side);
     }
   }
 
@@ -61,6 +60,7 @@ class AnimalTable {
 
   CsvReader table_;
   const RegionRows& rows_;
+  Hemisphere ipsilateral_;
   CsvRow row_;
 };
 
@@ -88,7 +88,7 @@ RegionTables::RegionTables(const Study& study)
       log_size_(places_, NAN) {
   for (Index animal = 0; animal < animals_; ++animal) {
     if (study.animals[animal].failed()) continue;
-    AnimalTable table(study.animals[animal].specimen.regions, study.rows);
+    AnimalTable table(study.animals[animal].specimen, study.rows);
     const auto status = table.find("", "status"), size = table.find("", "atlas_volume_mm3");
     table.for_each_place([&](Index place, std::size_t side) {
       standing_[place * animals_ + animal] = table.text(status[side]) == "complete"  ? Standing::kComplete
@@ -105,10 +105,10 @@ double RegionTables::working_bytes(const Study& study) {
 }
 
 double RegionTables::bytes_per_measure(const Study& study) {
-  // The values and a point's worth for each animal, and the ratio, p and q for each pair.
+  // The values and a point's worth for each animal, and the tests of each term.
   return static_cast<double>(study.rows.size() * kSides) *
          static_cast<double>(2 * sizeof(float) * study.animals.size() +
-                             3 * sizeof(double) * study.pairs.size());
+                             (3 * sizeof(double) + sizeof(Estimate)) * study.plan.design.terms.size());
 }
 
 RegionTables::Stated RegionTables::read(const Source& source, Index animal) const {
@@ -116,7 +116,7 @@ RegionTables::Stated RegionTables::read(const Source& source, Index animal) cons
   const Source* own = specimen.find(source);
   if (own == nullptr) return {};
   const std::vector<Measure> measures = measures_of(source);
-  AnimalTable table(specimen.specimen.regions, study_.rows);
+  AnimalTable table(specimen.specimen, study_.rows);
   const std::string channel = own->channel == specimen.channels.front().name ? "" : own->channel;
   const auto volume = table.find("", "volume_mm3"), atlas = table.find("", "atlas_volume_mm3"),
              tissue = table.find(channel, kTissueQuantity),
@@ -168,6 +168,35 @@ Tally RegionTables::without(const Stated& stated, Index place, const std::vector
   return rest;
 }
 
+std::vector<Index> RegionTables::candidates(const std::vector<Stated>& stated, std::size_t measure,
+                                            Index place, bool adds_up) const {
+  std::vector<Index> animals;
+  for (Index animal = 0; animal < animals_; ++animal) {
+    if (!stated[animal].tallies.empty() && !std::isnan(stated[animal].values[measure][place]) &&
+        standing_[place * animals_ + animal] >= (adds_up ? Standing::kComplete : Standing::kPartial))
+      animals.push_back(animal);
+  }
+  return animals;
+}
+
+CommonTissue::Choice RegionTables::choose(const CommonTissue& tissue, const std::vector<Stated>& stated,
+                                          std::size_t measure, Index place, bool adds_up) const {
+  const auto choose_at = [&](Index at) {
+    return tissue.choose(cells_of(at), candidates(stated, measure, at, adds_up), adds_up);
+  };
+  CommonTissue::Choice choice = choose_at(place);
+  const Index side = place % kSides;
+  if (!study_.plan.design.compares_sides() || side == Index{kTotal}) return choice;
+  // Hemispheres that are held against each other must lack the same parts.
+  const CommonTissue::Choice other = choose_at(side == 0 ? place + 1 : place - 1);
+  for (const Index cell : other.dropped_cells) {
+    if (const Index own = cell / 2 * 2 + side; std::ranges::count(choice.dropped_cells, own) == 0)
+      choice.dropped_cells.push_back(own);
+  }
+  choice.share = tissue.share_without(cells_of(place), choice.dropped_cells);
+  return choice;
+}
+
 std::vector<ComparedMeasure> RegionTables::measures(const Source& source, const CommonTissue& tissue) const {
   std::vector<Stated> stated;
   stated.reserve(animals_);
@@ -178,24 +207,26 @@ std::vector<ComparedMeasure> RegionTables::measures(const Source& source, const 
     const Quantity& quantity = *measure.quantity;
     const bool adds_up = quantity.over == Quantity::Over::kLabel;
     const std::size_t number = all.size();
-    all.push_back({measure,
+    all.push_back({&quantity,
                    {measure.name(),
                     {animals_, std::vector<float>(standing_.size(), NAN)},
                     std::vector<float>(quantity.per_point == nullptr ? 0 : standing_.size(), 1),
                     log_size_},
                    std::vector<ComparedMeasure::Restriction>(places_)});
     Variable& variable = all.back().variable;
+    for (const Unlikeness& unlike : unlike_methods(study_, measure))
+      all.back().unlike_keys.push_back(unlike.key);
+    for (Index animal = 0; quantity.has_total() && animal < animals_; ++animal) {
+      all.back().totals.push_back(total_over_brain(study_.plan.regions, [&](Index place) {
+        return stated[animal].values.empty() ? NAN : stated[animal].values[number][place];
+      }));
+    }
     for (Index place = 0; place < places_; ++place) {
-      std::vector<Index> candidates;
-      for (Index animal = 0; animal < animals_; ++animal) {
-        const Standing standing = standing_[place * animals_ + animal];
-        if (!stated[animal].tallies.empty() && !std::isnan(stated[animal].values[number][place]) &&
-            standing >= (adds_up ? Standing::kComplete : Standing::kPartial))
-          candidates.push_back(animal);
-      }
-      const CommonTissue::Choice choice = tissue.choose(cells_of(place), candidates, adds_up);
-      all.back().restrictions[place] = {static_cast<float>(choice.share),
-                                        static_cast<std::int32_t>(candidates.size() - choice.animals.size())};
+      const CommonTissue::Choice choice = choose(tissue, stated, number, place, adds_up);
+      all.back().restrictions[place] = {
+          static_cast<float>(choice.share),
+          static_cast<std::int32_t>(candidates(stated, number, place, adds_up).size() -
+                                    choice.animals.size())};
       for (const Index animal : choice.animals) {
         const Tally tally = without(stated[animal], place, choice.dropped_cells);
         variable.observed.at(place)[animal] = choice.dropped_cells.empty()

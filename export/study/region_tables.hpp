@@ -1,25 +1,10 @@
 #pragma once
 
 #include "export/study/common_tissue.hpp"
-#include "export/study/differences.hpp"
 
 namespace pellucid::study {
 
-/// One measure of every animal, over the tissue that they have in common. A place is 3 × a row + one in
-/// kSideNames. What cannot be compared is NaN.
-struct ComparedMeasure {
-  /// What was done at one place to compare like with like.
-  struct Restriction {
-    float share = 1;            ///< of the row's tissue that the values are over
-    std::int32_t left_out = 0;  ///< animals that have another part of it than the rest
-  };
-
-  Measure measure;
-  Variable variable;
-  std::vector<Restriction> restrictions;
-};
-
-/// The regions.csv of every animal.
+/// The regions.csv of every animal. Its places have the ipsilateral side first, if the animals have one.
 class RegionTables {
  public:
   explicit RegionTables(const Study& study);
@@ -28,7 +13,8 @@ class RegionTables {
   bool is_usable(Index place, Index animal) const {
     return standing_[place * animals_ + animal] != Standing::kUnusable;
   }
-  /// Those of one source. It reads the tables again, so that only one source's tallies are held at a time.
+  /// Those of one source, over the tissue that the animals have in common. It reads the tables again, so that
+  /// only one source's tallies are held at a time.
   std::vector<ComparedMeasure> measures(const Source& source, const CommonTissue& tissue) const;
 
   /// At most, while `measures` runs; and for each measure that it returns.
@@ -41,6 +27,10 @@ class RegionTables {
 
   Stated read(const Source& source, Index animal) const;
   std::vector<Index> cells_of(Index place) const;
+  std::vector<Index> candidates(const std::vector<Stated>& stated, std::size_t measure, Index place,
+                                bool adds_up) const;
+  CommonTissue::Choice choose(const CommonTissue& tissue, const std::vector<Stated>& stated,
+                              std::size_t measure, Index place, bool adds_up) const;
   Tally without(const Stated& stated, Index place, const std::vector<Index>& cells) const;
 
   const Study& study_;

@@ -2,126 +2,165 @@
 
 #include <fmt/ranges.h>
 
-#include <cmath>
-
 #include "core/text/csv.hpp"
-#include "export/study/cautions.hpp"
-#include "export/tables/region_columns.hpp"
 
 namespace pellucid::study {
 namespace {
 
-/// The median over places of an animal's distance from the median of its group's others. NaN without any.
-double distance_from_group(const Observations& scaled, Index animal, const std::vector<Index>& group) {
-  std::vector<double> distances, others;
-  for (Index place = 0; place < scaled.places(); ++place) {
-    const std::span<const float> values = scaled.at(place);
-    others.clear();
-    for (const Index other : group) {
-      if (other != animal && !std::isnan(values[other])) others.push_back(values[other]);
-    }
-    if (std::ssize(others) + 1 >= kFewestAnimals && !std::isnan(values[animal]))
-      distances.push_back(std::abs(values[animal] - median_of(others)));
-  }
-  return distances.empty() ? NAN : median_of(distances);
+/// The values have passed through floats.
+constexpr int kFloatDigits = 7;
+
+void add_region(const Region& region, CsvText& csv) {
+  region.id ? csv.integer(*region.id) : csv.text("");
+  csv.text(region.acronym).text(region.name);
 }
 
 /// Why there is no test, and what else the reader of this row should know.
-std::string note_on(const TestedMeasure& tested, const GroupPair& groups, std::size_t pair, Index place,
-                    const std::vector<Unlikeness>& unlike) {
+std::string note_on(const Comparison& comparison, const TestedMeasure& tested, std::size_t term,
+                    Index place) {
   if (tested.variable.log_size[place] == -HUGE_VAL) return "not in the atlas";
+  const Design& design = comparison.design;
   std::vector<std::string> notes;
-  if (std::isnan(tested.differences[pair].p[place]))
-    notes.push_back(reason_for_no_test(tested.variable, groups, place));
-  const auto [share, left_out] = tested.restrictions[place];
-  if (left_out > 0) notes.push_back(fmt::format("{} left out for having another part of it", left_out));
-  if (share < 1)
-    notes.push_back(fmt::format("over the {:.0f}% that all have in common", std::floor(100 * share)));
-  for (const Unlikeness& each : unlike) notes.push_back(each.key + " differs between animals");
+  if (std::isnan(tested.differences[term].p[place]))
+    notes.push_back(reason_for_no_test(tested.variable, comparison.places, design.terms[term],
+                                       design.has_model(), place));
+  if (!tested.restrictions.empty()) {
+    const auto [share, left_out] =
+        tested.restrictions[design.terms[term].of_sides ? comparison.places.sides[place][0] : place];
+    if (left_out > 0) notes.push_back(fmt::format("{} left out for having another part of it", left_out));
+    if (share < 1)
+      notes.push_back(fmt::format("over the {:.0f}% that all have in common", std::floor(100 * share)));
+  }
+  for (const std::string& key : tested.unlike_keys) notes.push_back(key + " differs between animals");
   return fmt::format("{}", fmt::join(notes, "; "));
+}
+
+/// Those of a term's animals that have what it needs at a place.
+std::vector<Index> animals_tested(const Comparison& comparison, const Observations& observed,
+                                  const Term& term, Index place) {
+  const auto [first, second] = term.of_sides ? comparison.places.sides[place] : std::array{place, place};
+  std::vector<Index> animals = term.model->animals;
+  std::erase_if(animals, [&](Index animal) {
+    return std::isnan(observed.at(first)[animal] + observed.at(second)[animal]);
+  });
+  return animals;
+}
+
+/// n_a, n_b, mean_a and mean_b: of two levels, or of the two hemispheres.
+void add_means(const Comparison& comparison, const Observations& observed, const Term& term, Index place,
+               CsvText& csv) {
+  std::array<GroupMean, 2> means;
+  for (std::size_t i = 0; i < means.size(); ++i) {
+    if (term.is_contrast) {
+      means[i] = mean_of(observed.at(place), term.sets[i].animals);
+    } else if (term.of_sides && term.contrast[0] != 0) {
+      means[i] = mean_of(observed.at(comparison.places.sides[place][i]),
+                         animals_tested(comparison, observed, term, place));
+    } else {
+      csv.text("").text("").text("").text("");
+      return;
+    }
+  }
+  csv.integer(means[0].n)
+      .integer(means[1].n)
+      .number(means[0].mean, kFloatDigits)
+      .number(means[1].mean, kFloatDigits);
 }
 
 }  // namespace
 
-bool Oddness::is_outlier() const {
-  // Where animals differ by one normal level alone, the median one is 0.7 σ away, so this is about 3 σ.
-  constexpr double kOutlierTimesUsual = 4;
-  return times_usual >= kOutlierTimesUsual;
-}
-
-std::vector<Oddness> measure_oddness(const Study& study, const std::vector<TestedMeasure>& tested) {
-  // On a log scale: animals that agree within 3% have no outlier among them.
-  constexpr double kLeastUsualDistance = 0.03;
-  std::vector<Oddness> oddness(study.animals.size());
-  for (const TestedMeasure& each : tested) {
-    const Observations scaled = on_test_scale(each.variable);
-    std::vector<double> distances(study.animals.size(), NAN), known;
-    for (const std::vector<Index>& group : study.members) {
-      for (const Index animal : group) {
-        distances[animal] = distance_from_group(scaled, animal, group);
-        if (!std::isnan(distances[animal])) known.push_back(distances[animal]);
-      }
-    }
-    if (known.empty()) continue;
-    const double usual = std::max(median_of(known), kLeastUsualDistance);
-    for (std::size_t animal = 0; animal < oddness.size(); ++animal) {
-      if (distances[animal] / usual > oddness[animal].times_usual)
-        oddness[animal] = {distances[animal] / usual, each.variable.name};
-    }
-  }
-  return oddness;
-}
-
-void write_region_tests(const Study& study, const std::vector<TestedMeasure>& tested,
-                        const std::filesystem::path& output) {
-  // The values have passed through floats.
-  constexpr int kDigits = 7;
+void write_region_tests(const Comparison& comparison, const std::filesystem::path& output) {
   CsvFile file(output);
   CsvText csv;
-  for (const char* name : {"structure_id", "acronym", "name", "hemisphere", "measure", "group_a", "group_b",
-                           "n_a", "n_b", "mean_a", "mean_b", "log2_ratio", "p", "q", "note"})
+  for (const char* name :
+       {"structure_id", "acronym", "name",   "hemisphere", "measure",    "group_a", "group_b",
+        "n_a",          "n_b",     "mean_a", "mean_b",     "log2_ratio", "p",       "q",
+        "note",         "term",    "ci_low", "ci_high",    "effect",     "n"})
     csv.text(name);
   csv.end_row();
-  std::vector<std::vector<Unlikeness>> unlike;
-  unlike.reserve(tested.size());
-  for (const TestedMeasure& each : tested) unlike.push_back(unlike_methods(study, each.measure));
-  for (Index place = 0; place < study.rows.size() * std::ssize(kSideNames); ++place) {
-    const RegionRows::Row& region = study.rows.rows()[place / kSideNames.size()];
-    for (std::size_t number = 0; number < tested.size(); ++number) {
-      const Variable& variable = tested[number].variable;
-      for (std::size_t pair = 0; pair < study.pairs.size(); ++pair) {
-        const Differences& found = tested[number].differences[pair];
-        const GroupPair& groups = study.pairs[pair];
-        const GroupMean a = mean_of(variable.observed.at(place), groups.a),
-                        b = mean_of(variable.observed.at(place), groups.b);
-        csv.integer(region.id).text(region.acronym).text(region.name);
-        csv.text(kSideNames[place % kSideNames.size()]).text(variable.name);
-        for (const std::size_t group : study.paired_groups[pair]) csv.text(study.groups[group]);
-        csv.integer(a.n).integer(b.n);
-        for (const double value : {a.mean, b.mean, found.log2_ratio[place], found.p[place], found.q[place]})
-          csv.number(value, kDigits);
-        csv.text(note_on(tested[number], groups, pair, place, unlike[number])).end_row();
+  for (Index place = 0; place < std::ssize(comparison.regions) * kSides; ++place) {
+    for (const TestedMeasure& tested : comparison.measures) {
+      const Observations& observed = tested.variable.observed;
+      for (std::size_t number = 0; number < comparison.design.terms.size(); ++number) {
+        const Term& term = comparison.design.terms[number];
+        if (!comparison.reports(term, place)) continue;
+        const Differences& found = tested.differences[number];
+        add_region(comparison.regions[place / kSides], csv);
+        csv.text(comparison.side_name(term, place)).text(tested.variable.name);
+        for (const std::string& group : term.groups.value_or(std::array<std::string, 2>())) csv.text(group);
+        add_means(comparison, observed, term, place, csv);
+        for (const double value : {found.log2_ratio[place], found.p[place], found.q[place]})
+          csv.number(value, kFloatDigits);
+        csv.text(note_on(comparison, tested, number, place)).text(term.name);
+        const double effect = found.estimates[place].effect, margin = found.estimates[place].margin();
+        for (const double value : {effect - margin, effect + margin, effect}) csv.number(value, kFloatDigits);
+        csv.integer(std::ssize(animals_tested(comparison, observed, term, place))).end_row();
       }
     }
     file.append(csv);
     csv.clear();
   }
+  file.append(csv);
   file.publish();
 }
 
-void write_animals(const Study& study, const std::vector<Oddness>& oddness,
-                   const std::filesystem::path& output) {
+void write_values(const Comparison& comparison, const std::filesystem::path& output) {
+  const Cohort& cohort = comparison.cohort;
+  std::vector<std::string> columns{"specimen", "group", "structure_id", "acronym", "name", "hemisphere"};
+  for (const TestedMeasure& tested : comparison.measures) columns.push_back(tested.variable.name);
+  CsvFile file(output);
   CsvText csv;
-  for (const char* name : {"specimen", "group", "verdict", "used", "outlier", "oddness", "oddest_measure"})
-    csv.text(name);
+  for (const std::string& name : cohort.with_trait_columns(columns)) csv.text(name);
   csv.end_row();
-  for (std::size_t i = 0; i < study.animals.size(); ++i) {
-    const Animal& animal = study.animals[i];
-    csv.text(animal.specimen.name).text(animal.specimen.group).text(animal.judgement.verdict);
-    csv.text(animal.failed() ? "no" : "yes").text(oddness[i].is_outlier() ? "yes" : "no");
-    csv.number(oddness[i].measure.empty() ? NAN : oddness[i].times_usual, 3)
-        .text(oddness[i].measure)
-        .end_row();
+  for (const Index animal : cohort.used) {
+    const std::vector<std::string> traits = cohort.traits_of(animal);
+    for (Index place = 0; place < std::ssize(comparison.regions) * kSides; ++place) {
+      if (!comparison.places.family[place] || !comparison.has_side[place % kSides]) continue;
+      csv.text(cohort.subjects[animal].name).text(cohort.subjects[animal].group);
+      add_region(comparison.regions[place / kSides], csv);
+      csv.text(cohort.side_names()[place % kSides]);
+      for (const TestedMeasure& tested : comparison.measures)
+        csv.number(tested.variable.observed.at(place)[animal], kFloatDigits);
+      for (const std::string& value : traits) csv.text(value);
+      csv.end_row();
+    }
+    file.append(csv);
+    csv.clear();
+  }
+  file.append(csv);
+  file.publish();
+}
+
+void write_animals(const Comparison& comparison, const std::vector<Oddness>& oddness,
+                   const std::filesystem::path& output) {
+  const Cohort& cohort = comparison.cohort;
+  std::vector<std::string> columns{"specimen", "group",   "verdict",       "used",
+                                   "outlier",  "oddness", "oddest_measure"};
+  std::vector<const std::vector<double>*> numbers;
+  for (const TestedMeasure& tested : comparison.measures) {
+    for (const auto& [ending, values] : {std::pair{"_total", &tested.totals}, {"_level", &tested.levels}}) {
+      if (values->empty()) continue;
+      columns.push_back(tested.variable.name + ending);
+      numbers.push_back(values);
+    }
+  }
+  columns = cohort.with_trait_columns(columns);
+  CsvText csv;
+  for (const std::string& name : columns) csv.text(name);
+  csv.end_row();
+  for (Index i = 0; i < cohort.size(); ++i) {
+    const Subject& subject = cohort.subjects[i];
+    csv.text(subject.name).text(subject.group).text(subject.verdict);
+    csv.text(subject.is_used() ? "yes" : "no").text(oddness[i].is_outlier() ? "yes" : "no");
+    csv.number(oddness[i].measure.empty() ? NAN : oddness[i].times_usual, 3).text(oddness[i].measure);
+    for (const std::vector<double>* values : numbers) csv.number((*values)[i], kFloatDigits);
+    for (const std::string& value : cohort.traits_of(i)) csv.text(value);
+    csv.end_row();
+  }
+  for (const std::string& name : comparison.request.left_out) {
+    for (const std::string& column : columns)
+      csv.text(column == "specimen" ? name : column == "used" || column == "outlier" ? "no" : "");
+    csv.end_row();
   }
   write_file(output, csv.str());
 }

@@ -2,14 +2,11 @@
 
 #include <functional>
 
-#include "export/measures/measure.hpp"
-#include "export/measures/region_rows.hpp"
-#include "export/study/statistics.hpp"
+#include "export/study/comparison.hpp"
 #include "export/tables/collect.hpp"
 #include "export/tables/summary.hpp"
 #include "export/volumes/output_volume.hpp"
 
-/// The comparison of groups of finished specimens. Nothing here is collective.
 namespace pellucid::study {
 
 /// The map that `write_density` made of one table of points.
@@ -28,15 +25,25 @@ struct Animal {
   std::vector<Source> sources{};
   OwnRegions own_regions{};
   std::vector<std::string> images{};  ///< what its channels were read from, each in one spelling
+  std::filesystem::path report{};     ///< from the comparison's folder
 
   /// Its own source of that kind and name. Null if it has none, or has failed.
   const Source* find(const Source& source) const;
   bool failed() const { return judgement.verdict == verdict_name(Verdict::kFailed); }
+  /// Whether its hemispheres change places, so that the ipsilateral one is on the left.
+  bool is_mirrored() const { return specimen.ipsilateral == Hemisphere::kRight; }
 };
 
+/// Finished specimens that are to be compared.
 struct Study {
-  /// Throws InputError unless the animals share an atlas and make two groups or more.
-  Study(std::vector<Animal> all, double map_resolution_um, const Context& context);
+  /// Throws InputError unless the animals share an atlas, and the request can be met.
+  Study(std::vector<Animal> all, Request request, double map_resolution_um, const Context& context);
+
+  const Cohort& cohort() const { return plan.cohort; }
+  /// The σ of the maps' Gaussian, in their voxels.
+  double smoothing() const;
+  /// Whether the request has any of a source's measures.
+  bool wants(const Source& source) const;
 
   /// An animal's files, with caches of `cache_bytes()`.
   Registration open(Index animal) const;
@@ -48,21 +55,8 @@ struct Study {
   RegionRows rows;
   Grid map_grid;
   Index animal_memory_bytes;
-  std::vector<Source> sources;              ///< that any animal has
-  std::vector<std::size_t> group_of;        ///< by animal
-  std::vector<std::string> groups;          ///< in the order in which they first appear
-  std::vector<std::vector<Index>> members;  ///< by group, without the failed
-  /// Each group with each later one.
-  std::vector<std::array<std::size_t, 2>> paired_groups;
-  std::vector<GroupPair> pairs;
+  std::vector<Source> sources;  ///< that any animal has, and that are wanted
+  Comparison plan;              ///< without measures
 };
-
-/// Throws InputError unless the comparison fits in memory on one.
-int threads_that_fit(const Study& study, const Context& context);
-
-/// Writes regions.csv, specimens.csv, report.html and maps/ in `folder`, and returns a few lines on what
-/// differs.
-std::string compare(const Study& study, const std::filesystem::path& folder, VolumeFormat format,
-                    const Provenance& provenance, const Context& context);
 
 }  // namespace pellucid::study

@@ -1,15 +1,25 @@
 #pragma once
 
 #include "export/marking/warranty.hpp"
+#include "export/study/diagnostics.hpp"
 #include "export/study/maps.hpp"
-#include "export/study/result_tables.hpp"
+#include "export/study/methods_text.hpp"
 
 namespace pellucid::study {
 
+struct PageContents {
+  const Comparison& comparison;
+  const std::vector<Oddness>& oddness;
+  const MethodsText& methods;
+  std::string program_version;
+  /// A table has none of these.
+  const Study* study = nullptr;
+  const StudyMaps* maps = nullptr;
+  std::span<const marking::Warranty> warranties{};
+};
+
 /// One page that needs no other file.
-void write_study_page(const Study& study, const std::vector<TestedMeasure>& tested,
-                      const std::vector<Oddness>& oddness, const std::vector<std::string>& cautions,
-                      std::span<const marking::Warranty> warranties, const MapPictures& pictures,
-                      const std::string& program_version, const std::filesystem::path& output);
+void write_study_page(const PageContents& contents, const std::filesystem::path& output,
+                      const Context& context);
 
 }  // namespace pellucid::study

@@ -1,9 +1,6 @@
 #include "export/study/template_picture.hpp"
 
-#include <png.h>
-
 #include "core/files/atomic_file.hpp"
-#include "core/runtime/error.hpp"
 #include "export/report/pictures.hpp"
 #include "store/hdf5/field_file.hpp"
 #include "store/transform/template_format.hpp"
@@ -14,20 +11,6 @@ namespace {
 constexpr Index kSectionsInRow = 6;
 /// Of typical tissue: shown as white.
 constexpr float kWhite = 1.6F;
-
-std::string encode_png(const report::Picture<std::uint8_t>& picture) {
-  png_image image{};
-  image.version = PNG_IMAGE_VERSION;
-  image.width = static_cast<png_uint_32>(picture.columns);
-  image.height = static_cast<png_uint_32>(picture.rows);
-  image.format = PNG_FORMAT_GRAY;
-  png_alloc_size_t size = PNG_IMAGE_PNG_SIZE_MAX(image);
-  std::string bytes(size, '\0');
-  if (png_image_write_to_memory(&image, bytes.data(), &size, 0, picture.values.data(), 0, nullptr) == 0)
-    throw Error("The template's picture cannot be encoded: {}", image.message);
-  bytes.resize(size);
-  return bytes;
-}
 
 }  // namespace
 
@@ -53,7 +36,8 @@ void draw_template(const std::filesystem::path& template_file, const std::filesy
                     &sheet[top + row * width + place * side]);
     }
   }
-  write_file(picture, encode_png({std::ssize(sheet) / width, width, report::to_grey(sheet, {0, kWhite})}));
+  write_file(picture,
+             report::encode_png({std::ssize(sheet) / width, width, report::to_grey(sheet, {0, kWhite})}));
 }
 
 }  // namespace pellucid::study

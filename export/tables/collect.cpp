@@ -4,6 +4,7 @@
 #include <set>
 
 #include "core/text/csv.hpp"
+#include "export/statistics/cohort.hpp"
 #include "export/tables/region_columns.hpp"
 #include "export/tables/summary.hpp"
 
@@ -43,7 +44,8 @@ std::set<std::string> read_structures(CsvReader& table) {
 }
 
 void add_rows(const CollectedSpecimen& specimen, const std::string& verdict,
-              std::vector<std::string> measures, CsvText& csv) {
+              std::vector<std::string> measures, bool with_anatomical_side,
+              const std::vector<std::string>& traits, CsvText& csv) {
   CsvReader table(specimen.regions, {identity_columns()});
   const MeasureColumns columns = find_measures(table.header(), measures);
   std::vector<Index> identity;
@@ -52,11 +54,15 @@ void add_rows(const CollectedSpecimen& specimen, const std::string& verdict,
     for (std::size_t side = 0; side < kSideNames.size(); ++side) {
       csv.text(specimen.name).text(specimen.group).text(verdict);
       for (const Index column : identity) csv.text(row[column]);
-      csv.text(kSideNames[side]);
+      csv.text(specimen.ipsilateral == Hemisphere::kNone
+                   ? kSideNames[side]
+                   : study::kIpsilateralNames[study::ipsilateral_first(side, specimen.ipsilateral)]);
       for (const std::string& measure : measures) {
         const auto found = columns.find(measure);
         csv.text(found == columns.end() ? "" : row[found->second[side]]);
       }
+      if (with_anatomical_side) csv.text(kSideNames[side]);
+      for (const std::string& value : traits) csv.text(value);
       csv.end_row();
     }
   }
@@ -97,21 +103,32 @@ void collect(const std::vector<CollectedSpecimen>& specimens, const std::filesys
     }
   }
   const std::vector<std::string> measures = collected_measures(specimens);
+  std::vector<study::Subject> subjects;
+  subjects.reserve(specimens.size());
+  for (const CollectedSpecimen& specimen : specimens)
+    subjects.push_back({specimen.name, "", specimen.traits});
+  const study::Cohort cohort(subjects, false);
+  const bool any_ipsilateral = std::ranges::any_of(
+      specimens, [](const CollectedSpecimen& each) { return each.ipsilateral != Hemisphere::kNone; });
+
+  std::vector<std::string> columns{"specimen", "group", "verdict"};
+  std::ranges::move(identity_columns(), std::back_inserter(columns));
+  columns.emplace_back("hemisphere");
+  columns.insert(columns.end(), measures.begin(), measures.end());
+  if (any_ipsilateral) columns.emplace_back("anatomical_side");
   CsvText csv;
-  csv.text("specimen").text("group").text("verdict");
-  for (const std::string& name : identity_columns()) csv.text(name);
-  csv.text("hemisphere");
-  for (const std::string& measure : measures) csv.text(measure);
+  for (const std::string& name : cohort.with_trait_columns(columns)) csv.text(name);
   csv.end_row();
 
   CsvFile file(output);
-  for (const CollectedSpecimen& specimen : specimens) {
+  for (Index animal = 0; animal < cohort.size(); ++animal) {
+    const CollectedSpecimen& specimen = specimens[animal];
     const std::string verdict = read_verdict(specimen.summary);
     if (verdict != "good") {
       log.warn("The registration of '{}' is {}. See its report before you use its rows.", specimen.name,
                verdict);
     }
-    add_rows(specimen, verdict, measures, csv);
+    add_rows(specimen, verdict, measures, any_ipsilateral, cohort.traits_of(animal), csv);
     file.append(csv);
     csv.clear();
   }

@@ -1,9 +1,11 @@
 #pragma once
 
 #include <filesystem>
+#include <map>
 #include <string>
 #include <vector>
 
+#include "core/ontology.hpp"
 #include "core/runtime/log.hpp"
 
 namespace pellucid {
@@ -13,6 +15,8 @@ struct CollectedSpecimen {
   std::string group;  ///< may be empty
   std::filesystem::path regions;
   std::filesystem::path summary;
+  std::map<std::string, std::string> traits{};
+  Hemisphere ipsilateral = Hemisphere::kNone;
 };
 
 /// The measures that any of the specimens has. Throws InputError unless they belong in one table.

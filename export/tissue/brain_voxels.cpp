@@ -1,6 +1,7 @@
 #include "export/tissue/brain_voxels.hpp"
 
 #include "export/tables/region_sums.hpp"
+#include "export/volumes/blur.hpp"
 
 namespace pellucid {
 
@@ -32,6 +33,26 @@ std::vector<float> BrainVoxels::spread(std::span<const double> values, float out
   for (std::size_t place = 0; place < offsets.size(); ++place)
     whole[offsets[place]] = static_cast<float>(values[place]);
   return whole;
+}
+
+std::vector<float> BrainVoxels::smoothed(std::vector<float> whole_grid, const std::vector<bool>& counted,
+                                         double sigma) const {
+  const Box all = Box::of(grid.shape);
+  Window<float> sums{all, std::move(whole_grid)}, weights{all, std::vector<float>(all.count())};
+  for (std::size_t place = 0; place < counted.size(); ++place) {
+    const Index at = offsets[place];
+    weights.values[at] = counted[place] && std::isfinite(sums.values[at]) ? 1 : 0;
+  }
+  for (Index at = 0; at < all.count(); ++at) sums.values[at] = weights.values[at] > 0 ? sums.values[at] : 0;
+  for (Window<float>* window : {&sums, &weights}) {
+    for (int axis = 0; axis < 3; ++axis)
+      *window = blurred(*window, axis, all.along(axis), gaussian_weights(sigma));
+  }
+  std::vector<float> result(counted.size(), NAN);
+  for (std::size_t place = 0; place < result.size(); ++place) {
+    if (counted[place]) result[place] = sums.values[offsets[place]] / weights.values[offsets[place]];
+  }
+  return result;
 }
 
 void BrainVoxels::for_each_part(const std::function<void(Index, std::vector<Real3>&)>& work) const {

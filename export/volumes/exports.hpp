@@ -28,6 +28,9 @@ void export_in_atlas_space(const Registration& registration, const Channel& chan
 /// The structure with this acronym, full name or id. Throws InputError if there is none.
 const Structure& find_structure(const Ontology& ontology, const std::string& text,
                                 std::string_view key = "export.structures");
+/// The same among any structures, as a place. Messages call them `holder`.
+std::size_t find_structure_in(const std::vector<Structure>& all, const std::string& text,
+                              std::string_view key, std::string_view holder);
 /// `text` as one harmless part of a path: "SSp-bfd2/3" becomes "SSp-bfd2_3".
 std::string file_name_for(const std::string& text);
 

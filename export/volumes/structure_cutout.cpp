@@ -160,6 +160,11 @@ std::optional<Grid> write_mask(const Registration& registration, Label structure
 }  // namespace
 
 const Structure& find_structure(const Ontology& ontology, const std::string& text, std::string_view key) {
+  return ontology.structures()[find_structure_in(ontology.structures(), text, key, "the atlas")];
+}
+
+std::size_t find_structure_in(const std::vector<Structure>& all, const std::string& text,
+                              std::string_view key, std::string_view holder) {
   // Allen's acronyms differ by case alone ("CM" and "cm"), so exact matches come first.
   const std::string lower = to_lower(text);
   const std::array<std::function<bool(const Structure&)>, 3> tests{
@@ -167,16 +172,15 @@ const Structure& find_structure(const Ontology& ontology, const std::string& tex
       [&](const Structure& s) { return s.name == text || std::to_string(s.id) == text; },
       [&](const Structure& s) { return to_lower(s.acronym) == lower || to_lower(s.name) == lower; }};
   for (const auto& matches : tests) {
-    const auto& all = ontology.structures();
     const auto found = std::ranges::find_if(all, matches);
     if (found == all.end()) continue;
     if (const auto other = std::find_if(found + 1, all.end(), matches); other != all.end()) {
       throw InputError("{}: '{}' may mean {} (id {}) or {} (id {}). Give the id.", key, text, found->name,
                        found->id, other->name, other->id);
     }
-    return *found;
+    return found - all.begin();
   }
-  throw InputError("{}: the atlas has no structure '{}'. Give an acronym, a full name or an id.", key, text);
+  throw InputError("{}: {} has no structure '{}'. Give an acronym, a full name or an id.", key, holder, text);
 }
 
 std::string file_name_for(const std::string& text) {

@@ -30,6 +30,7 @@ requirements:
     - eigen
     - libtiff
     - libpng
+    - freetype
     - libjpeg-turbo
     - pugixml
     - expat

@@ -32,6 +32,7 @@ dependencies:
   - libtiff
   - lerc=4.0.0=h27087fc_0
   - libpng
+  - freetype
   - libjpeg-turbo
   - pugixml=1.14
   - expat

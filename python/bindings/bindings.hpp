@@ -16,6 +16,7 @@
 #include <memory>
 #include <vector>
 
+#include "core/ontology.hpp"
 #include "ingest/lent_array.hpp"
 
 /// The module pellucid._core. It is private: python/pellucid gives it its shape.
@@ -49,9 +50,13 @@ inline nb::str to_text(std::string_view text) {
 /// Of a pellucid.arrays.Lent, which the caller keeps alive. Needs the GIL; its `read` takes it.
 LentArray borrow_array(nb::handle lent);
 
+/// For each structure: its id, acronym, name, parent and colour.
+nb::list rows_of(const Ontology& ontology);
+
 void bind_running(nb::module_& module);
 void bind_results(nb::module_& module);
 void bind_detecting(nb::module_& module);
+void bind_studies(nb::module_& module);
 void bind_inputs(nb::module_& module);
 
 }  // namespace pellucid::python

@@ -36,5 +36,6 @@ NB_MODULE(_core, module) {
   bind_running(module);
   bind_results(module);
   bind_detecting(module);
+  bind_studies(module);
   bind_inputs(module);
 }

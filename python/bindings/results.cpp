@@ -1,6 +1,7 @@
 // Reading a results folder.
 
 #include "export/points/point_batch.hpp"
+#include "export/tissue/atlas_frame.hpp"
 #include "export/volumes/lazy_pyramid.hpp"
 #include "python/bindings/bindings.hpp"
 #include "workflows/pipeline/records/stored_results.hpp"
@@ -14,6 +15,7 @@ using Points = nb::ndarray<const double, nb::shape<-1, 3>, nb::c_contig, nb::dev
 struct Stack {
   std::shared_ptr<const Registration> registration;
   Channel channel;
+  std::optional<Real3> bregma_um;
 };
 
 /// Reads use the calling thread alone, and leave the process's OpenMP settings as they are.
@@ -25,20 +27,15 @@ StoredResults open_results(const std::filesystem::path& folder) {
 
 Stack stack_of(const StoredResults& results, const std::string& channel) {
   std::shared_ptr<const Registration> registration = results.registration(channel);
-  return {std::move(registration), *std::ranges::find(results.channels(), channel, &Channel::name)};
+  const std::optional<Real3> bregma_um = bregma_of(registration->atlas, results.stated_settings().bregma_um);
+  return {std::move(registration), *std::ranges::find(results.channels(), channel, &Channel::name),
+          bregma_um};
 }
 
 std::vector<std::string> channel_names(const StoredResults& results) {
   std::vector<std::string> names;
   std::ranges::transform(results.channels(), std::back_inserter(names), &Channel::name);
   return names;
-}
-
-nb::list structures_of(const StoredResults& results) {
-  nb::list rows;
-  for (const Structure& each : results.registration()->atlas.ontology().structures())
-    rows.append(nb::make_tuple(each.id, to_text(each.acronym), to_text(each.name), each.parent_id, each.rgb));
-  return rows;
 }
 
 std::vector<Real3> copy_of(const Points& points) {
@@ -69,6 +66,12 @@ auto located(const Stack& stack, const Points& voxels) {
                     to_numpy<float>(std::move(batch.uncertainty_um)));
 }
 
+auto placed_from_bregma(const Stack& stack, const Points& atlas_um) {
+  std::vector<Real3> positions = copy_of(atlas_um);
+  for (Real3& position : positions) position = from_bregma(position, stack.bregma_um.value());
+  return to_numpy<double>(std::move(positions));
+}
+
 auto read_box(const LazyPyramid& pyramid, int level, const Index3& begin, const Index3& end) {
   const Box box{begin, end};
   if (box.empty() || intersect(box, Box::of(pyramid.levels.at(level).shape)) != box)
@@ -83,8 +86,16 @@ LazyPyramid pyramid_of(const Stack& stack) {
 
 }  // namespace
 
+nb::list rows_of(const Ontology& ontology) {
+  nb::list rows;
+  for (const Structure& each : ontology.structures())
+    rows.append(nb::make_tuple(each.id, to_text(each.acronym), to_text(each.name), each.parent_id, each.rgb));
+  return rows;
+}
+
 void bind_results(nb::module_& module) {
   module.attr("location_names") = kLocationNames;
+  module.attr("bregma_columns") = kBregmaColumns;
   nb::class_<Grid>(module, "Grid")
       .def_ro("shape", &Grid::shape)
       .def_ro("spacing_um", &Grid::spacing_um)
@@ -104,6 +115,8 @@ void bind_results(nb::module_& module) {
       .def("to_atlas", carried<Space::kSpecimen>)
       .def("to_specimen", carried<Space::kAtlas>)
       .def("locate", located)
+      .def_ro("bregma_um", &Stack::bregma_um)
+      .def("from_bregma", placed_from_bregma)
       .def_prop_ro("specimen_from_stack", [](const Stack& stack) {
         const Affine affine = stack.channel.specimen_from_channel.value_or(Affine{});
         return std::pair(affine.linear, affine.offset);
@@ -115,7 +128,7 @@ void bind_results(nb::module_& module) {
       .def_prop_ro("orientation",
                    [](const StoredResults& of) { return of.registration()->alignment().orientation.code(); })
       .def_prop_ro("channels", channel_names)
-      .def("structures", structures_of)
+      .def("structures", [](const StoredResults& of) { return rows_of(of.registration()->atlas.ontology()); })
       .def("stack", stack_of, WithoutGil())
       .def("has_export", &StoredResults::has_export)
       .def("point_tables", &StoredResults::point_tables);

@@ -13,12 +13,15 @@ from typing import TYPE_CHECKING, Any
 from pellucid.errors import Error, InputError, UntrustedResult, VerdictWarning
 
 if TYPE_CHECKING:
+    from pellucid.comparison import Comparison
     from pellucid.detection import detect, mark, train
     from pellucid.results import Results, Stack, open
     from pellucid.running import register, run, run_study
+    from pellucid.studies import collect, compare, figure, warp
     from pellucid.volume import Volume
 
 __all__ = [
+    "Comparison",
     "Error",
     "InputError",
     "Results",
@@ -26,27 +29,36 @@ __all__ = [
     "UntrustedResult",
     "VerdictWarning",
     "Volume",
+    "collect",
+    "compare",
     "detect",
+    "figure",
     "mark",
     "open",
     "register",
     "run",
     "run_study",
     "train",
+    "warp",
 ]
 
 _MODULE_OF = {
+    "Comparison": "comparison",
     "Results": "results",
     "Stack": "results",
     "Volume": "volume",
     "__version__": "native",
+    "collect": "studies",
+    "compare": "studies",
     "detect": "detection",
+    "figure": "studies",
     "mark": "detection",
     "open": "results",
     "register": "running",
     "run": "running",
     "run_study": "running",
     "train": "detection",
+    "warp": "studies",
 }
 
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -10,7 +9,7 @@ from pellucid.arrays import Lent, Sliceable, is_array
 from pellucid.errors import InputError
 from pellucid.jobs import work_through
 from pellucid.native import core
-from pellucid.settings import StrPath
+from pellucid.settings import StrPath, specimens_in
 
 
 def stack_of(image: Sliceable | StrPath, name: str) -> Lent | str:
@@ -84,13 +83,6 @@ def detect(
     cells = pd.DataFrame(rows, columns=core.cell_columns).drop(columns="is_debris")
     cells.attrs["depth_um"] = used_um
     return cells
-
-
-def specimens_in(configs: StrPath | Sequence[StrPath]) -> list[Any]:
-    files = [configs] if isinstance(configs, str | os.PathLike) else configs
-    if not files:
-        raise InputError("Give at least one configuration.")
-    return [each for file in files for each in core.load(os.path.expanduser(file), None, [], [])]
 
 
 def mark(

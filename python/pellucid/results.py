@@ -13,24 +13,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pellucid import notebook
+from pellucid.comparison import Comparison
 from pellucid.errors import Error, InputError, VerdictWarning
 from pellucid.native import core
 from pellucid.settings import StrPath
+from pellucid.tables import identity_of, require_unchanged, structure_table
 from pellucid.volume import Volume
 
 SPECIMEN = "specimen"
 TEXT_COLUMNS = ("acronym", "name")
-
-
-def identity_of(file: Path) -> tuple[int, int]:
-    """Changes when a run replaces the file."""
-    status = file.stat()
-    return status.st_size, status.st_mtime_ns
-
-
-def require_unchanged(file: Path, identity: tuple[int, int]) -> None:
-    if not file.exists() or identity_of(file) != identity:
-        raise Error(f"'{file}' has changed since its results were opened. Open them again.")
 
 
 def read_table(file: Path | io.BytesIO, structures: pd.DataFrame) -> pd.DataFrame:
@@ -114,6 +105,8 @@ class Stack:
         table["hemisphere"] = pd.Categorical.from_codes(sides.astype(int) - 1, ["left", "right"])
         table["location"] = pd.Categorical.from_codes(locations.astype(int), core.location_names)
         table["uncertainty_um"] = uncertainty_um
+        if self._stack.bregma_um is not None:
+            table[core.bregma_columns] = self._stack.from_bregma(in_rows(atlas_um)).reshape(-1, 3)
         return table
 
 
@@ -159,8 +152,7 @@ class Results(Stack):
         self.verdict: Literal["good", "doubtful", "failed"] = native.verdict
         self.reasons: list[str] = native.reasons
         self.orientation: str = native.orientation
-        columns = ["structure_id", *TEXT_COLUMNS, "parent_id", "rgb"]
-        structures = pd.DataFrame(native.structures(), columns=columns).set_index("structure_id")
+        structures = structure_table(native.structures())
 
         self._identity = store_identity(self.folder)
         sources = {name: (self.folder, self._identity, name) for name in native.channels}
@@ -225,11 +217,13 @@ def reopen_volume(source: tuple[Path, Any, str], kind: str) -> Volume:
     return getattr(reopen(folder, identity).stacks[channel], kind)
 
 
-def open(folder: StrPath) -> Results:
-    """Opens a results folder of any release. It needs neither its configuration nor its inputs.
+def open(folder: StrPath) -> Any:
+    """Opens a specimen's `Results` or a `Comparison`, of any release, without their inputs.
 
     Warns with `VerdictWarning` unless the verdict is `good`.
     """
+    if core.is_comparison(Path(folder).expanduser()):
+        return Comparison(folder)
     results = Results(folder)
     if results.verdict != "good":
         message = f"The verdict on '{folder}' is {results.verdict}. {' '.join(results.reasons)}"

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,28 +13,21 @@ from pellucid.errors import InputError
 from pellucid.native import core
 
 StrPath = str | os.PathLike[str]
+Configs = StrPath | Mapping[str, Any] | Sequence[StrPath | Mapping[str, Any]]
 
 VOLUME_KEYS = ("path", "ignore_mask", "exclude_mask")
 # The longest list of numbers that a key takes is far shorter.
 MOST_NUMBERS = 1000
 
 
-class Settings:
-    """The configuration of each specimen, and the arrays that stand in for its files."""
+class Speller:
+    """Spells Python's values as YAML, and keeps the arrays that stand in for files."""
 
-    def __init__(
-        self,
-        config: StrPath | Mapping[str, Any],
-        overrides: Mapping[str, Any] | None = None,
-        specimen: str | None = None,
-    ) -> None:
+    def __init__(self) -> None:
         self.arrays: dict[str, Lent] = {}
-        changes = [f"{key}={self.yaml(value, key)}" for key, value in (overrides or {}).items()]
-        if isinstance(config, Mapping):
-            file, document = Path("specimen.yaml"), self.yaml(config, "")
-        else:
-            file, document = Path(config).expanduser(), None
-        self.configs = core.load(file, document, changes, [] if specimen is None else [specimen])
+
+    def assignments(self, overrides: Mapping[str, Any] | None) -> list[str]:
+        return [f"{key}={self.yaml(value, key)}" for key, value in (overrides or {}).items()]
 
     def yaml(self, value: Any, key: str) -> str:
         return json.dumps(self.plain(value, key), ensure_ascii=False)
@@ -71,3 +64,28 @@ class Settings:
         if np.prod(array.shape) > MOST_NUMBERS:
             raise InputError(f"{key} is a large array. Only images and masks can be arrays.")
         return np.asarray(array).tolist()
+
+
+class Settings(Speller):
+    """The configuration of each specimen, and the arrays that stand in for its files."""
+
+    def __init__(
+        self,
+        config: StrPath | Mapping[str, Any],
+        overrides: Mapping[str, Any] | None = None,
+        specimen: str | None = None,
+    ) -> None:
+        super().__init__()
+        changes = self.assignments(overrides)
+        if isinstance(config, Mapping):
+            file, document = Path("specimen.yaml"), self.yaml(config, "")
+        else:
+            file, document = Path(config).expanduser(), None
+        self.configs = core.load(file, document, changes, [] if specimen is None else [specimen])
+
+
+def specimens_in(configs: Configs, overrides: Mapping[str, Any] | None = None) -> list[Any]:
+    listed = [configs] if isinstance(configs, str | os.PathLike | Mapping) else configs
+    if not listed:
+        raise InputError("Give at least one configuration.")
+    return [each for config in listed for each in Settings(config, overrides).configs]

@@ -6,25 +6,22 @@
 #include "workflows/pipeline/running/output_guard.hpp"
 
 namespace pellucid {
-namespace {
 
-namespace fs = std::filesystem;
-
-void collect_specimens(const Arguments& arguments, const Context& context) {
-  const fs::path output = arguments.one("OUT");
+void collect_specimens(const std::vector<Config>& configs, const std::filesystem::path& output,
+                       const LeftOut& left_out, const Context& context) {
   if (output.extension() == ".yaml" || output.extension() == ".yml") {
     throw InputError("The table would be written over '{}'. Name the table first: collect OUT.csv CONFIG...",
                      output.string());
   }
-  const std::vector<Config> configs = all_configs(arguments);
   StudyGraph study(context);
-  add_finished(study, configs, arguments.has("--skip-unfinished"),
-               [](const Graph&) { return std::vector<std::string>(); });
+  add_finished(study, configs, left_out, [](const Graph&) { return std::vector<std::string>(); });
   OutputGuard guard;
   std::vector<CollectedSpecimen> specimens;
   for (const auto& [name, graph, survey] : study.specimens) {
     guard.protect_results(graph);
-    specimens.push_back({name, graph.config.specimen.group, graph.layout.regions(), graph.layout.summary()});
+    const SpecimenConfig& specimen = graph.config.specimen;
+    specimens.push_back({name, specimen.group, graph.layout.regions(), graph.layout.summary(),
+                         specimen.traits, specimen.ipsilateral});
   }
   guard.check_table(output);
   if (const std::string twice = describe_shared_results(configs); !twice.empty())
@@ -32,15 +29,16 @@ void collect_specimens(const Arguments& arguments, const Context& context) {
   collect(specimens, output, context.log);
 }
 
-}  // namespace
-
 Command collect_command() {
   return {"collect",
           "Join the region tables of many specimens into one",
-          many_specimens_parameters("The CSV file to write"),
+          many_specimens_parameters("The CSV file to write", "Configurations of specimens or studies"),
           {"pellucid collect all.csv study.yaml", "pellucid collect all.csv mouse*/brain.yaml"},
           [](const Arguments& arguments, const Context& context) {
-            do_on_root(context, [&] { collect_specimens(arguments, context); });
+            do_on_root(context, [&] {
+              collect_specimens(all_configs(arguments, arguments.all("--set")), arguments.one("OUT"),
+                                LeftOut::by(arguments), context);
+            });
           }};
 }
 

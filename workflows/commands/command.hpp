@@ -57,6 +57,7 @@ Command mark_command();
 Command train_command();
 Command collect_command();
 Command compare_command();
+Command figure_command();
 Command convert_command();
 Command info_command();
 Command keys_command();

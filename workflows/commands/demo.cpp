@@ -22,7 +22,8 @@ void demo_study(const std::filesystem::path& folder, const Arguments& arguments,
   print_result(launch, fmt::format("Planted: {} times the cells in {} of the treated.\n", kPlantedRatio,
                                    kPlantedStructure));
   context.ranks = {};
-  do_on_root(launch, [&] { compare_specimens(configs, folder / "comparison", false, context); });
+  do_on_root(launch,
+             [&] { print_result(context, compare_specimens(configs, folder / "comparison", {}, context)); });
 }
 
 /// Spares the second configuration a registration of its own.

@@ -1,5 +1,7 @@
 #include "workflows/commands/many_specimens.hpp"
 
+#include <fmt/ranges.h>
+
 #include "core/runtime/error.hpp"
 #include "workflows/commands/run_study.hpp"
 
@@ -16,27 +18,38 @@ std::string distinct_name(const Config& config, const std::vector<Config>& all) 
 
 }  // namespace
 
-std::vector<Parameter> many_specimens_parameters(const std::string& help_for_out) {
+std::vector<Parameter> many_specimens_parameters(const std::string& help_for_out,
+                                                 const std::string& help_for_config) {
   using enum Parameter::Kind;
   return {{"OUT", kRequired, help_for_out},
-          {"CONFIG", kOneOrMore, "Configurations of specimens or studies"},
+          {"CONFIG", kOneOrMore, help_for_config},
+          {"--exclude", kRepeated, "Leave out this specimen; may be repeated", "NAME"},
           {"--skip-unfinished", kFlag, "Leave out specimens whose results are missing or stale"},
           set_parameter()};
 }
 
-std::vector<Config> all_configs(const Arguments& arguments) {
+std::vector<Config> all_configs(const Arguments& arguments, const std::vector<std::string>& overrides) {
   std::vector<Config> configs;
   for (const std::string& file : arguments.all("CONFIG")) {
-    std::ranges::move(load_configs(file, arguments.all("--set")), std::back_inserter(configs));
+    std::ranges::move(load_configs(file, overrides), std::back_inserter(configs));
   }
   return configs;
 }
 
-void add_finished(StudyGraph& study, const std::vector<Config>& configs, bool skip_unfinished,
+void add_finished(StudyGraph& study, const std::vector<Config>& configs, const LeftOut& left_out,
                   const std::function<std::vector<std::string>(const Graph&)>& also_needed) {
-  for (const Config& config : configs) {
-    auto& [name, graph, survey] =
-        study.specimens.emplace_back(distinct_name(config, configs), config, study.context);
+  std::vector<std::string> names;
+  names.reserve(configs.size());
+  for (const Config& config : configs) names.push_back(distinct_name(config, configs));
+  for (const std::string& name : left_out.names) {
+    if (std::ranges::count(names, name) == 0)
+      throw InputError("'{}' is to be left out, but there is no such specimen. They are: {}.", name,
+                       fmt::join(names, ", "));
+  }
+  for (std::size_t i = 0; i < configs.size(); ++i) {
+    if (std::ranges::count(left_out.names, names[i]) > 0) continue;
+    const Config& config = configs[i];
+    auto& [name, graph, survey] = study.specimens.emplace_back(names[i], config, study.context);
     try {
       survey = survey_steps(graph, step_names::kSummary);
       require_finished(graph, survey, step_names::kSummary);
@@ -46,7 +59,7 @@ void add_finished(StudyGraph& study, const std::vector<Config>& configs, bool sk
       }
       graph.headers.forget();
     } catch (const InputError& reason) {
-      if (!skip_unfinished)
+      if (!left_out.unfinished)
         throw InputError("{} Or leave this specimen out with --skip-unfinished.", reason.what());
       study.context.log.warn("'{}' is left out. {}", config.specimen.name, reason.what());
       study.specimens.pop_back();

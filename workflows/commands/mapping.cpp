@@ -12,21 +12,23 @@ std::vector<Parameter> mapping_parameters(std::vector<Parameter> others) {
 }
 
 Config one_config(const Arguments& arguments) {
-  const std::vector<Config> configs = chosen_configs(arguments);
+  return one_config(chosen_configs(arguments), arguments.one("--channel"));
+}
+
+Config one_config(const std::vector<Config>& configs, const std::string& channel) {
   if (configs.size() > 1) {
     throw InputError("'{}' is a study. Say whose file this is with --specimen NAME.",
-                     arguments.one("CONFIG"));
+                     configs.front().file.string());
   }
-  const std::string channel = arguments.one("--channel", kSpecimenChannel);
-  if (channel != kSpecimenChannel && !configs.front().channels.contains(channel)) {
+  if (!channel.empty() && channel != kSpecimenChannel && !configs.front().channels.contains(channel)) {
     throw InputError("--channel is '{}', which is not one of `channels` in '{}'.", channel,
-                     arguments.one("CONFIG"));
+                     configs.front().file.string());
   }
   return configs.front();
 }
 
-void require_registered(const Graph& graph, const Arguments& arguments) {
-  std::vector<std::string> steps = graph.steps_of_channel(arguments.one("--channel"));
+void require_registered(const Graph& graph, const std::string& channel) {
+  std::vector<std::string> steps = graph.steps_of_channel(channel);
   steps.emplace_back(step_names::kRegister);
   for (const std::string& step : steps) require_finished(graph, survey_steps(graph, step), step);
 }

@@ -19,7 +19,7 @@ void mark(const Arguments& arguments, const Context& launch) {
                                  whole_option(arguments, "--tiles", usual.tiles),
                                  whole_option(arguments, "--seed", usual.seed)};
   const std::filesystem::path output = arguments.one("OUT");
-  const std::vector<Config> configs = all_configs(arguments);
+  const std::vector<Config> configs = all_configs(arguments, arguments.all("--set"));
   Context alone = context_for(configs.front(), launch);
   alone.ranks = {};
   do_on_root(launch, [&] { write_marking(configs, arguments.one("--detect"), amounts, output, alone); });

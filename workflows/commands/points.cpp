@@ -1,6 +1,7 @@
 #include "export/points/points.hpp"
 
 #include "core/runtime/error.hpp"
+#include "export/points/measured_points.hpp"
 #include "export/points/neurons.hpp"
 #include "workflows/commands/mapping.hpp"
 #include "workflows/pipeline/running/failure.hpp"
@@ -24,14 +25,14 @@ void points(const Arguments& arguments, const Context& context) {
     guard.protect_results(graph);
     guard.check_table(output);
     if (is_swc(output)) guard.check_table_beside(lengths_file_for(output), kLengthsHeaderStart);
-    require_registered(graph, arguments);
+    require_registered(graph, arguments.one("--channel"));
     const Registration registration = graph.registration_of(arguments.one("--channel"));
     const Space to = arguments.one("--to") == "specimen" ? Space::kSpecimen : Space::kAtlas;
     if (is_swc(input)) {
       const SwcUnit unit = arguments.one("--swc-unit") == "um" ? SwcUnit::kMicrometre : SwcUnit::kVoxel;
       map_neurons(registration, input, unit, to, output, context.log);
     } else {
-      map_points(registration, input, to, output, graph.context);
+      map_points_with({.bregma_um = config.bregma_um}, registration, input, to, output, graph.context);
     }
     announce_verdict(graph);
   });

@@ -1,4 +1,4 @@
-#include "export/volumes/warp.hpp"
+#include "workflows/commands/warp.hpp"
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
@@ -7,6 +7,7 @@
 #include "core/files/temporaries.hpp"
 #include "core/runtime/error.hpp"
 #include "core/runtime/progress.hpp"
+#include "export/volumes/warp.hpp"
 #include "workflows/commands/mapping.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/output_guard.hpp"
@@ -27,9 +28,9 @@ struct Side {
 };
 
 /// How the axes of the user's volume lie.
-Orientation stored_orientation(const Arguments& arguments, const VolumeInfo& info,
+Orientation stored_orientation(const WarpRequest& request, const VolumeInfo& info,
                                const Registration& registration, Space from, const Log& log) {
-  if (arguments.has("--orientation")) return Orientation(arguments.one("--orientation"));
+  if (!request.orientation.empty()) return Orientation(request.orientation);
   if (from == Space::kAtlas) {
     // What was drawn on the atlas's own file has its axes, whatever a header says. Our exports are told by
     // theirs.
@@ -39,7 +40,7 @@ Orientation stored_orientation(const Arguments& arguments, const VolumeInfo& inf
       log.warn(
           "'{}' is taken to lie as Pellucid's exports do (asl). If it lies as the atlas's own files do, give "
           "--orientation {}.",
-          arguments.one("IN"), file.orientation.value_or(Orientation()).code());
+          request.input.string(), file.orientation.value_or(Orientation()).code());
     }
     return (drawn_on_file ? file.orientation : info.orientation).value_or(Orientation());
   }
@@ -134,17 +135,18 @@ void check_room(const OpenedVolume& volume, const Grid& grid, bool labels, const
   }
 }
 
-void warp(const Arguments& arguments, const Context& launch) {
-  const Config config = one_config(arguments);
+}  // namespace
+
+void warp_volume(const Config& config, const WarpRequest& request, const Context& launch) {
   const Graph graph(config, context_for(config, launch));
   const Context& context = graph.context;
-  const fs::path input = arguments.one("IN"), named = arguments.one("OUT"),
-                 output = named.has_filename() ? named : named.parent_path();
+  const fs::path &input = request.input,
+                 output = request.output.has_filename() ? request.output : request.output.parent_path();
   const VolumeFormat format = format_by_ending(output);
-  do_on_root(context, [&] { require_registered(graph, arguments); });
+  do_on_root(context, [&] { require_registered(graph, request.channel); });
 
-  const Registration registration = graph.registration_of(arguments.one("--channel"));
-  const bool to_atlas = arguments.one("--to") == "atlas", labels = arguments.has("--labels");
+  const Registration registration = graph.registration_of(request.channel);
+  const bool to_atlas = request.to == Space::kAtlas, labels = request.labels;
   const Side specimen{"specimen", registration.specimen_grid(), registration.alignment().orientation},
       atlas{"atlas", registration.atlas.grid(), {}};
   const Side &from = to_atlas ? specimen : atlas, &to = to_atlas ? atlas : specimen;
@@ -152,7 +154,7 @@ void warp(const Arguments& arguments, const Context& launch) {
       to.grid, to_atlas ? config.exports.atlas_resolution_um : config.exports.resolution_um);
   const OpenedVolume volume = open_volume({input}, context.log);
   const VolumeInfo& info = volume.source->info();
-  const Orientation stored = stored_orientation(arguments, info, registration,
+  const Orientation stored = stored_orientation(request, info, registration,
                                                 to_atlas ? Space::kSpecimen : Space::kAtlas, context.log);
   do_on_root(context, [&] {
     OutputGuard guard(volume.files);
@@ -186,8 +188,6 @@ void warp(const Arguments& arguments, const Context& launch) {
   do_on_root(context, [&] { announce_verdict(graph); });
 }
 
-}  // namespace
-
 Command warp_command() {
   using enum Parameter::Kind;
   return {
@@ -202,7 +202,13 @@ Command warp_command() {
             "CODE"}}),
       {"pellucid warp brain.yaml plaques.tif plaques_in_atlas.tif --to atlas --labels",
        "pellucid warp brain.yaml expression.nrrd expression.h5 --to specimen --set export.resolution_um=25"},
-      warp};
+      [](const Arguments& arguments, const Context& launch) {
+        warp_volume(one_config(arguments),
+                    {arguments.one("IN"), arguments.one("OUT"),
+                     arguments.one("--to") == "atlas" ? Space::kAtlas : Space::kSpecimen,
+                     arguments.has("--labels"), arguments.one("--orientation"), arguments.one("--channel")},
+                    launch);
+      }};
 }
 
 }  // namespace pellucid

@@ -25,6 +25,18 @@ Binding whole_of_type(T& variable, T least, T most) {
           [&variable] { return std::to_string(variable); }};
 }
 
+constexpr std::string_view kNameInPath = "{name}";
+
+std::string with_name_filled_in(const Value& path) {
+  if (path.specimen.empty())
+    throw InputError("{}: all specimens of a study share {}, so it cannot have {} in it. Remove that.",
+                     path.origin, path.name, kNameInPath);
+  std::string text = path.text;
+  for (std::size_t at = 0; (at = text.find(kNameInPath, at)) != std::string::npos; at += path.specimen.size())
+    text.replace(at, kNameInPath.size(), path.specimen);
+  return text;
+}
+
 using Part = std::pair<std::string, Binding>;
 
 InputError unknown_part(const Value& value, const std::vector<Part>& parts) {
@@ -97,9 +109,15 @@ Binding text(std::string& variable) {
 Binding path(std::filesystem::path& variable) {
   const auto read = [&variable](const Value& value) {
     const char* home = std::getenv("HOME");
-    variable = home != nullptr && value.text.starts_with("~/")
-                   ? std::filesystem::path(home) / value.text.substr(2)
-                   : value.folder / value.text;
+    const auto whole = [&](const std::string& text) {
+      return home != nullptr && text.starts_with("~/") ? std::filesystem::path(home) / text.substr(2)
+                                                       : value.folder / text;
+    };
+    variable = whole(value.text);
+    // A file that truly has those braces in its name keeps them.
+    if (std::error_code absent;
+        value.text.find(kNameInPath) != std::string::npos && !exists(variable, absent))
+      variable = whole(with_name_filled_in(value));
     if (!variable.has_filename()) variable = variable.parent_path();
     return !value.text.empty();
   };

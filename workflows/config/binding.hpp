@@ -35,7 +35,7 @@ Binding whole(int& variable, int least, int most);
 Binding whole(std::uint32_t& variable, std::uint32_t least, std::uint32_t most);
 Binding boolean(bool& variable);
 Binding text(std::string& variable);
-/// Relative to the file that names it; "~/" is the home folder.
+/// Relative to the file that names it; "~/" is the home folder, and {name} the specimen's name.
 Binding path(std::filesystem::path& variable);
 /// One of `words`, in either case.
 Binding word(const std::vector<std::string>& words, const std::function<std::size_t()>& get,

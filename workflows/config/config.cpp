@@ -5,10 +5,12 @@
 #include <set>
 
 #include "core/text/condition.hpp"
+#include "core/text/csv.hpp"
 #include "core/text/text.hpp"
 #include "export/points/neurons.hpp"
 #include "solver/similarity/atlas_images.hpp"
 #include "workflows/config/keys.hpp"
+#include "workflows/config/sample_sheet.hpp"
 
 namespace pellucid {
 namespace {
@@ -47,7 +49,7 @@ class Assignments {
   void add_study_entry(const Value& entry) {
     for (const Value& child : entry.children) {
       const std::string section = child.key.substr(0, child.key.find('.'));
-      if (section == "atlas" || section == "output") {
+      if (section == "atlas" || section == "output" || section == "compare") {
         throw InputError("{}: all specimens of a study share one '{}'. Set it at the top of the file.",
                          child.origin, section);
       }
@@ -55,12 +57,20 @@ class Assignments {
     }
   }
 
-  void apply_to(Config& config) const {
+  /// `specimen.name`, or `otherwise` if that is not given.
+  std::string specimen_name(const std::string& otherwise) const {
+    const auto found = values_.find("specimen.name");
+    return found == values_.end() || found->second.text.empty() ? otherwise : found->second.text;
+  }
+
+  /// `specimen` takes the place of {name} in paths, but in a study not in those that all specimens share.
+  void apply_to(Config& config, const std::string& specimen = "", bool in_study = false) const {
     for (const Key& key : keys_of(config)) {
       const auto found = values_.find(key.name);
       if (found == values_.end() || found->second.kind == Value::Kind::kEmpty) continue;
       Value value = found->second;
-      name_parts(value, key.name);
+      const bool is_shared = in_study && (key.name == "output" || key.name.starts_with("atlas."));
+      name_parts(value, key.name, is_shared ? "" : specimen);
       config.given.insert(key.name);
       if (!key.binding.read(value)) throw bindings::unfit(value, key.binding);
     }
@@ -68,9 +78,11 @@ class Assignments {
   }
 
  private:
-  static void name_parts(Value& value, const std::string& name) {
+  static void name_parts(Value& value, const std::string& name, const std::string& specimen) {
     value.name = name;
-    for (Value& child : value.children) name_parts(child, child.key.empty() ? name : name + "." + child.key);
+    value.specimen = specimen;
+    for (Value& child : value.children)
+      name_parts(child, child.key.empty() ? name : name + "." + child.key, specimen);
   }
 
   /// A path alone replaces an entry whole, where `{path: ...}` would have kept its other settings.
@@ -182,6 +194,20 @@ void check_together(const Config& config, const std::string& where) {
   }
 }
 
+void check_traits(const SpecimenConfig& specimen, const std::string& where) {
+  std::set<std::string> taken;
+  for (const auto& [name, value] : specimen.traits) {
+    const std::string key = comparable_name(name);
+    if (key == "group" || key == "hemisphere" || key == "specimen") {
+      throw InputError(
+          "{}: a trait cannot be called '{}', which means something else in a model. Rename it{}.", where,
+          name, key == "hemisphere" ? ", or give the side as `ipsilateral`" : "");
+    }
+    if (!taken.insert(key).second)
+      throw InputError("{}: the trait '{}' is given twice, in two spellings. Keep one.", where, name);
+  }
+}
+
 void check_chosen_points(const Config& config, const std::string& where) {
   for (const auto& [name, entry] : config.chosen_points) {
     const std::string key = fmt::format("{}: points.{}", where, name);
@@ -250,8 +276,10 @@ void share_template_members(std::vector<Config>& configs, const Value& specimens
 
 void check_study(const Value& specimens) {
   if (specimens.kind != Value::Kind::kMap || specimens.children.empty()) {
-    throw InputError("{}: 'specimens' takes a name for each specimen, such as 'mouse1: {{path: slices}}'.",
-                     specimens.origin);
+    throw InputError(
+        "{}: 'specimens' takes a name for each specimen, such as 'mouse1: {{path: slices}}', or a sample "
+        "sheet, such as 'animals.csv'.",
+        specimens.origin);
   }
   std::set<std::string> folders{"store"};
   for (const Value& entry : specimens.children) {
@@ -301,6 +329,7 @@ std::string Config::origin_of_points(std::string name) const {
 
 std::vector<fs::path> Config::input_paths() const {
   std::vector paths{file,
+                    sample_sheet,
                     specimen.image.path,
                     specimen.ignore_mask,
                     specimen.exclude_mask,
@@ -343,11 +372,23 @@ std::vector<Config> load_configs(const Value& document, const fs::path& file,
       shared.add(value, value.key);
     }
   }
+  fs::path sheet_file;
+  std::vector<std::string> sheet_remarks;
+  const auto read_if_sheet = [&] {
+    if (!specimens || specimens->kind != Value::Kind::kScalar) return;
+    bindings::path(sheet_file).read(*specimens);
+    SampleSheet sheet = read_sample_sheet(sheet_file);
+    specimens = std::move(sheet.specimens);
+    sheet_remarks = std::move(sheet.remarks);
+  };
   for (const Value& change : changes) {
-    if (specimens && change.key == "specimens") specimens->merge(change);
+    if (!specimens || change.key != "specimens") continue;
+    if (change.kind == Value::Kind::kMap) read_if_sheet();
+    specimens->merge(change);
   }
+  read_if_sheet();
 
-  const auto resolve = [&](Assignments assignments, const std::string& where) {
+  const auto resolve = [&](Assignments assignments, const std::string& where, const std::string& entry = "") {
     for (const Value& change : changes) {
       if (!specimens || change.key != "specimens") assignments.add(change, change.key);
     }
@@ -355,7 +396,10 @@ std::vector<Config> load_configs(const Value& document, const fs::path& file,
     config.file = file;
     config.output = file.parent_path() / config.output;
     config.specimen.name = file.stem();
-    assignments.apply_to(config);
+    config.sample_sheet = sheet_file;
+    assignments.apply_to(config, entry.empty() ? assignments.specimen_name(file.stem()) : entry,
+                         specimens.has_value());
+    check_traits(config.specimen, where);
     check_together(config, where);
     check_chosen_points(config, where);
     check_template_key(config, where, specimens.has_value());
@@ -369,25 +413,31 @@ std::vector<Config> load_configs(const Value& document, const fs::path& file,
   for (const Value& entry : specimens->children) {
     Assignments own = shared;
     own.add_study_entry(entry);
-    Config& config = configs.emplace_back(resolve(own, entry.origin));
+    Config& config = configs.emplace_back(resolve(own, entry.origin, entry.key));
     config.specimen.name = entry.key;
     config.study_output = config.output;
     config.output /= entry.key;
   }
+  std::ranges::move(sheet_remarks, std::back_inserter(configs.front().remarks));
   share_template_members(configs, *specimens);
   return configs;
 }
 
-ResourcesConfig load_resources(const std::vector<std::string>& overrides) {
+Config load_sections(const std::vector<std::string>& overrides, const std::vector<std::string>& sections) {
   Assignments assignments;
   for (const std::string& assignment : overrides) {
     const Value change = parse_override(assignment).children[0];
-    if (change.key != "resources") throw InputError("{}: only `resources` can be set here.", change.origin);
+    if (std::ranges::count(sections, change.key) == 0)
+      throw InputError("{}: only `{}` can be set here.", change.origin, fmt::join(sections, "` and `"));
     assignments.add(change, change.key);
   }
   Config config;
   assignments.apply_to(config);
-  return config.resources;
+  return config;
+}
+
+ResourcesConfig load_resources(const std::vector<std::string>& overrides) {
+  return load_sections(overrides, {"resources"}).resources;
 }
 
 }  // namespace pellucid

@@ -80,6 +80,8 @@ struct SpecimenConfig {
   Hemisphere side = Hemisphere::kNone;
   std::vector<std::string> contains{}, missing{};
   std::filesystem::path exclude_mask{};
+  std::map<std::string, std::string> traits{};
+  Hemisphere ipsilateral = Hemisphere::kNone;
 };
 
 /// A resolution of zero is that of the raw voxels, or of the atlas's.
@@ -97,6 +99,14 @@ struct ExportConfig {
   bool brainreg = false;
   std::string brainreg_atlas;
   bool even_if_failed = false;
+};
+
+struct CompareConfig {
+  std::string model{};
+  std::size_t normalise = 0;  ///< a place among the ways' names
+  std::vector<std::string> regions{"all"}, measures{}, exclude{};
+  double smoothing_um = 0;  ///< zero is "auto"
+  Index permutations = 1000, seed = 1;
 };
 
 /// Zero is "auto".
@@ -151,6 +161,9 @@ struct Config {
   /// With `template: study`: all the specimens of the study that say so. They have none of their own here.
   std::shared_ptr<const std::vector<Config>> template_members;
   std::map<std::string, ChosenPointsConfig> chosen_points;
+  CompareConfig compare;
+  std::optional<Real3> bregma_um;
+  std::filesystem::path sample_sheet;
 
   /// The specimen's name in tables of marks. One that is only its file's, such as "brain", gets its folder
   /// before it.
@@ -167,14 +180,16 @@ struct Config {
 };
 
 /// One configuration, or one for each specimen of a study. `overrides` are "KEY=VALUE". Reads no other
-/// file, and throws InputError for any mistake in this one.
+/// file but a sample sheet, and throws InputError for any mistake in those.
 std::vector<Config> load_configs(const std::filesystem::path& file,
                                  const std::vector<std::string>& overrides);
 /// The same for a document that need not be in a file. `file` gives the default name and output.
 std::vector<Config> load_configs(const Value& document, const std::filesystem::path& file,
                                  const std::vector<std::string>& overrides);
 
-/// For commands without a configuration, which take the keys of `resources` alone.
+/// For commands without a configuration, which take the keys of some `sections` alone.
+Config load_sections(const std::vector<std::string>& overrides, const std::vector<std::string>& sections);
+/// The same for `resources`.
 ResourcesConfig load_resources(const std::vector<std::string>& overrides);
 
 }  // namespace pellucid

@@ -81,8 +81,9 @@ std::string commented_yaml(const std::map<std::string, std::string>& given) {
   const Settings usual = default_settings(Preset::kCleared);
   return yaml_of(keys_of(config), [&](const Key& key, const std::string& indent) -> std::string {
     const auto value = given.find(key.name);
-    // The solver's many settings would bury the few that a newcomer has to set.
-    const bool specialist = section_of(key) == "registration" && key.name != "registration.resolution_um";
+    // The solver's many settings, and a study's, would bury the few that a newcomer has to set.
+    const bool specialist = (section_of(key) == "registration" && key.name != "registration.resolution_um") ||
+                            section_of(key) == "compare";
     if (value == given.end() && specialist) return "";
     const std::string shown = value == given.end() ? usual.at(key.name) : value->second;
     return comment(fmt::format("{} ({})", key.help, key.binding.expected), indent) +
@@ -96,7 +97,7 @@ std::string reference_page() {
 
 `pellucid keys` prints this page from the keys' declarations in `workflows/config/`.
 
-A relative path starts from the configuration's folder, and `~/` is the home folder. `--set KEY=VALUE`
+A relative path starts from the configuration's folder, `~/` is the home folder, and `{name}` in a path is the specimen's name. `--set KEY=VALUE`
 replaces a key for one command; a path there starts from the working folder, and an empty value restores the
 default. A [study](running.md#studies) adds the key `specimens`.
 
@@ -136,16 +137,18 @@ std::string json_schema() {
         {"anyOf", {OrderedJson::parse(key.binding.schema), {{"type", "null"}}}}};
 
     const std::string top = section.empty() ? key.name : section;
-    if (top != "atlas" && top != "output") entry["properties"][top] = {{"$ref", "#/properties/" + top}};
+    if (top != "atlas" && top != "output" && top != "compare")
+      entry["properties"][top] = {{"$ref", "#/properties/" + top}};
     if (section == "specimen") {
       entry["properties"][short_name(key)] = {
           {"$ref", "#/properties/specimen/properties/" + short_name(key)}};
     }
   }
-  schema["properties"]["specimens"] = {
-      {"description", "Makes this a study: each specimen's name, with the keys that it does not share."},
-      {"type", "object"},
-      {"additionalProperties", entry}};
+  schema["properties"]["specimens"] = {{"description",
+                                        "Makes this a study: each specimen's name, with the keys that it "
+                                        "does not share. Or the path of a sample sheet."},
+                                       {"type", {"object", "string"}},
+                                       {"additionalProperties", entry}};
   return schema.dump(2) + "\n";
 }
 

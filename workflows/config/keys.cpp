@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "core/text/text.hpp"
+#include "export/statistics/normalisation.hpp"
 
 namespace pellucid {
 namespace {
@@ -165,6 +166,19 @@ Binding preset(Config& config) {
   return binding;
 }
 
+/// Their names go into no file's, so any will do.
+Binding traits(std::map<std::string, std::string>& variable) {
+  Binding binding = named(variable, text);
+  binding.read = [&variable](const Value& value) {
+    for (const Value& child : value.children) {
+      if (child.key.empty() || (child.kind != Value::Kind::kEmpty && !text(variable[child.key]).read(child)))
+        return false;
+    }
+    return value.kind == Value::Kind::kMap;
+  };
+  return binding;
+}
+
 std::vector<Key> specimen_keys(SpecimenConfig& specimen) {
   const auto matrix = [](auto& rows) {
     return list(rows, [](auto& row) { return list(row, [](double& x) { return number(x, -1e7, 1e7); }); });
@@ -216,6 +230,16 @@ std::vector<Key> specimen_keys(SpecimenConfig& specimen) {
        "Its name in the report and in collected tables. By default, that of the configuration file."},
       {"specimen.group", text(specimen.group),
        "Its experimental group, for `pellucid collect` and `compare`."},
+      {"specimen.traits", traits(specimen.traits),
+       "Whatever else is known of the animal, such as its sex, batch or weight. Each becomes a column of "
+       "`collect`, and may be named in `compare.model`."},
+      {"specimen.ipsilateral",
+       quiet_by_default(specimen.ipsilateral,
+                        choice<Hemisphere>(specimen.ipsilateral, {{"none", Hemisphere::kNone},
+                                                                  {"left", Hemisphere::kLeft},
+                                                                  {"right", Hemisphere::kRight}})),
+       "The side that was treated. `collect` and `compare` then call the hemispheres `ipsi` and `contra`, "
+       "and pool them so."},
   };
 }
 
@@ -269,6 +293,28 @@ std::vector<Key> export_keys(ExportConfig& exports) {
        "BrainGlobe's name for the atlas, if it cannot be derived."},
       {"export.even_if_failed", boolean(exports.even_if_failed),
        "Write volumes and points even when the verdict is `failed`. The exit status is still 3."},
+  };
+}
+
+std::vector<Key> compare_keys(CompareConfig& compare) {
+  return {
+      {"compare.model", text(compare.model),
+       "One of R's formulas, such as `~ group * sex + batch`. It may name `group`, `hemisphere` and traits. "
+       "Without one, each group is held against each later one."},
+      {"compare.normalise", enumerator(compare.normalise, study::kNormalisationNames),
+       "Divide each animal's values by its median ratio to the others, or by its total."},
+      {"compare.regions", list(compare.regions, text),
+       "The regions that are tested: `all`, Allen's `summary` structures, or a list by acronym, name or id."},
+      {"compare.measures", list(compare.measures, text),
+       "The measures that are tested, such as `cells_per_mm3`. None is all."},
+      {"compare.exclude", list(compare.exclude, text), "Specimens to leave out, by name."},
+      {"compare.smoothing_um", auto_or_number(compare.smoothing_um, 0.01, 10000, "µm"),
+       "The σ of the Gaussian that blurs the maps of cells and channels. `auto` is 1.5 times "
+       "`export.density_um`."},
+      {"compare.permutations", whole(compare.permutations, Index{0}, Index{1'000'000}),
+       "For the test of clusters. With 0 there is none."},
+      {"compare.seed", whole(compare.seed, Index{0}, Index{UINT32_MAX}),
+       "Another number gives other permutations."},
   };
 }
 
@@ -328,7 +374,13 @@ std::vector<Key> keys_of(Config& config) {
        {"parcellations", named(config.parcellations, parcellation),
         "Further labels over the atlas's space. Each gives `regions_NAME.csv`, by the same registration."}},
       atlas_keys(config.atlas),
-      {{"output", path(config.output), "The folder for the results."},
+      {{"atlas.bregma_um",
+        optional(
+            config.bregma_um,
+            [](Real3& place) { return list(place, [](double& um) { return number(um, -1e6, 1e6, "µm"); }); }),
+        "Where bregma lies, as `ap`, `dv` and `ml`. It is known for an atlas that fills the box of Allen's "
+        "mouse brain."},
+       {"output", path(config.output), "The folder for the results."},
        {"registration.preset", preset(config),
         "The defaults of the keys below: `cleared` for cleared tissue against an atlas, `mri` for images of "
         "like contrast, `claire` for the settings of CLAIRE.",
@@ -340,6 +392,7 @@ std::vector<Key> keys_of(Config& config) {
         Redoes::kRegisterByContents}},
       registration_keys(config.align, config.registration),
       export_keys(config.exports),
+      compare_keys(config.compare),
       resources_keys(config.resources)};
   std::vector<Key> keys;
   for (const std::vector<Key>& section : sections) keys.insert(keys.end(), section.begin(), section.end());

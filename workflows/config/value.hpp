@@ -19,6 +19,7 @@ struct Value {
   std::string origin{};            ///< such as "brain.yaml, line 12"
   std::filesystem::path folder{};  ///< what a relative path in it starts from
   std::string name{};              ///< of the key that it is read as, such as "detect.fos.threshold"
+  std::string specimen{};          ///< what {name} stands for in a path; empty where it can stand for none
 
   const Value* find(std::string_view child_key) const;
   /// The value as a message quotes it.

@@ -1,11 +1,12 @@
 showAnimals();
 if (data.measures.length > 0) new RegionView();
+const hasMaps = data.sections?.maps.length > 0;
+if (hasMaps) showMaps();
+for (const part of document.querySelectorAll(".needs-atlas")) part.hidden = !data.sections;
+for (const part of document.querySelectorAll(".needs-maps")) part.hidden = !hasMaps;
 
-fillChoices("map", data.sections.maps.map(({ name }) => name));
-fillChoices("layer", LAYERS.map(([name]) => name));
-// Without any test, the first layer would be blank.
-if (data.members.slice(0, 2).some(({ length }) => length < data.fewestAnimals)) byId("layer").value = 1;
-byId("map").onchange = byId("layer").onchange = showMap;
-if (data.sections.maps.length > 0) showMap();
-
-for (const button of document.querySelectorAll("[data-saves]")) button.onclick = () => saveFigure(button.dataset.saves);
+for (const figure of document.querySelectorAll("figure")) {
+  const { id } = figure.firstChild;
+  const button = (format, attributes) => Object.assign(html("button", { type: "button", ...attributes }, `Save as ${format.toUpperCase()}`), { onclick: () => saveFigure(id, format) });
+  figure.append(html("div", { class: "saving" }, button("svg", { "data-saves": id }), button("png", { "data-saves-png": id })));
+}

@@ -1,96 +1,111 @@
-// The maps on sections of the atlas. export/study/maps.hpp says what their codes mean.
+// The maps on sections of the atlas, and their clusters. export/study/maps.hpp says what their codes mean.
 
-const MEAN_COLOURS = [[0, 0, 4], [87, 16, 110], [188, 55, 84], [249, 142, 9], [252, 255, 164]];
-const SECTIONS_IN_ROW = 4;
-const { rows: sectionRows, columns: sectionColumns, positionsUm } = data.sections;
-const decodeLayer = (layer) => decodeRuns(layer, [sectionRows * positionsUm.length, sectionColumns]);
+const decodeLayer = (layer) => decodeRuns(layer, [data.sections.rows * data.sections.captions.length, data.sections.columns]);
 const ratioOfCode = (code) => (code - 128) / 50;
-// The highest q that has this code.
-const qOfCode = (code) => 10 ** ((1 - code) / 10);
+const LEAST_FOUND_CODE = Math.floor(1 - 10 * Math.log10(data.significant));
 
-// A layer has codes, the colour and the words for one, a ramp of colours, and the words at the ramp's ends.
-async function ratioLayer(map, pair, onlyFound) {
-  const [codes, q] = await Promise.all([map.ratios[pair], map.q[pair]].map(decodeLayer));
-  const leastCode = Math.floor(1 - 10 * Math.log10(data.significantQ));
+// A layer has a value or null for each voxel, and words for one.
+async function ratioLayer(ofTerm, where) {
+  const [ratios, q, clusters] = await Promise.all([ofTerm.ratio, ofTerm.q, ofTerm.clusters].map(decodeLayer));
   // Where nothing was tested, a few cells can make any ratio.
   const anyTested = q.values.some(Boolean);
-  const shown = (at) => (onlyFound ? q.values[at] >= leastCode : q.values[at] > 0 || !anyTested);
-  codes.values = codes.values.map((code, at) => (shown(at) ? code : 0));
-  const sizes = codes.values.filter(Boolean).map((code) => Math.abs(code - 128)).sort();
-  const reach = Math.max(0.25, Math.ceil(4 * ((sizes[Math.floor(0.999 * sizes.length)] ?? 0) / 50)) / 4);
-  return {
-    codes,
-    colours: RATIO_COLOURS,
-    share: (code) => Math.max(0, 0.5 + ratioOfCode(code) / (2 * reach)),
-    words: (code) => `ratio ${(2 ** ratioOfCode(code)).toFixed(2)}`,
-    ends: [-reach, reach].map((ratio) => `${(2 ** ratio).toFixed(2)} ×`),
-  };
+  const shown = { clusters: (at) => clusters.values[at] > 0, q: (at) => q.values[at] >= LEAST_FOUND_CODE, tested: (at) => q.values[at] > 0 || !anyTested }[where];
+  const values = Array.from(ratios.values, (code, at) => (code > 0 && shown(at) ? ratioOfCode(code) : null));
+  return { values, isSigned: true, isSparse: where !== "tested", name: "log2 ratio", words: (value) => `ratio ${(2 ** value).toFixed(2)}` };
 }
 
-async function qLayer(map, pair) {
-  const words = (code) => `q ≤ ${qOfCode(code).toPrecision(1)}`;
-  return { codes: await decodeLayer(map.q[pair]), colours: MEAN_COLOURS, share: (code) => (code - 1) / 40, words, ends: ["q = 1", "0.0001"] };
+async function qLayer(ofTerm) {
+  const values = Array.from((await decodeLayer(ofTerm.q)).values, (code) => (code > 0 ? (code - 1) / 10 : null));
+  return { values, name: "−log10 q", words: (value) => `q ≤ ${(10 ** -value).toPrecision(1)}` };
 }
 
 async function meanLayer(map, group) {
-  const share = (code) => (code - 1) / 254;
-  const words = (code) => `about ${formatNumber(share(code) * map.brightest, 3)}`;
-  return { codes: await decodeLayer(map.means[group]), colours: MEAN_COLOURS, share, words, ends: ["0", formatNumber(map.brightest, 3)] };
+  const values = Array.from((await decodeLayer(map.means[group])).values, (code) => (code > 0 ? (map.brightest * (code - 1)) / 254 : null));
+  return { values, name: map.name, words: (value) => `about ${formatNumber(value, 3)}` };
 }
 
-const LAYERS = [
-  ...data.pairs.flatMap((groups, pair) => [
-    [`Ratio where q < ${data.significantQ}, ${describePair(groups)}`, (map) => ratioLayer(map, pair, true)],
-    [`Ratio, ${describePair(groups)}`, (map) => ratioLayer(map, pair, false)],
-    [`q, ${describePair(groups)}`, (map) => qLayer(map, pair)],
-  ]),
-  ...data.groups.map((name, group) => [`Mean of ${name}`, (map) => meanLayer(map, group)]),
-];
+// Each has its title, how it is made for a map, and how well it is worth opening on: lower is better.
+function mapLayers() {
+  const ofTerms = data.sections.maps[0].terms.flatMap(({ term }, i) => {
+    const { words } = data.terms[term];
+    const hasCluster = (map) => data.clusters.some((cluster) => cluster.map === map.name && cluster.term === term);
+    return [
+      ...(data.clusters ? [[`Clusters, ${words}`, (map) => ratioLayer(map.terms[i], "clusters"), (map) => (hasCluster(map) ? 0 : 9)]] : []),
+      [`Ratio where q < ${data.significant}, ${words}`, (map) => ratioLayer(map.terms[i], "q"), (map) => (map.terms[i].foundVoxels > 20 ? 1 : 9)],
+      [`Ratio, ${words}`, (map) => ratioLayer(map.terms[i], "tested"), () => 2],
+      [`q, ${words}`, (map) => qLayer(map.terms[i]), () => 9],
+    ];
+  });
+  return [...ofTerms, ...data.groups.map((name, group) => [`Mean of ${name}`, (map) => meanLayer(map, group), () => 3])];
+}
 
-function sectionAddress(section, ...pictures) {
+function sectionImage(section, atlas, colours) {
+  const { rows, columns } = data.sections;
   // Drawn larger, so that no viewer blurs the voxels.
-  const canvas = html("canvas", { width: 3 * sectionColumns, height: 3 * sectionRows });
+  const canvas = html("canvas", { width: 3 * columns, height: 3 * rows });
   const pen = canvas.getContext("2d");
-  pictures.forEach((picture, i) => {
-    pen.imageSmoothingEnabled = i === 0;
-    pen.globalAlpha = i === 0 ? 1 : 0.85;
-    pen.drawImage(picture, 0, section * sectionRows, sectionColumns, sectionRows, 0, 0, canvas.width, canvas.height);
-  });
-  return canvas.toDataURL();
+  const draw = (picture) => pen.drawImage(picture, 0, section * rows, columns, rows, 0, 0, canvas.width, canvas.height);
+  draw(atlas);
+  // Pale, so that colours and names stand out on it.
+  pen.fillStyle = "#ffffffaf";
+  pen.fillRect(0, 0, canvas.width, canvas.height);
+  pen.imageSmoothingEnabled = false;
+  draw(colours);
+  const image = svg("image", { width: 1000, height: sectionHeight(), preserveAspectRatio: "none", "clip-path": `url(#brain${section})` });
+  // Illustrator and older versions of Inkscape know no plain href.
+  image.setAttributeNS("http://www.w3.org/1999/xlink", "xlink:href", canvas.toDataURL());
+  return image;
 }
 
-function drawRamp(figure, y, { colours, ends }) {
-  for (let i = 0; i < 50; i++) {
-    const fill = `rgb(${rampColour(colours, i / 49).map(Math.round)})`;
-    figure.append(svg("rect", { x: 500 + 4 * i, y, width: 4.5, height: 12, fill }));
-  }
-  figure.append(label(492, y + 10, ends[0], { "text-anchor": "end" }), label(708, y + 10, ends[1], { "text-anchor": "start" }));
-}
-
-async function showMap() {
+async function showMap(layers) {
   const choice = () => `${chosen("map")} ${chosen("layer")}`;
-  const [asked, map, [title, makeLayer]] = [choice(), data.sections.maps[chosen("map")], LAYERS[chosen("layer")]];
-  const [layer, atlas, regions] = await Promise.all([makeLayer(map), decodeJpeg(data.sections.atlas), decodeLayer(data.sections.structures)]);
+  const [asked, map, [title, makeLayer]] = [choice(), data.sections.maps[chosen("map")], layers[chosen("layer")]];
+  const [layer, atlas, structures] = await Promise.all([makeLayer(map), decodeJpeg(data.sections.atlas), decodeLayer(data.sections.structures)]);
   if (asked !== choice()) return;
-  const colours = paint(layer.codes, (code) => code > 0 && rampColour(layer.colours, layer.share(code)));
-  const width = 1200 / SECTIONS_IN_ROW;
-  const height = (width * sectionRows) / sectionColumns;
-  const bottom = 28 + height * Math.ceil(positionsUm.length / SECTIONS_IN_ROW);
-  const figure = newFigure("sections", 1200, bottom + 28, shortened(`${map.name}: ${title}`, 150));
-  positionsUm.forEach((um, section) => {
-    const [x, y] = [width * (section % SECTIONS_IN_ROW), 28 + height * Math.floor(section / SECTIONS_IN_ROW)];
-    const image = svg("image", { x, y, width: width + 0.5, height: height + 0.5 });
-    // Illustrator and older versions of Inkscape know no plain href.
-    image.setAttributeNS("http://www.w3.org/1999/xlink", "xlink:href", sectionAddress(section, atlas, colours));
+  const { rows, columns } = data.sections;
+  const scale = colourScale(layer.values, layer.isSigned, layer.name);
+  const colours = paint({ ...structures, values: layer.values }, (value) => value !== null && scale.colourOf(value));
+  const isBlank = layer.values.every((value) => value === null);
+  drawSections("sections", `${map.name}: ${title}`, scale, isBlank ? "These sections have none." : "", (section) => {
+    const voxelAt = (across, down) => Math.floor(rows * (section + down)) * columns + Math.floor(columns * across);
+    const image = sectionImage(section, atlas, colours);
     image.onpointermove = ({ clientX, clientY }) => {
-      const box = image.getBoundingClientRect();
-      const row = Math.floor(sectionRows * (section + (clientY - box.top) / box.height));
-      const at = row * sectionColumns + Math.floor((sectionColumns * (clientX - box.left)) / box.width);
-      const [structure, code] = [structures[regions.values[at] - 1], layer.codes.values[at]];
-      byId("pointer").textContent = structure ? `${structure.acronym}: ${structure.name}${code ? `, ${layer.words(code)}` : ""}` : "";
+      const { x, y } = new DOMPoint(clientX, clientY).matrixTransform(image.getScreenCTM().inverse());
+      const at = voxelAt(x / 1000, y / sectionHeight());
+      const [region, value] = [regions[structures.values[at] - 1], layer.values[at]];
+      byId("pointer").textContent = region ? `${fullName(region)}${value === null ? "" : `, ${layer.words(value)}`}` : "";
     };
-    figure.append(image, label(x + 6, y + 15, `ap ${(um / 1000).toFixed(1)} mm`, { fill: "white", "text-anchor": "start" }));
+    const patches = patchesOf(section);
+    const groundOf = ({ x, y }) => {
+      const value = layer.values[voxelAt(x / 1000, y / sectionHeight())] ?? null;
+      return { colour: scale.colourOf(value), isNotable: Boolean(layer.isSparse) && value !== null };
+    };
+    const clip = svg("clipPath", { id: `brain${section}` }, svg("path", { d: data.sections.outlines[section].brain }));
+    return [clip, image, outline(patches.map(({ path }) => path).join(""), FAINT, 0.4, { "pointer-events": "none" }), ...namesOf(patches, groundOf)];
   });
-  figure.append(label(8, bottom + 20, "The animal's left is on the left.", { "text-anchor": "start" }));
-  drawRamp(figure, bottom + 10, layer);
+}
+
+function showClusters() {
+  byId("cluster-note").textContent = !data.clusters ? "Clusters were not tested." : data.clusters.length ? "" : `No map has a cluster at p < ${data.significant}.`;
+  if (!data.clusters?.length) return;
+  const line = (tag, texts, numbers) => html("tr", {}, ...texts.map((text) => html(tag, { title: text }, text)), ...numbers.map((text) => html(tag, { class: "number" }, text)));
+  const lines = data.clusters.map(({ map, term, number, p, volume, ratio, position, side, regions: where }) =>
+    line("td", [`${map}, ${number}`, data.terms[term].words, where, `${side}, ${position}`], [formatNumber(volume, 3), ratio === null ? "–" : (2 ** ratio).toPrecision(3), formatNumber(p, 2)]),
+  );
+  byId("clusters").append(html("thead", {}, line("th", ["Cluster", "Term", "Regions", "Peak"], ["mm³", "Ratio", "p, whole brain"])), html("tbody", {}, ...lines));
+}
+
+function showMaps() {
+  const { maps } = data.sections;
+  const layers = mapLayers();
+  fillChoices("map", maps.map(({ name }) => name));
+  fillChoices("layer", layers.map(([name]) => name));
+  // It opens on something to see, and on a signal before the autofluorescence and the volumes.
+  const isSignal = ({ name }) => name !== "jacobian" && name !== "specimen_mean";
+  const choices = maps.flatMap((map, m) => layers.map(([, , rankOf], l) => ({ m, l, rank: rankOf(map) + (isSignal(map) ? 0 : 2.5) })));
+  const best = choices.reduce((first, other) => (other.rank < first.rank ? other : first));
+  [byId("map").value, byId("layer").value] = [best.m, best.l];
+  byId("map").onchange = byId("layer").onchange = () => showMap(layers);
+  showMap(layers);
+  showClusters();
 }

@@ -11,11 +11,11 @@ from napari.layers import Image
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QFileDialog, QLabel, QLineEdit, QVBoxLayout, QWidget
 
-from pellucid.detection import specimens_in
 from pellucid.errors import Error, InputError
 from pellucid.jobs import POLL_SECONDS, Job
 from pellucid.native import core
 from pellucid.plugin.form import button, row
+from pellucid.settings import specimens_in
 
 MARKS = "MARKS.csv"
 # Each answer's button, key and value. None is left out of the table.

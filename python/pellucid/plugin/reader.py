@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from napari.layers import Image, Labels
-from napari.utils.colormaps import DirectLabelColormap
 from napari.utils.notifications import show_warning
 
+from pellucid.comparison import Comparison
+from pellucid.native import core
 from pellucid.pictures import intensity_window, middle_section
+from pellucid.plugin.comparison import layers_of_comparison
+from pellucid.plugin.labels import label_options
 from pellucid.results import SPECIMEN, Results, Stack
 from pellucid.volume import Volume
 
@@ -51,16 +53,8 @@ def image_layer(volume: Volume, stack: Stack, **options: Any) -> LayerData:
 
 
 def label_layer(results: Results, stack: Stack, **options: Any) -> LayerData:
-    """napari shows a label's features under the pointer."""
-    structures = results.structures
-    colours: dict[int | None, Any] = {None: np.zeros(4), 0: np.zeros(4)}
-    colours |= {int(id_): np.append(rgb, 255) / 255 for id_, rgb in structures["rgb"].items()}
-    features = pd.DataFrame({"index": structures.index})
-    features[["acronym", "name"]] = structures[["acronym", "name"]].to_numpy()
-    colormap = DirectLabelColormap(color_dict=colours)
-    return volume_layer(
-        stack.labels, stack, "labels", colormap=colormap, features=features, **options
-    )
+    options |= label_options(results.structures)
+    return volume_layer(stack.labels, stack, "labels", **options)
 
 
 def outline_layer(results: Results, stack: Stack, **options: Any) -> Labels:
@@ -144,6 +138,8 @@ def layers_of(results: Results) -> list[Any]:
 
 
 def read(path: str) -> list[Any]:
+    if core.is_comparison(path):
+        return layers_of_comparison(Comparison(path))
     results = Results(path)
     if results.verdict != "good":
         show_warning(f"The verdict on '{path}' is {results.verdict}. {' '.join(results.reasons)}")

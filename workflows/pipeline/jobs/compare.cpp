@@ -1,9 +1,11 @@
 #include "workflows/pipeline/jobs/compare.hpp"
 
 #include "export/points/neurons.hpp"
-#include "export/study/study.hpp"
+#include "export/study/collected_table.hpp"
+#include "export/study/compare.hpp"
 #include "workflows/pipeline/jobs/export_job.hpp"
 #include "workflows/pipeline/records/methods.hpp"
+#include "workflows/pipeline/records/stored_maps.hpp"
 
 namespace pellucid::jobs {
 namespace {
@@ -26,22 +28,6 @@ std::string density_step(const Graph& graph, const std::string& name) {
   return step_names::export_of(density_destination(graph.config, name).path());
 }
 
-std::vector<float> read_density(const fs::path& file, const Index3& shape) {
-  // A map of no points has no chunks, which in a user's Zarr array would be a broken copy.
-  if (fs::is_directory(file / "0") && !fs::exists(file / "0" / "0") &&
-      std::ranges::distance(fs::directory_iterator(file / "0")) == 1)
-    return std::vector<float>(voxel_count(shape));
-  const OpenedVolume volume = open_volume({file}, Log::silent());
-  if (volume.source->info().shape != shape)
-    throw InputError("'{}' was changed after it was written. Delete it and export again.", file.string());
-  const Index area = shape[1] * shape[2];
-  std::vector<float> values(voxel_count(shape));
-  for (Index z = 0; z < shape[0]; ++z)
-    volume.source->open_plane(z)->read({0, shape[1]},
-                                       std::as_writable_bytes(std::span(values).subspan(z * area, area)));
-  return values;
-}
-
 /// One spelling for each image, whatever links lead to it.
 std::string image_name(const ChannelConfig& image) {
   std::error_code unreadable;
@@ -55,7 +41,9 @@ study::Animal animal_of(Intake& intake, const StudyGraph::Specimen& specimen, do
   intake.through(step_names::kSummary);
   const fs::path summary = intake.output_of(step_names::kSummary);
   study::Animal animal{{specimen.name, intake.setting("specimen.group", &SpecimenConfig::group),
-                        intake.output_of(step_names::kRegions), summary},
+                        intake.output_of(step_names::kRegions), summary,
+                        intake.setting("specimen.traits", &SpecimenConfig::traits),
+                        intake.setting("specimen.ipsilateral", &SpecimenConfig::ipsilateral)},
                        read_judgement(summary),
                        {intake.output_of(step_names::kRegister), intake.output_of(step_names::kAtlas),
                         intake.output_of(step_names::channel(kSpecimenChannel))}};
@@ -68,7 +56,7 @@ study::Animal animal_of(Intake& intake, const StudyGraph::Specimen& specimen, do
     const std::string channel = intake.points(name).channel;
     const auto read = [file = intake.output_of(density_step(graph, name)), atlas = animal.files.atlas,
                        density_um] {
-      return read_density(file, grid_at_resolution(Atlas(atlas).grid(), density_um).shape);
+      return read_stored_map(file, grid_at_resolution(Atlas(atlas).grid(), density_um).shape).values;
     };
     animal.densities.push_back({name, channel.empty() ? kSpecimenChannel : channel, read});
   }
@@ -79,13 +67,27 @@ study::Animal animal_of(Intake& intake, const StudyGraph::Specimen& specimen, do
   return animal;
 }
 
+study::Request request_of(const CompareConfig& settings) {
+  return {settings.model,
+          static_cast<study::Normalisation>(settings.normalise),
+          settings.regions,
+          settings.measures,
+          settings.exclude,
+          settings.smoothing_um,
+          {settings.permutations, settings.seed}};
+}
+
+/// It is always done anew, so its settings need no place in its recipe.
 class Compare final : public StepJob {
  public:
   Compare(std::vector<Intake>& intakes, const std::deque<StudyGraph::Specimen>& specimens,
-          std::string& findings)
+          const fs::path& folder, const CompareConfig& settings, std::string& findings)
       : density_um_(intakes.front().setting("export.density_um", &ExportConfig::density_um)),
         format_(intakes.front().setting("export.format", &ExportConfig::format)),
+        request_(request_of(settings)),
         findings_(findings) {
+    request_.bregma_um = intakes.front().setting(
+        "atlas.bregma_um", [](const Config& config) { return config.bregma_um; }, spelling::voxel_size);
     for (std::size_t i = 0; i < intakes.size(); ++i) {
       if (const double own_um = intakes[i].setting("export.density_um", &ExportConfig::density_um);
           own_um != density_um_) {
@@ -95,24 +97,27 @@ class Compare final : public StepJob {
             density_um_, specimens.front().name, own_um, specimens[i].name);
       }
       animals_.push_back(animal_of(intakes[i], specimens[i], density_um_));
+      animals_.back().report =
+          fs::proximate(fs::absolute(specimens[i].graph.layout.report()), fs::absolute(folder));
     }
-    intakes.front().exports({"regions.csv", "specimens.csv", "report.html", "maps"});
+    intakes.front().exports(study::comparison_files());
   }
 
   Needs foresee(const Foresight& sight) const override {
     Context quiet = sight.context;
     quiet.log = Log::silent();
-    study::threads_that_fit({animals_, density_um_, quiet}, quiet);
+    study::threads_that_fit({animals_, request_, density_um_, quiet}, quiet);
     return {};
   }
   void run(const Attempt& attempt) const override {
-    findings_ = study::compare({animals_, density_um_, attempt.context}, attempt.folder, format_,
+    findings_ = study::compare({animals_, request_, density_um_, attempt.context}, attempt.folder, format_,
                                {attempt.provenance.program_version, "", ""}, attempt.context);
   }
 
  private:
   double density_um_;
   VolumeFormat format_;
+  study::Request request_;
   std::vector<study::Animal> animals_;
   std::string& findings_;
 };
@@ -125,8 +130,23 @@ std::vector<std::string> compared_steps(const Graph& graph) {
   return steps;
 }
 
-void plan_comparison(StudyGraph& study, const fs::path& folder, std::string& findings) {
-  study.plan<Compare>("compare", folder, study.specimens, findings);
+void plan_comparison(StudyGraph& study, const fs::path& folder, const CompareConfig& settings,
+                     std::string& findings) {
+  study.plan<Compare>("compare", folder, study.specimens, folder, settings, findings);
+}
+
+void plan_table_comparison(StudyGraph& study, const fs::path& table, const fs::path& folder,
+                           const CompareConfig& settings, std::string& findings) {
+  // Read at once, so that a mistake in it or in the model leaves no folder behind.
+  const study::MeasuredRegions read =
+      study::read_collected_table(table, settings.measures, settings.exclude, study.context.log);
+  const study::Comparison plan(request_of(settings), {read.subjects, read.has_ipsilateral}, read.regions,
+                               read.has_side);
+  study.plan_from_file("compare", folder, table, study::comparison_files(),
+                       [plan, measures = read.measures, &findings](const Attempt& attempt) {
+                         findings = study::compare_table(plan, measures, attempt.folder,
+                                                         attempt.provenance.program_version, attempt.context);
+                       });
 }
 
 }  // namespace pellucid::jobs

@@ -19,7 +19,9 @@ class MappedPoints final : public ExportJob {
                   is_swc(output) ? std::vector{output, lengths_file_for(output)} : std::vector{output}),
         points_(intake.points(name)),
         detected_(intake.makes_points(name)),
-        channel_(intake.channel(points_.channel)) {
+        channel_(intake.channel(points_.channel)),
+        bregma_um_(intake.setting(
+            "atlas.bregma_um", [](const Config& config) { return config.bregma_um; }, spelling::voxel_size)) {
     if (detected_) measures_ = intake.cell_measures(name);
     intake.needs_trust();
   }
@@ -31,8 +33,9 @@ class MappedPoints final : public ExportJob {
       if (is_swc(points_.file))
         return map_neurons(stack, points_.file, points_.swc_unit, Space::kAtlas, output(attempt),
                            context.log);
-      if (measures_) return map_measured_points(stack, points_.file, measures_(), output(attempt), context);
-      map_points(stack, points_.file, Space::kAtlas, output(attempt), context);
+      const std::optional<CellMeasures> measures = measures_ ? std::optional(measures_()) : std::nullopt;
+      map_points_with({measures ? &*measures : nullptr, bregma_um_}, stack, points_.file, Space::kAtlas,
+                      output(attempt), context);
     });
   }
 
@@ -44,6 +47,7 @@ class MappedPoints final : public ExportJob {
   NamedPoints points_;
   bool detected_;
   Later<Channel> channel_;
+  std::optional<Real3> bregma_um_;
   Later<CellMeasures> measures_;
 };
 

@@ -113,6 +113,11 @@ void put_in_place(const Step& step, const fs::path& twin, const Log& log) {
   // The old files pass through the twin on their way out.
   for_each_listed(list, [&](const TreeFile& file) { announce_file(twin / file.name); });
   for (const fs::path& name : names) replace_tree(twin, step.home, name, own);
+  // What an earlier run wrote and this one did not would pass for this one's.
+  for (const fs::path& output : step.outputs) {
+    if (const fs::path name = output.lexically_relative(step.home); std::ranges::count(names, name) == 0)
+      clear_tree(step.home, name, own);
+  }
   const fs::path& first = step.outputs.front();
   fs::is_directory(first) ? flush_file_system(first) : flush_to_disk(first.parent_path());
   write_list(list, [&](const FileVisit& add) { for_each_listed(new_list, add); });

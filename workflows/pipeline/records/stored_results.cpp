@@ -2,6 +2,7 @@
 
 #include <fmt/ranges.h>
 
+#include "workflows/config/keys.hpp"
 #include "workflows/pipeline/steps/graph.hpp"
 
 namespace pellucid {
@@ -89,6 +90,23 @@ std::shared_ptr<const Registration> StoredResults::registration(const std::strin
 
 bool StoredResults::has_export(const fs::path& output) const {
   return is_current(step_names::export_of(output)) && fs::exists(layout_.output() / output);
+}
+
+Config StoredResults::stated_settings() const {
+  Config config;
+  config.specimen.name = layout_.output().filename();
+  if (!fs::exists(layout_.settings())) return config;
+  const Value all = read_yaml(layout_.settings());
+  for (const Key& key : keys_of(config)) {
+    if (key.name != "specimen.name" && key.name != "regions" && key.name != "atlas.bregma_um" &&
+        !key.name.starts_with("export."))
+      continue;
+    const std::size_t dot = key.name.find('.');
+    const Value* value = all.find(key.name.substr(0, dot));
+    if (value != nullptr && dot != std::string::npos) value = value->find(key.name.substr(dot + 1));
+    if (value != nullptr) key.binding.read(*value);
+  }
+  return config;
 }
 
 std::map<std::string, std::string> StoredResults::point_tables() const {

@@ -20,6 +20,9 @@ class StoredResults {
   bool has_export(const std::filesystem::path& output) const;
   /// The tables of points that regions.csv counts, and the channel whose voxels each is in.
   std::map<std::string, std::string> point_tables() const;
+  /// The keys of the last run that say how to read its exports: the specimen's name, `regions`,
+  /// `atlas.bregma_um` and those of `export`.
+  Config stated_settings() const;
 
  private:
   bool is_current(const std::string& step) const;

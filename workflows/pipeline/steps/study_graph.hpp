@@ -35,6 +35,12 @@ class StudyGraph {
     steps.push_back(std::move(step));
   }
 
+  /// Adds an export that builds on no specimen, but on one file of the user's. `work` writes `outputs` in the
+  /// folder that it is given.
+  void plan_from_file(const std::string& name, const std::filesystem::path& home,
+                      const std::filesystem::path& input, const std::vector<std::filesystem::path>& outputs,
+                      std::function<void(const Attempt&)> work);
+
   /// Does the study's steps, finished or not.
   void run() { execute(true); }
   /// Does those that are not finished. If another process is at them, it waits.
@@ -53,6 +59,8 @@ class StudyGraph {
   void execute(bool afresh);
   Survey survey_of_specimens() const;
   static std::string prefix_of(const std::string& specimen) { return specimen + ": "; }
+
+  std::vector<std::filesystem::path> files_;  ///< of the user's, besides the specimens'
 };
 
 }  // namespace pellucid

@@ -1,20 +1,14 @@
 #pragma once
 
+#include <cmath>
 #include <span>
 #include <vector>
 
 #include "core/geometry/box.hpp"
 
-/// Tests of many places at once between two small groups. docs/studies.md gives the model and its reasons.
+/// Tests of many places at once in a few animals. docs/method/statistics.md gives the models and their
+/// reasons.
 namespace pellucid::study {
-
-/// In each group, for a p value.
-inline constexpr Index kFewestAnimals = 3;
-
-/// Two groups, as places among a study's animals.
-struct GroupPair {
-  std::vector<Index> a, b;
-};
 
 /// A value for each place (a region or a voxel) and animal. NaN leaves the animal out there.
 struct Observations {
@@ -26,6 +20,11 @@ struct Observations {
   std::span<const float> at(Index place) const { return std::span(values).subspan(place * animals, animals); }
 };
 
+/// Two groups, as places among a study's animals.
+struct GroupPair {
+  std::vector<Index> a, b;
+};
+
 struct GroupMean {
   Index n = 0;
   double mean = 0;  ///< NaN without animals
@@ -35,13 +34,18 @@ GroupMean mean_of(std::span<const float> values, const std::vector<Index>& anima
 /// The middle value, or the mean of the two. It reorders them.
 double median_of(std::vector<double>& values);
 
-/// The value of Student's t that has this two-sided p.
-double two_sided_t(double p, double degrees);
+/// An effect at one place, with what its t test needs. Each is NaN where there is none.
+struct Estimate {
+  float effect = NAN, standard_error = NAN, degrees = NAN;
 
-/// Two-sided p values of a moderated t test at each place. Variances are drawn towards a smooth function of
-/// `size`. The result is NaN where that is NaN, where a group has too few animals, and where nothing varies.
-std::vector<double> moderated_p_values(const Observations& observed, const GroupPair& groups,
-                                       std::span<const double> size, int threads);
+  /// Two-sided.
+  double p() const;
+  /// Half the width of the 95% confidence interval.
+  double margin() const;
+};
+
+/// Relative to a value's square: a variance that is only the rounding of floats.
+inline constexpr double kRoundingVariance = 1e-13;
 
 /// Replaces p values by Benjamini and Hochberg's q values. All the lists are one family. NaN stays.
 void control_false_discoveries(std::vector<std::vector<double>>& values);

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "core/runtime/context.hpp"
+#include "export/statistics/design.hpp"
+
+namespace pellucid::study {
+
+/// The two-sided p from which a voxel belongs to a cluster.
+inline constexpr double kClusterFormingP = 0.005;
+
+/// Voxels that share faces, and whose t is beyond the threshold with one sign.
+struct Cluster {
+  std::vector<Index> places;
+  Index peak;
+  double mass;   ///< the sum of its |t|
+  double p = 1;  ///< the share of permutations with as heavy a cluster anywhere
+};
+
+struct ClusterTest {
+  std::vector<double> t;          ///< by place; NaN where there is none
+  std::vector<Cluster> clusters;  ///< those with p < kSignificant, the heaviest first
+};
+
+struct Permutations {
+  Index count = 1000;
+  Index seed = 1;
+};
+
+/// Freedman and Lane's permutation test of a term. `offsets` are the places' in a volume of `shape`,
+/// ascending. The result does not depend on the context's threads.
+ClusterTest test_clusters(const Observations& observed, const Term& term, std::span<const Index> offsets,
+                          const Index3& shape, const Permutations& permutations, const Context& context);
+
+}  // namespace pellucid::study

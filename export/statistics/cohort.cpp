@@ -1,0 +1,92 @@
+#include "export/statistics/cohort.hpp"
+
+#include <set>
+
+#include "core/runtime/error.hpp"
+#include "core/text/csv.hpp"
+#include "export/tables/region_columns.hpp"
+#include "export/volumes/exports.hpp"
+
+namespace pellucid::study {
+
+bool is_missing_value(std::string_view text) {
+  return text.empty() || text == "NA" ||
+         std::ranges::count(std::array{"n/a", "#n/a", "nan"}, to_lower(text)) > 0;
+}
+
+Cohort::Cohort(std::vector<Subject> all, bool by_ipsilateral_side)
+    : subjects(std::move(all)), has_ipsilateral(by_ipsilateral_side) {
+  const bool has_groups =
+      std::ranges::any_of(subjects, [](const Subject& each) { return !each.group.empty(); });
+  std::set<std::string> file_names;
+  for (const Subject& subject : subjects) {
+    if (has_groups && subject.group.empty())
+      throw InputError("'{}' has no group. Set its specimen.group, which in a study is `group`.",
+                       subject.name);
+    const std::string name = has_groups ? subject.group : "all";
+    const std::size_t group = std::ranges::find(groups, name) - groups.begin();
+    if (group == groups.size()) {
+      if (!file_names.insert(to_lower(file_name_for(name))).second) {
+        throw InputError(
+            "The group of '{}', '{}', differs from another only in case or punctuation. Spell them alike, or "
+            "clearly apart.",
+            subject.name, name);
+      }
+      groups.push_back(name);
+      members.emplace_back();
+    }
+    if (subject.is_used()) {
+      members[group].push_back(std::ssize(group_of));
+      used.push_back(std::ssize(group_of));
+    }
+    group_of.push_back(group);
+  }
+}
+
+std::array<std::string_view, 3> Cohort::side_names() const {
+  return has_ipsilateral ? kIpsilateralNames : kSideNames;
+}
+
+std::vector<std::string> Cohort::trait_names() const {
+  std::map<std::string, std::string> by_spelling;
+  for (const Subject& subject : subjects) {
+    for (const auto& [name, value] : subject.traits) by_spelling.try_emplace(comparable_name(name), name);
+  }
+  std::vector<std::string> names;
+  names.reserve(by_spelling.size());
+  for (const auto& [spelling, name] : by_spelling) names.push_back(name);
+  return names;
+}
+
+std::vector<std::string> Cohort::with_trait_columns(std::vector<std::string> columns) const {
+  for (std::string name : trait_names()) {
+    while (std::ranges::count(columns, comparable_name(name), comparable_name) > 0) name.insert(0, "trait_");
+    columns.push_back(name);
+  }
+  return columns;
+}
+
+std::vector<std::string> Cohort::traits_of(Index animal) const {
+  std::vector<std::string> fields;
+  for (const std::string& name : trait_names()) fields.push_back(values_of(name)[animal]);
+  return fields;
+}
+
+std::vector<std::string> Cohort::values_of(std::string_view trait) const {
+  const std::string wanted = comparable_name(trait);
+  std::vector<std::string> values(subjects.size());
+  bool is_known = false;
+  for (std::size_t i = 0; i < subjects.size(); ++i) {
+    for (const auto& [name, value] : subjects[i].traits) {
+      if (comparable_name(name) != wanted) continue;
+      is_known = true;
+      if (!is_missing_value(value)) values[i] = value;
+    }
+    if (wanted != "group" || subjects[i].group.empty()) continue;
+    is_known = true;
+    values[i] = subjects[i].group;
+  }
+  return is_known ? values : std::vector<std::string>();
+}
+
+}  // namespace pellucid::study
