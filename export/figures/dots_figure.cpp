@@ -9,7 +9,7 @@ namespace pellucid::figures {
 namespace {
 
 /// In points.
-constexpr double kNarrowestPanel = 115, kPlotHeight = 100, kAxisRoom = 34, kDotRadius = 1.7, kTickLength = 2;
+constexpr double kNarrowestPanel = 115, kPlotHeight = 100, kAxisRoom = 30, kDotRadius = 1.7, kTickLength = 2;
 constexpr std::size_t kUsualPanels = 4, kMostPanels = 60;
 
 /// The animals of one set on one side.
@@ -27,7 +27,7 @@ class DotPanel {
         row_(row),
         drawing_(drawing),
         left_(corner.x + kAxisRoom),
-        right_(corner.x + width - kMargin),
+        right_(corner.x + width - 2 * kMargin),
         top_(corner.y + 3 * kLabelSize),
         bottom_(top_ + kPlotHeight) {
     const auto sides = plan.results.cohort.value().side_names();

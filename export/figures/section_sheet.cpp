@@ -8,7 +8,7 @@ namespace {
 
 /// Two rows of three, at which most nuclei have room for their names.
 constexpr Index kUsualSections = 6;
-constexpr double kPanelGap = 5, kCaptionHeight = 2 * kLabelSize;
+constexpr double kPanelGap = 5, kCaptionHeight = 2.5 * kLabelSize;
 
 std::vector<double> positions_um(const FigurePlan& plan, const std::vector<double>& notable_um) {
   std::vector<double> positions = plan.request.ap_um;

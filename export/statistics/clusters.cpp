@@ -1,163 +1,17 @@
 #include "export/statistics/clusters.hpp"
 
-#include <random>
-
 #include "core/runtime/error.hpp"
 #include "core/runtime/parallel.hpp"
 #include "export/statistics/differences.hpp"
-#include "export/statistics/distributions.hpp"
-#include "export/statistics/linear_fit.hpp"
+#include "export/statistics/shuffled_map.hpp"
 
 namespace pellucid::study {
 namespace {
 
-/// A tile of residuals, and its products with a batch of permutations, stay in a core's cache.
-constexpr Index kPlacesInTile = 512, kPermutationsInBatch = 32;
+/// Their products with a tile of voxels stay in a core's cache.
+constexpr Index kPermutationsInBatch = 32;
 /// A permutation that deals the animals out as they were gives the same mass, up to this rounding.
 constexpr double kMassRounding = 1e-3;
-
-/// Each row's residual goes to another row, or changes its sign.
-struct Shuffle {
-  std::vector<Index> rows;
-  std::vector<float> signs;
-};
-
-/// Number zero changes nothing. The standard library's own shuffle differs between its versions.
-Shuffle shuffle_of(const Term& term, Index seed, Index number) {
-  const std::size_t n = term.blocks.size();
-  Shuffle shuffle{std::vector<Index>(n), std::vector<float>(n, 1)};
-  std::iota(shuffle.rows.begin(), shuffle.rows.end(), 0);
-  if (number == 0) return shuffle;
-  std::seed_seq seeds{seed, number};
-  std::mt19937_64 random(seeds);
-  std::map<Index, std::vector<std::size_t>> rows_so_far;
-  for (std::size_t row = 0; row < n; ++row) {
-    if (term.contrast[0] != 0) {
-      shuffle.signs[row] = random() % 2 == 0 ? 1 : -1;
-      continue;
-    }
-    std::vector<std::size_t>& block = rows_so_far[term.blocks[row]];
-    block.push_back(row);
-    std::swap(shuffle.rows[row], shuffle.rows[block[random() % block.size()]]);
-  }
-  return shuffle;
-}
-
-/// The model without the term.
-std::vector<Column> nuisance_of(const Term& term) {
-  const Column& c = term.contrast;
-  std::vector<Column> columns = term.model->columns;
-  for (std::size_t row = 0; row < term.blocks.size(); ++row) {
-    double along = 0;
-    for (std::size_t j = 0; j < c.size(); ++j) along += c[j] * columns[j][row] / sum_of_products(c, c);
-    for (std::size_t j = 0; j < c.size(); ++j) columns[j][row] -= along * c[j];
-  }
-  return columns;
-}
-
-/// Orthonormal: the term's own direction, and then those of the nuisance into which a shuffle can move
-/// residuals. A column that is constant within the blocks is not among them.
-std::vector<Column> moved_directions(const Term& term) {
-  std::vector<Column> fixed, moved;
-  for (const Column& column : nuisance_of(term)) {
-    std::map<Index, double> of_block;
-    bool is_fixed = term.contrast[0] == 0;
-    for (std::size_t row = 0; row < column.size(); ++row)
-      is_fixed = is_fixed && of_block.try_emplace(term.blocks[row], column[row]).first->second == column[row];
-    (is_fixed ? fixed : moved).push_back(column);
-  }
-  const ColumnSpace unmoved(fixed);
-  for (Column& column : moved) unmoved.remove_from(column);
-  std::vector<Column> directions = ColumnSpace(moved).basis();
-  Column own = ColumnSpace(term.model->columns).weights_for(term.contrast);
-  const double length = std::sqrt(sum_of_products(own, own));
-  for (double& weight : own) weight /= length;
-  directions.insert(directions.begin(), own);
-  return directions;
-}
-
-/// A voxel beyond the threshold, by its number among those that are tested.
-struct Exceedance {
-  std::int32_t voxel;
-  float t;
-};
-
-/// The t of every voxel under any shuffle.
-class ShuffledMap {
- public:
-  ShuffledMap(const Observations& observed, const Term& term)
-      : rows_(std::ssize(term.blocks)), directions_(moved_directions(term)) {
-    PlaceFit whole(term), nuisance(term.model->animals, nuisance_of(term));
-    std::vector<double> limits(rows_ + 1, NAN);
-    residuals_.reserve((observed.places() + kPlacesInTile) * rows_);
-    for (Index place = 0; place < observed.places(); ++place) {
-      whole.fit(observed.at(place));
-      nuisance.fit(observed.at(place));
-      const Index degrees = whole.degrees();
-      if (std::isnan(whole.effect()) || degrees < kFewestResidualDegrees || nuisance.squares() == 0) continue;
-      if (size() % kPlacesInTile == 0) residuals_.resize(residuals_.size() + kPlacesInTile * rows_);
-      // With a length of one, their products with the directions are correlations. An absent animal's is
-      // zero.
-      float* const first = &residuals_[residuals_.size() - kPlacesInTile * rows_ + size() % kPlacesInTile];
-      for (Index row = 0; row < rows_; ++row)
-        first[row * kPlacesInTile] =
-            static_cast<float>(nuisance.residuals()[row] / std::sqrt(nuisance.squares()));
-      if (std::isnan(limits[degrees]))
-        limits[degrees] = two_sided_t(kClusterFormingP, static_cast<double>(degrees));
-      places_.push_back(place);
-      degrees_.push_back(static_cast<float>(degrees));
-      least_squares_.push_back(
-          static_cast<float>(limits[degrees] * limits[degrees] / static_cast<double>(degrees)));
-    }
-  }
-
-  Index size() const { return std::ssize(places_); }
-  /// Of the voxels that are tested.
-  const std::vector<Index>& places() const { return places_; }
-
-  /// For each shuffle, the voxels beyond the threshold, or with `all` every one.
-  std::vector<std::vector<Exceedance>> t_under(std::span<const Shuffle> shuffles, bool all) const {
-    // A perfect fit gets a large t, and not an infinite one.
-    constexpr float kLeastUnexplained = 1e-5F;
-    std::vector<float> weights;
-    for (const auto& [rows, signs] : shuffles) {
-      for (const Column& direction : directions_) {
-        for (Index row = 0; row < rows_; ++row)
-          weights.push_back(signs[row] * static_cast<float>(direction[rows[row]]));
-      }
-    }
-    const Index per_shuffle = std::ssize(directions_) * kPlacesInTile;
-    std::vector<float> products(shuffles.size() * per_shuffle);
-    std::vector<std::vector<Exceedance>> found(shuffles.size());
-    std::array<float, kPlacesInTile> unexplained{};
-    for (Index first = 0; first < size(); first += kPlacesInTile) {
-      multiply(std::span(residuals_).subspan(first * rows_, kPlacesInTile * rows_), weights, rows_, products);
-      for (std::size_t shuffle = 0; shuffle < shuffles.size(); ++shuffle) {
-        const float* const r = &products[shuffle * per_shuffle];
-        unexplained.fill(1);
-        for (const float* along = r; along < r + per_shuffle; along += kPlacesInTile) {
-#pragma omp simd
-          for (Index i = 0; i < kPlacesInTile; ++i) unexplained[i] -= along[i] * along[i];
-        }
-        for (Index i = 0, end = std::min(kPlacesInTile, size() - first); i < end; ++i) {
-          if (r[i] * r[i] <= least_squares_[first + i] * unexplained[i] && !all) continue;
-          found[shuffle].push_back(
-              {static_cast<std::int32_t>(first + i),
-               r[i] * std::sqrt(degrees_[first + i] / std::max(unexplained[i], kLeastUnexplained))});
-        }
-      }
-    }
-    return found;
-  }
-
- private:
-  Index rows_;
-  std::vector<Column> directions_;
-  std::vector<float> residuals_;  ///< by tile, row and voxel
-  std::vector<Index> places_;
-  std::vector<float> degrees_;
-  std::vector<float> least_squares_;  ///< t² over the degrees of freedom, at the threshold
-};
 
 /// Joins neighbours, by union and find. `places` are the tested voxels'.
 std::vector<Cluster> clusters_among(const std::vector<Exceedance>& found, const std::vector<Index>& places,
@@ -200,43 +54,91 @@ std::vector<Cluster> clusters_among(const std::vector<Exceedance>& found, const 
   return clusters;
 }
 
-}  // namespace
+/// The mass of the heaviest cluster of each kind, in each permutation. The first is the animals as they are.
+class HeaviestClusters {
+ public:
+  explicit HeaviestClusters(std::vector<std::array<double, kClusterKinds>> masses)
+      : masses_(std::move(masses)) {
+    for (const ClusterKind kind : {kPlain, kLocal}) {
+      for (const auto& each : masses_) sorted_[kind].push_back(each[kind]);
+      std::ranges::sort(sorted_[kind]);
+    }
+  }
 
-ClusterTest test_clusters(const Observations& observed, const Term& term, std::span<const Index> offsets,
-                          const Index3& shape, const Permutations& permutations, const Context& context) {
-  ClusterTest test{std::vector<double>(observed.places(), NAN), {}};
-  if (term.model->animals.empty() || ColumnSpace(term.model->columns).weights_for(term.contrast).empty())
-    return test;
-  const ShuffledMap map(observed, term);
-  const std::array unshuffled{shuffle_of(term, 0, 0)};
-  const auto every_t = map.t_under(unshuffled, true);
-  for (const auto [voxel, t] : every_t[0]) test.t[map.places()[voxel]] = t;
-  if (permutations.count == 0) return test;
-  test.clusters = clusters_among(map.t_under(unshuffled, false)[0], map.places(), offsets, shape);
-  if (test.clusters.empty()) return test;
+  /// The share of the permutations that have a cluster, of either kind, that is as rare among its own kind.
+  double p_of(ClusterKind kind, double mass) const {
+    const Index own = as_heavy(kind, mass);
+    const Index as_rare = std::ranges::count_if(masses_, [&](const auto& each) {
+      return std::min(as_heavy(kPlain, each[kPlain]), as_heavy(kLocal, each[kLocal])) <= own;
+    });
+    return static_cast<double>(std::max(as_rare, own)) / static_cast<double>(masses_.size());
+  }
 
-  std::vector<double> heaviest(permutations.count);
-  const Index batches = (permutations.count + kPermutationsInBatch - 1) / kPermutationsInBatch;
+ private:
+  Index as_heavy(ClusterKind kind, double mass) const {
+    return sorted_[kind].end() - std::ranges::lower_bound(sorted_[kind], (1 - kMassRounding) * mass);
+  }
+
+  std::vector<std::array<double, kClusterKinds>> masses_;
+  std::array<std::vector<double>, kClusterKinds> sorted_;
+};
+
+HeaviestClusters permute(const ShuffledMap& map, const Term& term, std::span<const Index> offsets,
+                         const Index3& shape, const Permutations& permutations, const Context& context) {
+  std::vector<std::array<double, kClusterKinds>> masses(permutations.count + 1);
+  const Index batches = permutations.count / kPermutationsInBatch + 1;
   parallel_for(batches, context.threads, [&](Index batch, int /*thread*/) {
     if (context.stop_requested()) throw Interrupted("Stopped while permuting the animals.");
-    const Range own = split(permutations.count, batches, batch);
+    const Range own = split(std::ssize(masses), batches, batch);
     std::vector<Shuffle> shuffles;
-    for (Index i = own.begin; i < own.end; ++i)
-      shuffles.push_back(shuffle_of(term, permutations.seed, i + 1));
+    for (Index i = own.begin; i < own.end; ++i) shuffles.push_back(shuffle_of(term, permutations.seed, i));
     Index i = own.begin;
-    for (const std::vector<Exceedance>& found : map.t_under(shuffles, false)) {
-      for (const Cluster& cluster : clusters_among(found, map.places(), offsets, shape))
-        heaviest[i] = std::max(heaviest[i], cluster.mass);
+    for (const Exceedances& found : map.t_under(shuffles, false)) {
+      for (const ClusterKind kind : {kPlain, kLocal}) {
+        for (const Cluster& cluster : clusters_among(found[kind], map.places(), offsets, shape))
+          masses[i][kind] = std::max(masses[i][kind], cluster.mass);
+      }
       ++i;
     }
   });
-  for (Cluster& cluster : test.clusters) {
-    const Index as_heavy = std::ranges::count_if(
-        heaviest, [&](double mass) { return mass >= (1 - kMassRounding) * cluster.mass; });
-    cluster.p = static_cast<double>(as_heavy + 1) / static_cast<double>(permutations.count + 1);
+  return HeaviestClusters(std::move(masses));
+}
+
+}  // namespace
+
+ClusterTest test_clusters(const Observations& observed, const Term& term, bool has_levels,
+                          std::span<const Index> offsets, const Index3& shape,
+                          const Permutations& permutations, const Context& context) {
+  ClusterTest test{std::vector<double>(observed.places(), NAN), {}};
+  if (term.model->animals.empty() || ColumnSpace(term.model->columns).weights_for(term.contrast).empty())
+    return test;
+  const ShuffledMap map(observed, term, has_levels);
+  const std::array unshuffled{shuffle_of(term, 0, 0)};
+  const std::vector<Exceedances> every = map.t_under(unshuffled, true),
+                                 found = map.t_under(unshuffled, false);
+  for (const auto [voxel, t] : every[0][kPlain]) test.t[map.places()[voxel]] = t;
+  if (permutations.count == 0 || (found[0][kPlain].empty() && found[0][kLocal].empty())) return test;
+
+  const HeaviestClusters heaviest = permute(map, term, offsets, shape, permutations, context);
+  std::vector<Cluster> significant;
+  for (const ClusterKind kind : {kPlain, kLocal}) {
+    std::vector<Cluster> clusters = clusters_among(found[0][kind], map.places(), offsets, shape);
+    std::ranges::stable_sort(clusters, std::greater(), &Cluster::mass);
+    for (Cluster& cluster : clusters) {
+      cluster.p = heaviest.p_of(kind, cluster.mass);
+      if (cluster.p >= kSignificant) break;
+      significant.push_back(std::move(cluster));
+    }
   }
-  std::erase_if(test.clusters, [](const Cluster& cluster) { return cluster.p >= kSignificant; });
-  std::ranges::stable_sort(test.clusters, std::greater(), &Cluster::mass);
+  // Of two that overlap, the surer one stays.
+  std::ranges::stable_sort(significant, {},
+                           [](const Cluster& each) { return std::pair(each.p, -each.mass); });
+  std::vector<bool> is_taken(observed.places());
+  for (Cluster& cluster : significant) {
+    if (std::ranges::any_of(cluster.places, [&](Index place) -> bool { return is_taken[place]; })) continue;
+    for (const Index place : cluster.places) is_taken[place] = true;
+    test.clusters.push_back(std::move(cluster));
+  }
   return test;
 }
 

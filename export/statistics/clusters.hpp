@@ -5,9 +5,6 @@
 
 namespace pellucid::study {
 
-/// The two-sided p from which a voxel belongs to a cluster.
-inline constexpr double kClusterFormingP = 0.005;
-
 /// Voxels that share faces, and whose t is beyond the threshold with one sign.
 struct Cluster {
   std::vector<Index> places;
@@ -18,7 +15,7 @@ struct Cluster {
 
 struct ClusterTest {
   std::vector<double> t;          ///< by place; NaN where there is none
-  std::vector<Cluster> clusters;  ///< those with p < kSignificant, the heaviest first
+  std::vector<Cluster> clusters;  ///< those with p < kSignificant, the surest first
 };
 
 struct Permutations {
@@ -26,9 +23,11 @@ struct Permutations {
   Index seed = 1;
 };
 
-/// Freedman and Lane's permutation test of a term. `offsets` are the places' in a volume of `shape`,
-/// ascending. The result does not depend on the context's threads.
-ClusterTest test_clusters(const Observations& observed, const Term& term, std::span<const Index> offsets,
-                          const Index3& shape, const Permutations& permutations, const Context& context);
+/// Freedman and Lane's permutation test of a term. `has_levels` unless the values are normalised, or are
+/// differences within animals. `offsets` are the places' in a volume of `shape`, ascending. The result does
+/// not depend on the context's threads.
+ClusterTest test_clusters(const Observations& observed, const Term& term, bool has_levels,
+                          std::span<const Index> offsets, const Index3& shape,
+                          const Permutations& permutations, const Context& context);
 
 }  // namespace pellucid::study

@@ -115,7 +115,7 @@ std::vector<Differences> test_variable(const Variable& variable, const Places& p
     Differences& found =
         all.emplace_back(!has_model      ? test_groups(scaled, groups_of(term), size)
                          : term.of_sides ? test_term(between_sides(scaled, places), term, size)
-                                         : test_term(scaled, term, size),
+                                         : test_term(scaled, term, size, variable.is_normalised),
                          std::vector<double>(count, NAN), std::vector<double>(count, NAN));
     for_places(count, threads, [&](Index place) {
       if (!places.family.empty() && !places.family[place]) return;

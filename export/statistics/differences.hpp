@@ -17,6 +17,7 @@ struct Variable {
   std::vector<float> per_cell{};
   /// For the rest: the logarithm of each place's size, since small ones vary more. May be empty.
   std::vector<double> log_size{};
+  bool is_normalised = false;
 
   bool has_negative_values() const {
     return std::ranges::any_of(observed.values, [](float value) { return value < 0; });

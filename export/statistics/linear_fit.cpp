@@ -33,10 +33,28 @@ void PlaceFit::fit(std::span<const float> values) {
   if (squares_ <= rounding) squares_ = 0;
 }
 
-std::vector<Estimate> test_term(const Observations& observed, const Term& term,
-                                std::span<const double> size) {
+std::vector<std::vector<double>> residuals_by_row(const Observations& scaled, const LinearModel& model,
+                                                  Index step) {
+  std::vector<std::vector<double>> all(model.animals.size());
+  PlaceFit fit(model.animals, model.columns);
+  for (Index place = 0; place < scaled.places(); place += step) {
+    fit.fit(scaled.at(place));
+    for (std::size_t row = 0; row < all.size() && fit.squares() > 0; ++row) {
+      if (fit.present()[row]) all[row].push_back(fit.residuals()[row]);
+    }
+  }
+  return all;
+}
+
+std::vector<Estimate> test_term(const Observations& observed, const Term& term, std::span<const double> size,
+                                bool is_normalised) {
   // A trend and the spread about it take three.
   constexpr PriorLimits kAsInLimma{.fewest_places = 3, .fewest_trend_terms = 2};
+  // What normalising leaves of real animals still varies together across regions. With the whole prior, their
+  // rate of false discoveries is at its limit or just over it, and with this one safely under
+  // (benchmarks/groups.py).
+  constexpr PriorLimits kAfterNormalising{
+      .fewest_places = 3, .fewest_trend_terms = 2, .kept_share = 0.5, .trusted_degrees = 4};
   std::vector<Estimate> estimates(observed.places());
   std::vector<Index> places;
   std::vector<PlaceVariance> variances;
@@ -53,7 +71,7 @@ std::vector<Estimate> test_term(const Observations& observed, const Term& term,
     unscaled.push_back(fit.unscaled_variance());
     all_degrees += degrees;
   }
-  const double prior_degrees = moderate(variances, kAsInLimma);
+  const double prior_degrees = moderate(variances, is_normalised ? kAfterNormalising : kAsInLimma);
   for (std::size_t i = 0; i < places.size(); ++i) {
     Estimate& estimate = estimates[places[i]];
     if (std::isnan(estimate.effect) || variances[i].variance == 0) continue;

@@ -38,9 +38,14 @@ class PlaceFit {
   double squares_ = 0, effect_ = NAN;
 };
 
+/// By row of the model: its residuals at every `step`th place that leaves any.
+std::vector<std::vector<double>> residuals_by_row(const Observations& scaled, const LinearModel& model,
+                                                  Index step = 1);
+
 /// A term's effect at each place, with limma's moderated t test. Variances are drawn towards a smooth
 /// function of `size`. There is no test where that is NaN, where too few animals are left, and where nothing
 /// varies.
-std::vector<Estimate> test_term(const Observations& observed, const Term& term, std::span<const double> size);
+std::vector<Estimate> test_term(const Observations& observed, const Term& term, std::span<const double> size,
+                                bool is_normalised = false);
 
 }  // namespace pellucid::study

@@ -65,7 +65,9 @@ double moderate(std::vector<PlaceVariance>& places, const PriorLimits& limits) {
   // The prior's degrees of freedom account for the variances' spread beyond that of their sampling.
   const double estimate =
                    degrees_with_spread(trend.residual_variance - sampling / static_cast<double>(x.size())),
-               bias = log_variance_bias(estimate), prior = std::min(estimate, limits.most_degrees);
+               bias = log_variance_bias(estimate),
+               prior = std::min({estimate, limits.most_degrees,
+                                 std::max(limits.kept_share * estimate, limits.trusted_degrees)});
   for (auto& [variance, degrees, size] : places) {
     double log_expected = bias;
     for (Index term = 0; term < terms; ++term) log_expected += trend.coefficients[term] * splines(term, size);

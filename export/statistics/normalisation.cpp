@@ -114,6 +114,7 @@ std::vector<double> normalise(Variable& variable, Normalisation way, const std::
   for (std::size_t i = 0; i < animals.size(); ++i) levels[animals[i]] = std::exp(logs[i] - mean);
   for (std::size_t at = 0; at < observed.values.size(); ++at)
     observed.values[at] = static_cast<float>(observed.values[at] / levels[at % levels.size()]);
+  variable.is_normalised = true;
   return levels;
 }
 

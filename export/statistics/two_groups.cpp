@@ -55,6 +55,23 @@ std::vector<double> animal_levels(const Observations& observed, const GroupPair&
   return levels;
 }
 
+/// A place may follow the animals' levels more or less strongly than most.
+struct Following {
+  double slope, level_squares;
+};
+
+/// The true slopes' variance about one, beyond that of their errors, by the method of moments.
+double spread_of_slopes(const std::vector<Following>& followings, const std::vector<PlaceVariance>& own) {
+  double excess = 0, weights = 0;
+  for (std::size_t i = 0; i < own.size(); ++i) {
+    if (own[i].variance == 0) continue;
+    const double weight = followings[i].level_squares / own[i].variance;
+    excess += weight * std::pow(followings[i].slope - 1, 2) - 1;
+    weights += weight;
+  }
+  return excess > 0 ? excess / weights : 0;
+}
+
 }  // namespace
 
 std::vector<Estimate> test_groups(const Observations& observed, const GroupPair& groups,
@@ -73,23 +90,30 @@ std::vector<Estimate> test_groups(const Observations& observed, const GroupPair&
   const std::vector<double> levels =
       shares ? animal_levels(observed, groups, contrasts) : std::vector<double>(observed.animals);
 
-  // A place may follow the levels more or less strongly than most, so each gets a slope of its own on them.
-  std::vector<double> shared_squares;
+  std::vector<Following> followings;
   std::vector<PlaceVariance> own;
   for (const Contrast& each : contrasts) {
     const std::span<const float> y = observed.at(each.place);
     const double yy = pooled_products(y, groups, y, y), yl = pooled_products(y, groups, y, levels),
-                 ll = pooled_products(y, groups, levels, levels), degrees = each.degrees - (ll > 0 ? 1 : 0);
-    shared_squares.push_back(ll > 0 ? yl * yl / ll : 0);
-    const double variance = (yy - shared_squares.back()) / degrees;
+                 ll = pooled_products(y, groups, levels, levels);
+    const double slope = ll > 0 ? yl / ll : 1, degrees = each.degrees - (ll > 0 ? 1 : 0),
+                 variance = (yy - slope * yl) / degrees;
+    followings.push_back({slope, ll});
     own.push_back({variance > each.rounding ? variance : 0, degrees, size[each.place]});
   }
-  const double prior_degrees = moderate(own, {kFewestPlacesToShare, kMostTrendTerms, kMostPriorDegrees});
+  const double prior_degrees = moderate(own, {kFewestPlacesToShare, kMostTrendTerms, kMostPriorDegrees}),
+               spread = spread_of_slopes(followings, own);
 
   for (std::size_t i = 0; i < contrasts.size(); ++i) {
     const Contrast& each = contrasts[i];
-    const double shared = shared_squares[i] / each.degrees,
-                 rest = own[i].variance * own[i].degrees / each.degrees, variance = shared + rest;
+    const auto [slope, level_squares] = followings[i];
+    // Each slope is drawn towards one, as far as its own error calls for. The variance needs its expected
+    // square.
+    const double rest = own[i].variance,
+                 kept = rest > 0 ? spread * level_squares / (spread * level_squares + rest) : 1;
+    const double shared = (std::pow(std::lerp(1.0, slope, kept), 2) + (1 - kept) * spread) * level_squares /
+                          each.degrees,
+                 variance = shared + rest;
     if (variance <= each.rounding) continue;
     // Satterthwaite's: every place shows the same few animals' levels, so those earn no more degrees of
     // freedom. Nor can the sum know more than the place and the prior together.

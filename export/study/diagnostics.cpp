@@ -28,19 +28,6 @@ double distance_from_group(const Observations& scaled, Index animal, const std::
   return distances.empty() ? NAN : median_of(distances);
 }
 
-/// By row of the model: its residuals at the places that leave any.
-std::vector<std::vector<double>> residuals_by_row(const Observations& scaled, const LinearModel& model) {
-  std::vector<std::vector<double>> all(model.animals.size());
-  PlaceFit fit(model.animals, model.columns);
-  for (Index place = 0; place < scaled.places(); ++place) {
-    fit.fit(scaled.at(place));
-    for (std::size_t row = 0; row < all.size() && fit.squares() > 0; ++row) {
-      if (fit.present()[row]) all[row].push_back(fit.residuals()[row]);
-    }
-  }
-  return all;
-}
-
 /// By animal. NaN where it is unknown.
 std::vector<double> distances_from_others(const Comparison& comparison, const Observations& scaled) {
   const Cohort& cohort = comparison.cohort;

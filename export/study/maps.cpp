@@ -222,8 +222,9 @@ class MapWriter {
     Observations scaled = on_test_scale(variable);
     if (tested.of_sides) scaled = between_sides(scaled, places);
     const Permutations& permutations = study_.plan.request.permutations;
-    const ClusterTest test =
-        test_clusters(scaled, tested, maps.brain.offsets, maps.brain.grid.shape, permutations, context_);
+    const ClusterTest test = test_clusters(
+        scaled, tested, !tested.of_sides && study_.plan.request.normalisation == Normalisation::kNone,
+        maps.brain.offsets, maps.brain.grid.shape, permutations, context_);
     std::vector<double> numbers(maps.brain.size(), NAN);
     for (Index number = 1; const Cluster& cluster : test.clusters) {
       for (const Index place : cluster.places) numbers[place] = static_cast<double>(number);

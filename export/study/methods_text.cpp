@@ -2,6 +2,8 @@
 
 #include <fmt/ranges.h>
 
+#include "export/statistics/shuffled_map.hpp"
+
 namespace pellucid::study {
 namespace {
 
@@ -78,6 +80,8 @@ class MethodsWriter {
         "the region's size, as in "
         "limma [{}]. Two-sided t tests and 95% confidence intervals used those variances.",
         cite(kSmyth));
+    if (request_.normalisation != Normalisation::kNone)
+      say("For normalised values, the prior's degrees of freedom were halved, though not to below 4.");
   }
 
   void describe_group_test() {
@@ -118,6 +122,12 @@ class MethodsWriter {
         kClusterFormingP, request_.permutations.count,
         blocks.empty() ? "" : fmt::format(" within {}", fmt::join(blocks, " and ")),
         design_.compares_sides() ? ", or exchanges of the sides" : "", freedman, cite(kBullmore));
+    if (request_.normalisation != Normalisation::kNone || std::ranges::all_of(design_.terms, &Term::of_sides))
+      return;
+    say("Unless the animals' overall levels differed, clusters were also formed of voxels with p < {} that "
+        "reached p < {} once those levels were "
+        "subtracted, and p was corrected for both kinds.",
+        kSignificant, kClusterFormingP);
   }
 
   MethodsText text;

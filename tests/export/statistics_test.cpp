@@ -2,7 +2,8 @@
 #include <numeric>
 #include <random>
 
-#include "export/study/differences.hpp"
+#include "export/statistics/differences.hpp"
+#include "export/statistics/two_groups.hpp"
 #include "support/catch.hpp"
 
 namespace pellucid::study {
@@ -51,15 +52,19 @@ GroupPair halves(Index in_group) {
   return pair;
 }
 
+/// Without a model, in two groups of equal size.
+Differences test_halves(const Variable& variable) {
+  std::vector<Subject> subjects(variable.observed.animals);
+  for (std::size_t i = 0; i < subjects.size(); ++i) subjects[i].group = 2 * i < subjects.size() ? "a" : "b";
+  return test_variable(variable, {}, Design({subjects, false}, "").terms, false, 1)[0];
+}
+
 /// Of so many studies, the share in which `found` holds for the q values.
 double share_of_studies(int studies, Index in_group, const Spreads& spread, double ratio, const auto& found) {
   std::mt19937 random(in_group);
   double count = 0;
   for (int study = 0; study < studies; ++study)
-    count +=
-        found(test_variable(simulated_counts(in_group, spread, ratio, random), {halves(in_group)}, 1)[0].q)
-            ? 1
-            : 0;
+    count += found(test_halves(simulated_counts(in_group, spread, ratio, random)).q) ? 1 : 0;
   return count / studies;
 }
 
@@ -86,14 +91,33 @@ TEST_CASE("Six animals a group find a nucleus with twice the cells", "[slow]") {
   }
 }
 
+TEST_CASE("Regions that follow the animals' levels more strongly than most keep their error rate") {
+  constexpr Index kInGroup = 6, kPlaces = 200, kStrong = 20, kStudies = 300;
+  std::mt19937 random(3);
+  std::normal_distribution<float> normal;
+  double false_finds = 0;
+  for (Index study = 0; study < kStudies; ++study) {
+    Observations observed{2 * kInGroup, std::vector<float>(2 * kInGroup * kPlaces)};
+    for (Index animal = 0; animal < observed.animals; ++animal) {
+      const float level = normal(random);
+      for (Index place = 0; place < kPlaces; ++place)
+        observed.at(place)[animal] = (place < kStrong ? 3.0F : 1.0F) * level + normal(random) / 4;
+    }
+    const std::vector<Estimate> found = test_groups(observed, halves(kInGroup), std::vector<double>(kPlaces));
+    false_finds += static_cast<double>(std::count_if(found.begin(), found.begin() + kStrong,
+                                                     [](const Estimate& each) { return each.p() < 0.05; }));
+  }
+  CHECK(false_finds / (kStudies * kStrong) < 0.08);
+}
+
 TEST_CASE("A lone place gets Student's test") {
   // With t² = 13.5 and 4 degrees of freedom, p = 1 - x (3 - x²) / 2 for x² = t² / (t² + 4).
   const double x = std::sqrt(13.5 / 17.5);
   const std::vector size{0.0};
-  CHECK(moderated_p_values({7, {1, 2, 3, NAN, 4, 5, 6}}, {{0, 1, 2, 3}, {4, 5, 6}}, size, 1)[0] ==
+  CHECK(test_groups({7, {1, 2, 3, NAN, 4, 5, 6}}, {{0, 1, 2, 3}, {4, 5, 6}}, size)[0].p() ==
         Approx(1 - x * (3 - x * x) / 2));
-  CHECK(std::isnan(moderated_p_values({6, {1, 2, NAN, 4, 5, 6}}, halves(3), size, 1)[0]));
-  CHECK(std::isnan(moderated_p_values({6, {2, 2, 2, 3, 3, 3}}, halves(3), size, 1)[0]));
+  CHECK(std::isnan(test_groups({6, {1, 2, NAN, 4, 5, 6}}, halves(3), size)[0].p()));
+  CHECK(std::isnan(test_groups({6, {2, 2, 2, 3, 3, 3}}, halves(3), size)[0].p()));
 }
 
 TEST_CASE("q values are one family over all lists") {
@@ -107,9 +131,7 @@ TEST_CASE("q values are one family over all lists") {
 }
 
 TEST_CASE("Zeros and negative values keep their tests") {
-  const auto test = [](std::vector<float> values) {
-    return test_variable({"length", {6, std::move(values)}}, {halves(3)}, 1)[0];
-  };
+  const auto test = [](std::vector<float> values) { return test_halves({"length", {6, std::move(values)}}); };
   const Differences from_nothing = test({0, 0, 0, 80, 100, 120});
   CHECK(from_nothing.log2_ratio[0] == Approx(std::log2(140.0 / 40)));
   CHECK(from_nothing.p[0] < 0.01);

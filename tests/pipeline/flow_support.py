@@ -114,3 +114,20 @@ def regions(folder, name="regions.csv"):
 
 def warnings_of(process):
     return [line for line in process.stderr.splitlines() if line.startswith("Warning")]
+
+
+def run_r(script, given="", cwd=None):
+    """What an R script prints. `./build.sh test` installs R and limma, except from conda."""
+    if not shutil.which("Rscript"):
+        pytest.skip("no R; Debian's r-bioc-limma has it")
+    done = subprocess.run(
+        ["Rscript", "-"] if not given else ["Rscript", "-e", script],
+        input=given or script,
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+    )
+    if "no package called" in done.stderr:
+        pytest.skip("R has no limma")
+    assert done.returncode == 0, done.stderr
+    return done.stdout

@@ -3,14 +3,13 @@
 import io
 import json
 import shutil
-import subprocess
 from collections import defaultdict
 
 import numpy as np
 import pytest
 import tifffile
 import yaml
-from flow_support import read_rows
+from flow_support import read_rows, run_r
 from scipy import interpolate, ndimage, optimize, special, stats
 
 COLUMNS = (
@@ -40,14 +39,7 @@ def prior_by_limma(variances, degrees, size):
         cat(fit$df.prior, fit$var.prior)"""
     table = io.StringIO()
     np.savetxt(table, np.column_stack([variances, size]))
-    if not shutil.which("Rscript"):
-        pytest.skip("no R; Debian's r-bioc-limma has it")
-    done = subprocess.run(
-        ["Rscript", "-e", script], input=table.getvalue(), capture_output=True, text=True
-    )
-    if "limma" in done.stderr:
-        pytest.skip("R has no limma")
-    prior, *expected = map(float, done.stdout.split())
+    prior, *expected = map(float, run_r(script, table.getvalue()).split())
     return prior, np.array(expected)
 
 
@@ -57,13 +49,19 @@ def reference_tests(a, b, size, prior_of):
     residuals = np.hstack([y - y.mean(axis=1, keepdims=True) for y in (a, b)])
     groups = np.split(np.median(residuals, axis=0), [a.shape[1]])
     levels = np.concatenate([level - level.mean() for level in groups])
-    shared = np.sum(levels**2) / degrees
-    own = np.sum((residuals - levels) ** 2, axis=1) / degrees
-    prior, expected = prior_of(own, degrees, size)
+    squares = np.sum(levels**2)
+    slopes = residuals @ levels / squares
+    own = np.sum((residuals - np.outer(slopes, levels)) ** 2, axis=1) / (degrees - 1)
+    prior, expected = prior_of(own, degrees - 1, size)
     prior = min(prior, 16)
-    own = (prior * expected + degrees * own) / (prior + degrees)
+    own = (prior * expected + (degrees - 1) * own) / (prior + degrees - 1)
+    errors = own / squares
+    spread = max(np.sum((slopes - 1) ** 2 / errors - 1) / np.sum(1 / errors), 0)
+    kept = spread / (spread + errors)
+    shared = ((1 + kept * (slopes - 1)) ** 2 + kept * errors) * squares / degrees
     t = (b.mean(1) - a.mean(1)) / np.sqrt((shared + own) * (1 / a.shape[1] + 1 / b.shape[1]))
-    freedom = (shared + own) ** 2 / (shared**2 / degrees + own**2 / (degrees + prior))
+    freedom = (shared + own) ** 2 / (shared**2 / degrees + own**2 / (degrees - 1 + prior))
+    freedom = np.minimum(freedom, degrees + prior)
     p = 2 * stats.t.sf(np.abs(t), freedom)
     ranks = stats.rankdata(p, "max")
     return p, np.array([np.min((p * len(p) / ranks)[p >= each]) for each in p])
