@@ -4,7 +4,7 @@ if(NOT PELLUCID_PETSC)
   return()
 endif()
 
-set(cure "docs/install.md says how to get it. -DPELLUCID_PETSC=OFF builds without it.")
+set(cure "docs/guides/install.md says how to get it. -DPELLUCID_PETSC=OFF builds without it.")
 # Where a cluster's module puts it.
 if(DEFINED ENV{PETSC_DIR})
   list(APPEND CMAKE_PREFIX_PATH "$ENV{PETSC_DIR}/$ENV{PETSC_ARCH}" "$ENV{PETSC_DIR}")

@@ -14,11 +14,13 @@ atlas:
 output: results
 export:
   resolution_um: 10
+# compare: {model: "~ group + batch", normalise: median, regions: summary}
 
-specimens:                        # each takes the keys of `specimen`, and whole sections of its own
+specimens:                        # each takes the keys of `specimen`, and sections of its own; or name a sample sheet
   mouse1:
     path: mouse1/autofluorescence
     group: control
+    traits: {sex: f, batch: 1}
     points: {cells: mouse1/cells.csv}
   mouse2:
     path: mouse2/autofluorescence

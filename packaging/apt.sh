@@ -25,7 +25,7 @@ may_install() {
 # install_missing PACKAGE...: says which of them are missing, and installs them.
 install_missing() {
   if ! has_apt; then
-    echo "This system has no apt, so nothing is installed. docs/install.md lists what is needed." >&2
+    echo "This system has no apt, so nothing is installed. docs/guides/install.md lists what is needed." >&2
     return
   fi
   local missing as_root=()

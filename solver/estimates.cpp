@@ -23,7 +23,7 @@ constexpr Index kStoredLevelWriterBytes = 600'000'000, kStoredLevelWriterFields 
 /// not beyond the last, in µm of a mouse.
 constexpr double kFinerThanSpecimen = 1.7, kFinerThanUseful = 1.6, kCoarsestAutoUm = 210;
 
-/// The measured peak with the squared difference, in fields: see docs/scaling.md.
+/// The measured peak with the squared difference, in fields: see docs/method/scaling.md.
 double squared_difference_fields(const RegisterSettings& settings) {
   const auto steps = static_cast<double>(settings.transport.time_steps);
   const bool keeps_tensor =

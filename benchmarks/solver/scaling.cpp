@@ -1,6 +1,6 @@
 // The paper's synthetic scaling problem: 5 Newton steps of 10 CG steps with InvA. It prints where the time
-// goes, and the bytes that a rank holds and sends beside the model of docs/scaling.md. The exit status is 1
-// if a count lies outside the model.
+// goes, and the bytes that a rank holds and sends beside the model of docs/method/scaling.md. The exit status
+// is 1 if a count lies outside the model.
 
 #include "common.hpp"
 #include "solver/device/choose_device.hpp"

@@ -16,8 +16,8 @@ CsvReader::Names axis_names(Space space);
 /// A file of points as a table, whatever its format. Any thread may call the const members.
 class PointSource {
  public:
-  /// Opens any of the formats in docs/tables.md. Throws InputError if it has no coordinates in `space`.
-  /// Tables in µm can be read only with the `stack` that they were measured in.
+  /// Opens any of the formats in docs/reference/tables.md. Throws InputError if it has no coordinates in
+  /// `space`. Tables in µm can be read only with the `stack` that they were measured in.
   static std::unique_ptr<PointSource> open(const std::filesystem::path& file, Space space,
                                            const std::optional<VolumeInfo>& stack = {});
   virtual ~PointSource() = default;

@@ -16,6 +16,7 @@ struct Request {
   std::vector<std::string> left_out{};             ///< the specimens that are not among the cohort
   double smoothing_um = 0;                         ///< zero is 1.5 voxels
   Permutations permutations{};
+  std::vector<double> sections_mm{};  ///< of the page, in front of bregma
   std::optional<Real3> bregma_um{};
 
   bool names(const std::string& measure) const { return std::ranges::count(measures, measure) > 0; }

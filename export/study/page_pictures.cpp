@@ -71,7 +71,8 @@ nlohmann::json describe_outlines(const figures::Section& section, double width_u
 
 nlohmann::json describe_sections(const Study& study, const StudyMaps& maps) {
   const Grid& grid = maps.brain.grid;
-  const std::vector<Index> planes = choose_planes(maps);
+  const std::vector<Index> planes =
+      study.plan.request.sections_mm.empty() ? choose_planes(maps) : study.named_planes();
   const std::vector<Index> rows = figures::rows_of_structures(
       study.rows, figures::usual_regions(study.plan.regions, study.plan.family_rows()));
   const OutputVolume image = figures::template_on(study.atlas, grid);

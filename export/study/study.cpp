@@ -71,6 +71,7 @@ Study::Study(std::vector<Animal> all, Request request, double map_resolution_um,
       animal_memory_bytes(std::min(Index{256} << 20, context.memory_bytes / 4)),
       plan(std::move(request), cohort_of(animals), regions_of(rows), {true, true, true}) {
   plan.request.bregma_um = bregma_of(atlas, plan.request.bregma_um);
+  named_planes();  // which refuses a mistake before the work
   std::vector<CollectedSpecimen> specimens;
   for (const Animal& animal : animals) {
     specimens.push_back(animal.specimen);
@@ -94,6 +95,22 @@ Study::Study(std::vector<Animal> all, Request request, double map_resolution_um,
 
 double Study::smoothing() const {
   return plan.request.smoothing_um > 0 ? plan.request.smoothing_um / map_grid.spacing_um[0] : kUsualSmoothing;
+}
+
+std::vector<Index> Study::named_planes() const {
+  const std::optional<Real3>& bregma_um = plan.request.bregma_um;
+  std::vector<Index> planes;
+  for (const double mm : plan.request.sections_mm) {
+    if (!bregma_um)
+      throw InputError(
+          "compare.sections_mm needs bregma, which is not known in this atlas. Set atlas.bregma_um.");
+    planes.push_back(std::lround(map_grid.index_from_um()({(*bregma_um)[0] - 1000 * mm, 0, 0})[0]));
+    if (planes.back() < 0 || planes.back() >= map_grid.shape[0])
+      throw InputError(
+          "compare.sections_mm has {:g}, which lies outside the atlas. Give millimetres in front of bregma.",
+          mm);
+  }
+  return planes;
 }
 
 bool Study::wants(const Source& source) const {

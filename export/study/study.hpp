@@ -42,6 +42,8 @@ struct Study {
   const Cohort& cohort() const { return plan.cohort; }
   /// The σ of the maps' Gaussian, in their voxels.
   double smoothing() const;
+  /// Those that the request names for the page, as planes of the maps.
+  std::vector<Index> named_planes() const;
   /// Whether the request has any of a source's measures.
   bool wants(const Source& source) const;
 

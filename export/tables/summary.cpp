@@ -9,6 +9,7 @@
 #include "export/marking/warranty_text.hpp"
 #include "export/points/detected_cells.hpp"
 #include "export/report/stack_sides.hpp"
+#include "export/tissue/atlas_frame.hpp"
 #include "store/cells/cell_model.hpp"
 
 namespace pellucid {
@@ -127,6 +128,8 @@ std::string summary_text(const Registration& registration, const RunFacts& run) 
       {"channels", describe_channels(run)}};
   for (const Detection& detection : run.detections)
     summary["detect"][detection.name] = describe_detection(registration, detection);
+  if (const auto bregma_um = bregma_of(registration.atlas, run.bregma_um))
+    summary["atlas"]["bregma_um"] = *bregma_um;
   if (run.preview) {
     summary["preview"] = {{"raw_shape", run.preview->raw.shape},
                           {"raw_voxel_size_um", run.preview->raw.spacing_um},

@@ -45,6 +45,7 @@ struct RunFacts {
   std::vector<FittedChannel> channels{};
   std::optional<PreviewFacts> preview{};
   std::vector<Detection> detections{};
+  std::optional<Real3> bregma_um{};  ///< if the user has given it
 };
 
 /// The contents of summary.json.

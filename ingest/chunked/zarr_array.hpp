@@ -10,7 +10,7 @@ namespace pellucid {
 /// An array of Zarr version 2 or 3 in a folder.
 class ZarrArray {
  public:
-  /// Refuses an array without any chunk, and codecs other than those in docs/inputs.md.
+  /// Refuses an array without any chunk, and codecs other than those in docs/reference/inputs.md.
   explicit ZarrArray(std::filesystem::path folder);
 
   const std::filesystem::path& folder() const { return folder_; }

@@ -24,7 +24,7 @@ struct SortedNames {
   std::vector<std::string> strays;
 };
 
-/// Sorts the names of image files into channels and planes, by the rule in docs/inputs.md.
+/// Sorts the names of image files into channels and planes, by the rule in docs/reference/inputs.md.
 SortedNames sort_plane_names(const std::vector<std::string>& names);
 
 /// Whether some of the names, of folders or of series, differ by the number or the position of a tile.

@@ -2,7 +2,7 @@
 
 #include "core/geometry/box.hpp"
 
-/// Far above real data, so that a damaged header is refused at once. docs/inputs.md lists them.
+/// Far above real data, so that a damaged header is refused at once. docs/reference/inputs.md lists them.
 namespace pellucid::limits {
 
 inline constexpr Index kAxis = Index{1} << 22;

@@ -4,7 +4,7 @@
 
 /// The tissue model: log brightness = a smooth gain + the structure's look + what the voxel's class adds.
 /// `align` divides out the gain under the affine map. `register` fits all three as the map improves. See
-/// docs/method.md.
+/// docs/method/solver.md.
 namespace pellucid {
 
 /// The posterior, from 0 to 1. What is none of these is tissue, labelled or not, or is as dark as the atlas

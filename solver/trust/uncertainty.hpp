@@ -5,7 +5,7 @@
 
 namespace pellucid {
 
-/// How sure the map is, on a coarse grid in the atlas. See docs/method.md.
+/// How sure the map is, on a coarse grid in the atlas. See docs/method/solver.md.
 struct Uncertainty {
   Grid grid;
   /// From 0 to 1: the share of a disturbance of the map that a new solve leaves in place.

@@ -8,7 +8,7 @@ namespace pellucid {
 namespace {
 
 /// From where a measure makes a fit doubtful, and from where it fails it. The limits lie between what sound
-/// and unsound cases measure: see docs/registration.md.
+/// and unsound cases measure: see docs/guides/registration.md.
 struct Limits {
   double doubtful, failed;
 };

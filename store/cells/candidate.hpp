@@ -5,7 +5,7 @@
 namespace pellucid {
 
 /// What a model may judge a peak by. None follows the image's gain or offset.
-/// docs/cells.md says what each is.
+/// docs/guides/cells.md says what each is.
 inline constexpr auto kFeatureNames =
     std::to_array<std::string_view>({"log_score", "log_snr", "log_light", "unevenness", "lift", "width",
                                      "depth", "breadth", "sharpness", "ridge", "step", "rank", "inside"});

@@ -3,10 +3,13 @@
 import csv
 import json
 import re
+import shutil
+import subprocess
 from xml.etree import ElementTree
 
 import h5py
 import numpy as np
+import pytest
 import tifffile
 import yaml
 from scipy import ndimage
@@ -15,6 +18,14 @@ from scipy import ndimage
 def read_rows(path):
     with open(path, newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def write_rows(path, rows, **dialect):
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(rows[0]), **dialect)
+        writer.writeheader()
+        writer.writerows(rows)
+    return path
 
 
 def read_planes(folder):
@@ -120,13 +131,8 @@ def run_r(script, given="", cwd=None):
     """What an R script prints. `./build.sh test` installs R and limma, except from conda."""
     if not shutil.which("Rscript"):
         pytest.skip("no R; Debian's r-bioc-limma has it")
-    done = subprocess.run(
-        ["Rscript", "-"] if not given else ["Rscript", "-e", script],
-        input=given or script,
-        capture_output=True,
-        text=True,
-        cwd=cwd,
-    )
+    words = ["Rscript", "-e", script] if given else ["Rscript", "-"]
+    done = subprocess.run(words, input=given or script, capture_output=True, text=True, cwd=cwd)
     if "no package called" in done.stderr:
         pytest.skip("R has no limma")
     assert done.returncode == 0, done.stderr

@@ -150,7 +150,10 @@ def test_a_configuration_saved_on_windows(pellucid, demo_copy, encoding):
 
 
 def test_the_generated_documents_are_current(pellucid, repository):
-    for options, file in [([], "docs/configuration.md"), (["--schema"], "configs/schema.json")]:
+    for options, file in [
+        ([], "docs/reference/configuration.md"),
+        (["--schema"], "configs/schema.json"),
+    ]:
         cure = " ".join(["build/pellucid keys", *options, ">", file])
         assert (repository / file).read_text() == pellucid("keys", *options).stdout, cure
 

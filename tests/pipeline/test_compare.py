@@ -44,7 +44,7 @@ def prior_by_limma(variances, degrees, size):
 
 
 def reference_tests(a, b, size, prior_of):
-    """p and q for logarithms by place and animal, as docs/studies.md defines them."""
+    """p and q for logarithms by place and animal, as docs/guides/studies.md defines them."""
     degrees = a.shape[1] + b.shape[1] - 2
     residuals = np.hstack([y - y.mean(axis=1, keepdims=True) for y in (a, b)])
     groups = np.split(np.median(residuals, axis=0), [a.shape[1]])

@@ -269,3 +269,17 @@ def test_brainglobes_own_reader_opens_our_brainreg_folder(
             int
         )
         assert np.mean(theirs.data[tuple(at.T)] == labels[labels > 0]) > 0.85
+
+
+def test_a_comparison_opens_on_its_surest_cluster(viewer, demo_study):
+    viewer.open(demo_study / "comparison", plugin="pellucid")
+    shown = [layer.name for layer in viewer.layers if layer.visible]
+    assert shown == ["atlas", "cells_per_mm3/t_treated_vs_control", "labels"]
+    peak = pellucid.open(demo_study / "comparison").clusters.iloc[0]
+    place = tuple(peak[["ap", "dv", "ml"]])
+    assert viewer.layers[shown[1]].get_value(place, world=True) == pytest.approx(
+        peak["peak_t"], 1e-4
+    )
+    labels = viewer.layers["labels"]
+    names = labels.features.set_index("index")["acronym"]
+    assert names[labels.get_value(place, world=True)] == peak["acronym"]

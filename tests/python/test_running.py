@@ -197,7 +197,7 @@ def test_the_command_starts_without_numpy():
 
 
 def test_the_example_notebook_runs(repository, tmp_path):
-    notebook = nbformat.read(repository / "docs" / "example.ipynb", as_version=4)
+    notebook = nbformat.read(repository / "docs/guides/example.ipynb", as_version=4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("== register" in output.get("text", "") for output in outputs)

@@ -107,6 +107,7 @@ struct CompareConfig {
   std::vector<std::string> regions{"all"}, measures{}, exclude{};
   double smoothing_um = 0;  ///< zero is "auto"
   Index permutations = 1000, seed = 1;
+  std::vector<double> sections_mm{};
 };
 
 /// Zero is "auto".

@@ -99,10 +99,10 @@ std::string reference_page() {
 
 A relative path starts from the configuration's folder, `~/` is the home folder, and `{name}` in a path is the specimen's name. `--set KEY=VALUE`
 replaces a key for one command; a path there starts from the working folder, and an empty value restores the
-default. A [study](running.md#studies) adds the key `specimens`.
+default. A [study](../guides/studies.md#describe-the-animals) adds the key `specimens`.
 
 For completion and checks in an editor, point its YAML extension at
-[`configs/schema.json`](../configs/schema.json), which `pellucid keys --schema` prints.
+[`configs/schema.json`](../../configs/schema.json), which `pellucid keys --schema` prints.
 )";
   Config config;
   std::vector<Key> keys = keys_of(config);

@@ -315,6 +315,9 @@ std::vector<Key> compare_keys(CompareConfig& compare) {
        "For the test of clusters. With 0 there is none."},
       {"compare.seed", whole(compare.seed, Index{0}, Index{UINT32_MAX}),
        "Another number gives other permutations."},
+      {"compare.sections_mm",
+       list(compare.sections_mm, [](double& mm) { return number(mm, -1000, 1000, "mm"); }),
+       "The sections of the page, as distances in front of bregma. None is twelve across the brain."},
   };
 }
 

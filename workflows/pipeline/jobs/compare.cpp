@@ -74,7 +74,8 @@ study::Request request_of(const CompareConfig& settings) {
           settings.measures,
           settings.exclude,
           settings.smoothing_um,
-          {settings.permutations, settings.seed}};
+          {settings.permutations, settings.seed},
+          settings.sections_mm};
 }
 
 /// It is always done anew, so its settings need no place in its recipe.
@@ -86,8 +87,7 @@ class Compare final : public StepJob {
         format_(intakes.front().setting("export.format", &ExportConfig::format)),
         request_(request_of(settings)),
         findings_(findings) {
-    request_.bregma_um = intakes.front().setting(
-        "atlas.bregma_um", [](const Config& config) { return config.bregma_um; }, spelling::voxel_size);
+    request_.bregma_um = intakes.front().bregma_um();
     for (std::size_t i = 0; i < intakes.size(); ++i) {
       if (const double own_um = intakes[i].setting("export.density_um", &ExportConfig::density_um);
           own_um != density_um_) {

@@ -27,6 +27,7 @@ class Page : public ExportJob {
   Page(Intake& intake, const fs::path& output) : ExportJob(intake, {output}), costs_(intake.costs()) {
     intake.through(step_names::kRegions);
     known_ = {intake.setting("specimen.name", &SpecimenConfig::name), program_version()};
+    known_.bregma_um = intake.bregma_um();
     fitted_ = intake.fitted_channels();
     if (const std::optional<PreviewConfig> preview = intake.preview())
       known_.preview = {preview->raw, share_read_to_thin(preview->raw.shape, preview->shape)};

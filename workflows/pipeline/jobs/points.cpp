@@ -20,8 +20,7 @@ class MappedPoints final : public ExportJob {
         points_(intake.points(name)),
         detected_(intake.makes_points(name)),
         channel_(intake.channel(points_.channel)),
-        bregma_um_(intake.setting(
-            "atlas.bregma_um", [](const Config& config) { return config.bregma_um; }, spelling::voxel_size)) {
+        bregma_um_(intake.bregma_um()) {
     if (detected_) measures_ = intake.cell_measures(name);
     intake.needs_trust();
   }

@@ -71,6 +71,11 @@ OwnRegions Intake::own_regions() {
   return graph_.config.regions;
 }
 
+std::optional<Real3> Intake::bregma_um() {
+  if (graph_.config.bregma_um) enter_key("atlas.bregma_um");
+  return graph_.config.bregma_um;
+}
+
 AlignSettings Intake::align_settings() {
   for (const auto& [key, text] : settings_of(graph_.config, Redoes::kAlign)) enter_setting(key, text);
   return graph_.config.align;

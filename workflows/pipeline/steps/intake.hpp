@@ -51,6 +51,8 @@ class Intake {
   double threshold(const std::string& name);
   std::filesystem::path model(const std::string& name);
   OwnRegions own_regions();
+  /// If it is given.
+  std::optional<Real3> bregma_um();
   /// The specimen's ingest has its shape, and so this needs a step that builds on that.
   std::optional<PreviewConfig> preview() const { return graph_.config.preview; }
   AlignSettings align_settings();
