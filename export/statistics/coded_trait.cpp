@@ -87,14 +87,15 @@ CodedTrait::CodedTrait(const Cohort& cohort, const Predictor& predictor)
     return;
   }
   for (const Index animal : cohort.used) {
-    const auto level = std::ranges::find(levels, to_lower(texts[animal]), to_lower);
+    const auto level = std::ranges::find(levels, gist_of_level(texts[animal]), gist_of_level);
     values[animal] = static_cast<double>(level - levels.begin());
     if (level == levels.end()) {
       levels.push_back(texts[animal]);
     } else if (*level != texts[animal]) {
       throw InputError(
-          "The {} of '{}', '{}', differs from '{}' only in case. Spell them alike, or clearly apart.", trait,
-          cohort.subjects[animal].name, texts[animal], *level);
+          "The {} of '{}', '{}', differs from '{}' only in case or spelling. Spell them alike, or clearly "
+          "apart.",
+          trait, cohort.subjects[animal].name, texts[animal], *level);
     }
   }
   is_reported =

@@ -24,7 +24,8 @@ struct TableEntry {
 struct TableColumn {
   Index number;
   std::string name;
-  bool varies_in_animal = false;
+  std::map<Index, Index>
+      varies_at{};              ///< for each animal within which it varies: the first line that shows it
   std::vector<float> values{};  ///< by entry, up to the first that is no number
   std::optional<InputError> fault{};
 
@@ -69,8 +70,16 @@ class CollectedTableReader {
     std::vector<std::string> known;
     for (const TableColumn& column : columns_) {
       const bool is_wanted = std::ranges::count(wanted, column.name) > 0;
+      if (!is_wanted && is_spoilt_trait(column)) {
+        const auto [animal, line] = *column.varies_at.begin();
+        log.warn(
+            "'{}', line {}: the {} of '{}' is not as in its first row, so that column is no trait, and is "
+            "ignored. Make its rows agree.",
+            file_.string(), line, column.name, found_.subjects[animal].name);
+        continue;
+      }
       if (!is_wanted && !is_measure(column)) {
-        if (!column.varies_in_animal && !is_auxiliary(column)) add_trait(column);
+        if (column.varies_at.empty() && !is_auxiliary(column)) add_trait(column);
         continue;
       }
       known.push_back(column.name);
@@ -181,8 +190,8 @@ class CollectedTableReader {
     entries_.push_back(
         {animal, place, status == "partial", !found_.subjects[animal].is_used() || is_unusable(status)});
     for (TableColumn& column : columns_) {
-      column.varies_in_animal =
-          column.varies_in_animal || first_rows_[animal][column.number] != row_[column.number];
+      if (first_rows_[animal][column.number] != row_[column.number])
+        column.varies_at.try_emplace(animal, row_.line());
       if (column.fault) continue;
       try {
         const double value = table_.number(row_, column.number);
@@ -211,10 +220,16 @@ class CollectedTableReader {
            (column.name == "status" && first_rows_[0][column.number] == "complete");
   }
 
+  /// Whether it is constant in all but a few animals.
+  bool is_spoilt_trait(const TableColumn& column) const {
+    return !column.varies_at.empty() && 4 * column.varies_at.size() <= found_.subjects.size() &&
+           !is_auxiliary(column) && quantity_of(comparable_name(column.name)) == nullptr;
+  }
+
   bool is_measure(const TableColumn& column) const {
     const bool has_known_name = quantity_of(comparable_name(column.name)) != nullptr,
                has_one_row_each = entries_.size() == found_.subjects.size();
-    if (is_auxiliary(column) || !(column.varies_in_animal || (has_known_name && has_one_row_each)))
+    if (is_auxiliary(column) || !(!column.varies_at.empty() || (has_known_name && has_one_row_each)))
       return false;
     if (has_known_name) return true;
     if (column.fault) return column.has_numbers() && 2 * column.values.size() > found_.regions.size();
@@ -293,6 +308,8 @@ class CollectedTableReader {
     for (Index place = 0; place < scaled.places(); ++place)
       variable.log_size.push_back(has_volumes ? std::log(mean_of(volumes.at(place), all).mean)
                                               : mean_of(scaled.at(place), all).mean);
+    for (Index place = 0; has_volumes && place < scaled.places(); place += kSides)
+      measure.lopsidedness.push_back(std::log(volumes.at(place)[0] / volumes.at(place + 1)[0]));
     return measure;
   }
 

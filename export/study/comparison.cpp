@@ -80,6 +80,10 @@ Comparison::Comparison(Request asked, Cohort animals, std::vector<Region> rows,
 void Comparison::add(ComparedMeasure measure, int threads) {
   Variable& variable = measure.variable;
   if (!request.wants(variable.name)) return;
+  for (Index row = 0; row < std::ssize(regions); ++row) {
+    if (!is_lopsided(measure, row)) continue;
+    for (const Index side : {0, 1}) std::ranges::fill(variable.observed.at(row * kSides + side), NAN);
+  }
   std::vector<double> levels;
   if (request.normalisation != Normalisation::kNone &&
       (measure.quantity == nullptr || !measure.quantity->is_share())) {
@@ -95,6 +99,16 @@ void Comparison::add(ComparedMeasure measure, int threads) {
   std::vector<Differences> differences =
       test_variable(variable, places, design.terms, design.has_model(), threads);
   measures.push_back({std::move(measure), std::move(levels), std::move(differences)});
+}
+
+bool Comparison::is_lopsided(const ComparedMeasure& measure, Index row) const {
+  // An atlas gives the midline's voxels to one side. A sum is off by all of that, and a ratio only by how the
+  // midline differs from the rest.
+  constexpr double kMostForSums = 0.03, kMostForRatios = 0.1;
+  const bool is_sum = measure.quantity != nullptr && measure.quantity->over == Quantity::Over::kLabel &&
+                      measure.quantity->name != "volume_ratio";
+  return (design.compares_sides() || cohort.has_ipsilateral) && !measure.lopsidedness.empty() &&
+         std::abs(measure.lopsidedness[row]) > (is_sum ? kMostForSums : kMostForRatios);
 }
 
 std::string Comparison::side_name(const Term& term, Index place) const {

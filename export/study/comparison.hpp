@@ -39,6 +39,8 @@ struct Comparison {
   bool reports(const Term& term, Index place) const {
     return places.family[place] && (term.of_sides ? places.sides[place][0] >= 0 : has_side[place % kSides]);
   }
+  /// Whether a row's hemispheres are left out, since they are to be matched and the atlas draws them unlike.
+  bool is_lopsided(const ComparedMeasure& measure, Index row) const;
   /// By row: whether it is tested.
   std::vector<bool> family_rows() const {
     return choose_regions(regions, request.regions, "compare.regions");

@@ -44,6 +44,8 @@ struct ComparedMeasure {
   std::vector<Restriction> restrictions{};  ///< by place, or empty
   std::vector<std::string> unlike_keys{};   ///< of the configuration, in which the animals differ
   std::vector<double> totals{};  ///< by animal, over all that it has; empty if they would mean nothing
+  /// By row, or empty: the logarithm of the ratio of its two sides' volumes in the atlas.
+  std::vector<double> lopsidedness{};
 
   std::string_view unit() const { return quantity == nullptr ? "" : quantity->unit; }
   /// Whether it is the brightness of the registered channel, which seldom is what a study is about.

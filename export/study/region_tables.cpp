@@ -216,6 +216,8 @@ std::vector<ComparedMeasure> RegionTables::measures(const Source& source, const 
     Variable& variable = all.back().variable;
     for (const Unlikeness& unlike : unlike_methods(study_, measure))
       all.back().unlike_keys.push_back(unlike.key);
+    for (Index place = 0; place < places_; place += kSides)
+      all.back().lopsidedness.push_back(log_size_[place] - log_size_[place + 1]);
     for (Index animal = 0; quantity.has_total() && animal < animals_; ++animal) {
       all.back().totals.push_back(total_over_brain(study_.plan.regions, [&](Index place) {
         return stated[animal].values.empty() ? NAN : stated[animal].values[number][place];

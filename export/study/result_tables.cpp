@@ -20,6 +20,9 @@ std::string note_on(const Comparison& comparison, const TestedMeasure& tested, s
                     Index place) {
   if (tested.variable.log_size[place] == -HUGE_VAL) return "not in the atlas";
   const Design& design = comparison.design;
+  if ((design.terms[term].of_sides || place % kSides != Index{kTotal}) &&
+      comparison.is_lopsided(tested, place / kSides))
+    return "its two sides differ in the atlas";
   std::vector<std::string> notes;
   if (std::isnan(tested.differences[term].p[place]))
     notes.push_back(reason_for_no_test(tested.variable, comparison.places, design.terms[term],

@@ -136,6 +136,20 @@ def test_the_family_changes_q_and_no_p(compared):
     assert sorted(float(row["q"]) for row in rows) == pytest.approx([min(2 * low, high), high])
 
 
+def test_sides_that_the_atlas_draws_unlike_are_not_held_against_each_other(compared):
+    table = simulated(("left", "right"))
+    for row in table:
+        is_wider = (row["acronym"], row["hemisphere"]) == ("R30", "right")
+        row |= {
+            "atlas_volume_mm3": 1 + is_wider,
+            "cells_count": row["cells_count"] * (1 + is_wider),
+        }
+    rows, _ = compared(table, "--model", "~ hemisphere")
+    assert {(row["acronym"], row["p"], row["note"]) for row in rows if row["note"]} == {
+        ("R30", "", "its two sides differ in the atlas")
+    }
+
+
 def test_a_total_counts_no_region_twice(compared, tmp_path):
     table = [
         animal | {"structure_id": id_, "parent_id": parent, "cells_count": count}
@@ -185,6 +199,17 @@ def test_a_table_from_a_german_spreadsheet_gives_the_same(pellucid, compared, tm
         ),
         (lambda row, i: {"group": "other"} if i == 5 else {}, [], "line 7: 'm00' is in the group"),
         (lambda row, i: {"cells_count": "12?"} if i == 9 else {}, [], "line 11: '12?'"),
+        (
+            lambda row, i: {"batch": "1.0"} if i < REGIONS else {},
+            ["--model", "~ batch"],
+            "spelling",
+        ),
+        (lambda row, i: {"sex": "\uff46"} if i < REGIONS else {}, ["--model", "~ sex"], "spelling"),
+        (
+            lambda row, i: {"freezing": 0} if i == 3 else {},
+            ["--model", "~ freezing"],
+            "line 5: the",
+        ),
         (lambda row, i: {}, ["--model", "~ hemisphere"], "lacks rows for one side"),
         (lambda row, i: {}, ["--exclude", "m99"], "'m99' is to be left out"),
         (lambda row, i: {}, ["--regions", "R00,nowhere"], "no structure 'nowhere'"),
