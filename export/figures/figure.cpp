@@ -68,8 +68,8 @@ FigurePlan::FigurePlan(const ShownResults& shown, FigureRequest asked)
 std::string FigurePlan::title(const std::string& measure) const {
   const study::Cohort& cohort = results.cohort.value();
   if (term == nullptr) return fmt::format("{}: {}", measure, cohort.subjects[0].name);
-  return fmt::format("{}: {}", measure,
-                     request.show == "mean" ? "mean of " + cohort.groups[group] : term->words);
+  const bool of_one_group = request.show == "mean" && (request.style == "regions" || request.style == "map");
+  return fmt::format("{}: {}", measure, of_one_group ? "mean of " + cohort.groups[group] : term->words);
 }
 
 std::string FigurePlan::unit() const {

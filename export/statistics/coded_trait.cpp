@@ -73,7 +73,11 @@ CodedTrait::CodedTrait(const Cohort& cohort, const Predictor& predictor)
 
   const bool by_values = predictor.reading == Reading::kByItsValues,
              as_factor = predictor.reading == Reading::kFactor;
-  is_block = predictor.reading == Reading::kBlock || ((by_values || as_factor) && names_a_block(trait));
+  // Fractions were measured, as those of `wheel_run` are, whatever the name says.
+  const bool has_fractions = std::ranges::any_of(
+      cohort.used, [&](Index animal) { return std::abs(std::fmod(values[animal], 1)) > 0; });
+  is_block = predictor.reading == Reading::kBlock ||
+             (((by_values && !has_fractions) || as_factor) && names_a_block(trait));
   // A few words among numbers are more likely slips than levels.
   const bool is_mostly_text = 2 * std::ranges::count_if(cohort.used, is_text) >= std::ssize(cohort.used);
   if (!is_block && !as_factor && !(by_values && (is_mostly_text || comparable_name(trait) == "group"))) {
@@ -88,7 +92,6 @@ CodedTrait::CodedTrait(const Cohort& cohort, const Predictor& predictor)
   }
   for (const Index animal : cohort.used) {
     const auto level = std::ranges::find(levels, gist_of_level(texts[animal]), gist_of_level);
-    values[animal] = static_cast<double>(level - levels.begin());
     if (level == levels.end()) {
       levels.push_back(texts[animal]);
     } else if (*level != texts[animal]) {
@@ -98,6 +101,9 @@ CodedTrait::CodedTrait(const Cohort& cohort, const Predictor& predictor)
           trait, cohort.subjects[animal].name, texts[animal], *level);
     }
   }
+  cohort.sort_as_listed(trait, levels);
+  for (const Index animal : cohort.used)
+    values[animal] = static_cast<double>(std::ranges::find(levels, texts[animal]) - levels.begin());
   is_reported =
       predictor.reading != Reading::kBlock && (!is_block || levels.size() <= kMostReportedBlockLevels);
 }

@@ -25,7 +25,8 @@ struct Subject {
 /// The animals of a comparison.
 struct Cohort {
   /// Throws InputError for a group that some animals have and others lack, or that is spelt in two ways.
-  Cohort(std::vector<Subject> all, bool by_ipsilateral_side);
+  /// `as_listed` has those that were left out too, so that leaving one out changes no reference level.
+  Cohort(std::vector<Subject> all, bool by_ipsilateral_side, std::vector<Subject> as_listed = {});
 
   Index size() const { return std::ssize(subjects); }
   /// Of the two hemispheres, and of both.
@@ -41,6 +42,8 @@ struct Cohort {
   /// By animal: "group" or a trait, however its case and spaces are typed. Empty text is no value. The list
   /// is empty if there is no such trait.
   std::vector<std::string> values_of(std::string_view trait) const;
+  /// Puts a trait's levels in the order in which they first appear.
+  void sort_as_listed(std::string_view trait, std::vector<std::string>& levels) const;
 
   std::vector<Subject> subjects;
   bool has_ipsilateral;
@@ -48,6 +51,9 @@ struct Cohort {
   std::vector<std::size_t> group_of;  ///< by animal
   std::vector<std::vector<Index>> members;  ///< by group, those that are used
   std::vector<Index> used;
+
+ private:
+  std::vector<Subject> listed_;
 };
 
 /// In the places of kSideNames.

@@ -43,6 +43,22 @@ void hold_groups_against_each_other(const Cohort& cohort, Design& design) {
   design.model = std::make_shared<LinearModel>(std::move(model));
 }
 
+/// Differences between the sides cannot give what R makes of an interaction that lacks its parts.
+void refuse_nested_sides(const Formula& formula, std::size_t sides, bool names_specimen,
+                         const std::string& text) {
+  const auto has = [&](const TraitProduct& product) {
+    return std::ranges::count(formula.products, product) > 0;
+  };
+  for (TraitProduct rest : formula.products) {
+    if (std::erase(rest, sides) == 0 || rest.empty() || (has({sides}) && (has(rest) || names_specimen)))
+      continue;
+    throw InputError(
+        "The model '{}' cannot be fitted: an interaction with the hemisphere needs its parts as terms too. "
+        "Join them with *, as in '~ group * hemisphere'. A trait's effect is given for each side anyway.",
+        text);
+  }
+}
+
 void fit_formula(const Cohort& cohort, Design& design) {
   Formula formula(design.formula);
   if (cohort.used.empty())
@@ -61,6 +77,7 @@ void fit_formula(const Cohort& cohort, Design& design) {
         "For pairs, give both animals of each the same trait, such as `pair`.",
         design.formula);
   }
+  refuse_nested_sides(formula, sides, names_specimen, design.formula);
   std::vector<TraitProduct> between{{}}, within{{sides}};
   for (std::size_t place = 0; place < formula.predictors.size(); ++place) {
     const Predictor& each = formula.predictors[place];

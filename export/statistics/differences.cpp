@@ -39,7 +39,11 @@ double size_of(const Variable& variable, const Places& places, const Term& term,
                Index place) {
   const std::array<Index, 2> sources = sources_of(places, term, place);
   if (sources[0] < 0) return NAN;
-  if (variable.per_cell.empty()) return variable.log_size.empty() ? 0 : variable.log_size[place];
+  if (variable.per_cell.empty()) {
+    if (variable.log_size.empty()) return 0;
+    return term.of_sides ? (variable.log_size[sources[0]] + variable.log_size[sources[1]]) / 2
+                         : variable.log_size[place];
+  }
   const double cells = mean_over_cells(variable, term, sources, std::identity());
   if (!(cells >= kFewestCells)) return NAN;
   if (!has_model) return std::log(cells);
@@ -47,22 +51,38 @@ double size_of(const Variable& variable, const Places& places, const Term& term,
                          [](double each) { return std::log(static_cast<float>(each + 0.5)); });
 }
 
-/// What stands in for zero in a logarithm: half a cell, or else half the least value that the place has.
-double half_step(const Variable& variable, Index place) {
+/// What stands in for zero in a logarithm: half a cell, or else half the least value that the places have.
+double half_step(const Variable& variable, std::initializer_list<Index> places) {
   double least = HUGE_VAL;
-  for (Index animal = 0; animal < variable.observed.animals; ++animal) {
-    const double value = variable.observed.at(place)[animal];
-    if (value > 0)
-      least = std::min(least, variable.per_cell.empty() ? value : variable.one_cell(place, animal));
+  for (const Index place : places) {
+    for (Index animal = 0; animal < variable.observed.animals; ++animal) {
+      const double value = variable.observed.at(place)[animal];
+      if (value > 0)
+        least = std::min(least, variable.per_cell.empty() ? value : variable.one_cell(place, animal));
+    }
   }
   return std::isfinite(least) ? least / 2 : 1;
+}
+
+/// What is added to all values of a measure without cells. Places that are held against each other share it.
+double offset_for_zeros(const Variable& variable, std::initializer_list<Index> places) {
+  const auto has_zero = [&](Index place) {
+    return std::ranges::count(variable.observed.at(place), 0.0F) > 0;
+  };
+  return variable.per_cell.empty() && std::ranges::any_of(places, has_zero) ? half_step(variable, places) : 0;
+}
+
+float logarithm_of(const Variable& variable, Index place, Index animal, double offset) {
+  return std::log2(
+      static_cast<float>(variable.observed.at(place)[animal] +
+                         (variable.per_cell.empty() ? offset : variable.one_cell(place, animal) / 2)));
 }
 
 double log2_ratio_of_means(const Variable& variable, const Term& term, Index place) {
   const double a = mean_of(variable.observed.at(place), term.sets[0].animals).mean,
                b = mean_of(variable.observed.at(place), term.sets[1].animals).mean;
   if (a < 0 || b < 0 || (a == 0 && b == 0)) return NAN;
-  const double offset = a == 0 || b == 0 ? half_step(variable, place) : 0;
+  const double offset = a == 0 || b == 0 ? half_step(variable, {place}) : 0;
   return std::log2((b + offset) / (a + offset));
 }
 
@@ -80,23 +100,27 @@ Observations on_test_scale(const Variable& variable) {
   Observations scaled = variable.observed;
   if (variable.has_negative_values()) return scaled;
   for (Index place = 0; place < scaled.places(); ++place) {
-    const std::span<float> values = scaled.at(place);
-    const double offset =
-        variable.per_cell.empty() && std::ranges::count(values, 0.0F) > 0 ? half_step(variable, place) : 0;
+    const double offset = offset_for_zeros(variable, {place});
     for (Index animal = 0; animal < scaled.animals; ++animal)
-      values[animal] = std::log2(static_cast<float>(
-          values[animal] + (variable.per_cell.empty() ? offset : variable.one_cell(place, animal) / 2)));
+      scaled.at(place)[animal] = logarithm_of(variable, place, animal, offset);
   }
   return scaled;
 }
 
-Observations between_sides(const Observations& scaled, const Places& places) {
-  Observations differences{scaled.animals, std::vector<float>(scaled.values.size(), NAN)};
-  for (Index place = 0; place < scaled.places(); ++place) {
+Observations between_sides(const Variable& variable, const Places& places) {
+  const Observations& observed = variable.observed;
+  const bool is_logarithm = !variable.has_negative_values();
+  Observations differences{observed.animals, std::vector<float>(observed.values.size(), NAN)};
+  for (Index place = 0; place < observed.places(); ++place) {
     const auto [reference, other] = places.sides[place];
-    if (reference >= 0)
-      std::ranges::transform(scaled.at(other), scaled.at(reference), differences.at(place).begin(),
-                             std::minus());
+    if (reference < 0) continue;
+    const double offset = offset_for_zeros(variable, {reference, other});
+    for (Index animal = 0; animal < observed.animals; ++animal) {
+      differences.at(place)[animal] = is_logarithm
+                                          ? logarithm_of(variable, other, animal, offset) -
+                                                logarithm_of(variable, reference, animal, offset)
+                                          : observed.at(other)[animal] - observed.at(reference)[animal];
+    }
   }
   return differences;
 }
@@ -114,7 +138,7 @@ std::vector<Differences> test_variable(const Variable& variable, const Places& p
                [&](Index place) { size[place] = size_of(variable, places, term, has_model, place); });
     Differences& found =
         all.emplace_back(!has_model      ? test_groups(scaled, groups_of(term), size)
-                         : term.of_sides ? test_term(between_sides(scaled, places), term, size)
+                         : term.of_sides ? test_term(between_sides(variable, places), term, size)
                                          : test_term(scaled, term, size, variable.is_normalised),
                          std::vector<double>(count, NAN), std::vector<double>(count, NAN));
     for_places(count, threads, [&](Index place) {

@@ -51,8 +51,8 @@ struct Differences {
 
 /// The values as they are tested: their logarithms to base two, unless any is negative.
 Observations on_test_scale(const Variable& variable);
-/// Each animal's difference between the hemispheres.
-Observations between_sides(const Observations& scaled, const Places& places);
+/// Each animal's difference between the hemispheres, on that scale.
+Observations between_sides(const Variable& variable, const Places& places);
 
 /// For each of `terms`. With a model, each term is a family in which q bounds the rate of false discoveries.
 /// Without one, all are one family.

@@ -171,6 +171,9 @@ class ModelBuilder {
     const std::size_t against = a ? coefficients_[*a].levels[0] : 0;
     term.words = words_for(coefficients_[b], against);
     term.sets = {{"", model_->animals}};
+    for (const std::size_t place : held_at_reference(product)) {
+      if (trait(place).is_factor()) term.sets[0].animals = animals_at(trait(place), 0, term.sets[0].animals);
+    }
     for (std::size_t k = 0; k < product.size(); ++k) {
       const CodedTrait& each = trait(product[k]);
       term.of_block = term.of_block || each.is_block;
@@ -192,6 +195,19 @@ class ModelBuilder {
     return term;
   }
 
+  /// Beside an interaction, an effect is that at the reference of these other traits.
+  std::set<std::size_t> held_at_reference(const TraitProduct& product) const {
+    std::set<std::size_t> held;
+    for (const TraitProduct& other : products_) {
+      for (const std::size_t place : other) {
+        if (std::ranges::includes(other, product) && std::ranges::count(product, place) == 0 &&
+            has_reference(other, place))
+          held.insert(place);
+      }
+    }
+    return held;
+  }
+
   std::string words_for(const Coefficient& coefficient, std::size_t against) const {
     const auto& [product, levels] = coefficient;
     std::vector<std::string> changes;
@@ -208,20 +224,9 @@ class ModelBuilder {
         where += fmt::format(", for {} {}", each.trait, each.levels[levels[k]]);
       }
     }
-    // Beside an interaction, an effect is that at the other trait's reference.
-    std::set<std::size_t> held;
-    for (const TraitProduct& other : products_) {
-      if (std::ranges::includes(other, product))
-        std::ranges::set_difference(other, product, std::inserter(held, held.end()));
-    }
-    for (const std::size_t place : held) {
+    for (const std::size_t place : held_at_reference(product)) {
       const CodedTrait& each = trait(place);
-      const auto is_plain_product = [&](const TraitProduct& other) {
-        return std::ranges::includes(other, product) && std::ranges::count(other, place) > 0 &&
-               has_reference(other, place);
-      };
-      if (std::ranges::any_of(products_, is_plain_product))
-        where += fmt::format(", for {} {}", each.spelling, each.is_factor() ? each.levels[0] : "0");
+      where += fmt::format(", for {} {}", each.spelling, each.is_factor() ? each.levels[0] : "0");
     }
     return fmt::format("{}{}", fmt::join(changes, " × "), where);
   }

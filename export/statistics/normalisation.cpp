@@ -1,5 +1,7 @@
 #include "export/statistics/normalisation.hpp"
 
+#include <fmt/format.h>
+
 namespace pellucid::study {
 namespace {
 
@@ -99,15 +101,28 @@ std::vector<bool> places_of_all(const Observations& observed) {
   return complete;
 }
 
-std::vector<double> normalise(Variable& variable, Normalisation way, const std::vector<Index>& parts) {
+std::string Levels::caution(std::string_view subject) const {
+  if (way == Normalisation::kNone)
+    return fmt::format(
+        "{} is not normalised: it has negative values, or an animal has nothing where all were measured.",
+        subject);
+  return fmt::format(
+      "{} is normalised by its total, since under {} regions or voxels have enough in every animal for a "
+      "median. A large change in one then looks like the opposite in the rest. Give more regions, or leave "
+      "out an animal that has almost nothing.",
+      subject, kFewestPlacesForMedian);
+}
+
+Levels normalise(Variable& variable, Normalisation way, const std::vector<Index>& parts) {
   Observations& observed = variable.observed;
   if (way == Normalisation::kNone || variable.has_negative_values()) return {};
   const std::vector<Index> animals = animals_with_values(observed);
   if (animals.empty()) return {};
   const std::vector<Column> ratios =
       way == Normalisation::kMedian ? log_ratios(variable, animals) : std::vector<Column>();
-  const Column logs = ratios.size() >= kFewestPlacesForMedian ? median_log_levels(ratios)
-                                                              : total_log_levels(observed, animals, parts);
+  if (ratios.size() < kFewestPlacesForMedian) way = Normalisation::kTotal;
+  const Column logs =
+      way == Normalisation::kMedian ? median_log_levels(ratios) : total_log_levels(observed, animals, parts);
   const double mean = std::reduce(logs.begin(), logs.end()) / static_cast<double>(logs.size());
   if (!std::isfinite(mean)) return {};
   std::vector<double> levels(observed.animals, NAN);
@@ -115,7 +130,7 @@ std::vector<double> normalise(Variable& variable, Normalisation way, const std::
   for (std::size_t at = 0; at < observed.values.size(); ++at)
     observed.values[at] = static_cast<float>(observed.values[at] / levels[at % levels.size()]);
   variable.is_normalised = true;
-  return levels;
+  return {way, levels};
 }
 
 }  // namespace pellucid::study

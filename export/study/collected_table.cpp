@@ -52,9 +52,13 @@ class CollectedTableReader {
       numbers.push_back(number);
     }
     table_.learn_decimal_mark(numbers);
-    std::set<std::string> unseen(left_out.begin(), left_out.end());
+    std::set<std::string> unseen(left_out.begin(), left_out.end()), seen;
     while (table_.next(row_)) {
       unseen.erase(field("specimen"));
+      if (seen.insert(field("specimen")).second) {
+        found_.listed.push_back({field("specimen"), field("group")});
+        listed_rows_.push_back(row_);
+      }
       if (std::ranges::count(left_out, field("specimen")) == 0) add_row();
     }
     if (!unseen.empty())
@@ -190,7 +194,8 @@ class CollectedTableReader {
     entries_.push_back(
         {animal, place, status == "partial", !found_.subjects[animal].is_used() || is_unusable(status)});
     for (TableColumn& column : columns_) {
-      if (first_rows_[animal][column.number] != row_[column.number])
+      // Merged cells give a trait in an animal's first row alone.
+      if (!row_[column.number].empty() && first_rows_[animal][column.number] != row_[column.number])
         column.varies_at.try_emplace(animal, row_.line());
       if (column.fault) continue;
       try {
@@ -202,16 +207,33 @@ class CollectedTableReader {
     }
   }
 
+  /// -1 if there is none. In a table by label, `root` holds only what belongs to nothing below it.
+  Index row_of_whole_brain() const {
+    const std::vector<Region>& regions = found_.regions;
+    const Index root = std::ranges::find(regions, "root", &Region::label) - regions.begin();
+    if (root == std::ssize(regions)) return -1;
+    for (const TableColumn& column : columns_) {
+      const Quantity* quantity = is_measure(column) ? quantity_in(column) : nullptr;
+      if (quantity == nullptr || !quantity->has_total()) continue;
+      std::vector<float> most(regions.size());
+      for (std::size_t i = 0; i < column.values.size(); ++i) {
+        float& own = most[entries_[i].place / kSides];
+        own = std::fmax(own, column.values[i]);
+      }
+      if (most[root] < std::ranges::max(most)) return -1;
+    }
+    return root;
+  }
+
   void link_parents() {
     std::vector<Region>& regions = found_.regions;
-    const Index root = std::ranges::find(regions, "root", &Region::label) - regions.begin();
+    const Index root = named_.contains("parent_id") ? -1 : row_of_whole_brain();
     for (Index row = 0; row < std::ssize(regions); ++row) {
       const auto parent =
           parent_ids_[row] ? regions_.find(std::to_string(parent_ids_[row].value_or(0))) : regions_.end();
       if (parent != regions_.end() && parent->second != row) regions[row].parent = parent->second;
       // Without a hierarchy, a row for the whole brain must still not be added to the others.
-      if (!named_.contains("parent_id") && root < std::ssize(regions) && row != root)
-        regions[row].parent = root;
+      if (root >= 0 && row != root) regions[row].parent = root;
     }
   }
 
@@ -233,6 +255,11 @@ class CollectedTableReader {
       return false;
     if (has_known_name) return true;
     if (column.fault) return column.has_numbers() && 2 * column.values.size() > found_.regions.size();
+    // Rows' numbers, as R and pandas write them.
+    if (!has_one_row_each &&
+        std::ranges::adjacent_find(column.values, std::not_fn(std::less())) == column.values.end() &&
+        column.values.front() <= 1)
+      return false;
     // What is the same in all animals, such as a region's depth in the tree, was not measured.
     std::map<Index, float> first;
     for (std::size_t i = 0; i < entries_.size(); ++i) {
@@ -244,9 +271,12 @@ class CollectedTableReader {
   }
 
   void add_trait(const TableColumn& column) {
-    const std::vector<std::string> texts = fields_with_plain_numbers(table_, first_rows_, column.number);
-    for (std::size_t animal = 0; animal < texts.size(); ++animal)
-      found_.subjects[animal].traits[column.name] = texts[animal];
+    const auto add_to = [&](std::vector<Subject>& subjects, const std::vector<CsvRow>& rows) {
+      const std::vector<std::string> texts = fields_with_plain_numbers(table_, rows, column.number);
+      for (std::size_t i = 0; i < texts.size(); ++i) subjects[i].traits[column.name] = texts[i];
+    };
+    add_to(found_.subjects, first_rows_);
+    add_to(found_.listed, listed_rows_);
   }
 
   /// All of a column's numbers, or all NaN if there is no such column.
@@ -280,12 +310,30 @@ class CollectedTableReader {
     return any ? one.values : std::vector<float>();
   }
 
-  ComparedMeasure measure_of(const TableColumn& column) const {
+  /// Null for another program's measure that is no count.
+  static const Quantity* quantity_in(const TableColumn& column) {
     const auto is_whole = [](float value) {
       return std::isnan(value) || (value >= 0 && value == std::trunc(value));
     };
     const Quantity* quantity = quantity_of(comparable_name(column.name));
-    if (quantity == nullptr && std::ranges::all_of(column.values, is_whole)) quantity = quantity_of("count");
+    return quantity == nullptr && std::ranges::all_of(column.values, is_whole) ? quantity_of("count")
+                                                                               : quantity;
+  }
+
+  /// A code such as -1 for "unknown" would take the logarithm from the whole measure.
+  void refuse_negative_values(const TableColumn& column) const {
+    for (std::size_t i = 0; i < column.values.size(); ++i) {
+      if (column.values[i] < 0)
+        throw InputError(
+            "'{}', line {}: {} is {:g}, but cannot be negative. For an unknown value, leave the field empty.",
+            file_.string(), lines_.at({entries_[i].animal, entries_[i].place}), column.name,
+            column.values[i]);
+    }
+  }
+
+  ComparedMeasure measure_of(const TableColumn& column) const {
+    const Quantity* quantity = quantity_in(column);
+    if (quantity != nullptr && quantity->source != Source::Kind::kIntensity) refuse_negative_values(column);
     ComparedMeasure measure{quantity, {column.name, by_place(column.name)}};
     Variable& variable = measure.variable;
     if (quantity == quantity_of("count")) variable.per_cell = {1};
@@ -308,8 +356,12 @@ class CollectedTableReader {
     for (Index place = 0; place < scaled.places(); ++place)
       variable.log_size.push_back(has_volumes ? std::log(mean_of(volumes.at(place), all).mean)
                                               : mean_of(scaled.at(place), all).mean);
-    for (Index place = 0; has_volumes && place < scaled.places(); place += kSides)
-      measure.lopsidedness.push_back(std::log(volumes.at(place)[0] / volumes.at(place + 1)[0]));
+    for (Index place = 0; has_volumes && place < scaled.places(); place += kSides) {
+      // Not of the means, in which animals of opposite ipsilateral sides would cancel.
+      double& most = measure.lopsidedness.emplace_back();
+      for (const Index animal : all)
+        most = std::fmax(most, std::abs(std::log(volumes.at(place)[animal] / volumes.at(place + 1)[animal])));
+    }
     return measure;
   }
 
@@ -327,7 +379,7 @@ class CollectedTableReader {
   std::filesystem::path file_;
   CsvReader table_;
   CsvRow row_;
-  std::vector<CsvRow> first_rows_;  ///< by animal
+  std::vector<CsvRow> first_rows_, listed_rows_;  ///< by animal, and by listed specimen
   std::map<std::string, Index> named_, animals_, regions_;
   std::map<std::array<Index, 2>, Index> lines_;  ///< by animal and place
   std::vector<std::optional<Index>> parent_ids_;

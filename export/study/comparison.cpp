@@ -84,21 +84,16 @@ void Comparison::add(ComparedMeasure measure, int threads) {
     if (!is_lopsided(measure, row)) continue;
     for (const Index side : {0, 1}) std::ranges::fill(variable.observed.at(row * kSides + side), NAN);
   }
-  std::vector<double> levels;
+  Levels levels;
   if (request.normalisation != Normalisation::kNone &&
       (measure.quantity == nullptr || !measure.quantity->is_share())) {
     levels = normalise(variable, request.normalisation,
                        parts_in_common(regions, places_of_all(variable.observed)));
-    if (levels.empty()) {
-      cautions.push_back(
-          fmt::format("{} is not normalised: it has negative values, or an animal has nothing in the regions "
-                      "that all have.",
-                      variable.name));
-    }
+    if (levels.way != request.normalisation) cautions.push_back(levels.caution(variable.name));
   }
   std::vector<Differences> differences =
       test_variable(variable, places, design.terms, design.has_model(), threads);
-  measures.push_back({std::move(measure), std::move(levels), std::move(differences)});
+  measures.push_back({std::move(measure), std::move(levels.of_animals), levels.way, std::move(differences)});
 }
 
 bool Comparison::is_lopsided(const ComparedMeasure& measure, Index row) const {

@@ -18,13 +18,16 @@ struct Request {
   Permutations permutations{};
   std::vector<double> sections_mm{};  ///< of the page, in front of bregma
   std::optional<Real3> bregma_um{};
+  std::vector<std::string> unfinished{};  ///< further specimens that are not among the cohort
+  std::vector<Subject> listed{};          ///< see Cohort
 
   bool names(const std::string& measure) const { return std::ranges::count(measures, measure) > 0; }
   bool wants(const std::string& measure) const { return measures.empty() || names(measure); }
 };
 
 struct TestedMeasure : ComparedMeasure {
-  std::vector<double> levels;  ///< by animal: what its values were divided by. Empty if they were not.
+  std::vector<double> levels;   ///< by animal: what its values were divided by. Empty if they were not.
+  Normalisation normalised_by;  ///< which may not be what was asked for
   std::vector<Differences> differences;  ///< by term
 };
 

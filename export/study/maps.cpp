@@ -127,11 +127,8 @@ class MapWriter {
       if (complete[place]) parts.push_back(place);
     }
     const Normalisation way = study_.plan.request.normalisation;
-    if (normalise(variable, way, parts).empty() && way != Normalisation::kNone)
-      maps.cautions.push_back(
-          fmt::format("The map of {} is not normalised: it has negative values, or an animal has nothing "
-                      "where all have tissue.",
-                      kind.name));
+    if (const Levels levels = normalise(variable, way, parts); levels.way != way)
+      maps.cautions.push_back(levels.caution("The map of " + kind.name));
     maps.layers.push_back({kind.name});
     write_means(variable);
 
@@ -219,8 +216,7 @@ class MapWriter {
 
   void write_term(const Variable& variable, const Places& places, std::size_t term, Differences& found) {
     const Term& tested = design_.terms[term];
-    Observations scaled = on_test_scale(variable);
-    if (tested.of_sides) scaled = between_sides(scaled, places);
+    const Observations scaled = tested.of_sides ? between_sides(variable, places) : on_test_scale(variable);
     const Permutations& permutations = study_.plan.request.permutations;
     const ClusterTest test = test_clusters(
         scaled, tested, !tested.of_sides && study_.plan.request.normalisation == Normalisation::kNone,

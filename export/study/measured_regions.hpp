@@ -70,6 +70,7 @@ struct MeasuredRegions {
   std::array<bool, kSides> has_side{};
   std::vector<Region> regions{};
   std::vector<ComparedMeasure> measures{};
+  std::vector<Subject> listed{};  ///< with those that were left out
 };
 
 }  // namespace pellucid::study

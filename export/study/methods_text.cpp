@@ -33,6 +33,8 @@ class MethodsWriter {
         groups.size() > 1 ? fmt::format(" ({})", fmt::join(groups, "; ")) : "", program_version);
     if (!failed.empty()) say("Left out for a failed registration: {}.", fmt::join(failed, ", "));
     if (!request_.left_out.empty()) say("Left out by name: {}.", fmt::join(request_.left_out, ", "));
+    if (!request_.unfinished.empty())
+      say("Left out as unfinished: {}.", fmt::join(request_.unfinished, ", "));
     if (cohort.has_ipsilateral) say("Hemispheres were pooled as ipsilateral and contralateral.");
   }
 
@@ -45,14 +47,15 @@ class MethodsWriter {
   }
 
   void describe_scale() {
-    std::vector<std::string> normalised, as_they_are;
+    std::map<Normalisation, std::vector<std::string>> normalised;
+    std::vector<std::string> as_they_are;
     for (const TestedMeasure& each : comparison_.measures) {
-      if (!each.levels.empty()) normalised.push_back(each.variable.name);
+      if (!each.levels.empty()) normalised[each.normalised_by].push_back(each.variable.name);
       if (each.variable.has_negative_values()) as_they_are.push_back(each.variable.name);
     }
-    if (!normalised.empty()) {
-      say("Each animal's values ({}) were divided by {}.", fmt::join(normalised, ", "),
-          request_.normalisation == Normalisation::kTotal
+    for (const auto& [way, names] : normalised) {
+      say("Each animal's values ({}) were divided by {}.", fmt::join(names, ", "),
+          way == Normalisation::kTotal
               ? "its total over the regions that all animals had"
               : "the median over regions of its ratio to the geometric mean of all animals, with regions "
                 "weighted by the inverse variance of that ratio");

@@ -38,11 +38,10 @@ std::string note_on(const Comparison& comparison, const TestedMeasure& tested, s
   return fmt::format("{}", fmt::join(notes, "; "));
 }
 
-/// Those of a term's animals that have what it needs at a place.
+/// Those of `animals` that have what a term needs at a place.
 std::vector<Index> animals_tested(const Comparison& comparison, const Observations& observed,
-                                  const Term& term, Index place) {
+                                  const Term& term, Index place, std::vector<Index> animals) {
   const auto [first, second] = term.of_sides ? comparison.places.sides[place] : std::array{place, place};
-  std::vector<Index> animals = term.model->animals;
   std::erase_if(animals, [&](Index animal) {
     return std::isnan(observed.at(first)[animal] + observed.at(second)[animal]);
   });
@@ -58,7 +57,7 @@ void add_means(const Comparison& comparison, const Observations& observed, const
       means[i] = mean_of(observed.at(place), term.sets[i].animals);
     } else if (term.of_sides && term.contrast[0] != 0) {
       means[i] = mean_of(observed.at(comparison.places.sides[place][i]),
-                         animals_tested(comparison, observed, term, place));
+                         animals_tested(comparison, observed, term, place, term.sets[0].animals));
     } else {
       csv.text("").text("").text("").text("");
       return;
@@ -97,7 +96,8 @@ void write_region_tests(const Comparison& comparison, const std::filesystem::pat
         csv.text(note_on(comparison, tested, number, place)).text(term.name);
         const double effect = found.estimates[place].effect, margin = found.estimates[place].margin();
         for (const double value : {effect - margin, effect + margin, effect}) csv.number(value, kFloatDigits);
-        csv.integer(std::ssize(animals_tested(comparison, observed, term, place))).end_row();
+        csv.integer(std::ssize(animals_tested(comparison, observed, term, place, term.model->animals)))
+            .end_row();
       }
     }
     file.append(csv);
@@ -160,7 +160,9 @@ void write_animals(const Comparison& comparison, const std::vector<Oddness>& odd
     for (const std::string& value : cohort.traits_of(i)) csv.text(value);
     csv.end_row();
   }
-  for (const std::string& name : comparison.request.left_out) {
+  std::vector<std::string> absent = comparison.request.left_out;
+  std::ranges::copy(comparison.request.unfinished, std::back_inserter(absent));
+  for (const std::string& name : absent) {
     for (const std::string& column : columns)
       csv.text(column == "specimen" ? name : column == "used" || column == "outlier" ? "no" : "");
     csv.end_row();

@@ -25,7 +25,7 @@ OwnRegions regions_of_all(const std::vector<Animal>& animals, const Log& log) {
   return shared;
 }
 
-Cohort cohort_of(const std::vector<Animal>& animals) {
+Cohort cohort_of(const std::vector<Animal>& animals, const Request& request) {
   const auto has_side = [](const Animal& animal) { return animal.specimen.ipsilateral != Hemisphere::kNone; };
   const bool any_side = std::ranges::any_of(animals, has_side);
   std::vector<Subject> subjects;
@@ -39,7 +39,7 @@ Cohort cohort_of(const std::vector<Animal>& animals) {
     }
     subjects.push_back({specimen.name, specimen.group, specimen.traits, animal.judgement.verdict});
   }
-  return {subjects, any_side};
+  return {subjects, any_side, request.listed};
 }
 
 void refuse_unknown_measures(const std::vector<Source>& sources, const Request& request) {
@@ -62,14 +62,15 @@ const Source* Animal::find(const Source& source) const {
   return failed() || own == sources.end() ? nullptr : &*own;
 }
 
-Study::Study(std::vector<Animal> all, Request request, double map_resolution_um, const Context& context)
+Study::Study(std::vector<Animal> all, const Request& request, double map_resolution_um,
+             const Context& context)
     : animals(std::move(all)),
       atlas(animals.at(0).files.atlas),
       rows(atlas.ontology(), regions_of_all(animals, context.log)),
       map_grid(grid_at_resolution(atlas.grid(), map_resolution_um)),
       // A quarter of the most holds an animal's fields at the usual resolution.
       animal_memory_bytes(std::min(Index{256} << 20, context.memory_bytes / 4)),
-      plan(std::move(request), cohort_of(animals), regions_of(rows), {true, true, true}) {
+      plan(request, cohort_of(animals, request), regions_of(rows), {true, true, true}) {
   plan.request.bregma_um = bregma_of(atlas, plan.request.bregma_um);
   named_planes();  // which refuses a mistake before the work
   std::vector<CollectedSpecimen> specimens;

@@ -37,7 +37,7 @@ struct Animal {
 /// Finished specimens that are to be compared.
 struct Study {
   /// Throws InputError unless the animals share an atlas, and the request can be met.
-  Study(std::vector<Animal> all, Request request, double map_resolution_um, const Context& context);
+  Study(std::vector<Animal> all, const Request& request, double map_resolution_um, const Context& context);
 
   const Cohort& cohort() const { return plan.cohort; }
   /// The σ of the maps' Gaussian, in their voxels.

@@ -128,6 +128,7 @@ void write_study_page(const PageContents& contents, const std::filesystem::path&
   const Cohort& cohort = comparison.cohort;
   Json data{{"animals", describe_animals(contents, context.threads)},
             {"leftOut", comparison.request.left_out},
+            {"unfinished", comparison.request.unfinished},
             {"groups", cohort.groups},
             {"members", cohort.members},
             {"traits", cohort.trait_names()},

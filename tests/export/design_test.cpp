@@ -114,7 +114,7 @@ TEST_CASE("Median ratios find the animals' levels, though a third of the regions
       counts.observed.values.push_back(static_cast<float>(
           500 * kLevels[animal] * std::exp(0.1 * normal(random)) * (region < 30 && animal >= 3 ? 3 : 1)));
   }
-  const std::vector<double> levels = normalise(counts, Normalisation::kMedian, {});
+  const std::vector<double> levels = normalise(counts, Normalisation::kMedian, {}).of_animals;
   for (std::size_t animal = 0; animal < kLevels.size(); ++animal)
     CHECK(levels[animal] == Approx(kLevels[animal]).epsilon(0.05));
 }

@@ -150,6 +150,69 @@ def test_sides_that_the_atlas_draws_unlike_are_not_held_against_each_other(compa
     }
 
 
+def test_a_zero_on_one_side_makes_no_difference_between_the_sides(compared):
+    random = np.random.default_rng(2)
+    table = [
+        animal
+        | {"acronym": f"R{i}", "hemisphere": side}
+        | {"signal": random.normal(100, 3) * (3 if (i, side) == (1, "right") else 1)}
+        for animal in ANIMALS
+        for i in range(10)
+        for side in ("left", "right")
+    ]
+    table[0]["signal"], table[1]["signal"] = 0, "NA"
+    rows, _ = compared(table, "--model", "~ hemisphere")
+    assert [row["acronym"] for row in rows if float(row["q"]) < 0.05] == ["R1"]
+    assert float(rows[0]["effect"]) == pytest.approx(0, abs=0.03)
+
+
+@pytest.mark.parametrize("model", [[], ["--model", "~ group * sex"]])
+@pytest.mark.parametrize("by_name", [True, False])
+def test_leaving_out_the_first_animals_keeps_the_references(compared, model, by_name):
+    gone = ("m00", "m01", "m02")
+    table = [
+        row | {"verdict": "failed" if row["specimen"] in gone and not by_name else "good"}
+        for row in simulated(batch_effect=1)
+    ]
+    names = [word for name in gone for word in ("--exclude", name)] if by_name else []
+    rows, _ = compared(table, *model, *names)
+    terms = ["grouptreated", "sexm", "grouptreated:sexm"] if model else ["grouptreated"]
+    assert [row["term"] for row in rows if row["acronym"] == "R00"] == terms
+    assert float(rows[0]["effect"]) > 1
+    # Beside the interaction, the means are those of the females.
+    assert (rows[0]["n_a"], rows[0]["n_b"]) == (("3", "3") if model else ("6", "7"))
+
+
+@pytest.mark.parametrize("is_whole_brain", [True, False])
+def test_a_root_is_the_total_only_if_it_holds_the_rest(compared, tmp_path, is_whole_brain):
+    table = simulated()
+    sums = [sum(row["cells_count"] for row in table[i * REGIONS :][:REGIONS]) for i in range(16)]
+    table += [
+        table[i * REGIONS] | {"acronym": "root", "cells_count": 7 + is_whole_brain * total}
+        for i, total in enumerate(sums)
+    ]
+    compared(table)
+    totals = [int(row["cells_count_total"]) for row in read_rows(tmp_path / "out/specimens.csv")]
+    assert totals == [7 + total for total in sums]
+
+
+def test_a_total_that_stands_in_for_the_median_is_named(compared, tmp_path):
+    _, log = compared([r for r in simulated() if r["acronym"] < "R04"], "--normalise", "median")
+    assert "cells_count is normalised by its total" in log
+    methods = json.loads((tmp_path / "out/comparison.json").read_text())["methods"]
+    assert "divided by its total" in methods and "median" not in methods
+
+
+def test_row_numbers_and_merged_cells_are_no_measures(compared, tmp_path):
+    table = [
+        {"X": i + 1, "wheel_run": "" if i % REGIONS else row["freezing"], "Status": "well"} | row
+        for i, row in enumerate(simulated())
+    ]
+    rows, _ = compared(table, "--model", "~ wheel_run")
+    assert {(row["measure"], row["term"]) for row in rows} == {("cells_count", "wheel_run")}
+    assert read_rows(tmp_path / "out/values.csv")[0]["trait_Status"] == "well"
+
+
 def test_a_total_counts_no_region_twice(compared, tmp_path):
     table = [
         animal | {"structure_id": id_, "parent_id": parent, "cells_count": count}
@@ -211,6 +274,9 @@ def test_a_table_from_a_german_spreadsheet_gives_the_same(pellucid, compared, tm
             "line 5: the",
         ),
         (lambda row, i: {}, ["--model", "~ hemisphere"], "lacks rows for one side"),
+        (lambda row, i: {"cells_count": -1} if i == 9 else {}, [], "line 11: cells_count is -1"),
+        (lambda row, i: {}, ["--model", "~ hemisphere / group"], "Join them with *"),
+        (lambda row, i: {}, ["--model", "~ group / hemisphere"], "Join them with *"),
         (lambda row, i: {}, ["--exclude", "m99"], "'m99' is to be left out"),
         (lambda row, i: {}, ["--regions", "R00,nowhere"], "no structure 'nowhere'"),
         (lambda row, i: {}, ["--regions", "summary"], "Allen's summary structures"),

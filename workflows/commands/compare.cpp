@@ -109,7 +109,11 @@ std::string compare_specimens(const std::vector<Config>& configs, const fs::path
   StudyGraph study(context);
   add_finished(study, configs, left_out, jobs::compared_steps);
   std::string findings;
-  jobs::plan_comparison(study, folder, settings, findings);
+  std::vector<study::Subject> listed;
+  listed.reserve(configs.size());
+  for (const Config& config : configs)
+    listed.push_back({distinct_name(config, configs), config.specimen.group, config.specimen.traits});
+  jobs::plan_comparison(study, folder, settings, listed, findings);
   study.run();
   return with_pointer_to_page(findings, folder);
 }

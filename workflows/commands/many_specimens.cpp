@@ -6,17 +6,13 @@
 #include "workflows/commands/run_study.hpp"
 
 namespace pellucid {
-namespace {
 
-/// Where files such as mouse1/brain.yaml and mouse2/brain.yaml give no name, their folders do.
 std::string distinct_name(const Config& config, const std::vector<Config>& all) {
   const std::string& name = config.specimen.name;
   const auto namesakes = std::ranges::count(all, name, [](const Config& each) { return each.specimen.name; });
   if (namesakes == 1 || name != config.file.stem()) return name;
   return std::filesystem::canonical(config.file).parent_path().filename();
 }
-
-}  // namespace
 
 std::vector<Parameter> many_specimens_parameters(const std::string& help_for_out,
                                                  const std::string& help_for_config) {

@@ -12,6 +12,9 @@ std::vector<Parameter> many_specimens_parameters(const std::string& help_for_out
 /// Every specimen of those files.
 std::vector<Config> all_configs(const Arguments& arguments, const std::vector<std::string>& overrides);
 
+/// Where files such as mouse1/brain.yaml and mouse2/brain.yaml give no name, their folders do.
+std::string distinct_name(const Config& config, const std::vector<Config>& all);
+
 /// Those that are not to be read.
 struct LeftOut {
   std::vector<std::string> names{};

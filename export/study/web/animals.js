@@ -46,7 +46,8 @@ function showTotals() {
 function showAnimals() {
   byId("title").append(data.model || (data.terms.length === 1 ? data.terms[0].words : data.groups.join(", ")));
   const sizes = data.groups.map((name, group) => `${name}: n = ${data.members[group].length}`);
-  byId("subtitle").append([...sizes, ...(data.leftOut.length ? [`left out by name: ${data.leftOut.join(", ")}`] : [])].join(" · "));
+  const leftOut = (why, names) => (names.length ? [`left out ${why}: ${names.join(", ")}`] : []);
+  byId("subtitle").append([...sizes, ...leftOut("by name", data.leftOut), ...leftOut("as unfinished", data.unfinished)].join(" · "));
   const cautions = [...data.cautions, ...data.animals.flatMap(cautionsAbout)];
   data.groups.forEach((name, group) => {
     if (!data.model && data.members[group].length < data.fewestAnimals) {

@@ -13,7 +13,7 @@ function dotPanels({ term, tests }, region) {
     }));
   }
   return term.sets.map((set, number) => ({
-    caption: [set.label, describeQ(tests.q[place(BOTH)])].filter(Boolean).join(": "),
+    caption: term.sets.length > 1 ? set.label : [set.label, describeQ(tests.q[place(BOTH)])].filter(Boolean).join(": "),
     columns: [data.referenceSide, 1 - data.referenceSide].map((side) => ({ ...set, label: data.sides[side], number, place: place(side) })),
   }));
 }
@@ -45,6 +45,10 @@ function drawDots(view, region) {
     return;
   }
 
+  // An interaction has one test for all its panels.
+  if (term.of_sides && panels.length > 1) {
+    figure.append(label((PLOT.left + PLOT.right) / 2, PLOT.top + 4, `Between these ratios: ${describeQ(view.tests.q[view.placeOf(region)])}`, { fill: INK }));
+  }
   const width = (PLOT.right - PLOT.left) / panels.length;
   panels.forEach(({ caption, columns }, panel) => {
     const [left, step] = [PLOT.left + width * (panel + 0.08), (0.84 * width) / columns.length];

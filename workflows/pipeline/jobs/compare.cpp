@@ -82,10 +82,10 @@ study::Request request_of(const CompareConfig& settings) {
 class Compare final : public StepJob {
  public:
   Compare(std::vector<Intake>& intakes, const std::deque<StudyGraph::Specimen>& specimens,
-          const fs::path& folder, const CompareConfig& settings, std::string& findings)
+          const fs::path& folder, study::Request request, std::string& findings)
       : density_um_(intakes.front().setting("export.density_um", &ExportConfig::density_um)),
         format_(intakes.front().setting("export.format", &ExportConfig::format)),
-        request_(request_of(settings)),
+        request_(std::move(request)),
         findings_(findings) {
     request_.bregma_um = intakes.front().bregma_um();
     for (std::size_t i = 0; i < intakes.size(); ++i) {
@@ -131,8 +131,18 @@ std::vector<std::string> compared_steps(const Graph& graph) {
 }
 
 void plan_comparison(StudyGraph& study, const fs::path& folder, const CompareConfig& settings,
-                     std::string& findings) {
-  study.plan<Compare>("compare", folder, study.specimens, folder, settings, findings);
+                     const std::vector<study::Subject>& listed, std::string& findings) {
+  study::Request request = request_of(settings);
+  for (const study::Subject& subject : listed) {
+    const bool is_unfinished =
+        std::ranges::count(study.specimens, subject.name, &StudyGraph::Specimen::name) == 0 &&
+        std::ranges::count(settings.exclude, subject.name) == 0;
+    if (is_unfinished) request.unfinished.push_back(subject.name);
+    // Without a model, the finished specimens alone order the groups, and so name the maps, as in release
+    // 0.2.
+    if (!is_unfinished || !settings.model.empty()) request.listed.push_back(subject);
+  }
+  study.plan<Compare>("compare", folder, study.specimens, folder, request, findings);
 }
 
 void plan_table_comparison(StudyGraph& study, const fs::path& table, const fs::path& folder,
@@ -140,8 +150,8 @@ void plan_table_comparison(StudyGraph& study, const fs::path& table, const fs::p
   // Read at once, so that a mistake in it or in the model leaves no folder behind.
   const study::MeasuredRegions read =
       study::read_collected_table(table, settings.measures, settings.exclude, study.context.log);
-  const study::Comparison plan(request_of(settings), {read.subjects, read.has_ipsilateral}, read.regions,
-                               read.has_side);
+  const study::Comparison plan(request_of(settings), {read.subjects, read.has_ipsilateral, read.listed},
+                               read.regions, read.has_side);
   study.plan_from_file("compare", folder, table, study::comparison_files(),
                        [plan, measures = read.measures, &findings](const Attempt& attempt) {
                          findings = study::compare_table(plan, measures, attempt.folder,
