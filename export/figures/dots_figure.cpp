@@ -9,7 +9,7 @@ namespace pellucid::figures {
 namespace {
 
 /// In points.
-constexpr double kNarrowestPanel = 115, kPlotHeight = 100, kAxisRoom = 30, kDotRadius = 1.7, kTickLength = 2;
+constexpr double kNarrowestPanel = 112, kPlotHeight = 100, kAxisRoom = 30, kDotRadius = 1.7, kTickLength = 2;
 constexpr std::size_t kUsualPanels = 4, kMostPanels = 60;
 
 /// The animals of one set on one side.
@@ -148,6 +148,28 @@ class DotPanel {
     return bottom_ + static_cast<double>(lines) * (kLabelSize + 1) + kMargin;
   }
 
+  /// The model's slope, through the middle of the animals.
+  void draw_fitted_slope(double least, double most, const auto& x_of) const {
+    constexpr int kPieces = 16;
+    const DotColumn& column = columns_[0];
+    const bool is_logarithm = plan_.results.is_logarithm;
+    const double slope = term_.effect[column.place];
+    double intercept = 0, count = 0;
+    for (const Index animal : animals_in(column)) {
+      const double value = value_of(column, animal);
+      if (is_logarithm && value <= 0) continue;
+      intercept += (is_logarithm ? std::log2(value) : value) - slope * term_.slope[animal];
+      ++count;
+    }
+    const auto point = [&](int piece) -> Point {
+      const double x = std::lerp(least, most, static_cast<double>(piece) / kPieces),
+                   fitted = intercept / count + slope * x;
+      return {x_of(x), y_of(is_logarithm ? std::exp2(fitted) : fitted)};
+    };
+    for (int piece = 0; piece < kPieces && std::isfinite(intercept / count); ++piece)
+      drawing_.line(point(piece), point(piece + 1), kFaintInk, kPlainLine);
+  }
+
   double draw_against_number() const {
     constexpr double kInset = 0.06;
     const auto [least, most] = std::ranges::minmax(term_.slope);
@@ -163,6 +185,7 @@ class DotPanel {
     }
     double y = bottom_ + kTickLength + kSmallSize + kLabelSize + 1;
     write({middle, y}, term_.slope_name, right_ - left_);
+    if (columns_.size() == 1) draw_fitted_slope(least, most, x_of);
     for (std::size_t number = 0; number < columns_.size(); ++number) {
       const DotColumn& column = columns_[number];
       for (const Index animal : animals_in(column))
@@ -195,6 +218,11 @@ std::vector<Index> rows_to_dot(const FigurePlan& plan) {
     throw InputError(
         "--regions names {} regions, and dots have room for {}. Name fewer, or use --style matrix.",
         rows.size(), kMostPanels);
+  for (const Index row : rows) {
+    if (!plan.results.tested[row])
+      throw InputError("The comparison kept no values of '{}'. Add it to compare.regions, and compare again.",
+                       plan.results.regions[row].label());
+  }
   if (!rows.empty()) return rows;
   add(plan.shown_rows);
   std::ranges::stable_sort(rows, {}, [&](Index row) {
@@ -222,8 +250,11 @@ Drawing draw_dots(const FigurePlan& plan) {
   const double room = drawing.width - 2 * kMargin,
                narrowest =
                    kNarrowestPanel * (plan.term->sets.size() * (plan.term->of_sides ? 2 : 1) > 2 ? 1.4 : 1);
-  const auto in_line = std::max<std::size_t>(static_cast<std::size_t>(room / narrowest), 1);
-  const double width = std::min(room / static_cast<double>(std::min(in_line, rows.size())), 2 * narrowest);
+  // Lines are filled evenly.
+  const auto count = static_cast<double>(rows.size());
+  const double lines = std::ceil(count / std::max(std::floor(room / narrowest), 1.0));
+  const auto in_line = static_cast<std::size_t>(std::ceil(count / lines));
+  const double width = std::min(room / static_cast<double>(in_line), 2 * narrowest);
   for (std::size_t i = 0; i < rows.size(); ++i) {
     if (i > 0 && i % in_line == 0) top = drawing.height;
     drawing.height = std::max(

@@ -8,16 +8,25 @@
 namespace pellucid::figures {
 namespace {
 
-/// The middles along ap of the regions that differ, the clearest first.
-std::vector<double> middles_of_found(const FigurePlan& plan) {
+/// Whether so few regions are shown that each is to be seen and named.
+bool shows_few(const FigurePlan& plan) {
+  constexpr Index kFewRegions = 6;
+  return std::ranges::count(plan.shown_rows, true) <= kFewRegions;
+}
+
+/// The middles along ap of the regions that differ, the clearest first, and then of the few that are shown.
+std::vector<double> notable_middles(const FigurePlan& plan, bool is_test) {
+  const bool takes_all = shows_few(plan);
+  if (!is_test && !takes_all) return {};
   const Atlas& atlas = plan.results.atlas.value();
   const std::vector<Index> row_of = rows_of_structures(plan.results.rows.value(), plan.shown_rows);
   const BrainVoxels brain(atlas, probe_grid(atlas));
   std::map<std::pair<double, Index>, std::vector<Index>> offsets_by_q_and_row;
   for (Index probe = 0; probe < brain.size(); ++probe) {
     const Index row = row_of[brain.cells[probe] / 2], place = plan.place_of(row, brain.cells[probe] % 2);
-    if (row >= 0 && plan.is_found(place))
-      offsets_by_q_and_row[{plan.term->q[place], row}].push_back(brain.offsets[probe]);
+    const bool is_found = row >= 0 && is_test && plan.is_found(place);
+    if (is_found || (row >= 0 && takes_all))
+      offsets_by_q_and_row[{is_found ? plan.term->q[place] : 1, row}].push_back(brain.offsets[probe]);
   }
   std::vector<double> middles;
   middles.reserve(offsets_by_q_and_row.size());
@@ -32,8 +41,7 @@ std::vector<double> middles_of_found(const FigurePlan& plan) {
 Drawing draw_regions(const FigurePlan& plan) {
   const std::string& show = plan.request.show;
   const bool is_test = show != "mean";
-  SectionSheet sheet(plan, is_test ? middles_of_found(plan) : std::vector<double>(),
-                     plan.title(plan.results.measure.variable.name));
+  SectionSheet sheet(plan, notable_middles(plan, is_test), plan.title(plan.results.measure.variable.name));
   // A difference between the hemispheres is drawn on the one that is held against the other.
   const auto has_place = [&](const Patch& patch) {
     return patch.row >= 0 &&
@@ -66,13 +74,15 @@ Drawing draw_regions(const FigurePlan& plan) {
       if (is_found(patch)) sheet.drawing.add(Shape{sheet.placed(patch.loops, section), {}, kInk, kBoldLine});
     }
     sheet.outline_and_name(section, [&](const Patch& patch) {
-      return SectionSheet::Ground{scale(value_of(patch)), is_found(patch)};
+      return SectionSheet::Ground{scale(value_of(patch)),
+                                  is_found(patch) || (shows_few(plan) && has_place(patch))};
     });
   }
   std::vector<std::string> notes{!is_test
                                      ? "Grey: no value."
                                      : fmt::format("Bold outline: q < {}. Grey: {}.", study::kSignificant,
                                                    show == "found" ? "all others" : "not tested")};
+  if (is_test && plan.term->of_sides) notes.emplace_back("The grey hemisphere is the reference.");
   if (plan.side)
     notes.push_back(fmt::format("Both hemispheres show the values of `{}`.",
                                 plan.results.cohort.value().side_names()[*plan.side]));

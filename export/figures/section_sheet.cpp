@@ -66,7 +66,8 @@ SectionSheet::SectionSheet(const FigurePlan& plan, const std::vector<double>& no
     }
   }
   if (least_.x > most_.x)
-    throw InputError("No section passes through the brain. Check --bregma, in mm, or --ap, in µm.");
+    throw InputError(
+        "No section passes through the brain. Check --bregma, in mm, or --ap, in µm: 1.5 mm is 1500.");
   const Index count = std::ssize(sections);
   columns_ = count <= 3 ? count : count == 4 ? 2 : count <= 9 ? 3 : 4;
   panel_width_ = (drawing.width - 2 * kMargin + kPanelGap) / static_cast<double>(columns_);
@@ -91,8 +92,10 @@ Image SectionSheet::placed(report::Picture<std::uint8_t> pixels, const Section& 
 
 void SectionSheet::outline_and_name(const Section& section,
                                     const std::function<Ground(const Patch&)>& ground_of) {
-  // Regions are longer than they are wide, so a name may reach beyond the circle that fits.
-  constexpr double kWidthPerRoom = 3.2, kHeightPerRoom = 2.4, kCapitalHeight = 0.7, kLongestName = 50;
+  // Regions are longer than they are wide, so a name may reach beyond the circle that fits. A white one
+  // may not, nor one within a bold outline.
+  constexpr double kWidthPerRoom = 3.2, kTightWidthPerRoom = 2, kHeightPerRoom = 2.4, kCapitalHeight = 0.7,
+                   kLongestName = 50;
   drawing.add(Shape{placed(section.brain, section), {}, kInk, kPlainLine});
   const Point corner = corner_of(section);
   std::vector<std::pair<const Patch*, Ground>> patches;
@@ -107,17 +110,25 @@ void SectionSheet::outline_and_name(const Section& section,
   for (const auto& [patch, ground] : patches) {
     const std::string name =
         plan_.font.shortened(plan_.results.regions[patch->row].label(), kSmallSize, kLongestName);
-    const Point at{corner.x + scale_ * patch->centre.x, corner.y + scale_ * patch->centre.y};
     const double width = plan_.font.width_of(name, kSmallSize), room = scale_ * patch->room;
+    const bool is_tight = ground.is_notable || ink_on(ground.colour) != kInk,
+               fits = width <= (is_tight ? kTightWidthPerRoom : kWidthPerRoom) * room &&
+                      kSmallSize <= kHeightPerRoom * room;
+    // One that does not fit goes above its region, on a plate.
+    const Point at{
+        corner.x + scale_ * patch->centre.x,
+        corner.y + scale_ * patch->centre.y - (fits ? 0 : room + kCapitalHeight * kSmallSize + kBoldLine)};
     const auto is_in_way = [&, row = patch->row, is_notable = ground.is_notable](const auto& other) {
       const auto& [other_row, other_at, other_width] = other;
       return (other_row == row && !is_notable) ||
              (std::abs(other_at.x - at.x) < (width + other_width) / 2 + 1 &&
               std::abs(other_at.y - at.y) < kSmallSize);
     };
-    const bool fits = width <= kWidthPerRoom * room && kSmallSize <= kHeightPerRoom * room;
     if (!(fits || ground.is_notable) || std::ranges::any_of(written, is_in_way)) continue;
     written.emplace_back(patch->row, at, width);
+    if (!fits)
+      drawing.add(
+          Shape{rectangle({at.x - width / 2, at.y - kSmallSize / 2}, width, kSmallSize), kWhitePaper});
     drawing.add(Text{{at.x, at.y + kCapitalHeight * kSmallSize / 2},
                      name,
                      kSmallSize,

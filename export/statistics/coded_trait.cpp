@@ -83,8 +83,8 @@ CodedTrait::CodedTrait(const Cohort& cohort, const Predictor& predictor)
   if (!is_block && !as_factor && !(by_values && (is_mostly_text || comparable_name(trait) == "group"))) {
     if (unreadable != cohort.used.end()) {
       throw InputError(
-          "The model takes {} as a number, but '{}' has '{}', which gives none. Correct that, or write "
-          "factor({}) for levels.",
+          "The model takes {} as a number, but '{}' has '{}', which gives none. Correct that, leave the "
+          "animal out with --exclude, or write factor({}) if the values name levels.",
           spelling, cohort.subjects[*unreadable].name, texts[*unreadable], trait);
     }
     if (predictor.reading == Reading::kScaled) standardise(values, cohort.used);

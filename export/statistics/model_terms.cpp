@@ -114,8 +114,12 @@ class ModelBuilder {
   [[noreturn]] void refuse_too_many(std::size_t coefficients) const {
     std::vector<std::string> factors;
     for (const CodedTrait& each : design_.traits) {
-      if (each.is_factor())
-        factors.push_back(fmt::format(" {} has {} levels.", each.spelling, each.levels.size()));
+      if (!each.is_factor()) continue;
+      factors.push_back(fmt::format(" {} has {} levels.", each.spelling, each.levels.size()));
+      const std::string& first = each.levels[0];
+      if (first.find_first_of("0123456789") == 0 && !parse_number(first))
+        factors.push_back(
+            fmt::format(" For a slope, write '{}' and the others without a unit or % sign.", first));
     }
     refuse(fmt::format(
         "it has {} coefficients, and so needs {} animals or more, to tell how they vary.{} Take a term out.",

@@ -62,8 +62,10 @@ class CollectedTableReader {
       if (std::ranges::count(left_out, field("specimen")) == 0) add_row();
     }
     if (!unseen.empty())
-      throw InputError("'{}' is to be left out, but '{}' has no such specimen. Check its spelling.",
-                       *unseen.begin(), file.string());
+      throw InputError(
+          "'{}' is to be left out, but '{}' has no such specimen. Check its spelling, and give each its own "
+          "--exclude.",
+          *unseen.begin(), file.string());
     if (entries_.empty())
       throw InputError("'{}' has no rows to compare. Give a row for each specimen and region.",
                        file.string());

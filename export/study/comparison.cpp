@@ -42,13 +42,16 @@ std::string name_differences(const Comparison& comparison, const Term& term, con
   }
   std::ranges::stable_sort(places, {}, [&](Index place) { return found.p[place]; });
   std::string named;
-  for (const Index place : places) {
-    if (!rows.insert(place / kSides).second || rows.size() > kNamed) continue;
+  for (const Index clearest : places) {
+    if (!rows.insert(clearest / kSides).second || rows.size() > kNamed) continue;
+    // A side is named only if the region as a whole does not differ.
+    const Index both = clearest / kSides * kSides + Index{kTotal},
+                place = found.q[both] < kSignificant ? both : clearest;
     const double ratio = std::exp2(found.log2_ratio[place]);
     named += fmt::format("{} {} ({}) {}", named.empty() ? ":" : ",",
                          comparison.regions[place / kSides].label(), comparison.side_name(term, place),
                          std::isnan(ratio) ? fmt::format("{:+.3g}", found.estimates[place].effect)
-                                           : fmt::format("× {:.2f}", ratio));
+                                           : fmt::format("× {:.{}f}", ratio, term.slope ? 4 : 2));
   }
   return places.empty() ? ""
                         : fmt::format("in {} region{}{}", rows.size(), rows.size() == 1 ? "" : "s", named);
@@ -79,6 +82,7 @@ Comparison::Comparison(Request asked, Cohort animals, std::vector<Region> rows,
 
 void Comparison::add(ComparedMeasure measure, int threads) {
   Variable& variable = measure.variable;
+  if (!measure.totals.empty()) totals.emplace_back(variable.name, measure.totals);
   if (!request.wants(variable.name)) return;
   for (Index row = 0; row < std::ssize(regions); ++row) {
     if (!is_lopsided(measure, row)) continue;

@@ -62,6 +62,8 @@ struct Comparison {
   std::array<bool, kSides> has_side;
   Places places;
   std::vector<TestedMeasure> measures;
+  /// Each measure's that has any, even if it is not tested: normalising hides what they show.
+  std::vector<std::pair<std::string, std::vector<double>>> totals;
   std::vector<std::string> cautions;
 };
 

@@ -125,6 +125,10 @@ class MethodsWriter {
         kClusterFormingP, request_.permutations.count,
         blocks.empty() ? "" : fmt::format(" within {}", fmt::join(blocks, " and ")),
         design_.compares_sides() ? ", or exchanges of the sides" : "", freedman, cite(kBullmore));
+    if (const double ways = std::exp(log_arrangements(design_.terms[0]));
+        ways < static_cast<double>(request_.permutations.count))
+      say("They were drawn from the {:.0f} arrangements that there were for {}.", ways,
+          design_.terms[0].words);
     if (request_.normalisation != Normalisation::kNone || std::ranges::all_of(design_.terms, &Term::of_sides))
       return;
     say("Unless the animals' overall levels differed, clusters were also formed of voxels with p < {} that "

@@ -140,12 +140,14 @@ void write_animals(const Comparison& comparison, const std::vector<Oddness>& odd
   std::vector<std::string> columns{"specimen", "group",   "verdict",       "used",
                                    "outlier",  "oddness", "oddest_measure"};
   std::vector<const std::vector<double>*> numbers;
+  for (const auto& [name, totals] : comparison.totals) {
+    columns.push_back(name + "_total");
+    numbers.push_back(&totals);
+  }
   for (const TestedMeasure& tested : comparison.measures) {
-    for (const auto& [ending, values] : {std::pair{"_total", &tested.totals}, {"_level", &tested.levels}}) {
-      if (values->empty()) continue;
-      columns.push_back(tested.variable.name + ending);
-      numbers.push_back(values);
-    }
+    if (tested.levels.empty()) continue;
+    columns.push_back(tested.variable.name + "_level");
+    numbers.push_back(&tested.levels);
   }
   columns = cohort.with_trait_columns(columns);
   CsvText csv;

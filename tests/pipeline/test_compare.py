@@ -189,6 +189,18 @@ def test_what_cannot_be_trusted_is_left_out_and_what_is_odd_is_named(pellucid, s
 
 
 @pytest.mark.slow
+def test_those_left_out_are_listed_and_change_no_reference(pellucid, study_copy):
+    change_animals(study_copy, control2={"missing": ["OB"]}, treated1={"group": "control"})
+    change_animals(study_copy, control1={"group": "treated"})
+    options = ["--model", "~ group", "--measures", "cells_per_mm3", "--exclude", "control1"]
+    pellucid("compare", "out", "study.yaml", "--skip-unfinished", *options, cwd=study_copy)
+    assert {row["term"] for row in read_rows(study_copy / "out/regions.csv")} == {"groupcontrol"}
+    animals = read_rows(study_copy / "out/specimens.csv")
+    assert [row["specimen"] for row in animals if row["used"] == "no"] == ["control1", "control2"]
+    assert float(animals[0]["cells_count_total"]) > 0
+    assert "as unfinished: control2" in (study_copy / "out/comparison.json").read_text()
+
+
 def test_a_sample_sheet_with_the_name_of_an_output_stays(pellucid, demo_study, tmp_path):
     (tmp_path / "specimens.csv").write_text("mine")
     done = pellucid("compare", tmp_path, demo_study / "study.yaml", status=2)

@@ -39,8 +39,9 @@ void add_finished(StudyGraph& study, const std::vector<Config>& configs, const L
   for (const Config& config : configs) names.push_back(distinct_name(config, configs));
   for (const std::string& name : left_out.names) {
     if (std::ranges::count(names, name) == 0)
-      throw InputError("'{}' is to be left out, but there is no such specimen. They are: {}.", name,
-                       fmt::join(names, ", "));
+      throw InputError(
+          "'{}' is to be left out, but there is no such specimen. Give each its own --exclude. They are: {}.",
+          name, fmt::join(names, ", "));
   }
   for (std::size_t i = 0; i < configs.size(); ++i) {
     if (std::ranges::count(left_out.names, names[i]) > 0) continue;

@@ -16,8 +16,9 @@ function showKeyFigures(summary) {
   const thinned = preview?.share_read < 1 && `thinned from ${preview.raw_shape.join(" × ")} by reading ${formatNumber(100 * preview.share_read, 2)}%`;
   byId("subtitle").append([voxels, thinned, coverage, atlas.name, `preset ${summary.preset}`].filter(Boolean).join(" · "));
 
+  // The user's own regions have negative ids, and lie within the atlas's.
   const sumRoots = (measure) =>
-    structures.reduce((sum, { parent, index }) => (parent ? sum : sum + column(measure, "total")[index]), 0);
+    structures.reduce((sum, { id, parent, index }) => (parent || id < 0 ? sum : sum + column(measure, "total")[index]), 0);
   const range = (low, high) => `${formatNumber(low, 3)} – ${formatNumber(high, 3)}`;
   const figures = [
     ["Fit", formatNumber(summary.measures.fit, 2), "from 0 to 1"],

@@ -25,10 +25,11 @@ function cautionsAbout({ name, verdict, reasons = [], channelsOff = [], outlier,
 }
 
 function showTotals() {
-  const columns = data.measures.flatMap(({ name, totals, levels, isOfInterest }) => [
-    ...(totals.length ? [[`${name}, total`, totals]] : []),
-    ...(levels.length && isOfInterest && data.measures.length < 4 ? [[`${name}, level`, levels]] : []),
-  ]);
+  const normalised = data.measures.filter(({ levels, isOfInterest }) => levels.length && isOfInterest && data.measures.length < 4);
+  const columns = [
+    ...Object.entries(data.totals).map(([name, totals]) => [`${name}, total`, totals]),
+    ...normalised.map(({ name, levels }) => [`${name}, level`, levels]),
+  ];
   const heading = (name, style = "") => html("th", { class: style, title: name }, name);
   const head = html("tr", {}, ...["Specimen", "Group", ...data.traits].map((name) => heading(name)), ...[...columns.map(([name]) => name), "Oddness"].map((name) => heading(name, "number")));
   const lines = data.animals.map((animal, i) =>
