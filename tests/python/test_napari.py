@@ -277,9 +277,9 @@ def test_a_comparison_opens_on_its_surest_cluster(viewer, demo_study):
     assert shown == ["atlas", "cells_per_mm3/t_treated_vs_control", "labels"]
     peak = pellucid.open(demo_study / "comparison").clusters.iloc[0]
     place = tuple(peak[["ap", "dv", "ml"]])
-    assert viewer.layers[shown[1]].get_value(place, world=True) == pytest.approx(
-        peak["peak_t"], 1e-4
-    )
+    viewer.dims.point = place
+    t = viewer.layers[shown[1]].get_value(place, world=True)
+    assert t == pytest.approx(peak["peak_t"], 1e-4)
     labels = viewer.layers["labels"]
     names = labels.features.set_index("index")["acronym"]
     assert names[labels.get_value(place, world=True)] == peak["acronym"]

@@ -31,7 +31,8 @@ def test_a_comparison_of_release_0_2_opens(demo_study, tmp_path):
         (folder / name).unlink()
     old = pellucid.open(folder)
     assert len(old.specimens) == 10
-    assert old.maps["jacobian/mean_control"].shape == (84, 52, 72)
+    expected = tifffile.imread(folder / "maps/jacobian/mean_control.tif")
+    np.testing.assert_array_equal(old.maps["jacobian/mean_control"], expected)
     with pytest.raises(pellucid.InputError, match="compare` again"):
         pellucid.figure(old, tmp_path / "f.svg", "cells_count")
 
