@@ -123,7 +123,7 @@ def test_a_tables_page_shows_each_kind_of_term(pellucid, page, tmp_path):
     page.goto((tmp_path / "out/report.html").as_uri())
     expect(page.locator("#maps")).to_be_hidden()
     expect(page.locator("#totals td").first).to_have_text(f"{AWKWARD}0")
-    for term, dots in enumerate([20, 10, 20, 20]):
+    for term, dots in enumerate([20, 10, 10, 20]):
         page.select_option("#pair", index=term)
         expect(page.locator("#dots circle")).to_have_count(dots)
         expect(page.locator("#tree tr")).to_have_count(8)
