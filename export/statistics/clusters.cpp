@@ -12,6 +12,9 @@ namespace {
 constexpr Index kPermutationsInBatch = 32;
 /// A permutation that deals the animals out as they were gives the same mass, up to this rounding.
 constexpr double kMassRounding = 1e-3;
+/// A plain cluster must be so many times rarer than a local one, which leaves patches three quarters of the
+/// error rate. A change of the whole brain shows in the regions anyway.
+constexpr std::array<Index, kClusterKinds> kHandicap{3, 1};
 
 /// Joins neighbours, by union and find. `places` are the tested voxels'.
 std::vector<Cluster> clusters_among(const std::vector<Exceedance>& found, const std::vector<Index>& places,
@@ -47,7 +50,7 @@ std::vector<Cluster> clusters_among(const std::vector<Exceedance>& found, const 
     const std::size_t own = number[root_of(i)];
     const float height = std::abs(found[i].t);
     clusters[own].places.push_back(places[found[i].voxel]);
-    clusters[own].mass += height;
+    clusters[own].mass += found[i].excess;
     if (height > highest[own]) clusters[own].peak = places[found[i].voxel];
     highest[own] = std::max(highest[own], height);
   }
@@ -69,7 +72,9 @@ class HeaviestClusters {
   double p_of(ClusterKind kind, double mass) const {
     const Index own = as_heavy(kind, mass);
     const Index as_rare = std::ranges::count_if(masses_, [&](const auto& each) {
-      return std::min(as_heavy(kPlain, each[kPlain]), as_heavy(kLocal, each[kLocal])) <= own;
+      return std::ranges::any_of(std::array{kPlain, kLocal}, [&](ClusterKind other) {
+        return kHandicap[other] * as_heavy(other, each[other]) <= kHandicap[kind] * own;
+      });
     });
     return static_cast<double>(std::max(as_rare, own)) / static_cast<double>(masses_.size());
   }
@@ -116,7 +121,7 @@ ClusterTest test_clusters(const Observations& observed, const Term& term, bool h
   const std::array unshuffled{shuffle_of(term, 0, 0)};
   const std::vector<Exceedances> every = map.t_under(unshuffled, true),
                                  found = map.t_under(unshuffled, false);
-  for (const auto [voxel, t] : every[0][kPlain]) test.t[map.places()[voxel]] = t;
+  for (const Exceedance& each : every[0][kPlain]) test.t[map.places()[each.voxel]] = each.t;
   if (permutations.count == 0 || (found[0][kPlain].empty() && found[0][kLocal].empty())) return test;
 
   const HeaviestClusters heaviest = permute(map, term, offsets, shape, permutations, context);

@@ -9,7 +9,7 @@ namespace pellucid::study {
 struct Cluster {
   std::vector<Index> places;
   Index peak;
-  double mass;   ///< the sum of its |t|
+  double mass;   ///< the sum of its |t| above the threshold
   double p = 1;  ///< the share of permutations with as heavy a cluster anywhere
 };
 

@@ -160,9 +160,10 @@ void ShuffledMap::search_tile(Index first, std::span<const float> r, const std::
     const Voxel& voxel = voxels_[first + i];
     if (r[i] * r[i] <= voxel.limits.differing * unexplained[i] && !all) continue;
     const auto keep_if_beyond = [&](ClusterKind kind, float effect, float left) {
-      if (effect * effect > voxel.limits.forming * left || all)
-        found[kind].push_back({static_cast<std::int32_t>(first + i),
-                               effect * std::sqrt(voxel.degrees / std::max(left, kLeastUnexplained))});
+      if (effect * effect <= voxel.limits.forming * left && !all) return;
+      const float t = effect * std::sqrt(voxel.degrees / std::max(left, kLeastUnexplained));
+      found[kind].push_back({static_cast<std::int32_t>(first + i), t,
+                             std::abs(t) - std::sqrt(voxel.limits.forming * voxel.degrees)});
     };
     keep_if_beyond(kPlain, r[i], unexplained[i]);
     if (of_levels.empty()) continue;

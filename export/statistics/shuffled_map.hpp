@@ -20,6 +20,7 @@ Shuffle shuffle_of(const Term& term, Index seed, Index number);
 struct Exceedance {
   std::int32_t voxel;
   float t;
+  float excess;  ///< of |t| over the threshold
 };
 
 /// Clusters are formed in two ways. Animals' levels move all voxels together, so that in some shuffles half

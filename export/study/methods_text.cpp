@@ -119,7 +119,7 @@ class MethodsWriter {
     const std::vector<std::string>& blocks = design_.terms[0].block_names;
     const int freedman = cite(kFreedman);
     say("Clusters were formed of neighbouring voxels with a two-sided p < {} in an ordinary t test. Each "
-        "one's sum of |t| was held against the "
+        "one's sum of |t| above that threshold was held against the "
         "greatest in the whole brain in each of {} permutations of the residuals{}{} [{}, {}], which "
         "corrects p for each map and term.",
         kClusterFormingP, request_.permutations.count,

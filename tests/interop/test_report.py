@@ -167,7 +167,7 @@ def test_the_tree_is_searched_and_a_row_marks_its_region(open_report, demo):
 def test_a_merged_region_adds_nothing_to_the_brains_volume(open_report, pellucid, demo_copy):
     whole = float(next(iter(read_regions(demo_copy).values()))["total_volume_mm3"])
     pellucid("run", demo_copy / "demo.yaml", "--set", "regions.limbic=[AMY, HIP]")
-    expect(open_report(demo_copy).get_by_text(f"{whole:.1f} mm³", exact=True)).to_be_visible()
+    expect(open_report(demo_copy).locator("#figures")).to_contain_text(f"volume{whole:.1f} mm³")
 
 
 def test_awkward_names_stay_text(open_report, pellucid, demo_copy):
