@@ -104,8 +104,8 @@ class Herd:
         level = BATCH_EFFECT ** (number % 2) * np.exp(random.normal(0, ANIMAL_SPREAD))
         weight = own[self.region] * np.where(self.patch & has_patch, PATCH_RATIO, 1)
         mean = level * CELLS * weight / self.usual[self.region].sum()
-        cells = np.repeat(self.brain, random.poisson(mean), axis=0)
-        cells = cells + random.uniform(-0.5, 0.5, cells.shape)
+        voxels = np.repeat(self.brain, random.poisson(mean), axis=0)
+        cells = voxels + random.uniform(-0.5, 0.5, voxels.shape)
         np.savetxt(self.work / f"{name}.csv", cells, "%.2f", ",", header="z,y,x", comments="")
         for home in (self.work / "study", self.work / "study" / name):
             shutil.copytree(self.work / "results/store", home / "store", dirs_exist_ok=True)

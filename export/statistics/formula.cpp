@@ -119,7 +119,7 @@ class FormulaParser {
   }
 
   Products power() {
-    const Products base = operand();
+    Products base = operand();
     if (!take('^')) return base;
     const std::string order = name();
     if (order.size() != 1 || order[0] < '1' || order[0] > '9') fail("a ^ takes a whole number from 1 to 9");

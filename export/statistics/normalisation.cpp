@@ -52,7 +52,8 @@ double weighted_median(std::vector<std::pair<double, double>>& weighed) {
   double half = 0;
   for (const auto& [value, weight] : weighed) half += weight / 2;
   for (const auto& [value, weight] : weighed) {
-    if ((half -= weight) <= 0) return value;
+    half -= weight;
+    if (half <= 0) return value;
   }
   return weighed.back().first;
 }
