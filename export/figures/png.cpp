@@ -79,7 +79,8 @@ class Canvas {
   /// Bilinear.
   Paint paint_of(const Image& image) const {
     return [&image, scale = scale_](int x, int y) {
-      const auto& [rows, columns, values] = image.pixels;
+      const Index rows = image.pixels.rows, columns = image.pixels.columns;
+      const auto& values = image.pixels.values;
       const auto index = [&](int pixel, double corner, double length, Index count) {
         return std::clamp(((pixel + 0.5) / scale - corner) / length * static_cast<double>(count) - 0.5, 0.0,
                           static_cast<double>(count - 1));

@@ -97,7 +97,7 @@ void fit_formula(const Cohort& cohort, Design& design) {
                       std::back_inserter(design.terms));
   if (design.terms.empty())
     throw InputError("The model '{}' has nothing to test. Add a term, such as group.", design.formula);
-  std::ranges::stable_partition(design.terms, std::not_fn(&Term::of_block));
+  std::stable_partition(design.terms.begin(), design.terms.end(), std::not_fn(&Term::of_block));
 }
 
 }  // namespace

@@ -137,10 +137,10 @@ std::vector<Differences> test_variable(const Variable& variable, const Places& p
     for_places(count, threads,
                [&](Index place) { size[place] = size_of(variable, places, term, has_model, place); });
     Differences& found =
-        all.emplace_back(!has_model      ? test_groups(scaled, groups_of(term), size)
-                         : term.of_sides ? test_term(between_sides(variable, places), term, size)
-                                         : test_term(scaled, term, size, variable.is_normalised),
-                         std::vector<double>(count, NAN), std::vector<double>(count, NAN));
+        all.emplace_back(Differences{!has_model      ? test_groups(scaled, groups_of(term), size)
+                                     : term.of_sides ? test_term(between_sides(variable, places), term, size)
+                                                     : test_term(scaled, term, size, variable.is_normalised),
+                                     std::vector<double>(count, NAN), std::vector<double>(count, NAN)});
     for_places(count, threads, [&](Index place) {
       if (!places.family.empty() && !places.family[place]) return;
       found.p[place] = found.estimates[place].p();

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "export/measures/measure.hpp"
 #include "export/measures/region_rows.hpp"
 #include "export/statistics/differences.hpp"

@@ -41,9 +41,9 @@ std::string note_on(const Comparison& comparison, const TestedMeasure& tested, s
 /// Those of `animals` that have what a term needs at a place.
 std::vector<Index> animals_tested(const Comparison& comparison, const Observations& observed,
                                   const Term& term, Index place, std::vector<Index> animals) {
-  const auto [first, second] = term.of_sides ? comparison.places.sides[place] : std::array{place, place};
+  const std::array sides = term.of_sides ? comparison.places.sides[place] : std::array{place, place};
   std::erase_if(animals, [&](Index animal) {
-    return std::isnan(observed.at(first)[animal] + observed.at(second)[animal]);
+    return std::isnan(observed.at(sides[0])[animal] + observed.at(sides[1])[animal]);
   });
   return animals;
 }

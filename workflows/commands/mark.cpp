@@ -1,3 +1,4 @@
+#include "core/text/text.hpp"
 #include "workflows/commands/many_specimens.hpp"
 #include "workflows/commands/marking.hpp"
 #include "workflows/pipeline/running/failure.hpp"
