@@ -23,6 +23,8 @@ BUILT_IN = {
     "libboost-headers",
     "yaml-cpp-static",
 }
+# A library whose package has no texts, and the package that has them.
+LICENSED_BY = {"libfreetype6": "freetype"}
 HEADING = """\
 Pellucid's own source is under the BSD 3-Clause licence. This wheel links FFTW, so as a whole it
 is under the GPL, version 2 or later. It carries these conda-forge packages, whose recipes
@@ -42,9 +44,8 @@ def carried_packages(wheel: Path, environment: Path) -> list[Package]:
     owners = {file: name for name, package in packages.items() for file in package["files"]}
     # auditwheel has put a hash into each library's name.
     libraries = (re.sub(r"-[0-9a-f]{8}\.so", ".so", file.name) for file in wheel.glob("*.libs/*"))
-    return [
-        packages[name] for name in sorted(BUILT_IN | {owners[f"lib/{file}"] for file in libraries})
-    ]
+    names = BUILT_IN | {owners[f"lib/{file}"] for file in libraries}
+    return [packages[LICENSED_BY.get(name, name)] for name in sorted(names)]
 
 
 def copy_texts(package: Package, environment: Path, target: Path) -> None:
