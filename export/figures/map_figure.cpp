@@ -5,6 +5,7 @@
 #include "core/runtime/error.hpp"
 #include "export/figures/section_sheet.hpp"
 #include "export/report/pictures.hpp"
+#include "export/tissue/atlas_frame.hpp"
 #include "export/volumes/exports.hpp"
 
 namespace pellucid::figures {
@@ -24,8 +25,7 @@ Plane resampled(const OutputVolume& volume, double ap_um, const Grid& onto,
   const Affine index_from_pixel = grid.index_from_um() * onto.um_from_index();
   const Index plane =
       std::clamp<Index>(std::lround(grid.index_from_um()({ap_um, 0, 0})[0]), 0, grid.shape[0] - 1);
-  std::vector<float> voxels =
-      report::floats_of(volume, {{plane, 0, 0}, {plane + 1, grid.shape[1], grid.shape[2]}});
+  std::vector<float> voxels = report::floats_of(volume, coronal_plane(grid, plane));
   std::ranges::transform(voxels, voxels.begin(), value_of);
   Plane result{onto.shape[1], onto.shape[2]};
   for_each_voxel({{0, 0, 0}, {1, result.rows, result.columns}}, [&](const Index3& pixel) {
@@ -104,8 +104,8 @@ std::string label_of_map(const FigurePlan& plan) {
 report::Picture<std::uint8_t> backdrop(const Atlas& atlas, const Grid& pixels, double ap_um) {
   constexpr int kDarkest = 175;
   const Index plane = std::lround(ap_um / pixels.spacing_um[0]);
-  const std::vector<float> values = report::floats_of(
-      template_on(atlas, pixels), {{plane, 0, 0}, {plane + 1, pixels.shape[1], pixels.shape[2]}});
+  const std::vector<float> values =
+      report::floats_of(template_on(atlas, pixels), coronal_plane(pixels, plane));
   std::vector<std::uint8_t> grey = report::to_grey(values, report::tissue_window(values));
   for (std::uint8_t& value : grey)
     value = static_cast<std::uint8_t>(kDarkest + value * (255 - kDarkest) / 255);

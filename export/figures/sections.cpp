@@ -56,7 +56,7 @@ Section cut_section(const Atlas& atlas, double ap_um, const std::vector<Index>& 
         "A section at ap {:g} µm lies outside the atlas, which ends at 0 and {:g}. Check --bregma, in mm, or "
         "--ap, in µm.",
         ap_um, grid.extent_um()[0]);
-  const Box box{{plane, 0, 0}, {plane + 1, rows, columns}};
+  const Box box = coronal_plane(grid, plane);
   std::vector<Label> labels(box.count());
   std::vector<Hemisphere> sides(box.count());
   atlas.read_labels(box, labels);

@@ -5,6 +5,7 @@
 #include "core/runtime/parallel.hpp"
 #include "export/figures/sections.hpp"
 #include "export/report/pictures.hpp"
+#include "export/tissue/atlas_frame.hpp"
 #include "export/volumes/sources.hpp"
 
 namespace pellucid::study {
@@ -84,8 +85,7 @@ nlohmann::json describe_sections(const Study& study, const StudyMaps& maps) {
     captions.push_back(figures::describe_position(ap_um, study.plan.request.bregma_um));
     outlines.push_back(
         describe_outlines(figures::cut_section(study.atlas, ap_um, rows), grid.extent_um()[2]));
-    std::ranges::copy(report::floats_of(image, {{plane, 0, 0}, {plane + 1, grid.shape[1], grid.shape[2]}}),
-                      std::back_inserter(backdrop));
+    std::ranges::copy(report::floats_of(image, coronal_plane(grid, plane)), std::back_inserter(backdrop));
   }
   const auto encoded = [&](const MapLayers::Layer& layer) {
     return encode_layer(maps.brain, planes, [&](Index place) { return layer[place]; });

@@ -13,7 +13,7 @@ double midline_um(const Atlas& atlas) {
   double sum = 0, count = 0;
   for (Index i = 0; i < kPlanes; ++i) {
     const Index plane = grid.shape[0] * (2 * i + 1) / (2 * kPlanes);
-    atlas.read_labels({{plane, 0, 0}, {plane + 1, grid.shape[1], grid.shape[2]}}, labels);
+    atlas.read_labels(coronal_plane(grid, plane), labels);
     for (Index at = 0; at < std::ssize(labels); ++at) {
       if (labels[at] == 0) continue;
       sum += static_cast<double>(at % grid.shape[2]);

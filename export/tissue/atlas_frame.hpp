@@ -7,6 +7,11 @@
 /// Where an atlas has its midline and its bregma.
 namespace pellucid {
 
+/// The voxels of one plane across ap, in a grid of atlas space.
+inline Box coronal_plane(const Grid& grid, Index plane) {
+  return {{plane, 0, 0}, {plane + 1, grid.shape[1], grid.shape[2]}};
+}
+
 /// In the atlas's µm: the one that is given, or else that of an atlas that fills Allen's box.
 std::optional<Real3> bregma_of(const Atlas& atlas, const std::optional<Real3>& given);
 

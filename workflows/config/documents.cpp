@@ -137,8 +137,7 @@ std::string json_schema() {
         {"anyOf", {OrderedJson::parse(key.binding.schema), {{"type", "null"}}}}};
 
     const std::string top = section.empty() ? key.name : section;
-    if (top != "atlas" && top != "output" && top != "compare")
-      entry["properties"][top] = {{"$ref", "#/properties/" + top}};
+    if (!is_shared_in_study(top)) entry["properties"][top] = {{"$ref", "#/properties/" + top}};
     if (section == "specimen") {
       entry["properties"][short_name(key)] = {
           {"$ref", "#/properties/specimen/properties/" + short_name(key)}};

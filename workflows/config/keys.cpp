@@ -402,6 +402,11 @@ std::vector<Key> keys_of(Config& config) {
   return keys;
 }
 
+bool is_shared_in_study(std::string_view key) {
+  const std::string_view section = key.substr(0, key.find('.'));
+  return section == "atlas" || section == "output" || section == "compare";
+}
+
 Settings settings_of(Config config) {
   Settings settings;
   for (const Key& key : keys_of(config)) settings[key.name] = key.binding.show();
