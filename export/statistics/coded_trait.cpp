@@ -7,6 +7,7 @@
 
 #include "core/runtime/error.hpp"
 #include "core/text/csv.hpp"
+#include "export/statistics/level_spelling.hpp"
 
 namespace pellucid::study {
 namespace {
@@ -91,7 +92,8 @@ CodedTrait::CodedTrait(const Cohort& cohort, const Predictor& predictor)
     return;
   }
   for (const Index animal : cohort.used) {
-    const auto level = std::ranges::find(levels, gist_of_level(texts[animal]), gist_of_level);
+    const auto level = std::ranges::find_if(
+        levels, [&](const std::string& each) { return look_alike(each, texts[animal]); });
     if (level == levels.end()) {
       levels.push_back(texts[animal]);
     } else if (*level != texts[animal]) {

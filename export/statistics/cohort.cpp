@@ -4,6 +4,7 @@
 
 #include "core/runtime/error.hpp"
 #include "core/text/csv.hpp"
+#include "export/statistics/level_spelling.hpp"
 #include "export/tables/region_columns.hpp"
 #include "export/volumes/exports.hpp"
 
@@ -34,24 +35,6 @@ bool is_missing_value(std::string_view text) {
          std::ranges::count(std::array{"n/a", "#n/a", "nan"}, to_lower(text)) > 0;
 }
 
-std::string gist_of_level(std::string_view level) {
-  // In UTF-8 the full-width forms of "!" to "~" are EF BC 81 to EF BD 9E.
-  std::string plain;
-  for (std::size_t at = 0; at < level.size(); ++at) {
-    const bool is_low = level.substr(at).starts_with("\xEF\xBC"),
-               is_high = level.substr(at).starts_with("\xEF\xBD");
-    const int code =
-        (is_low || is_high) && at + 2 < level.size() ? (is_low ? 0x20 : 0x60) + (level[at + 2] & 0x3F) : 0;
-    const bool is_full_width = code >= '!' && code <= '~';
-    plain += is_full_width ? static_cast<char>(code) : level[at];
-    at += is_full_width ? 2 : 0;
-  }
-  if (const std::optional<double> number = parse_number(plain)) return fmt::format("{}", *number);
-  if (plain.ends_with('.')) plain.pop_back();
-  for (std::size_t at = 0; (at = plain.find("\u00A0", at)) != std::string::npos;) plain.replace(at, 2, " ");
-  return to_lower(plain);
-}
-
 Cohort::Cohort(std::vector<Subject> all, bool by_ipsilateral_side, std::vector<Subject> as_listed)
     : subjects(std::move(all)), has_ipsilateral(by_ipsilateral_side), listed_(std::move(as_listed)) {
   if (listed_.empty()) listed_ = subjects;
@@ -66,7 +49,7 @@ Cohort::Cohort(std::vector<Subject> all, bool by_ipsilateral_side, std::vector<S
                        subject.name);
     if (std::ranges::count(groups, name) > 0) continue;
     if (!file_names.insert(to_lower(file_name_for(name))).second ||
-        std::ranges::count(groups, gist_of_level(name), gist_of_level) > 0) {
+        std::ranges::any_of(groups, [&](const std::string& other) { return look_alike(name, other); })) {
       throw InputError(
           "The group of '{}', '{}', differs from another only in case or punctuation. Spell them alike, or "
           "clearly apart.",

@@ -64,10 +64,6 @@ inline std::size_t ipsilateral_first(std::size_t side, Hemisphere ipsilateral) {
   return ipsilateral == Hemisphere::kRight && side < 2 ? 1 - side : side;
 }
 
-/// Two levels with the same one are more likely one level, typed in two ways: it ignores case, the kind of a
-/// space, a full stop at the end, full-width letters and the spelling of a number.
-std::string gist_of_level(std::string_view level);
-
 /// Whether a field of a table says that there is no value.
 bool is_missing_value(std::string_view text);
 

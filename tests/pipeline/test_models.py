@@ -289,6 +289,19 @@ def test_mistakes_leave_no_folder(compared, tmp_path, change, options, expected)
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize("column", ["group", "sex"])
+def test_an_accent_in_two_encodings_makes_no_second_level(compared, column):
+    def table(first, second):
+        return [
+            row | {column: [first, second][i // REGIONS % 2]} for i, row in enumerate(simulated())
+        ]
+
+    model = ("--model", f"~ {column}")
+    assert "Spell them alike" in compared(table("l\u00e9s", "le\u0301s"), *model, status=2)[1]
+    for other in ("les", "le\u0300s"):
+        assert compared(table("le\u0301s", other), *model)[0]
+
+
 def test_a_batch_that_equals_the_group_is_named_without_a_model(compared):
     _, log = compared([row | {"batch": row["group"][0]} for row in simulated()])
     assert "No batch holds both of control and treated" in log

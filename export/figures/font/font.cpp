@@ -6,12 +6,11 @@
 #include <bit>
 
 #include "core/runtime/error.hpp"
+#include "core/text/utf8.hpp"
 #include "export/figures/font/font_file.hpp"
 
 namespace pellucid::figures {
 namespace {
-
-bool continues_letter(char byte) { return (static_cast<unsigned char>(byte) & 0xC0U) == 0x80; }
 
 std::vector<char32_t> code_points(std::string_view utf8) {
   std::vector<char32_t> codes;
