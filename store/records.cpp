@@ -1,5 +1,5 @@
-// The JSON of the registration's, the channels' and the atlas's records. They share a file because the JSON
-// library is slow to compile.
+// The JSON of the registration's, the channels', the segments' and the atlas's records. They share a file
+// because the JSON library is slow to compile.
 
 #include <cmath>
 #include <nlohmann/json.hpp>
@@ -7,6 +7,7 @@
 #include "core/runtime/error.hpp"
 #include "store/atlas/atlas_record.hpp"
 #include "store/hdf5/field_file.hpp"
+#include "store/segments/segment_file.hpp"
 #include "store/transform/channel_record.hpp"
 #include "store/transform/registration_record.hpp"
 
@@ -128,6 +129,13 @@ void from_json(const Json& json, ChannelRecord::Finding& finding) {
 }
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ChannelRecord, finding, specimen_from_channel, shift_um, turn_degrees,
                                    agreement)
+void to_json(Json& json, SegmentShape shape) { json = kSegmentShapeNames[static_cast<std::size_t>(shape)]; }
+void from_json(const Json& json, SegmentShape& shape) {
+  shape = named<SegmentShape>(kSegmentShapeNames, json);
+}
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(SegmentHeader, raw, factors, shape, width_um)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(SegmentTotals, voxels, length_units, finds, shared_finds)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(SegmentRecord, header, totals)
 
 std::string_view verdict_name(Verdict verdict) { return kVerdictNames[static_cast<std::size_t>(verdict)]; }
 
@@ -140,7 +148,9 @@ std::string to_text(const RegistrationRecord& record) {
 }
 std::string to_text(const std::vector<NewtonRecord>& steps) { return print(steps); }
 std::string to_text(const AtlasRecord& record) { return print(record); }
+std::string to_text(const SegmentRecord& record) { return print(record); }
 
+SegmentRecord segment_record_from_text(const std::string& text) { return parse<SegmentRecord>(text); }
 Alignment alignment_from_text(const std::string& text) { return parse<Alignment>(text); }
 RegistrationRecord registration_from_text(const std::string& text) {
   return parse<RegistrationRecord>(text, [](const Json& json, RegistrationRecord& record) {

@@ -1,8 +1,12 @@
 #pragma once
 
+#include <cmath>
+
 #include "core/geometry/box.hpp"
 
 namespace pellucid::detect {
+
+inline Index rounded_up(double voxels) { return static_cast<Index>(std::ceil(voxels)); }
 
 inline Box grown(Box box, const Index3& by) {
   for (int axis = 0; axis < 3; ++axis) {

@@ -1,5 +1,7 @@
 #include "detect/blocks/rows.hpp"
 
+#include <cmath>
+
 #ifdef __x86_64__
 #define PELLUCID_ALSO_FOR_AVX2 [[gnu::target_clones("avx2", "default")]]
 #else
@@ -43,7 +45,7 @@ template <Index kLength>
 }  // namespace
 
 PELLUCID_ALSO_FOR_AVX2 void sum_taps(std::span<const Tap> taps, std::span<float> out) {
-  sum_so_many<8>(taps, out);
+  sum_so_many<kMostTaps>(taps, out);
 }
 
 PELLUCID_ALSO_FOR_AVX2 void add_row(const float* values, std::span<float> sums) {
@@ -81,6 +83,27 @@ PELLUCID_ALSO_FOR_AVX2 void mark_maxima(const float* row, Index stride, const fl
     const float later = std::max(std::max(row[i + 1], row[i + stride]), std::max(after[i], least));
     marks[i] = static_cast<int>(row[i] >= earlier) & static_cast<int>(row[i] > later);
   }
+}
+
+PELLUCID_ALSO_FOR_AVX2 void mark_crests(const float* row, Index stride, const float* before,
+                                        const float* after, const float* least,
+                                        std::span<std::uint8_t> marks) {
+#pragma omp simd
+  for (Index i = 0; i < std::ssize(marks); ++i) {
+    const int z = static_cast<int>(row[i] >= std::max(before[i], after[i])),
+              y = static_cast<int>(row[i] >= std::max(row[i - stride], row[i + stride])),
+              x = static_cast<int>(row[i] >= std::max(row[i - 1], row[i + 1]));
+    marks[i] = (z + 2 * y + 4 * x) * (static_cast<int>(z + y + x >= 2) & static_cast<int>(row[i] > least[i]));
+  }
+}
+
+PELLUCID_ALSO_FOR_AVX2 void take_roots(std::span<float> values) {
+  for (float& value : values) value = std::sqrt(value);
+}
+
+PELLUCID_ALSO_FOR_AVX2 void add_scaled_row(const float* values, float weight, std::span<float> out) {
+#pragma omp simd
+  for (std::size_t i = 0; i < out.size(); ++i) out[i] += weight * values[i];
 }
 
 }  // namespace pellucid::detect

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstring>
 #include <span>
 
 #include "core/geometry/box.hpp"
@@ -14,7 +15,9 @@ struct Tap {
   float weight;
 };
 
-/// out[i] = Σ weight · (before[i] + after[i]), for 1 to 8 taps.
+inline constexpr std::size_t kMostTaps = 8;
+
+/// out[i] = Σ weight · (before[i] + after[i]), for at least one tap.
 void sum_taps(std::span<const Tap> taps, std::span<float> out);
 
 void add_row(const float* values, std::span<float> sums);
@@ -32,5 +35,29 @@ void subtract_blend(const float* row, const float* above, const float* below, fl
 /// last in C order wins.
 void mark_maxima(const float* row, Index stride, const float* before, const float* after, float least,
                  std::span<std::uint8_t> marks);
+
+/// Marks the values that are over `least`, and the largest among their neighbours along at least two axes.
+/// A mark has bit 0, 1 or 2 set for each such axis: z, y or x.
+void mark_crests(const float* row, Index stride, const float* before, const float* after, const float* least,
+                 std::span<std::uint8_t> marks);
+
+void take_roots(std::span<float> values);
+
+/// out[i] += weight · values[i]
+void add_scaled_row(const float* values, float weight, std::span<float> out);
+
+/// Calls `visit` with the index of each byte that is not zero, where most are.
+template <class Visit>
+void for_each_set(std::span<const std::uint8_t> bytes, const Visit& visit) {
+  constexpr Index kWord = sizeof(std::uint64_t);
+  for (Index first = 0; first < std::ssize(bytes); first += kWord) {
+    const Index end = std::min(first + kWord, std::ssize(bytes));
+    std::uint64_t word = 1;
+    if (end - first == kWord) std::memcpy(&word, &bytes[first], kWord);
+    for (Index i = first; word != 0 && i < end; ++i) {
+      if (bytes[i] != 0) visit(i);
+    }
+  }
+}
 
 }  // namespace pellucid::detect

@@ -37,6 +37,11 @@ bool SearchArea::contains(const Real3& voxel) const {
   return bounds_.contains(nearest) && marks_[marked_.offset(tile_holding(nearest, cell_))];
 }
 
+bool SearchArea::touches(const Index3& voxel, const Index3& factors) const {
+  const Box raw = intersect(voxels_of_tiles(around(voxel, {}), factors), bounds_);
+  return !raw.empty() && marks_[marked_.offset(tile_holding(raw.begin, cell_))];
+}
+
 Box SearchArea::part_of(const Box& block, const Index3& factors) const {
   // A cell's centre may lie across a voxel's edge from its peak.
   constexpr Index3 kSlack{1, 1, 1};

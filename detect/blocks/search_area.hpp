@@ -7,7 +7,8 @@
 
 namespace pellucid::detect {
 
-/// Where in a stack cells are wanted: a box of raw voxels, or the part of the stack that a coarse mask marks.
+/// Where in a stack cells or segments are wanted: a box of raw voxels, or the part of the stack that a coarse
+/// mask marks.
 class SearchArea {
  public:
   explicit SearchArea(const Box& raw);
@@ -16,6 +17,8 @@ class SearchArea {
 
   const Box& bounds() const { return bounds_; }
   bool contains(const Real3& voxel) const;
+  /// Whether it holds the first of its raw voxels that lie in a voxel of `factors` raw ones.
+  bool touches(const Index3& voxel, const Index3& factors) const;
   /// The part of a block that can hold a peak of the area's cells. Each of the block's voxels is `factors`
   /// raw ones.
   Box part_of(const Box& block, const Index3& factors) const;

@@ -2,13 +2,10 @@
 
 #include <map>
 
-#include "core/files/temporaries.hpp"
-#include "core/runtime/error.hpp"
 #include "core/runtime/parallel.hpp"
 #include "core/runtime/progress.hpp"
 #include "detect/cells/cell_depth.hpp"
 #include "detect/cells/filtered_block.hpp"
-#include "store/hdf5/own_files.hpp"
 
 namespace pellucid::detect {
 namespace {
@@ -37,14 +34,12 @@ class Blocks {
       if (const Box part = area_.part_of(all.tile(number), detector_.image().factors()); !part.empty())
         boxes_.push_back(part);
     }
-    const Index each = detector_.bytes(all.tile_shape);
-    if (each > context.memory_bytes) {
-      throw InputError(
-          "Detecting cells needs {} of memory for each rank, which has {}. Raise resources.memory_gb.",
-          format_bytes(static_cast<double>(each)), format_bytes(static_cast<double>(context.memory_bytes)));
-    }
-    threads_ = static_cast<int>(std::min<Index>(context.threads, context.memory_bytes / each));
+    threads_ = threads_within_memory("Detecting cells", detector_.bytes(all.tile_shape), context);
     detector_.noise().announce(context.log);
+    if (const float glare = detector_.noise().glare(); glare > 0) {
+      context.log.info("It is full of fine structure, so peaks under {:.1f}% of a neighbour are left out.",
+                       100 * glare);
+    }
     context.log.detail("{} of {} blocks are searched, on {} threads.", count(), all.count(), threads_);
   }
 
@@ -65,31 +60,6 @@ class Blocks {
   std::vector<Box> boxes_;
   int threads_ = 1;
 };
-
-fs::path block_file(const fs::path& file, Index number) {
-  return block_folder(file) / fmt::format("{}.h5", number);
-}
-
-bool is_finished(const fs::path& block, const std::string& fingerprint) {
-  try {
-    // Release 0.2 scored its blocks in another way, and gave them no features.
-    return fs::exists(block) && has_features(block) &&
-           read_cell_file(block, [](auto /*cells*/) {}).provenance.fingerprint == fingerprint;
-  } catch (const Error&) {
-    return false;
-  }
-}
-
-/// Whatever is not ours stays, and its folder with it.
-void remove_blocks(const fs::path& folder) {
-  for (const Temporary& unfinished : temporaries_in(folder)) fs::remove(unfinished.path);
-  for (const fs::path& file : std::vector<fs::path>(fs::directory_iterator(folder), {})) {
-    const bool is_numbered = file.stem().native().find_first_not_of("0123456789") == std::string::npos;
-    if (is_numbered && file.extension() == ".h5" && is_store_file(file)) fs::remove(file);
-  }
-  std::error_code not_empty;
-  fs::remove(folder, not_empty);
-}
 
 }  // namespace
 
@@ -156,38 +126,29 @@ CellSize find_around(const Search& search, std::span<const Real3> places, const 
   return detector.size();
 }
 
-fs::path block_folder(const fs::path& file) { return fs::path(file).replace_extension(".blocks"); }
-
 void write_cells(const Search& search, const fs::path& file, const Provenance& provenance, bool resume,
                  const Context& context) {
-  const Ranks& ranks = context.ranks;
   const Blocks blocks(search, context);
-  std::vector<Index> missing;
-  for (Index number = ranks.rank(); number < blocks.count(); number += ranks.size()) {
-    if (!resume || !is_finished(block_file(file, number), provenance.fingerprint)) missing.push_back(number);
-  }
-  Index left = std::ssize(missing);
-  ranks.sum(std::span(&left, 1));
-  if (left < blocks.count())
-    context.log.info("Resuming: {} of {} blocks are finished.", blocks.count() - left, blocks.count());
-
-  Progress progress(context.log, "Detecting cells", static_cast<double>(missing.size()));
-  parallel_for(std::ssize(missing), blocks.threads(), [&](Index i, int /*thread*/) {
-    const std::vector<CellCandidate> cells = blocks.find(missing[i], context);
-    CellFileWriter block(block_file(file, missing[i]), blocks.size(), provenance);
+  const auto is_finished = [&](const fs::path& block) {
+    // Release 0.2 scored its blocks in another way, and gave them no features.
+    return resume && has_features(block) &&
+           read_cell_file(block, [](auto /*cells*/) {}).provenance.fingerprint == provenance.fingerprint;
+  };
+  const auto write = [&](Index number, const fs::path& path) {
+    const std::vector<CellCandidate> cells = blocks.find(number, context);
+    CellFileWriter block(path, blocks.size(), provenance);
     block.append_candidates(cells);
     block.publish();
-    progress.advance();
-  });
-  ranks.barrier();
-  if (!ranks.is_root()) return;
-
-  CellFileWriter whole(file, blocks.size(), provenance);
-  whole.append_candidates({});
-  for (Index number = 0; number < blocks.count(); ++number)
-    read_candidates(block_file(file, number), std::bind_front(&CellFileWriter::append_candidates, &whole));
-  whole.publish();
-  if (fs::exists(block_folder(file))) remove_blocks(block_folder(file));
+  };
+  const auto join = [&](std::span<const fs::path> paths) {
+    CellFileWriter whole(file, blocks.size(), provenance);
+    whole.append_candidates({});
+    for (const fs::path& path : paths)
+      read_candidates(path, std::bind_front(&CellFileWriter::append_candidates, &whole));
+    whole.publish();
+  };
+  write_by_blocks(file, {"Detecting cells", blocks.count(), blocks.threads(), is_finished, write, join},
+                  context);
 }
 
 }  // namespace pellucid::detect

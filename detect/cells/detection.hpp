@@ -2,6 +2,7 @@
 
 #include <filesystem>
 
+#include "detect/blocks/block_files.hpp"
 #include "detect/blocks/search_area.hpp"
 #include "detect/cells/detector.hpp"
 
@@ -24,9 +25,6 @@ CellSize stream_cells(const Search& search, const Context& context, const Candid
 /// The same for the surroundings of some places alone, in raw voxels.
 CellSize find_around(const Search& search, std::span<const Real3> places, const Context& context,
                      const CandidateVisit& visit);
-
-/// The folder in which `write_cells` keeps finished blocks until the file is whole.
-std::filesystem::path block_folder(const std::filesystem::path& file);
 
 /// With `resume`, it keeps the blocks of an earlier attempt with the same fingerprint. Throws Interrupted
 /// when asked to stop. Collective.

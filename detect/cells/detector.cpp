@@ -2,7 +2,6 @@
 
 #include <fmt/ranges.h>
 
-#include <cstring>
 #include <utility>
 
 #include "core/runtime/error.hpp"
@@ -38,16 +37,11 @@ DetectedCell cell_of(const Find& find, const BinnedImage& image) {
 template <class Visit>
 void for_each_peak(const PlaneRing& response, const Box& block, Index z, float least, const Visit& visit) {
   std::vector<std::uint8_t> marks(block.shape()[2]);
-  const std::uint8_t *const first = marks.data(), *const end = first + marks.size();
   for (Index y = block.begin[1]; y < block.end[1]; ++y) {
     const Index start = response.offset(y, block.begin[2]);
     mark_maxima(response.plane(z) + start, response.width(), response.plane(z - 1) + start,
                 response.plane(z + 1) + start, least, marks);
-    for (const auto* mark = first;
-         (mark = static_cast<const std::uint8_t*>(std::memchr(mark, 1, end - mark))) != nullptr; ++mark) {
-      const Index3 voxel{z, y, block.begin[2] + (mark - first)};
-      visit(voxel);
-    }
+    for_each_set(marks, [&](Index x) { visit(Index3{z, y, block.begin[2] + x}); });
   }
 }
 
@@ -107,7 +101,7 @@ Detector::Detector(BoxSource signal, const CellSize& size, const Context& contex
                    std::optional<Autofluorescence> autofluorescence)
     : image_(std::move(signal), size),
       scales_(image_.grid(), size),
-      law_(image_, scales_, context),
+      law_(image_, scales_.bin, context),
       autofluorescence_(std::move(autofluorescence)) {}
 
 Tiling blocks_over(const BinnedImage& image, const Box& raw) {

@@ -4,7 +4,8 @@
 
 #include "core/runtime/context.hpp"
 #include "detect/cells/autofluorescence.hpp"
-#include "detect/cells/noise_law.hpp"
+#include "detect/cells/scales.hpp"
+#include "detect/foreground/noise_law.hpp"
 
 namespace pellucid::detect {
 

@@ -1,9 +1,8 @@
 #pragma once
 
 #include "detect/blocks/binned_image.hpp"
-#include "detect/cells/background.hpp"
-#include "detect/cells/noise_law.hpp"
 #include "detect/cells/patch_map.hpp"
+#include "detect/foreground/foreground.hpp"
 
 namespace pellucid::detect {
 
@@ -17,27 +16,21 @@ class FilteredBlock {
   /// Makes all that follows ready within a peak's reach of this plane. Planes must ascend.
   void move_to(Index z);
 
-  const PlaneRing& image() const { return image_; }
+  const PlaneRing& image() const { return foreground_.image(); }
   /// The image without its background, under the Gaussian. It has no planes before this one.
-  const PlaneRing& smoothed() const { return smoothed_; }
+  const PlaneRing& smoothed() const { return foreground_.smoothed(); }
   /// Minus the Laplacian of that, in the image's units.
   const PlaneRing& response() const { return response_; }
   const PatchMap& patches() const { return patches_; }
 
  private:
-  void load(Index z);
-  void smooth_across_planes(Index z);
   void respond(Index z);
 
   const Scales& scales_;
-  const NoiseLaw& law_;
-  Box seen_;    ///< the block and its halo, within the image
-  Box padded_;  ///< with zeros around each plane, so that filters may run from one row into the next
-  BinnedImage::PlaneReader reader_;
-  BackgroundRemover remover_;
+  Box seen_;  ///< the block and its halo, within the image
   PatchMap patches_;
-  PlaneRing image_, foreground_, smoothed_in_plane_, smoothed_, response_;
-  std::vector<float> scratch_;
+  Foreground foreground_;
+  PlaneRing response_;
   Index next_plane_;
 };
 

@@ -6,7 +6,7 @@ namespace pellucid::detect {
 namespace {
 
 Index layers_held(const Scales& scales) {
-  return ceil_div(2 * scales.peak_reach[0] + scales.filter_reach[0], scales.patch[0]) + 2;
+  return ceil_div(2 * scales.peak_reach[0] + scales.reach(0), scales.patch[0]) + 2;
 }
 
 }  // namespace

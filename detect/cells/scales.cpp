@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "detect/blocks/boxes.hpp"
+#include "detect/foreground/gaussian.hpp"
 #include "store/transform/trilinear.hpp"
 
 namespace pellucid::detect {
@@ -10,22 +11,8 @@ namespace {
 
 /// The Gaussian's σ. A ball responds most at 0.29; less splits touching cells, for a little more noise.
 constexpr double kSmoothing = 0.26;
-constexpr double kSigmasKept = 2.8;
 /// The background follows a wider band of zeros.
 constexpr double kWidestGap = 1.25;
-
-std::vector<float> half_gaussian(double sigma) {
-  std::vector<float> weights(std::llround(kSigmasKept * sigma) + 1);
-  double sum = 0;
-  for (std::size_t i = 0; i < weights.size(); ++i) {
-    weights[i] = static_cast<float>(std::exp(-0.5 * std::pow(static_cast<double>(i) / sigma, 2)));
-    sum += (i == 0 ? 1 : 2) * static_cast<double>(weights[i]);
-  }
-  for (float& weight : weights) weight /= static_cast<float>(sum);
-  return weights;
-}
-
-Index rounded_up(double voxels) { return static_cast<Index>(std::ceil(voxels)); }
 
 }  // namespace
 
@@ -40,24 +27,22 @@ Scales::Scales(const Grid& image, const CellSize& cell) : grid(image), size(cell
     bin[axis] = in_plane ? rounded_up(diameter[axis] / 2) : 1;
     patch[axis] = in_plane ? 2 * bin[axis] : std::max<Index>(std::llround(diameter[axis]), 1);
 
-    filter_reach[axis] = std::ssize(smoothing[axis]);
     const double ridge = kRidgeReach * (in_plane ? 1 : kDepthSlack) + kRidgeStep;
     body_reach[axis] = rounded_up(2 * kLargestRadius * diameter[axis]) + 1;
     peak_reach[axis] = std::max(
         {(kGlarePatches + 1) * patch[axis], body_reach[axis] + 1, rounded_up(ridge * diameter[axis]) + 2});
-    const Index background_reach = in_plane ? (kMedianBins / 2 + 2) * bin[axis] + gap : 0;
-    halo[axis] = peak_reach[axis] + filter_reach[axis] + background_reach;
+    halo[axis] = peak_reach[axis] + reach(axis) + background_reach(axis);
   }
 
   // White noise passes a filter by the root of its squared weights.
   const auto gaussian = [&](const Index3& at) {
     double weight = 1;
     for (int axis = 0; axis < 3; ++axis)
-      weight *= std::abs(at[axis]) < filter_reach[axis] ? smoothing[axis][std::abs(at[axis])] : 0;
+      weight *= std::abs(at[axis]) < reach(axis) ? smoothing[axis][std::abs(at[axis])] : 0;
     return weight;
   };
-  double of_smoothed = 0, of_response = 0;
-  for_each_voxel(around({}, filter_reach), [&](const Index3& at) {
+  double of_response = 0;
+  for_each_voxel(around({}, {reach(0), reach(1), reach(2)}), [&](const Index3& at) {
     double laplacian = 0;
     for (int axis = 0; axis < 3; ++axis) {
       Index3 before = at, after = at;
@@ -65,10 +50,9 @@ Scales::Scales(const Grid& image, const CellSize& cell) : grid(image), size(cell
       ++after[axis];
       laplacian += curvature[axis] * (gaussian(before) - 2 * gaussian(at) + gaussian(after));
     }
-    of_smoothed += gaussian(at) * gaussian(at);
     of_response += laplacian * laplacian;
   });
-  smoothed_noise = static_cast<float>(std::sqrt(of_smoothed));
+  smoothed_noise = noise_gain();
   response_noise = static_cast<float>(std::sqrt(of_response));
 }
 

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "core/geometry/grid.hpp"
+#include "detect/foreground/filter.hpp"
 #include "store/cells/cell_file.hpp"
 
 namespace pellucid::detect {
@@ -11,8 +12,6 @@ namespace pellucid::detect {
 
 /// A soma's processes and its glare reach this many patches to each side of its own.
 inline constexpr Index kGlarePatches = 3;
-/// The background is the median of this many bins along each axis of a plane.
-inline constexpr int kMedianBins = 5;
 /// How far a ridge is followed from a peak, and how far one step leads beyond that.
 inline constexpr double kRidgeReach = 2.5, kRidgeStep = 0.5;
 /// Cells vary more in depth than in width, so a ridge's length along z counts this many times less.
@@ -21,7 +20,7 @@ inline constexpr double kDepthSlack = 1.4;
 inline constexpr double kLargestRadius = 1.45;
 
 /// The filters for cells of one size, in the voxels of one grid.
-struct Scales {
+struct Scales : ForegroundFilter {
   Scales(const Grid& image, const CellSize& cell);
 
   /// By so many diameters.
@@ -39,20 +38,15 @@ struct Scales {
   Grid grid;
   CellSize size;
   Real3 diameter{};  ///< in voxels
-  /// A Gaussian along each axis, from its middle outwards.
-  std::array<std::vector<float>, 3> smoothing{};
   /// Of the second difference along each axis, in the response.
   std::array<float, 3> curvature{};
   /// The standard deviations of the smoothed image and of the response, in white noise of 1.
   float smoothed_noise = 0, response_noise = 0;
-  Index3 bin{};    ///< of the background: one plane, and half a cell across
-  Index3 patch{};  ///< about a cell
-  Index gap = 0;   ///< the widest line of zeros that is bridged, in pixels
+  Index3 patch{};  ///< about a cell, and two bins
 
-  Index3 filter_reach{};  ///< from the image without its background to the response
-  Index3 body_reach{};    ///< from a peak to the far side of the largest body
-  Index3 peak_reach{};    ///< of all that is asked about a peak
-  Index3 halo{};          ///< the voxels around a block on which its cells depend
+  Index3 body_reach{};  ///< from a peak to the far side of the largest body
+  Index3 peak_reach{};  ///< of all that is asked about a peak
+  Index3 halo{};        ///< the voxels around a block on which its cells depend
 };
 
 }  // namespace pellucid::detect

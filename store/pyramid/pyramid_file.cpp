@@ -12,7 +12,7 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr std::array kKindNames{"volume", "shard", "atlas"};
+constexpr std::array kKindNames{"volume", "shard", "atlas", "segment"};
 constexpr Index kLargestChunkVoxels = Index{1} << 27;
 constexpr std::size_t kMostUnsavedBytes = std::size_t{16} << 20;
 

@@ -15,7 +15,7 @@ class File;
 }
 
 /// What a file in BigDataViewer's layout is for.
-enum class PyramidKind { kVolume, kShard, kAtlas };
+enum class PyramidKind { kVolume, kShard, kAtlas, kSegment };
 
 /// Where the large levels of a volume are, when they are not in its own file.
 struct Sharding {

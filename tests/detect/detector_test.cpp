@@ -57,7 +57,7 @@ TEST_CASE("The response to a Gaussian has its closed form") {
   });
   const detect::BinnedImage image(scene.source(), {kDiameter, kDiameter});
   const detect::Scales scales(image.grid(), {kDiameter, kDiameter});
-  const detect::NoiseLaw law(image, scales, test_context());
+  const detect::NoiseLaw law(image, scales.bin, test_context());
   detect::FilteredBlock block(image, scales, law, Box::of(scene.grid.shape));
   block.move_to(top[0]);
   const double expected =
@@ -159,7 +159,7 @@ TEST_CASE("The noise law is that of the photons") {
   scene.count_photons(13);
   for (float& value : scene.values) value = kOffset + kGain * value;
   const detect::BinnedImage image(scene.source(), kRound);
-  const detect::NoiseLaw law(image, {image.grid(), kRound}, test_context());
+  const detect::NoiseLaw law(image, detect::Scales(image.grid(), kRound).bin, test_context());
   for (const float photons : {100.0F, 300.0F, 600.0F, 1000.0F}) {
     CHECK(law.variance(kOffset + kGain * photons) == Approx(kGain * kGain * photons).epsilon(0.06));
     CHECK(law.light(kOffset + kGain * photons) == Approx(kGain * photons).epsilon(0.15));

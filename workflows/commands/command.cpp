@@ -36,9 +36,9 @@ std::vector<Command> all_commands() {
   std::vector commands{demo_command(), init_command(), check_command(), preview_command(), run_command()};
   std::ranges::move(stage_commands(), std::back_inserter(commands));
   commands.insert(commands.end(),
-                  {status_command(), points_command(), warp_command(), detect_command(), mark_command(),
-                   train_command(), collect_command(), compare_command(), figure_command(), convert_command(),
-                   info_command(), keys_command(), selftest_command()});
+                  {status_command(), points_command(), warp_command(), detect_command(), segment_command(),
+                   mark_command(), train_command(), collect_command(), compare_command(), figure_command(),
+                   convert_command(), info_command(), keys_command(), selftest_command()});
   return commands;
 }
 

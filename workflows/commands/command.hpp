@@ -53,6 +53,7 @@ Command status_command();
 Command points_command();
 Command warp_command();
 Command detect_command();
+Command segment_command();
 Command mark_command();
 Command train_command();
 Command collect_command();

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "core/files/temporaries.hpp"
 #include "core/runtime/error.hpp"
 #include "core/text/text.hpp"
 #include "workflows/pipeline/running/failure.hpp"
@@ -102,6 +103,20 @@ VolumeRequest requested_volume(const Arguments& arguments, const std::string& pa
   }
   request.voxel_size_um = sizes;
   return request;
+}
+
+std::filesystem::path named_volume(const std::filesystem::path& output) {
+  return output.has_filename() ? output : output.parent_path();
+}
+
+ScratchFolder::ScratchFolder(const std::filesystem::path& output, const std::string& ending,
+                             const Context& context)
+    : unpublished_(output.string() + ending, context.ranks) {
+  do_on_root(context, [&] {
+    for (const Temporary& left : temporaries_in(path().parent_path())) {
+      if (left.abandoned && left.target.ends_with(ending)) std::filesystem::remove_all(left.path);
+    }
+  });
 }
 
 void refuse_overwriting(const std::vector<std::filesystem::path>& inputs,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/files/atomic_file.hpp"
 #include "ingest/open_volume.hpp"
 #include "workflows/commands/command.hpp"
 #include "workflows/pipeline/steps/graph.hpp"
@@ -29,6 +30,20 @@ Parameter channel_parameter();
 Parameter voxel_size_parameter();
 /// The volume that the parameter `path` names, with those two options.
 VolumeRequest requested_volume(const Arguments& arguments, const std::string& path);
+
+/// Without the slash that may end a folder's name.
+std::filesystem::path named_volume(const std::filesystem::path& output);
+
+/// A hidden folder beside an output, which goes with this object. What a killed run left of one with the same
+/// ending goes too. Collective.
+class ScratchFolder {
+ public:
+  ScratchFolder(const std::filesystem::path& output, const std::string& ending, const Context& context);
+  const std::filesystem::path& path() const { return unpublished_.path(); }
+
+ private:
+  AtomicFile unpublished_;
+};
 
 /// Throws InputError if writing `output` would replace one of `inputs`, or a file within one.
 void refuse_overwriting(const std::vector<std::filesystem::path>& inputs,

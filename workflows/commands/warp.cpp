@@ -3,12 +3,11 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "core/files/atomic_file.hpp"
-#include "core/files/temporaries.hpp"
 #include "core/runtime/error.hpp"
 #include "core/runtime/progress.hpp"
 #include "export/volumes/warp.hpp"
 #include "workflows/commands/mapping.hpp"
+#include "workflows/commands/shared.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/output_guard.hpp"
 #include "workflows/pipeline/running/resources.hpp"
@@ -140,8 +139,7 @@ void check_room(const OpenedVolume& volume, const Grid& grid, bool labels, const
 void warp_volume(const Config& config, const WarpRequest& request, const Context& launch) {
   const Graph graph(config, context_for(config, launch));
   const Context& context = graph.context;
-  const fs::path &input = request.input,
-                 output = request.output.has_filename() ? request.output : request.output.parent_path();
+  const fs::path &input = request.input, output = named_volume(request.output);
   const VolumeFormat format = format_by_ending(output);
   do_on_root(context, [&] { require_registered(graph, request.channel); });
 
@@ -166,13 +164,8 @@ void warp_volume(const Config& config, const WarpRequest& request, const Context
     check_room(volume, grid, labels, output);
   });
 
-  // Most formats are read plane by plane, and a warp needs boxes. The copy is never published, so it goes.
-  const AtomicFile scratch(output.string() + ".input", context.ranks);
-  do_on_root(context, [&] {
-    for (const Temporary& left : temporaries_in(scratch.path().parent_path())) {
-      if (left.abandoned && left.target.ends_with(".input")) fs::remove_all(left.path);
-    }
-  });
+  // Most formats are read plane by plane, and a warp needs boxes.
+  const ScratchFolder scratch(output, ".input", context);
   const fs::path copy = scratch.path() / "input.h5";
   const Covering covering = Covering::of(info.shape, stored, from.grid, from.orientation);
   const Provenance provenance{program_version(), "", ""};

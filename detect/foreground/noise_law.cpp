@@ -1,4 +1,4 @@
-#include "detect/cells/noise_law.hpp"
+#include "detect/foreground/noise_law.hpp"
 
 #include <fmt/format.h>
 
@@ -149,14 +149,14 @@ std::vector<NoiseWindow> without_levelled_surroundings(std::vector<NoiseWindow> 
 
 }  // namespace
 
-NoiseLaw::NoiseLaw(const BinnedImage& image, const Scales& scales, const Context& context) {
+NoiseLaw::NoiseLaw(const BinnedImage& image, const Index3& bin, const Context& context) {
   // Whole numbers are rounded, which leaves steps even where there is no noise. Binning evens them out in
   // part.
   const VoxelType type = image.source().type;
   if (type != VoxelType::kFloat32 && type != VoxelType::kFloat64)
     rounding_ = 1.0F / 12 / static_cast<float>(voxel_count(image.factors()));
   least_variance_ = rounding_ * static_cast<float>(image.factors()[2]);
-  std::vector<NoiseWindow> windows = sample_noise(image, scales, context);
+  std::vector<NoiseWindow> windows = sample_noise(image, bin, context);
   if (windows.empty()) return;
   windows = without_levelled_surroundings(std::move(windows));
 
@@ -233,13 +233,10 @@ void NoiseLaw::announce(const Log& log) const {
   log.info(
       "Tissue of {:.4g} has a noise of {:.3g}{}.", tissue_level_, std::sqrt(typical),
       gain_ > 0 ? fmt::format(", as of {:.3g} photons", std::pow(light(tissue_level_), 2) / typical) : "");
-  if (glare_ > 0)
-    log.info("It is full of fine structure, so peaks under {:.1f}% of a neighbour are left out.",
-             100 * glare_);
   if (correlation_ > kSureCorrelation) {
     log.warn(
         "Neighbouring pixels are so alike that the noise cannot be measured well, as after smoothing or "
-        "deconvolution. Look at the cells that are found, or use the camera's own images.");
+        "deconvolution. Look at what is found, or use the camera's own images.");
   }
 }
 

@@ -1,8 +1,8 @@
-#include "detect/cells/noise_samples.hpp"
+#include "detect/foreground/noise_samples.hpp"
 
 #include "core/runtime/parallel.hpp"
 #include "detect/blocks/scattered.hpp"
-#include "detect/cells/background.hpp"
+#include "detect/foreground/plane_bins.hpp"
 
 namespace pellucid::detect {
 namespace {
@@ -58,18 +58,18 @@ NoiseWindow measure_window(const cv::Mat_<float>& square, float background) {
           has_line_of_zeros(square)};
 }
 
-std::vector<NoiseWindow> windows_of(const BinnedImage& image, const Scales& scales, const Box& strip) {
+std::vector<NoiseWindow> windows_of(const BinnedImage& image, const Index3& bin, const Box& strip) {
   cv::Mat_<float> plane(static_cast<int>(strip.shape()[1]), static_cast<int>(strip.shape()[2]));
   BinnedImage::PlaneReader(image, strip).read(strip.begin[0], plane[0], plane.cols);
-  BackgroundRemover remover(scales, plane.rows, plane.cols);
-  const cv::Mat_<float>& background = remover.measure(plane);
+  PlaneBins bins(bin, plane.rows, plane.cols);
+  const cv::Mat_<float>& background = bins.medians(plane);
   std::vector<NoiseWindow> windows;
   for (int y = 0; y + kWindow + 2 <= plane.rows; y += kWindow) {
     for (int x = 0; x + kWindow + 2 <= plane.cols; x += kWindow) {
       const cv::Mat_<float> square = plane(cv::Rect(x, y, kWindow + 2, kWindow + 2));
       const NoiseWindow window =
-          measure_window(square, background((y + kWindow / 2) / static_cast<int>(scales.bin[1]),
-                                            (x + kWindow / 2) / static_cast<int>(scales.bin[2])));
+          measure_window(square, background((y + kWindow / 2) / static_cast<int>(bin[1]),
+                                            (x + kWindow / 2) / static_cast<int>(bin[2])));
       if (window.fine_variance > 0 && std::isfinite(window.fine_variance + window.coarse_variance))
         windows.push_back(window);
     }
@@ -79,8 +79,7 @@ std::vector<NoiseWindow> windows_of(const BinnedImage& image, const Scales& scal
 
 }  // namespace
 
-std::vector<NoiseWindow> sample_noise(const BinnedImage& image, const Scales& scales,
-                                      const Context& context) {
+std::vector<NoiseWindow> sample_noise(const BinnedImage& image, const Index3& bin, const Context& context) {
   const Tiling tiling{Box::of(image.grid().shape), kStripShape};
   const ScatteredOrder order(tiling.count());
   std::vector<Box> strips;
@@ -91,7 +90,7 @@ std::vector<NoiseWindow> sample_noise(const BinnedImage& image, const Scales& sc
 
   std::vector<std::vector<NoiseWindow>> parts(strips.size());
   parallel_for(std::ssize(strips), context.threads,
-               [&](Index i, int /*thread*/) { parts[i] = windows_of(image, scales, strips[i]); });
+               [&](Index i, int /*thread*/) { parts[i] = windows_of(image, bin, strips[i]); });
   std::vector<NoiseWindow> windows;
   for (const std::vector<NoiseWindow>& part : parts) windows.insert(windows.end(), part.begin(), part.end());
   // Where nearly all of the noise was cut off at zero, lines of zeros come by chance. Those have no edge.

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "detect/cells/noise_samples.hpp"
+#include "detect/foreground/noise_samples.hpp"
 
 namespace pellucid::detect {
 
@@ -10,8 +10,8 @@ namespace pellucid::detect {
 /// finer scale than cells have. So a cell's score does not depend on how many others lie around it.
 class NoiseLaw {
  public:
-  /// Not collective, but the same on every rank.
-  NoiseLaw(const BinnedImage& image, const Scales& scales, const Context& context);
+  /// `bin` is the background's. Not collective, but the same on every rank.
+  NoiseLaw(const BinnedImage& image, const Index3& bin, const Context& context);
 
   /// Of one voxel on this background.
   float variance(float background) const;
@@ -22,6 +22,10 @@ class NoiseLaw {
   /// The part of a background that is light and not the camera's offset, as the growth of the noise shows.
   /// Zero if the noise does not grow.
   float light(float background) const;
+  /// The same, but where the noise shows no offset, or one below zero, there is taken to be none.
+  float light_or_level(float background) const { return std::max(background - std::max(dark_, 0.0F), 0.0F); }
+  /// The background of the usual tissue.
+  float tissue_level() const { return tissue_level_; }
   /// Whether a background is too dark to be tissue.
   bool is_outside(float background) const { return light(background) < light(tissue_level_) / 2; }
   /// Within a few diameters of a body, peaks under this share of its response are its own processes. It is

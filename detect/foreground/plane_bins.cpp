@@ -1,4 +1,4 @@
-#include "detect/cells/background.hpp"
+#include "detect/foreground/plane_bins.hpp"
 
 #include <opencv2/imgproc.hpp>
 
@@ -6,20 +6,19 @@
 
 namespace pellucid::detect {
 
-BackgroundRemover::BackgroundRemover(const Scales& scales, Index rows, Index columns)
-    : scales_(scales),
-      down_(blends_along(rows, scales.bin[1])),
-      along_(blends_along(columns, scales.bin[2])),
+PlaneBins::PlaneBins(const Index3& bin, Index rows, Index columns)
+    : bin_(bin),
+      down_(blends_along(rows, bin[1])),
+      along_(blends_along(columns, bin[2])),
       sums_(columns),
-      means_(static_cast<int>(ceil_div(rows, scales.bin[1])),
-             static_cast<int>(ceil_div(columns, scales.bin[2]))),
+      means_(static_cast<int>(ceil_div(rows, bin[1])), static_cast<int>(ceil_div(columns, bin[2]))),
       widened_(means_.rows, static_cast<int>(columns)) {
   // Our own threads take a block each. OpenCV's would only compete with them.
   [[maybe_unused]] static const bool serial = (cv::setNumThreads(0), true);
 }
 
 // OpenCV's own resize rounds differently from place to place, which would let a block's edges show.
-std::vector<BackgroundRemover::Blend> BackgroundRemover::blends_along(Index voxels, Index bin) {
+std::vector<PlaneBins::Blend> PlaneBins::blends_along(Index voxels, Index bin) {
   std::vector<Blend> blends(voxels);
   const Index last = ceil_div(voxels, bin) - 1;
   for (Index i = 0; i < voxels; ++i) {
@@ -31,32 +30,33 @@ std::vector<BackgroundRemover::Blend> BackgroundRemover::blends_along(Index voxe
   return blends;
 }
 
-void BackgroundRemover::average_bins(const cv::Mat_<float>& plane) {
-  const auto bin_rows = static_cast<int>(scales_.bin[1]);
+cv::Mat_<float>& PlaneBins::means(const cv::Mat_<float>& plane) {
+  const auto bin_rows = static_cast<int>(bin_[1]);
   for (int row = 0; row < means_.rows; ++row) {
     const int first = row * bin_rows, end = std::min(first + bin_rows, plane.rows);
     std::ranges::fill(sums_, 0);
     for (int y = first; y < end; ++y) add_row(plane[y], sums_);
-    average_runs(sums_, scales_.bin[2], end - first, means_[row]);
+    average_runs(sums_, bin_[2], end - first, means_[row]);
   }
+  return means_;
 }
 
-const cv::Mat_<float>& BackgroundRemover::measure(const cv::Mat_<float>& plane) {
-  average_bins(plane);
-  cv::medianBlur(means_, median_, kMedianBins);
-  return median_;
+cv::Mat_<float>& PlaneBins::medians(const cv::Mat_<float>& plane) {
+  cv::medianBlur(means(plane), medians_, kMedianBins);
+  return medians_;
 }
 
-void BackgroundRemover::subtract(const cv::Mat_<float>& plane, cv::Mat_<float>& foreground) {
-  for (int row = 0; row < median_.rows; ++row) {
-    const float* const bins = median_[row];
-    std::ranges::transform(along_, widened_[row], [bins](const Blend& blend) {
-      return bins[blend.first] + blend.share * (bins[blend.second] - bins[blend.first]);
+void PlaneBins::subtract(const cv::Mat_<float>& bins, const cv::Mat_<float>& plane,
+                         cv::Mat_<float>& difference) {
+  for (int row = 0; row < bins.rows; ++row) {
+    const float* const values = bins[row];
+    std::ranges::transform(along_, widened_[row], [values](const Blend& blend) {
+      return values[blend.first] + blend.share * (values[blend.second] - values[blend.first]);
     });
   }
   for (int y = 0; y < plane.rows; ++y)
     subtract_blend(plane[y], widened_[down_[y].first], widened_[down_[y].second], down_[y].share,
-                   std::span(foreground[y], plane.cols));
+                   std::span(difference[y], plane.cols));
 }
 
 }  // namespace pellucid::detect

@@ -2,7 +2,6 @@
 
 #include "core/runtime/context.hpp"
 #include "detect/blocks/binned_image.hpp"
-#include "detect/cells/scales.hpp"
 
 namespace pellucid::detect {
 
@@ -23,6 +22,6 @@ inline constexpr float kPlainSpread = 3;
 
 /// From all over the image, at places that depend on its geometry alone. Those that say nothing of the noise
 /// are left out: flat ones, saturated ones, and those that a line of zeros crosses.
-std::vector<NoiseWindow> sample_noise(const BinnedImage& image, const Scales& scales, const Context& context);
+std::vector<NoiseWindow> sample_noise(const BinnedImage& image, const Index3& bin, const Context& context);
 
 }  // namespace pellucid::detect

@@ -1,0 +1,191 @@
+#include "detect/segments/filtered_channel.hpp"
+
+#include <opencv2/imgproc.hpp>
+
+#include "detect/foreground/gaussian.hpp"
+
+namespace pellucid::detect {
+namespace {
+
+/// Lengths are in widths.
+struct LookRule {
+  double cell;   ///< half of it spans 2 to 4 voxels, where the stack has so many
+  double sigma;  ///< of the Gaussian
+  double least_sigma_pixels;
+};
+/// By shape. A fibre is found best by a Gaussian of about its own width. A blob must keep its volume.
+constexpr auto kLookRules = std::to_array<LookRule>({{0.25, 0, 0}, {1, 0.3, 0.6}, {0.5, 0.07, 0}});
+
+/// In widths. The median of such bins is not moved by one object, nor by a few.
+constexpr double kBinWidths = 1.5;
+constexpr Index kFewestBinPixels = 4;
+/// Lines of zeros are up to so many pixels wide, where stitchers and cameras leave them.
+constexpr Index kWidestZeroLine = 4;
+/// Neighbouring bins that differ by this share of the light lie at an edge, such as the brain's surface.
+constexpr float kEdgeContrast = 0.35F;
+/// What has under this share of the tissue's light, and lies so many times the noise under it, is outside it.
+constexpr float kOutsideShare = 0.4F, kDarkerSigmas = 3;
+/// A voxel lies at the surface if it is dark at both of these distances in some direction. A vessel is
+/// narrower.
+constexpr std::array kBeyondSurfaceUm{35.0, 50.0};
+/// A median over more than this, in µm, may see more of a brain's surroundings than of the brain.
+constexpr double kWidestLocalUm = 1000;
+
+ForegroundFilter filter_for(const Look& look, const Grid& grid) {
+  const LookRule& rule = kLookRules[static_cast<int>(look.shape)];
+  ForegroundFilter filter{.gap = kWidestZeroLine};
+  const double pixel_um = std::min(grid.spacing_um[1], grid.spacing_um[2]);
+  const double sigma_um = std::max(rule.sigma * look.width_um, rule.least_sigma_pixels * pixel_um);
+  for (int axis = 0; axis < 3; ++axis) {
+    const double bin = kBinWidths * look.width_um / grid.spacing_um[axis];
+    filter.bin[axis] = axis > 0 ? std::max(rounded_up(bin), kFewestBinPixels) : 1;
+    filter.smoothing[axis] = half_gaussian(std::min(sigma_um / grid.spacing_um[axis], kWidestSigma));
+  }
+  return filter;
+}
+
+Box seen_around(const FilteredChannel& channel, const Box& box, Index3 reach) {
+  const ForegroundFilter& filter = channel.filter();
+  // One more bin shows whether there is an edge.
+  for (int axis = 0; axis < 3; ++axis)
+    reach[axis] += filter.reach(axis) + filter.background_reach(axis) + (axis > 0 ? filter.bin[axis] : 0);
+  Box seen = intersect(grown(box, reach), Box::of(channel.image().grid().shape));
+  for (const int axis : {1, 2}) seen.begin[axis] -= seen.begin[axis] % filter.bin[axis];
+  return seen;
+}
+
+Foreground::Depths window_depths(const ForegroundFilter& filter, const Index3& reach) {
+  return {.image = 2 * reach[0] + filter.reach(0), .smoothed = 2 * reach[0] + 1};
+}
+
+/// Along the axes, and along the diagonals of a plane. Each step is a voxel longer than the last at least.
+std::vector<std::array<Index3, 2>> outward_steps(const Grid& grid) {
+  std::vector<std::array<Index3, 2>> steps;
+  for_each_voxel(around({}, {1, 1, 1}), [&](const Index3& direction) {
+    const double length = distance_between(to_real(direction), {});
+    if (length == 0 || (direction[0] != 0 && length > 1)) return;
+    std::array<Index3, 2>& pair = steps.emplace_back();
+    for (int axis = 0; axis < 3; ++axis) {
+      for (Index i = 0; i < 2; ++i)
+        pair[i][axis] =
+            direction[axis] *
+            std::max<Index>(std::llround(kBeyondSurfaceUm[i] / length / grid.spacing_um[axis]), i + 1);
+    }
+  });
+  return steps;
+}
+
+}  // namespace
+
+CellSize Look::as_cell() const {
+  const double cell_um = kLookRules[static_cast<int>(shape)].cell * width_um;
+  return {cell_um, cell_um};
+}
+
+FilteredChannel::FilteredChannel(BoxSource source, const Look& look, const Context& context)
+    : look_(look),
+      image_(std::move(source), look.as_cell()),
+      filter_(filter_for(look, image_.grid())),
+      law_(image_, filter_.bin, context),
+      noise_gain_(filter_.noise_gain()),
+      least_light_(
+          std::max(kOutsideShare * law_.light_or_level(law_.tissue_level()), noise(law_.tissue_level()))) {}
+
+Index3 FilteredChannel::voxels_across(double widths) const {
+  Index3 voxels{};
+  for (int axis = 0; axis < 3; ++axis)
+    voxels[axis] = rounded_up(widths * look_.width_um / image_.grid().spacing_um[axis]);
+  return voxels;
+}
+
+Index3 FilteredChannel::surface_reach() const {
+  Box reached = around({}, {});
+  for (const auto& steps : outward_steps(image_.grid()))
+    reached = enclosing(reached, around(steps[1], {0, 1, 1}));
+  return {reached.end[0] - 1, reached.end[1] - 1, reached.end[2] - 1};
+}
+
+float FilteredChannel::light(float background) const {
+  return std::max({law_.light_or_level(background), least_light_, std::numeric_limits<float>::min()});
+}
+
+ChannelWindow::ChannelWindow(const FilteredChannel& channel, const Box& box, const Index3& reach,
+                             const Bar& bar)
+    : channel_(channel),
+      reach_(reach),
+      outward_(outward_steps(channel.image().grid())),
+      bar_(bar),
+      seen_(seen_around(channel, box, reach)),
+      backgrounds_(tiles_over(seen_, channel.filter().bin), reach[0] + channel.filter().reach(0)),
+      bars_({{0, backgrounds_.box().begin[1], seen_.begin[2]}, {1, backgrounds_.box().end[1], seen_.end[2]}},
+            1),
+      foreground_(channel.image(), channel.filter(), channel.law(), seen_,
+                  window_depths(channel.filter(), reach),
+                  std::bind_front(&ChannelWindow::settle_background, this)) {}
+
+Index ChannelWindow::bytes(const FilteredChannel& channel, const Index3& shape, const Index3& reach) {
+  const Index3& whole = channel.image().grid().shape;
+  Box middle;
+  for (int axis = 0; axis < 3; ++axis) {
+    middle.begin[axis] = std::max<Index>(whole[axis] - shape[axis], 0) / 2;
+    middle.end[axis] = middle.begin[axis] + shape[axis];
+  }
+  const Index3 padded = Foreground::padded(seen_around(channel, middle, reach), channel.filter()).shape();
+  return Foreground::bytes(channel.image(), channel.filter(), window_depths(channel.filter(), reach),
+                           padded[1] * padded[2]);
+}
+
+// What is blended across an edge would leave the bright side's rim standing, as if it were signal. So the
+// bright side's level holds on both.
+void ChannelWindow::settle_background(Index z, cv::Mat_<float>& bins) {
+  cv::dilate(bins, brightest_, {});
+  cv::erode(bins, darkest_, {});
+  const bool is_local = kMedianBins * kBinWidths * channel_.look().width_um <= kWidestLocalUm;
+  const float least = is_local ? std::numeric_limits<float>::lowest() : channel_.law().tissue_level();
+  float* settled = backgrounds_.plane(z);
+  for (int y = 0; y < bins.rows; ++y) {
+    for (int x = 0; x < bins.cols; ++x) {
+      const float high = brightest_(y, x), step = high - darkest_(y, x);
+      if (step > kEdgeContrast * channel_.law().light_or_level(high)) bins(y, x) = high;
+      *settled++ = bins(y, x) = std::max(bins(y, x), least);
+    }
+  }
+}
+
+float ChannelWindow::level_at(const Index3& voxel) const {
+  const Box square = intersect(around(voxel, {0, 1, 1}), seen_);
+  float sum = 0;
+  for_each_voxel(square, [&](const Index3& pixel) { sum += foreground_.image().at(pixel); });
+  return square.empty() ? NAN : sum / static_cast<float>(square.count());
+}
+
+bool ChannelWindow::is_at_surface(const Index3& voxel) const {
+  const NoiseLaw& law = channel_.law();
+  // By the noise too, which no offset changes.
+  const auto is_far_darker = [&](float level, float other) {
+    return level < other - kDarkerSigmas * channel_.noise(other) &&
+           (level < kOutsideShare * other || law.variance(level) < kOutsideShare * law.variance(other));
+  };
+  // Once the background is subtracted, nothing shows where the tissue ends.
+  const float tissue = std::min(background(voxel), law.tissue_level());
+  if (!law.never_zero_above()) return false;
+  const auto is_outside = [&](const Index3& step) {
+    return is_far_darker(level_at({voxel[0] + step[0], voxel[1] + step[1], voxel[2] + step[2]}), tissue);
+  };
+  return std::ranges::any_of(outward_,
+                             [&](const auto& steps) { return is_outside(steps[0]) && is_outside(steps[1]); });
+}
+
+void ChannelWindow::move_to(Index z) {
+  foreground_.advance_to(z + reach_[0]);
+  const Index bin = channel_.filter().bin[2];
+  const float* level = backgrounds_.plane(z);
+  for (float* row = bars_.plane(0); row < bars_.plane(0) + bars_.area(); row += bars_.width()) {
+    for (Index x = 0; x < bars_.width(); x += bin, ++level) {
+      std::fill(row + x, row + std::min(x + bin, bars_.width()),
+                std::max(bar_.sigmas * channel_.noise(*level), bar_.contrast * channel_.light(*level)));
+    }
+  }
+}
+
+}  // namespace pellucid::detect

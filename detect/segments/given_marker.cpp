@@ -1,0 +1,131 @@
+#include <fmt/ranges.h>
+
+#include <set>
+
+#include "detect/blocks/scattered.hpp"
+#include "detect/segments/markers.hpp"
+
+namespace pellucid::detect {
+namespace {
+
+/// Enough to meet signal that fills a thousandth of the stack, in patches.
+constexpr Index3 kGlimpseShape{1, 64, 512};
+constexpr Index kGlimpses = 512;
+/// With more values than this, whole numbers are probabilities or numbered objects.
+constexpr std::size_t kMostClasses = 8;
+
+struct ValueCensus {
+  std::set<float> first_values;  ///< one more than there may be classes, at most
+  float lowest = std::numeric_limits<float>::max(), highest = std::numeric_limits<float>::lowest();
+  bool has_fractions = false;
+  /// Neighbours along a row that are both over zero, and those of them that differ.
+  Index pairs = 0, changes = 0;
+
+  void add(std::span<const float> values) {
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      const float value = values[i];
+      const bool repeats = i > 0 && value == values[i - 1];
+      if (i > 0 && value > 0 && values[i - 1] > 0) {
+        ++pairs;
+        changes += repeats ? 0 : 1;
+      }
+      if (repeats) continue;
+      if (first_values.size() <= kMostClasses) first_values.insert(value);
+      lowest = std::min(lowest, value);
+      highest = std::max(highest, value);
+      has_fractions = has_fractions || value != std::floor(value);
+    }
+  }
+};
+
+ValueCensus census_of(const BinnedImage& image) {
+  const Tiling tiling{Box::of(image.grid().shape), kGlimpseShape};
+  const ScatteredOrder order(tiling.count());
+  std::vector<Index> numbers(std::min(tiling.count(), kGlimpses));
+  for (Index i = 0; i < std::ssize(numbers); ++i) numbers[i] = order[i];
+  std::ranges::sort(numbers);
+  ValueCensus census;
+  std::vector<float> values;
+  for (const Index number : numbers) {
+    const Box box = tiling.tile(number);
+    values.resize(box.count());
+    BinnedImage::PlaneReader(image, box).read(box.begin[0], values.data(), box.shape()[2]);
+    census.add(values);
+  }
+  return census;
+}
+
+/// The least value that is signal.
+double least_signal(const BinnedImage& image, const std::string& name) {
+  // Within an object, its number stays the same. A probability changes from most voxels to the next.
+  constexpr Index kPairsPerChange = 5;
+  const ValueCensus census = census_of(image);
+  const VoxelType type = image.source().type;
+  const auto refuse = [&](const std::string& cause) {
+    return InputError("{} {}. Say which are signal: one `label`, or those from a `threshold` on.", name,
+                      cause);
+  };
+  const bool is_real = type == VoxelType::kFloat32 || type == VoxelType::kFloat64;
+  if (is_real && census.lowest >= 0 && census.highest <= 1) return 0.5;
+  if (census.has_fractions || census.lowest < 0)
+    throw refuse(fmt::format("has values from {:g} to {:g}, which are no probabilities", census.lowest,
+                             census.highest));
+  if (census.first_values.size() <= kMostClasses) {
+    if (census.lowest == 0 && census.first_values.size() <= 2) return 1;
+    throw refuse(
+        fmt::format("has the values {:g}, which may be classes", fmt::join(census.first_values, ", ")));
+  }
+  if (census.lowest == 0 && kPairsPerChange * census.changes < census.pairs) {
+    // Sure probabilities repeat too, but at the end of their range.
+    if (type != VoxelType::kUint8 || census.highest < 250) return 1;
+  }
+  // Probabilities fill their type's range.
+  const double top = type == VoxelType::kUint8 ? 255 : 65535;
+  if ((type == VoxelType::kUint8 || type == VoxelType::kUint16) && census.highest > top / 2)
+    return (top + 1) / 2;
+  throw refuse(fmt::format("has many values from {:g} to {:g}", census.lowest, census.highest));
+}
+
+class GivenMarker : public Marker {
+ public:
+  GivenMarker(BinnedImage image, double lowest, double highest)
+      : image_(std::move(image)),
+        lowest_(static_cast<float>(lowest)),
+        highest_(static_cast<float>(highest)) {}
+
+  const BinnedImage& image() const override { return image_; }
+  Index bytes(const Index3& shape) const override {
+    return image_.reader_bytes(shape[1] * shape[2]) + shape[1] * shape[2] * Index{sizeof(float)};
+  }
+
+  SegmentTotals mark(MaskBox& mask, const Context& context) const override {
+    const Box& box = mask.box;
+    BinnedImage::PlaneReader reader(image_, box);
+    std::vector<float> plane(box.shape()[1] * box.shape()[2]);
+    for (Index z = box.begin[0]; z < box.end[0]; ++z) {
+      stop_if_asked(context);
+      reader.read(z, plane.data(), box.shape()[2]);
+      std::ranges::transform(
+          plane, &mask[{z, box.begin[1], box.begin[2]}],
+          [low = lowest_, high = highest_](float value) { return low <= value && value <= high; });
+    }
+    return {};
+  }
+
+ private:
+  BinnedImage image_;
+  float lowest_, highest_;
+};
+
+}  // namespace
+
+std::unique_ptr<Marker> given_marker(BoxSource mask, const MaskValues& values, const std::string& name,
+                                     const Context& context) {
+  BinnedImage image(std::move(mask), {});
+  if (values.label) return std::make_unique<GivenMarker>(std::move(image), *values.label, *values.label);
+  const double least = values.threshold ? *values.threshold : least_signal(image, name);
+  context.log.info("In {}, values of {:g} and more are signal.", name, least);
+  return std::make_unique<GivenMarker>(std::move(image), least, std::numeric_limits<float>::max());
+}
+
+}  // namespace pellucid::detect

@@ -1,0 +1,167 @@
+#include "detect/segments/segmentation.hpp"
+
+#include "detect/blocks/block_files.hpp"
+#include "detect/blocks/rows.hpp"
+#include "detect/segments/centre_lines.hpp"
+#include "detect/segments/markers.hpp"
+
+namespace pellucid::detect {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// In tiles. A block's margins cost about half as much again, and its mask 50 MB.
+constexpr Index3 kBlockTiles{2, 2, 2};
+/// Where whole rows are read anyway, blocks are up to so many tiles wide, and hold as many as others.
+constexpr Index kMostTilesAlong = 8;
+/// A small stack is cut into so many, for the threads.
+constexpr Index kFewestBlocks = 4;
+
+std::unique_ptr<Marker> marker_for(const Segmentation& wanted, const Context& context) {
+  const SegmentSettings& settings = wanted.settings;
+  if (settings.is_given)
+    return given_marker(wanted.signal, {settings.threshold, settings.label}, wanted.name, context);
+  const Look look = settings.filter_look(wanted.signal.raw);
+  FilteredChannel signal(wanted.signal, look, context);
+  if (settings.threshold) return threshold_marker(std::move(signal), *settings.threshold);
+  if (wanted.scribbles) {
+    const PixelClassifier classifier = wanted.scribbles->train(
+        wanted.painted_on ? FilteredChannel(*wanted.painted_on, look, context) : signal, context);
+    return classifying_marker(std::move(signal), classifier);
+  }
+  std::optional<Shine> shine;
+  if (wanted.background) shine.emplace(*wanted.background, signal, context);
+  if (look.shape == SegmentShape::kBlobs) return blob_marker(std::move(signal), std::move(shine), context);
+  signal.law().announce(context.log);
+  return fibre_marker(std::move(signal), std::move(shine));
+}
+
+/// Whole tiles that cover a box of raw voxels. They depend on the geometry alone.
+Tiling segment_blocks(const BinnedImage& image, const Box& raw) {
+  const Box tiles = tiles_over(tiles_over(raw, image.factors()), kSegmentTile);
+  Tiling blocks{tiles, kBlockTiles};
+  if (image.source().whole_rows && tiles.shape()[2] > kBlockTiles[2]) {
+    const Index along = ceil_div(tiles.shape()[2], ceil_div(tiles.shape()[2], kMostTilesAlong));
+    blocks.tile_shape = {std::max<Index>(voxel_count(kBlockTiles) / along, 1), 1, along};
+  }
+  for (const int axis : {1, 2, 0}) {
+    if (blocks.count() < kFewestBlocks) blocks.tile_shape[axis] = ceil_div(blocks.tile_shape[axis], 2);
+  }
+  return {intersect(voxels_of_tiles(tiles, kSegmentTile), Box::of(image.grid().shape)),
+          voxels_of_tiles(Box::of(blocks.tile_shape), kSegmentTile).end};
+}
+
+/// The blocks that reach into a segment's area.
+class SegmentBlocks {
+ public:
+  SegmentBlocks(const Segmentation& wanted, const Context& context)
+      : area_(wanted.area),
+        marker_(marker_for(wanted, context)),
+        header_{wanted.signal.raw, marker_->image().factors(), wanted.settings.shape,
+                wanted.settings.look(wanted.signal.raw).width_um},
+        whole_(Box::of(header_.grid().shape)) {
+    const Tiling all = segment_blocks(marker_->image(), area_.bounds());
+    for (Index number = 0; number < all.count(); ++number) {
+      if (!area_.part_of(all.tile(number), header_.factors).empty()) boxes_.push_back(all.tile(number));
+    }
+    const Index3 largest = intersect(Box::of(with_margins(Box::of(all.tile_shape)).shape()), whole_).shape();
+    // Thinning holds some copies of a tile, and its lists.
+    constexpr Index kTileCopies = 8;
+    threads_ = threads_within_memory(
+        "Segmenting",
+        voxel_count(largest) + marker_->bytes(largest) + kTileCopies * voxel_count(kSegmentTile), context);
+    context.log.detail("{} of {} blocks are segmented, on {} threads.", boxes_.size(), all.count(), threads_);
+  }
+
+  const SegmentHeader& header() const { return header_; }
+  const std::vector<Box>& boxes() const { return boxes_; }
+  int threads() const { return threads_; }
+
+  void write(const Box& block, const fs::path& file, const Provenance& provenance,
+             const Context& context) const {
+    const Box lines_seen = grown(block, line_margin());
+    MaskBox mask(intersect(
+        grown(area_.part_of(intersect(lines_seen, whole_), header_.factors), marker_->margin()), whole_));
+    const SegmentTotals found = marker_->mark(mask, context);
+    clear_outside(mask);
+
+    SegmentFileWriter writer(file, header_, block, provenance);
+    writer.add_finds(found.finds, found.shared_finds);
+    const Tiling tiles{block, kSegmentTile};
+    for (Index number = 0; number < tiles.count(); ++number) {
+      const Box tile = tiles.tile(number);
+      if (intersect(tile, mask.box).empty()) continue;
+      writer.add_tile(header_.shape == SegmentShape::kFibres ? with_lengths(mask, tile, header_)
+                                                             : mask.part(tile));
+    }
+    writer.publish();
+  }
+
+ private:
+  Index3 line_margin() const {
+    return header_.shape == SegmentShape::kFibres ? centre_line_margin(header_) : Index3{};
+  }
+  Box with_margins(const Box& block) const { return grown(grown(block, line_margin()), marker_->margin()); }
+
+  void clear_outside(MaskBox& mask) const {
+    const Box& box = mask.box;
+    for (Index z = box.begin[0]; z < box.end[0]; ++z) {
+      for (Index y = box.begin[1]; y < box.end[1]; ++y) {
+        const std::span row = mask.row({z, y, box.begin[2]}, box.shape()[2]);
+        for_each_set(row, [&](Index i) {
+          if (!area_.touches({z, y, box.begin[2] + i}, header_.factors)) row[i] = 0;
+        });
+      }
+    }
+  }
+
+  const SearchArea& area_;
+  std::unique_ptr<Marker> marker_;
+  SegmentHeader header_;
+  Box whole_;
+  std::vector<Box> boxes_;
+  int threads_ = 1;
+};
+
+void announce_segment(const SegmentReader& written, const Log& log) {
+  const SegmentHeader& header = written.header();
+  const SegmentTotals& totals = written.totals();
+  const double length_mm = static_cast<double>(totals.length_units) * header.length_unit_um() / 1e3;
+  log.info("Marked {:.4g} mm³{}.",
+           static_cast<double>(totals.voxels) * header.grid().voxel_volume_um3() / 1e9,
+           header.shape == SegmentShape::kFibres ? fmt::format(", with {:.5g} mm of fibres", length_mm) : "");
+  if (totals.voxels == 0) log.warn("Nothing was marked. Check the channel, the width and any threshold.");
+  if (2 * totals.shared_finds > totals.finds) {
+    log.warn(
+        "Most of what looks like signal shines in the background channel too, and is left out. If that "
+        "channel "
+        "shows the label, or if these are the vessels that you are after, do without it: set `background: "
+        "none` "
+        "in the entry of `segment`.");
+  }
+}
+
+}  // namespace
+
+void write_segment(const Segmentation& segmentation, const fs::path& file, const Provenance& provenance,
+                   bool resume, const Context& context) {
+  const SegmentBlocks blocks(segmentation, context);
+  const std::vector<Box>& boxes = blocks.boxes();
+  const auto is_finished = [&](const fs::path& block) {
+    return resume && check_segment_file(block).fingerprint == provenance.fingerprint;
+  };
+  const auto write = [&](Index number, const fs::path& path) {
+    blocks.write(boxes[number], path, provenance, context);
+  };
+  const auto join = [&](std::span<const fs::path> paths) {
+    SegmentFileWriter whole(file, blocks.header(), Box::of(blocks.header().grid().shape), provenance);
+    for (std::size_t number = 0; number < paths.size(); ++number)
+      whole.add_block(paths[number], boxes[number]);
+    whole.publish();
+    announce_segment(SegmentReader(file), context.log);
+  };
+  write_by_blocks(file, {"Segmenting", std::ssize(boxes), blocks.threads(), is_finished, write, join},
+                  context);
+}
+
+}  // namespace pellucid::detect

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <filesystem>
+
+#include "detect/blocks/search_area.hpp"
+#include "detect/segments/scribbles.hpp"
+#include "detect/segments/settings.hpp"
+
+/// A whole stack's mask, block by block. It is the same to the bit for any blocks, threads and ranks.
+namespace pellucid::detect {
+
+struct Segmentation {
+  std::string name;  ///< of the channel, for messages
+  BoxSource signal;
+  SegmentSettings settings;
+  SearchArea area;
+  std::optional<BackgroundChannel> background{};  ///< used if the shape decides
+  std::optional<Scribbles> scribbles{};
+  std::optional<BoxSource> painted_on{};  ///< where that is another stack than the signal
+};
+
+/// With `resume`, it keeps the blocks of an earlier attempt with the same fingerprint. Throws Interrupted
+/// when asked to stop. Collective.
+void write_segment(const Segmentation& segmentation, const std::filesystem::path& file,
+                   const Provenance& provenance, bool resume, const Context& context);
+
+}  // namespace pellucid::detect

@@ -1,0 +1,22 @@
+#pragma once
+
+#include "detect/segments/scribbles.hpp"
+#include "ingest/lent_array.hpp"
+
+/// The user's own files and arrays, read in boxes without the store.
+namespace pellucid {
+
+struct RawStack {
+  VolumeRequest request;
+  std::optional<LentArray> array{};  ///< in place of the request's path
+};
+
+/// Its voxel size is zero if nothing states it. Adds the files that it reads to `files`.
+detect::BoxSource open_stack(const RawStack& stack, const Log& log,
+                             std::vector<std::filesystem::path>& files);
+
+/// From labels of the stack's shape, or from a CSV file of z, y, x and label. Throws InputError unless they
+/// can train a classifier.
+detect::Scribbles read_scribbles(const RawStack& scribbles, const Index3& stack_shape, const Log& log);
+
+}  // namespace pellucid
