@@ -37,10 +37,9 @@ class BlobMarker : public Marker {
     for (int axis = 0; axis < 3; ++axis) {
       const double core = kCoreWidths * signal_.look().width_um / signal_.image().grid().spacing_um[axis];
       core_[axis] = std::max<Index>(static_cast<Index>(core + kCoreRounding), axis > 0 ? 1 : 0);
-      reach_[axis] = std::max(core_[axis], signal_.surface_reach()[axis]);
     }
     // The window also keeps the planes that still wait for the cores after them.
-    reach_[0] = std::max(reach_[0], edge_[0]);
+    reach_ = {{std::max(core_[0], edge_[0]), core_[1], core_[2]}, true};
     const double texture = measure_texture(signal_, core_, context);
     bar_ = {kBlobSigmas,
             static_cast<float>(std::clamp(kBlobTextures * texture, kLeastBlobContrast, kMostBlobContrast))};
@@ -106,21 +105,22 @@ class BlobMarker : public Marker {
                            const Box& box, Index z, cv::Mat_<float>& cores) const {
     SegmentTotals totals;
     cores = 0;
+    std::vector<std::uint8_t> bright(cores.cols);
     for (int row = 0; row < cores.rows; ++row) {
       const Index3 first{z, box.begin[1] + row, box.begin[2]};
       const float *values = window.row(first), *bar = window.bar(first);
-      for (int i = 0; i < cores.cols; ++i) {
+      std::transform(values, values + cores.cols, bar, bright.begin(), std::greater());
+      for_each_set(bright, [&](Index i) {
         const Index3 voxel{z, first[1], first[2] + i};
-        if (values[i] <= bar[i]) continue;
         const float level = core_level(window, voxel);
-        if (level <= bar[i] || window.is_at_surface(voxel)) continue;
+        if (level <= bar[i] || window.is_at_surface(voxel)) return;
         ++totals.finds;
         if (shining && shining->shares(voxel, window.contrast(voxel))) {
           ++totals.shared_finds;
         } else {
-          cores(row, i) = level - kBrightestSigmas * signal_.noise(window.background(voxel));
+          cores[row][i] = level - kBrightestSigmas * signal_.noise(window.background(voxel));
         }
-      }
+      });
     }
     return totals;
   }
@@ -144,7 +144,8 @@ class BlobMarker : public Marker {
 
   FilteredChannel signal_;
   std::optional<Shine> shine_;
-  Index3 edge_, smallest_, core_{}, reach_{};  ///< in voxels
+  Index3 edge_, smallest_, core_{};  ///< in voxels
+  ChannelWindow::Reach reach_;
   Bar bar_;
 };
 

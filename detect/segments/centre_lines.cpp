@@ -46,7 +46,8 @@ class Forest {
   }
 
   Real3 um(const Index3& voxel) const {
-    return multiply(Affine::scaling(spacing_um_).linear, to_real(voxel));
+    const Real3 place = to_real(voxel);
+    return {place[0] * spacing_um_[0], place[1] * spacing_um_[1], place[2] * spacing_um_[2]};
   }
   double step_um(Index a, Index b) const { return distance_between(um(nodes[a].voxel), um(nodes[b].voxel)); }
 
@@ -160,7 +161,8 @@ Index3 centre_line_margin(const SegmentHeader& header) {
 MaskBox with_lengths(const MaskBox& mask, const Box& tile, const SegmentHeader& header) {
   const Grid grid = header.grid();
   const Box seen = intersect(grown(tile, centre_line_margin(header)), Box::of(grid.shape));
-  MaskBox near = mask.part(seen).part(grown(seen, {1, 1, 1}));
+  MaskBox near(grown(seen, {1, 1, 1}));
+  near.copy_from(mask, seen);
   const Forest forest(skeleton_of(near), near.box.shape(), grid.spacing_um);
   const double pixel_um = std::ranges::min(grid.spacing_um);
   const Index window = std::max<Index>(std::llround(kStraightening * scale_um(header) / pixel_um), 1);

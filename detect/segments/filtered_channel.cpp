@@ -1,5 +1,6 @@
 #include "detect/segments/filtered_channel.hpp"
 
+#include <numeric>
 #include <opencv2/imgproc.hpp>
 
 #include "detect/foreground/gaussian.hpp"
@@ -44,20 +45,6 @@ ForegroundFilter filter_for(const Look& look, const Grid& grid) {
   return filter;
 }
 
-Box seen_around(const FilteredChannel& channel, const Box& box, Index3 reach) {
-  const ForegroundFilter& filter = channel.filter();
-  // One more bin shows whether there is an edge.
-  for (int axis = 0; axis < 3; ++axis)
-    reach[axis] += filter.reach(axis) + filter.background_reach(axis) + (axis > 0 ? filter.bin[axis] : 0);
-  Box seen = intersect(grown(box, reach), Box::of(channel.image().grid().shape));
-  for (const int axis : {1, 2}) seen.begin[axis] -= seen.begin[axis] % filter.bin[axis];
-  return seen;
-}
-
-Foreground::Depths window_depths(const ForegroundFilter& filter, const Index3& reach) {
-  return {.image = 2 * reach[0] + filter.reach(0), .smoothed = 2 * reach[0] + 1};
-}
-
 /// Along the axes, and along the diagonals of a plane. Each step is a voxel longer than the last at least.
 std::vector<std::array<Index3, 2>> outward_steps(const Grid& grid) {
   std::vector<std::array<Index3, 2>> steps;
@@ -73,6 +60,41 @@ std::vector<std::array<Index3, 2>> outward_steps(const Grid& grid) {
     }
   });
   return steps;
+}
+
+/// How far around a box the image itself is looked at.
+Index3 image_reach(const FilteredChannel& channel, const ChannelWindow::Reach& reach) {
+  Index3 most{};
+  if (!reach.surface) return most;
+  for (const auto& steps : outward_steps(channel.image().grid())) {
+    for (int axis = 0; axis < 3; ++axis)
+      most[axis] = std::max(most[axis], steps[1][axis] + (axis > 0 ? 1 : 0));
+  }
+  return most;
+}
+
+Index planes_ahead(const FilteredChannel& channel, const ChannelWindow::Reach& reach) {
+  return std::max(reach.values[0], image_reach(channel, reach)[0] - channel.filter().reach(0) + 1);
+}
+
+Foreground::Depths window_depths(const FilteredChannel& channel, const ChannelWindow::Reach& reach) {
+  const Index ahead = planes_ahead(channel, reach);
+  return {.image = reach.surface ? image_reach(channel, reach)[0] + ahead + channel.filter().reach(0) : 1,
+          .smoothed = reach.values[0] + ahead + 1};
+}
+
+Box seen_around(const FilteredChannel& channel, const Box& box, const ChannelWindow::Reach& reach) {
+  const ForegroundFilter& filter = channel.filter();
+  Index3 halo = image_reach(channel, reach);
+  for (int axis = 0; axis < 3; ++axis) {
+    // One more bin shows whether there is an edge.
+    const Index background = filter.background_reach(axis) + (axis > 0 ? filter.bin[axis] : 0);
+    halo[axis] = std::max(halo[axis] + (axis > 0 ? filter.gap + 1 : 0),
+                          reach.values[axis] + filter.reach(axis) + background);
+  }
+  Box seen = intersect(grown(box, halo), Box::of(channel.image().grid().shape));
+  for (const int axis : {1, 2}) seen.begin[axis] -= seen.begin[axis] % filter.bin[axis];
+  return seen;
 }
 
 }  // namespace
@@ -98,32 +120,24 @@ Index3 FilteredChannel::voxels_across(double widths) const {
   return voxels;
 }
 
-Index3 FilteredChannel::surface_reach() const {
-  Box reached = around({}, {});
-  for (const auto& steps : outward_steps(image_.grid()))
-    reached = enclosing(reached, around(steps[1], {0, 1, 1}));
-  return {reached.end[0] - 1, reached.end[1] - 1, reached.end[2] - 1};
-}
-
 float FilteredChannel::light(float background) const {
   return std::max({law_.light_or_level(background), least_light_, std::numeric_limits<float>::min()});
 }
 
-ChannelWindow::ChannelWindow(const FilteredChannel& channel, const Box& box, const Index3& reach,
+ChannelWindow::ChannelWindow(const FilteredChannel& channel, const Box& box, const Reach& reach,
                              const Bar& bar)
     : channel_(channel),
-      reach_(reach),
+      lead_(planes_ahead(channel, reach)),
       outward_(outward_steps(channel.image().grid())),
       bar_(bar),
       seen_(seen_around(channel, box, reach)),
-      backgrounds_(tiles_over(seen_, channel.filter().bin), reach[0] + channel.filter().reach(0)),
+      backgrounds_(tiles_over(seen_, channel.filter().bin), lead_ + channel.filter().reach(0)),
       bars_({{0, backgrounds_.box().begin[1], seen_.begin[2]}, {1, backgrounds_.box().end[1], seen_.end[2]}},
             1),
-      foreground_(channel.image(), channel.filter(), channel.law(), seen_,
-                  window_depths(channel.filter(), reach),
+      foreground_(channel.image(), channel.filter(), channel.law(), seen_, window_depths(channel, reach),
                   std::bind_front(&ChannelWindow::settle_background, this)) {}
 
-Index ChannelWindow::bytes(const FilteredChannel& channel, const Index3& shape, const Index3& reach) {
+Index ChannelWindow::bytes(const FilteredChannel& channel, const Index3& shape, const Reach& reach) {
   const Index3& whole = channel.image().grid().shape;
   Box middle;
   for (int axis = 0; axis < 3; ++axis) {
@@ -131,7 +145,7 @@ Index ChannelWindow::bytes(const FilteredChannel& channel, const Index3& shape, 
     middle.end[axis] = middle.begin[axis] + shape[axis];
   }
   const Index3 padded = Foreground::padded(seen_around(channel, middle, reach), channel.filter()).shape();
-  return Foreground::bytes(channel.image(), channel.filter(), window_depths(channel.filter(), reach),
+  return Foreground::bytes(channel.image(), channel.filter(), window_depths(channel, reach),
                            padded[1] * padded[2]);
 }
 
@@ -155,29 +169,34 @@ void ChannelWindow::settle_background(Index z, cv::Mat_<float>& bins) {
 float ChannelWindow::level_at(const Index3& voxel) const {
   const Box square = intersect(around(voxel, {0, 1, 1}), seen_);
   float sum = 0;
-  for_each_voxel(square, [&](const Index3& pixel) { sum += foreground_.image().at(pixel); });
-  return square.empty() ? NAN : sum / static_cast<float>(square.count());
+  const PlaneRing& image = foreground_.image();
+  for (Index y = square.begin[1]; y < square.end[1]; ++y) {
+    const float* const row = image.plane(voxel[0]) + image.offset(y, square.begin[2]);
+    sum = std::accumulate(row, row + square.shape()[2], sum);
+  }
+  return sum / static_cast<float>(square.count());
 }
 
 bool ChannelWindow::is_at_surface(const Index3& voxel) const {
   const NoiseLaw& law = channel_.law();
-  // By the noise too, which no offset changes.
-  const auto is_far_darker = [&](float level, float other) {
-    return level < other - kDarkerSigmas * channel_.noise(other) &&
-           (level < kOutsideShare * other || law.variance(level) < kOutsideShare * law.variance(other));
-  };
   // Once the background is subtracted, nothing shows where the tissue ends.
-  const float tissue = std::min(background(voxel), law.tissue_level());
   if (!law.never_zero_above()) return false;
+  const float tissue = std::min(background(voxel), law.tissue_level()),
+              darker = tissue - kDarkerSigmas * channel_.noise(tissue);
   const auto is_outside = [&](const Index3& step) {
-    return is_far_darker(level_at({voxel[0] + step[0], voxel[1] + step[1], voxel[2] + step[2]}), tissue);
+    const Index3 place{voxel[0] + step[0], voxel[1] + step[1], voxel[2] + step[2]};
+    if (!seen_.contains(place) || foreground_.image().at(place) >= darker) return false;
+    const float level = level_at(place);
+    // By the noise too, which no offset changes.
+    return level < darker &&
+           (level < kOutsideShare * tissue || law.variance(level) < kOutsideShare * law.variance(tissue));
   };
   return std::ranges::any_of(outward_,
                              [&](const auto& steps) { return is_outside(steps[0]) && is_outside(steps[1]); });
 }
 
 void ChannelWindow::move_to(Index z) {
-  foreground_.advance_to(z + reach_[0]);
+  foreground_.advance_to(z + lead_);
   const Index bin = channel_.filter().bin[2];
   const float* level = backgrounds_.plane(z);
   for (float* row = bars_.plane(0); row < bars_.plane(0) + bars_.area(); row += bars_.width()) {

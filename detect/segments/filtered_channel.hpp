@@ -18,8 +18,6 @@ class FilteredChannel {
 
   /// So many widths in voxels, rounded up.
   Index3 voxels_across(double widths) const;
-  /// In voxels.
-  Index3 surface_reach() const;
   /// The standard deviation of the smoothed image on this background.
   float noise(float background) const { return noise_gain_ * std::sqrt(law_.variance(background)); }
   /// What a contrast is a share of: the background less the camera's offset. It is no less than the
@@ -42,9 +40,13 @@ struct Bar {
 /// A box of a channel without its background, as a window of planes moves through it.
 class ChannelWindow {
  public:
-  /// The values are right within `reach` of the box.
-  ChannelWindow(const FilteredChannel& channel, const Box& box, const Index3& reach, const Bar& bar);
-  static Index bytes(const FilteredChannel& channel, const Index3& shape, const Index3& reach);
+  struct Reach {
+    Index3 values{};       ///< how far around the box they are right
+    bool surface = false;  ///< whether `is_at_surface` is asked
+  };
+
+  ChannelWindow(const FilteredChannel& channel, const Box& box, const Reach& reach, const Bar& bar);
+  static Index bytes(const FilteredChannel& channel, const Index3& shape, const Reach& reach);
 
   /// Makes the values ready within reach of this plane, and all else within it. Planes must ascend.
   void move_to(Index z);
@@ -61,7 +63,7 @@ class ChannelWindow {
   }
   float contrast(const Index3& voxel) const { return *row(voxel) / channel_.light(background(voxel)); }
   /// Whether the voxel lies in the tissue's outermost layer, where antibodies and pigment gather and the
-  /// meninges are full of lines. The window's reach must hold the channel's `surface_reach`.
+  /// meninges are full of lines.
   bool is_at_surface(const Index3& voxel) const;
   /// The bar along a row, from this voxel on.
   const float* bar(const Index3& first) const {
@@ -71,11 +73,11 @@ class ChannelWindow {
  private:
   void settle_background(Index z, cv::Mat_<float>& bins);
 
-  /// Of the image, over a few pixels. NaN beyond it.
+  /// Of the image, over a few pixels.
   float level_at(const Index3& voxel) const;
 
   const FilteredChannel& channel_;
-  Index3 reach_;
+  Index lead_;  ///< how many planes are ready after the current one
   std::vector<std::array<Index3, 2>>
       outward_;  ///< in each direction, the steps to two places beyond a surface
   Bar bar_;

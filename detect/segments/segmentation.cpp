@@ -13,7 +13,7 @@ namespace fs = std::filesystem;
 /// In tiles. A block's margins cost about half as much again, and its mask 50 MB.
 constexpr Index3 kBlockTiles{2, 2, 2};
 /// Where whole rows are read anyway, blocks are up to so many tiles wide, and hold as many as others.
-constexpr Index kMostTilesAlong = 8;
+constexpr Index kMostTilesAlong = 4;
 /// A small stack is cut into so many, for the threads.
 constexpr Index kFewestBlocks = 4;
 
@@ -42,7 +42,7 @@ Tiling segment_blocks(const BinnedImage& image, const Box& raw) {
   Tiling blocks{tiles, kBlockTiles};
   if (image.source().whole_rows && tiles.shape()[2] > kBlockTiles[2]) {
     const Index along = ceil_div(tiles.shape()[2], ceil_div(tiles.shape()[2], kMostTilesAlong));
-    blocks.tile_shape = {std::max<Index>(voxel_count(kBlockTiles) / along, 1), 1, along};
+    blocks.tile_shape = {kBlockTiles[0], along > kBlockTiles[2] ? 1 : kBlockTiles[1], along};
   }
   for (const int axis : {1, 2, 0}) {
     if (blocks.count() < kFewestBlocks) blocks.tile_shape[axis] = ceil_div(blocks.tile_shape[axis], 2);

@@ -1,6 +1,7 @@
 #include "store/segments/segment_file.hpp"
 
 #include <cmath>
+#include <cstring>
 
 #include "store/hdf5/hdf5_file.hpp"
 #include "store/pyramid/chunk_packer.hpp"
@@ -63,12 +64,18 @@ SegmentTotals& SegmentTotals::operator+=(const SegmentTotals& other) {
   return *this;
 }
 
+void MaskBox::copy_from(const MaskBox& other, const Box& part) {
+  const Box shared = intersect(intersect(box, other.box), part);
+  if (shared.empty()) return;
+  for_each_voxel({shared.begin, {shared.end[0], shared.end[1], shared.begin[2] + 1}},
+                 [&](const Index3& first) {
+                   std::memcpy(&(*this)[first], other.row(first, 0).data(), shared.shape()[2]);
+                 });
+}
+
 MaskBox MaskBox::part(const Box& wanted) const {
   MaskBox copy(wanted);
-  const Box both = intersect(box, wanted);
-  if (both.empty()) return copy;
-  for_each_voxel({both.begin, {both.end[0], both.end[1], both.begin[2] + 1}},
-                 [&](const Index3& first) { std::ranges::copy(row(first, both.shape()[2]), &copy[first]); });
+  copy.copy_from(*this, wanted);
   return copy;
 }
 
@@ -82,10 +89,11 @@ SegmentFileWriter::SegmentFileWriter(const std::filesystem::path& file, const Se
 }
 
 void SegmentFileWriter::add_tile(const MaskBox& tile) {
-  Index voxels = 0, sum = 0;
+  // A tile is small enough for 32 bits, which are quicker.
+  std::uint32_t voxels = 0, sum = 0;
 #pragma omp simd reduction(+ : voxels, sum)
   for (std::size_t i = 0; i < tile.values.size(); ++i) {
-    voxels += static_cast<Index>(tile.values[i] != 0);
+    voxels += static_cast<std::uint32_t>(tile.values[i] != 0);
     sum += tile.values[i];
   }
   if (voxels == 0) return;

@@ -64,6 +64,8 @@ struct MaskBox {
   std::span<const std::uint8_t> row(const Index3& first, Index count) const {
     return {&values[box.offset(first)], std::size_t(count)};
   }
+  /// Of the voxels that both have, those within `part`.
+  void copy_from(const MaskBox& other, const Box& part);
   /// Those of another box, which are zero beyond this one.
   MaskBox part(const Box& wanted) const;
 
