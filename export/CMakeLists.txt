@@ -48,7 +48,8 @@ embed(page report/web/page.html)
 embed(style report/web/page.css)
 set(shared_scripts report/web/common.js report/web/pictures.js)
 embed(script ${shared_scripts} report/web/structures.js report/web/drawing.js report/web/viewer.js
-  report/web/tree.js report/web/figures.js report/web/channels.js report/web/cells.js report/web/main.js)
+  report/web/tree.js report/web/figures.js report/web/channels.js report/web/tiles.js report/web/cells.js
+  report/web/segments.js report/web/tracks.js report/web/main.js)
 embed(study_page study/web/page.html)
 embed(study_style study/web/page.css)
 embed(study_script ${shared_scripts} study/web/charts.js study/web/animals.js study/web/regions.js

@@ -144,7 +144,8 @@ void write_objects(const SegmentReader& mask, const std::filesystem::path& file,
   constexpr int kDigits = 6;
   CsvFile table(file);
   CsvText row;
-  row.text("z").text("y").text("x").text("volume_um3").text("diameter_um").end_row();
+  for (const char* column : kObjectColumns) row.text(column);
+  row.end_row();
   table.append(row);
   Index count = 0;
   for_each_object(mask, context, [&](const MaskObject& object) {

@@ -23,7 +23,8 @@ struct MaskObject {
 void for_each_object(const SegmentReader& mask, const Context& context,
                      const std::function<void(const MaskObject&)>& visit);
 
-/// A CSV file of z, y, x, volume_um3 and diameter_um, which serves as points.
+inline constexpr std::array kObjectColumns{"z", "y", "x", "volume_um3", "diameter_um"};
+/// A CSV file of those, which serves as points.
 void write_objects(const SegmentReader& mask, const std::filesystem::path& file, const Context& context);
 
 }  // namespace pellucid::detect

@@ -67,9 +67,10 @@ class SegmentBlocks {
     const Index3 largest = intersect(Box::of(with_margins(Box::of(all.tile_shape)).shape()), whole_).shape();
     // Thinning holds some copies of a tile, and its lists.
     constexpr Index kTileCopies = 8;
-    threads_ = threads_within_memory(
-        "Segmenting",
-        voxel_count(largest) + marker_->bytes(largest) + kTileCopies * voxel_count(kSegmentTile), context);
+    threads_ = threads_within_memory("Segmenting",
+                                     voxel_count(largest) + marker_->bytes(largest) +
+                                         kTileCopies * intersect(Box::of(kSegmentTile), whole_).count(),
+                                     context);
     context.log.detail("{} of {} blocks are segmented, on {} threads.", boxes_.size(), all.count(), threads_);
   }
 
@@ -142,6 +143,14 @@ void announce_segment(const SegmentReader& written, const Log& log) {
 }
 
 }  // namespace
+
+Index least_segment_bytes(const Grid& raw, const SegmentSettings& settings) {
+  // The markers' planes and margins come to about this for each of a block's voxels.
+  constexpr Index kBytesPerVoxel = 10;
+  const double cell_um = settings.cell_um(raw);
+  const BinnedImage image({raw}, {cell_um, cell_um});
+  return kBytesPerVoxel * segment_blocks(image, Box::of(raw.shape)).tile(0).count();
+}
 
 void write_segment(const Segmentation& segmentation, const fs::path& file, const Provenance& provenance,
                    bool resume, const Context& context) {

@@ -19,6 +19,9 @@ struct Segmentation {
   std::optional<BoxSource> painted_on{};  ///< where that is another stack than the signal
 };
 
+/// About the least memory in which such a stack in the store is segmented.
+Index least_segment_bytes(const Grid& raw, const SegmentSettings& settings);
+
 /// With `resume`, it keeps the blocks of an earlier attempt with the same fingerprint. Throws Interrupted
 /// when asked to stop. Collective.
 void write_segment(const Segmentation& segmentation, const std::filesystem::path& file,

@@ -32,6 +32,8 @@ struct SegmentSettings {
   Look look(const Grid& raw) const;
   /// What the channel is filtered for.
   Look filter_look(const Grid& raw) const;
+  /// The cell for which the detector would read the same level of the store.
+  double cell_um(const Grid& raw) const { return is_given ? 0 : filter_look(raw).as_cell().diameter_um; }
 };
 
 /// Throws InputError if the width is too small for the voxels, or too large for the stack. `name` is what the

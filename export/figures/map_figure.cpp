@@ -87,7 +87,8 @@ OutputVolume layer_to_show(const FigurePlan& plan) {
                            : (show == "t" || show == "q" ? show : "log2_ratio") + "_" + plan.term->map_name;
   if (std::optional<OutputVolume> volume = plan.results.read_map(layer)) return *volume;
   throw InputError(
-      "There is no map of {}{}. Maps are of cells, channels and, in a comparison, volumes, and of no block's "
+      "There is no map of {}{}. Maps are of cells, segments, channels and, in a comparison, volumes, and of "
+      "no block's "
       "term. Use --style regions.",
       plan.results.measure.variable.name, layer.empty() ? "" : " named " + layer);
 }
@@ -96,7 +97,10 @@ std::string label_of_map(const FigurePlan& plan) {
   const std::string& show = plan.request.show;
   if (show != "mean") return show == "t" ? "t" : show == "q" ? "−log10 q" : plan.effect_label();
   const std::string map = plan.results.map_name();
-  return fmt::format("{}{}", map == "jacobian" ? "volume over the atlas's" : quantity_of(map)->unit,
+  // Of all fractions, only a segment's has a map.
+  const Quantity* quantity =
+      map.ends_with("_fraction") ? measures_of({Source::Kind::kSegment}).front().quantity : quantity_of(map);
+  return fmt::format("{}{}", map == "jacobian" ? "volume over the atlas's" : quantity->unit,
                      plan.results.is_normalised ? ", normalised" : "");
 }
 

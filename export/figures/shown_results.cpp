@@ -121,9 +121,10 @@ std::string ShownResults::map_name() const {
   if (quantity == nullptr || quantity->source == Source::Kind::kLabels) return "jacobian";
   const std::string& name = measure.variable.name;
   const std::string source = name.substr(0, name.size() - quantity->name.size());
-  return quantity->source == Source::Kind::kPoints      ? source + "per_mm3"
-         : quantity->source == Source::Kind::kIntensity ? source + "mean"
-                                                        : name;
+  if (quantity->source == Source::Kind::kPoints) return source + "per_mm3";
+  if (quantity->source == Source::Kind::kIntensity) return source + "mean";
+  // Fibres' lengths have the map of their segment, and traced neurons have none.
+  return quantity->is_of_segment() || quantity->source == Source::Kind::kNeurons ? source + "fraction" : name;
 }
 
 StoredComparison::StoredComparison(fs::path home) : folder(std::move(home)) {
@@ -137,11 +138,12 @@ ShownResults StoredComparison::read(const std::string& wanted) const {
   std::vector<std::string> known;
   for (const auto& each : all.at("measures").items()) known.push_back(each.key());
   // A map goes by its own name too, and so by any measure of its source.
-  const auto found = std::ranges::count(known, wanted) > 0
-                         ? std::ranges::find(known, wanted)
-                         : std::ranges::find(known, wanted, [](const std::string& name) {
-                             return ShownResults{.measure = {quantity_of(name), {name, {}}}}.map_name();
-                           });
+  const auto found =
+      std::ranges::count(known, wanted) > 0
+          ? std::ranges::find(known, wanted)
+          : std::ranges::find(known, wanted, [&](const std::string& name) {
+              return ShownResults{.measure = {quantity_of(name, known), {name, {}}}}.map_name();
+            });
   if (found == known.end()) refuse_measure(folder, wanted, known);
   const study::MeasuredRegions table =
       study::read_collected_table(folder / study::kValuesFile, {*found}, {}, Log::silent());
@@ -170,8 +172,7 @@ ShownResults read_specimen(const fs::path& regions, const std::string& name, con
                      .has_side = {true, true, true}};
   shown.regions = study::regions_of(*shown.rows);
   shown.tested.assign(shown.regions.size(), true);
-  shown.measure = {quantity_of(measure),
-                   {measure, {1, std::vector<float>(shown.regions.size() * kSides, NAN)}}};
+  shown.measure = {nullptr, {measure, {1, std::vector<float>(shown.regions.size() * kSides, NAN)}}};
   CsvReader table(regions, {identity_columns()});
   std::vector<std::string> known;
   Sided<Index> columns{-1, -1, -1}, statuses = columns;
@@ -186,8 +187,8 @@ ShownResults read_specimen(const fs::path& regions, const std::string& name, con
   if (std::ranges::count(known, measure) == 0) refuse_measure(regions, measure, known);
   const RowFinder find(shown.regions);
   // Other columns, such as the share that is present, are there to show what is missing.
-  const bool needs_tissue = shown.measure.quantity != nullptr && !study::describes_tissue(measure);
-  if (!needs_tissue) shown.measure.quantity = nullptr;
+  if (!study::describes_tissue(measure)) shown.measure.quantity = quantity_of(measure, known);
+  const bool needs_tissue = shown.measure.quantity != nullptr;
   for (CsvRow row; table.next(row);) {
     const Index region = find(table, row);
     for (Index side = 0; region >= 0 && side < kSides; ++side) {

@@ -1,5 +1,6 @@
 #include "export/measures/measure.hpp"
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -13,6 +14,9 @@ using Over = Quantity::Over;
 
 double amount_of(const Tally& tally) { return static_cast<double>(tally.amount); }
 void restore_amount(double value, Tally& tally) { tally.amount = value; }
+
+double mean_of_tally(const Tally& tally) { return static_cast<double>(tally.first / tally.weight); }
+void restore_mean(double mean, Tally& tally) { tally.first = mean * tally.weight; }
 
 double deviation_of(const Tally& tally) {
   const long double mean = tally.first / tally.weight, variance = tally.second / tally.weight - mean * mean;
@@ -36,9 +40,7 @@ constexpr auto kQuantities = std::to_array<Quantity>({
      [](double, Tally&) {}},
     {Kind::kLabels, "volume_ratio", "multiples of the atlas's volume", Over::kLabel, 12,
      [](const Tally& t) { return t.label_mm3 / t.atlas_mm3; }, [](double, Tally&) {}},
-    {Kind::kIntensity, "mean", "grey values", Over::kTissue, 12,
-     [](const Tally& t) { return static_cast<double>(t.first / t.weight); },
-     [](double mean, Tally& t) { t.first = mean * t.weight; }},
+    {Kind::kIntensity, "mean", "grey values", Over::kTissue, 12, mean_of_tally, restore_mean},
     {Kind::kIntensity, "sd", "grey values", Over::kTissue, 12, deviation_of, restore_deviation, nullptr,
      true},
     {Kind::kIntensity, "sum", "grey values", Over::kLabel, 17, amount_of, restore_amount, nullptr, true},
@@ -53,6 +55,10 @@ constexpr auto kQuantities = std::to_array<Quantity>({
      share_per_point},
     {Kind::kChance, "chance_fraction", "share of the points", Over::kTissue, 12, share_of_points,
      restore_share, share_per_point},
+    {Kind::kSegment, "fraction", "share of the tissue", Over::kTissue, 9, mean_of_tally, restore_mean},
+    {Kind::kSegment, "mm3", "mm³", Over::kLabel, 12, amount_of, restore_amount},
+    {Kind::kPortion, "share", "share of the whole", Over::kLabel, 12, amount_of, restore_amount},
+    {Kind::kProjection, "per_injection", "mm³ per mm³ injected", Over::kLabel, 12, amount_of, restore_amount},
 });
 
 void add_times(Tally& sum, int sign, const Tally& other) {
@@ -85,12 +91,18 @@ std::string Measure::column(std::size_t side) const {
   return region_column(source.name, side, quantity->name);
 }
 
-const Quantity* quantity_of(std::string_view measure) {
+const Quantity* quantity_of(std::string_view measure, std::span<const std::string> columns) {
   const Quantity* longest = nullptr;
   for (const Quantity& each : kQuantities) {
-    if ((measure == each.name || measure.ends_with("_" + std::string(each.name))) &&
-        (longest == nullptr || each.name.size() > longest->name.size()))
+    if (measure != each.name && !measure.ends_with("_" + std::string(each.name))) continue;
+    if (each.is_of_segment()) {
+      const std::string start(measure.substr(0, measure.size() - each.name.size()));
+      if (std::ranges::count(columns, start + "fraction") > 0 &&
+          std::ranges::count(columns, start + "mm3") > 0)
+        return &each;
+    } else if (longest == nullptr || each.name.size() > longest->name.size()) {
       longest = &each;
+    }
   }
   return longest;
 }

@@ -11,7 +11,19 @@ namespace pellucid {
 /// Something of a specimen's that adds up by region.
 struct Source {
   /// kShare is a set of points against the set that it was chosen from, and kChance the same by chance.
-  enum class Kind { kLabels, kIntensity, kPoints, kNeurons, kShare, kChance };
+  /// kNeurons is any length. kSegment is a mask's volume, kPortion the same against its whole, and
+  /// kProjection against an injection's.
+  enum class Kind {
+    kLabels,
+    kIntensity,
+    kPoints,
+    kNeurons,
+    kShare,
+    kChance,
+    kSegment,
+    kPortion,
+    kProjection
+  };
 
   Kind kind = Kind::kLabels;
   std::string name{};     ///< that its columns start with; empty for the labels
@@ -64,13 +76,23 @@ struct Quantity {
   bool follows_voxel_size = false;
 
   /// Whether its sum over the brain is worth stating for each animal.
-  bool has_total() const { return over == Over::kLabel && name != "volume_ratio" && !follows_voxel_size; }
+  bool has_total() const {
+    return over == Over::kLabel && name != "volume_ratio" && !follows_voxel_size && !is_share();
+  }
   /// Whether an animal's overall level cancels out of it.
-  bool is_share() const { return source == Source::Kind::kShare || source == Source::Kind::kChance; }
+  bool is_share() const {
+    return source == Source::Kind::kShare || source == Source::Kind::kChance ||
+           source == Source::Kind::kPortion;
+  }
+  bool is_of_segment() const {
+    return source == Source::Kind::kSegment || source == Source::Kind::kPortion ||
+           source == Source::Kind::kProjection;
+  }
 };
 
-/// That of a measure's name, such as "cfos_mean". Null if it ends in none.
-const Quantity* quantity_of(std::string_view measure);
+/// That of a measure's name, such as "cfos_mean". Null if it ends in none. A segment's endings are common
+/// words, so they count only if the table has the segment's fraction and volume among its `columns`.
+const Quantity* quantity_of(std::string_view measure, std::span<const std::string> columns = {});
 
 struct Measure {
   Source source;

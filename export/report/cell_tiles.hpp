@@ -1,17 +1,13 @@
 #pragma once
 
+#include "export/report/raw_tiles.hpp"
 #include "export/tables/summary.hpp"
 #include "store/cells/cell_file.hpp"
 
 namespace pellucid::report {
 
-/// A square of a channel as it was imaged, at its brightest through the depth of one cell.
-struct CellTile {
-  Index3 centre{};       ///< in raw voxels
-  std::string region{};  ///< the acronym there
-  Real3 extent_um{};
-  std::string image{};  ///< a JPEG in base64
-
+/// As deep as one cell.
+struct CellTile : RawTile {
   struct Ring {
     double down_um, along_um;  ///< from the tile's corner
     DetectedCell cell;

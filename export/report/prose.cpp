@@ -5,6 +5,7 @@
 
 #include "core/text/text.hpp"
 #include "export/report/stack_sides.hpp"
+#include "export/tables/findings.hpp"
 #include "store/atlas/allen_credit.hpp"
 #include "store/cells/cell_model.hpp"
 
@@ -110,6 +111,7 @@ std::string methods_html(const Registration& registration, const RunFacts& run) 
       record.jacobian_max);
   std::string cells;
   for (const Detection& detection : run.detections) cells += detection_sentences(detection);
+  if (run.findings) cells += sentences_on(*run.findings);
   return fmt::format("<p>{}</p>{}", escape_markup(text + cells), list_html("ol", references));
 }
 

@@ -7,6 +7,7 @@
 #include "export/marking/warranty_text.hpp"
 #include "export/report/cell_tiles.hpp"
 #include "export/report/channel_cuts.hpp"
+#include "export/report/finding_pictures.hpp"
 #include "export/report/page.hpp"
 #include "export/report/prose.hpp"
 #include "export/report/slices.hpp"
@@ -95,11 +96,7 @@ Json describe_cell_review(const report::CellReview& review) {
                        {"debris", cell.is_debris != 0},
                        {"within", is_within}});
     }
-    tiles.push_back({{"centre", tile.centre},
-                     {"region", tile.region},
-                     {"extentUm", tile.extent_um},
-                     {"image", tile.image},
-                     {"rings", std::move(rings)}});
+    tiles.emplace_back(report::describe_tile(tile))["rings"] = std::move(rings);
   }
   return {{"counts", review.counts}, {"tiles", std::move(tiles)}};
 }
@@ -122,6 +119,7 @@ void write_report(const Registration& registration, const std::filesystem::path&
   for (const Detection& detection : run.detections)
     data["cells"][detection.name] =
         describe_cell_review(report::review_cells(registration, detection, context));
+  if (run.findings) data["findings"] = report::picture_findings(registration, *run.findings, context);
   std::string data_text;
   // Pictures of noise hardly compress. They are cut again, smaller.
   for (Index pixels = kMostPixels; pixels >= kFewestPixels; pixels = pixels * 2 / 3) {

@@ -13,6 +13,7 @@ namespace {
 class ColumnSorter {
  public:
   explicit ColumnSorter(const CollectedRows& rows) : rows_(rows), found_(rows.found) {
+    for (const TableColumn& column : rows.columns) names_.push_back(comparable_name(column.name));
     // Without a hierarchy, a row for the whole brain must still not be added to the others.
     const Index root = rows.has_parents() ? -1 : row_of_whole_brain();
     for (Index row = 0; root >= 0 && row < std::ssize(found_.regions); ++row) {
@@ -82,11 +83,11 @@ class ColumnSorter {
   /// Whether it is constant in all but a few animals.
   bool is_spoilt_trait(const TableColumn& column) const {
     return !column.varies_at.empty() && 4 * column.varies_at.size() <= found_.subjects.size() &&
-           !is_auxiliary(column) && quantity_of(comparable_name(column.name)) == nullptr;
+           !is_auxiliary(column) && quantity_of(comparable_name(column.name), names_) == nullptr;
   }
 
   bool is_measure(const TableColumn& column) const {
-    const bool has_known_name = quantity_of(comparable_name(column.name)) != nullptr,
+    const bool has_known_name = quantity_of(comparable_name(column.name), names_) != nullptr,
                has_one_row_each = rows_.entries.size() == found_.subjects.size();
     if (is_auxiliary(column) || (column.varies_at.empty() && !(has_known_name && has_one_row_each)))
       return false;
@@ -148,11 +149,11 @@ class ColumnSorter {
   }
 
   /// Null for another program's measure that is no count.
-  static const Quantity* quantity_in(const TableColumn& column) {
+  const Quantity* quantity_in(const TableColumn& column) const {
     const auto is_whole = [](float value) {
       return std::isnan(value) || (value >= 0 && value == std::trunc(value));
     };
-    const Quantity* quantity = quantity_of(comparable_name(column.name));
+    const Quantity* quantity = quantity_of(comparable_name(column.name), names_);
     return quantity == nullptr && std::ranges::all_of(column.values, is_whole) ? quantity_of("count")
                                                                                : quantity;
   }
@@ -223,6 +224,7 @@ class ColumnSorter {
 
   const CollectedRows& rows_;
   MeasuredRegions found_;
+  std::vector<std::string> names_;  ///< of the columns
 };
 
 }  // namespace

@@ -19,7 +19,7 @@ namespace {
 /// One map, and how each animal that has it gives it.
 struct MapKind {
   std::string name;
-  bool of_cells = false;
+  Source::Kind source;
   std::map<Index, std::function<std::vector<float>(const MapSampler&)>> sources{};
   std::map<Index, std::string> channels{};
 };
@@ -32,14 +32,13 @@ std::vector<MapKind> kinds_of_map(const Study& study) {
     const auto add = [&](const Source& source, const std::string& name, const auto& sample) {
       if (!study.wants(source)) return;
       const auto found = std::ranges::find(kinds, name, &MapKind::name);
-      MapKind& kind = found != kinds.end()
-                          ? *found
-                          : kinds.emplace_back(MapKind{name, source.kind == Source::Kind::kPoints});
+      MapKind& kind = found != kinds.end() ? *found : kinds.emplace_back(MapKind{name, source.kind});
       kind.channels[i] = source.channel;
       kind.sources[i] = sample;
     };
     for (const Density& cells : animal.densities)
-      add({Source::Kind::kPoints, cells.name, cells.channel}, cells.name + "_per_mm3",
+      add({cells.kind, cells.name, cells.channel},
+          cells.name + (cells.kind == Source::Kind::kPoints ? "_per_mm3" : "_fraction"),
           [i, &cells](const MapSampler& sampler) { return sampler.density(i, cells); });
     for (const Channel& channel : animal.channels)
       add({Source::Kind::kIntensity, channel.name, channel.name}, channel.name + "_mean",
@@ -169,7 +168,10 @@ class MapWriter {
     const double gathered_mm3 =
         std::pow(std::max(2 * study_.smoothing() / std::numbers::inv_sqrtpi, 1.0), 3) *
         maps.brain.grid.voxel_volume_um3() * 1e-9;
-    if (kind.of_cells) variable.per_cell = {static_cast<float>(1 / gathered_mm3)};
+    if (kind.source == Source::Kind::kPoints) variable.per_cell = {static_cast<float>(1 / gathered_mm3)};
+    // Fractions under this are a Gaussian's tails, whose logarithms would swamp all else.
+    constexpr float kLeastFraction = 1e-4F;
+    if (kind.source == Source::Kind::kSegment) variable.per_cell = {kLeastFraction};
     return variable;
   }
 

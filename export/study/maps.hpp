@@ -32,7 +32,8 @@ struct StudyMaps {
 /// What `write_maps` holds, besides what each thread samples with.
 double map_bytes(const Study& study);
 
-/// Writes the maps of the Jacobian, each channel and each density, in folders within the destination's stem.
+/// Writes the maps of the Jacobian, each channel, each density and each segment, in folders within the
+/// destination's stem.
 StudyMaps write_maps(const Study& study, const RegionTables& tables, const CountedTissue& tissue,
                      const Destination& destination, const Context& context);
 

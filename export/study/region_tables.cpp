@@ -118,8 +118,11 @@ RegionTables::Stated RegionTables::read(const Source& source, Index animal) cons
   const std::vector<Measure> measures = measures_of(source);
   AnimalTable table(specimen.specimen, study_.rows);
   const std::string channel = own->channel == specimen.channels.front().name ? "" : own->channel;
+  // A segment without its injection has a tissue of its own.
+  const bool has_own_tissue =
+      source.kind == Source::Kind::kSegment && table.find(source.name, kTissueQuantity)[kTotal] >= 0;
   const auto volume = table.find("", "volume_mm3"), atlas = table.find("", "atlas_volume_mm3"),
-             tissue = table.find(channel, kTissueQuantity),
+             tissue = table.find(has_own_tissue ? source.name : channel, kTissueQuantity),
              field = table.find(source.name, "imaged_fraction"), whole = table.find(own->of, "per_mm3");
   std::vector<AnimalTable::Columns> columns;
   columns.reserve(measures.size());

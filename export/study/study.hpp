@@ -9,11 +9,12 @@
 
 namespace pellucid::study {
 
-/// The map that `write_density` made of one table of points.
+/// The stored map of a table of points, or of a segment.
 struct Density {
   std::string name;
   std::string channel;  ///< in which they were found
   std::function<std::vector<float>()> read;
+  Source::Kind kind = Source::Kind::kPoints;
 };
 
 struct Animal {

@@ -159,7 +159,7 @@ class Stacks {
     const auto add = [&](const Channel& place, const std::vector<Channel>& channels) {
       const Registration stack(registration, place, context);
       stacks_.push_back(request.parcels ? Registration(stack, *request.parcels, context) : stack);
-      tallies_.emplace_back(stacks_.back(), channels, gaps_, context);
+      tallies_.emplace_back(stacks_.back(), channels, gaps_, context, request.segments);
     };
     std::vector<Channel> alike = request.channels;
     std::erase_if(alike, [](const Channel& channel) { return channel.specimen_from_channel.has_value(); });
@@ -182,64 +182,118 @@ class Stacks {
   std::deque<StackTallies> tallies_;
 };
 
-void fill_and_write(const Registration& registration, const RegionTableRequest& request,
-                    const RegionRows& rows, const Stacks& stacks, const std::filesystem::path& output) {
-  const std::string specimen = request.channels.empty() ? "" : request.channels.front().name;
-  std::map<std::string, ChannelView> views{
-      {specimen, {rows.sum(stacks.of(specimen).imaged_mm3(specimen)), {}}}};
-  for (const Channel& channel : request.channels) {
-    ChannelView& view = views[channel.name];
-    view.imaged_mm3 = rows.sum(stacks.of(channel.name).imaged_mm3(channel.name));
-    if (channel.specimen_from_channel) view.field = presence_in_field(rows, stacks.specimen(), channel);
+/// Fills a table, source by source.
+class TableFiller {
+ public:
+  TableFiller(const Registration& registration, const RegionTableRequest& request, const RegionRows& rows,
+              const Stacks& stacks)
+      : request_(request),
+        stacks_(stacks),
+        specimen_(request.channels.empty() ? "" : request.channels.front().name),
+        views_{{specimen_, {rows.sum(stacks.of(specimen_).imaged_mm3(specimen_)), {}}}},
+        table_(rows, atlas_mm3_by_cell(registration.atlas, request.parcels),
+               request.parcels
+                   ? presence_in_parcels(rows, registration, request.channels.at(0), *request.parcels)
+                   : presence_in_atlas(rows, registration.record())) {
+    for (const Channel& channel : request.channels) {
+      ChannelView& view = views_[channel.name];
+      view.imaged_mm3 = rows.sum(stacks.of(channel.name).imaged_mm3(channel.name));
+      if (channel.specimen_from_channel) view.field = presence_in_field(rows, stacks.specimen(), channel);
+    }
+    add_columns(registration.record());
   }
-  RegionTable table(rows, atlas_mm3_by_cell(registration.atlas, request.parcels),
-                    request.parcels
-                        ? presence_in_parcels(rows, registration, request.channels.at(0), *request.parcels)
-                        : presence_in_atlas(rows, registration.record()));
-  const std::vector<Measure> shape = measures_of({Source::Kind::kLabels});
-  const std::vector<Tally> labels = stacks.of(specimen).tissue(specimen);
-  table.add_volume(shape[0], labels);
 
-  std::vector<Source> sources;
-  const auto add = [&](Source source, const std::vector<Tally>& cells) {
-    if (!views.contains(source.channel)) source.channel = specimen;
+  const RegionTable& table() const { return table_; }
+
+ private:
+  /// In the order of the releases that brought them.
+  void add_columns(const RegistrationRecord& record) {
+    const std::vector<Measure> shape = measures_of({Source::Kind::kLabels});
+    const std::vector<Tally> labels = stacks_.of(specimen_).tissue(specimen_);
+    table_.add_volume(shape[0], labels);
+    for (const Channel& channel : request_.channels)
+      add({Source::Kind::kIntensity, channel.name, channel.name},
+          stacks_.of(channel.name).intensity(channel.name));
+    for (const NamedPoints& points : request_.points) {
+      if (!are_objects(points)) add_points(points);
+    }
+    table_.add_evidence(shape[1], labels, record);
+    for (const Source& source : sources_) {
+      if (const auto& field = views_.at(source.channel).field)
+        table_.add_share(source.name, "imaged_fraction", *field, &Presence::imaged);
+    }
+    table_.add_tissue("", labels);
+    for (const Channel& channel : request_.channels) {
+      if (channel.name != specimen_)
+        table_.add_tissue(channel.name, stacks_.of(channel.name).tissue(channel.name));
+    }
+    for (const NamedSegment& segment : request_.segments) add_segment(segment);
+    for (const NamedPoints& points : request_.points) {
+      if (are_objects(points)) add_points(points);
+    }
+  }
+
+  void add(Source source, const std::vector<Tally>& cells) {
+    if (!views_.contains(source.channel)) source.channel = specimen_;
     for (const Measure& measure : measures_of(source))
-      table.add_measure(measure, cells, views.at(source.channel));
-    if (source.of.empty()) sources.push_back(source);
-  };
-  for (const Channel& channel : request.channels)
-    add({Source::Kind::kIntensity, channel.name, channel.name},
-        stacks.of(channel.name).intensity(channel.name));
-  std::map<std::string, std::vector<Tally>> counted;
-  for (const NamedPoints& points : request.points) {
-    const Source source = source_of(points, specimen);
-    const StackTallies& stack = stacks.of(source.channel);
-    add(source, counted[points.name] = stack.points(points, source.channel));
-    for (const Source& share : shares_of(points, specimen)) {
+      table_.add_measure(measure, cells, views_.at(source.channel));
+    if (source.of.empty()) sources_.push_back(source);
+  }
+
+  /// Whether they are a segment's, or chosen from those.
+  bool are_objects(const NamedPoints& points) const {
+    const auto whole = std::ranges::find(request_.points, points.from, &NamedPoints::name);
+    return whole != request_.points.end() && !points.from.empty()
+               ? are_objects(*whole)
+               : std::ranges::count(request_.segments, points.name, &NamedSegment::name) > 0;
+  }
+
+  void add_points(const NamedPoints& points) {
+    const Source source = source_of(points, specimen_);
+    const StackTallies& stack = stacks_.of(source.channel);
+    add(source, counted_[points.name] = stack.points(points, source.channel));
+    for (const Source& share : shares_of(points, specimen_)) {
       const bool by_chance = share.kind == Source::Kind::kChance;
       std::vector<Tally> cells = by_chance
                                      ? stack.points({points.chance.stem(), points.chance}, source.channel)
-                                     : counted.at(points.name);
+                                     : counted_.at(points.name);
       for (std::size_t cell = 0; cell < cells.size(); ++cell) {
         cells[cell].first /= by_chance ? kChanceShifts : 1;
-        cells[cell].weight = counted.at(points.from)[cell].first;
+        cells[cell].weight = counted_.at(points.from)[cell].first;
       }
       add(share, cells);
     }
   }
 
-  table.add_evidence(shape[1], labels, registration.record());
-  for (const Source& source : sources) {
-    if (const auto& field = views.at(source.channel).field)
-      table.add_share(source.name, "imaged_fraction", *field, &Presence::imaged);
+  std::vector<Tally> tallies_of(const NamedSegment& segment, bool as_length = false) const {
+    return stacks_.of(segment.mask.channel.name).segment(segment, as_length);
   }
-  table.add_tissue("", labels);
-  for (const Channel& channel : request.channels) {
-    if (channel.name != specimen)
-      table.add_tissue(channel.name, stacks.of(channel.name).tissue(channel.name));
+
+  void add_segment(const NamedSegment& segment) {
+    using enum Source::Kind;
+    for (const Source& source : sources_of(segment)) {
+      std::vector<Tally> cells = tallies_of(segment, source.kind == kNeurons);
+      if (source.kind == kPortion || source.kind == kProjection) {
+        const std::string& name = source.kind == kPortion ? segment.name : segment.injection_name;
+        Tally whole;
+        for (const Tally& cell : tallies_of(*std::ranges::find(request_.segments, name, &NamedSegment::name)))
+          whole += cell;
+        // Nothing by nothing leaves every field empty.
+        for (Tally& cell : cells) cell.amount /= whole.amount > 0 ? whole.amount : NAN;
+      }
+      add(source, cells);
+    }
+    if (segment.injection) table_.add_tissue(segment.name, tallies_of(segment));
   }
-  table.write(output);
-}
+
+  const RegionTableRequest& request_;
+  const Stacks& stacks_;
+  std::string specimen_;
+  std::map<std::string, ChannelView> views_;
+  RegionTable table_;
+  std::vector<Source> sources_;
+  std::map<std::string, std::vector<Tally>> counted_;  ///< by the points' names
+};
 
 /// Reads all of a file, so that a fault in it does not cost a pass over a terabyte.
 void check_all_points(const NamedPoints& points, const VolumeInfo& stack) {
@@ -267,6 +321,18 @@ std::vector<Source> shares_of(const NamedPoints& points, const std::string& spec
   return shares;
 }
 
+std::vector<Source> sources_of(const NamedSegment& segment) {
+  std::vector<Source> sources;
+  const auto add = [&](Source::Kind kind) {
+    sources.push_back({kind, segment.name, segment.mask.channel.name});
+  };
+  add(Source::Kind::kSegment);
+  if (segment.shape == SegmentShape::kFibres) add(Source::Kind::kNeurons);
+  if (segment.shape == SegmentShape::kBlobs) add(Source::Kind::kPortion);
+  if (segment.injection) add(Source::Kind::kProjection);
+  return sources;
+}
+
 void write_region_table(const Registration& registration, const RegionTableRequest& request,
                         const std::filesystem::path& output, const Context& context) {
   const RegionRows rows(request.parcels.value_or(registration.atlas).ontology(), request.own_regions);
@@ -277,7 +343,7 @@ void write_region_table(const Registration& registration, const RegionTableReque
                                             : VolumeReader(channel->file).info());
   }
   const Stacks stacks(registration, request, context);
-  if (context.ranks.is_root()) fill_and_write(registration, request, rows, stacks, output);
+  if (context.ranks.is_root()) TableFiller(registration, request, rows, stacks).table().write(output);
   context.ranks.barrier();
 }
 

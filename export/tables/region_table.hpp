@@ -2,6 +2,7 @@
 
 #include "export/measures/measure.hpp"
 #include "export/measures/region_rows.hpp"
+#include "export/segments/named_segment.hpp"
 #include "export/tables/regions.hpp"
 
 namespace pellucid {
@@ -15,6 +16,7 @@ struct RegionTableRequest {
   OwnRegions own_regions{};
   /// Further labels over the atlas's space, which take the place of its own.
   std::optional<Atlas> parcels{};
+  std::vector<NamedSegment> segments{};
 };
 
 /// As `write_regions`, which it serves.
@@ -26,6 +28,9 @@ Source source_of(const NamedPoints& points, const std::string& specimen);
 
 /// What else a set gives if it was chosen from another: its share, and with partners that by chance.
 std::vector<Source> shares_of(const NamedPoints& points, const std::string& specimen);
+
+/// What a segment gives besides its objects: its volume, and then any length, share and part of an injection.
+std::vector<Source> sources_of(const NamedSegment& segment);
 
 /// Whether a table's means and densities are over the tissue that counts.
 bool states_tissue(const std::filesystem::path& regions);

@@ -1,6 +1,7 @@
 #include "export/tables/summary.hpp"
 
 #include <nlohmann/json.hpp>
+#include <set>
 
 #include "core/files/atomic_file.hpp"
 #include "core/runtime/error.hpp"
@@ -9,6 +10,7 @@
 #include "export/marking/warranty_text.hpp"
 #include "export/points/detected_cells.hpp"
 #include "export/report/stack_sides.hpp"
+#include "export/tables/findings.hpp"
 #include "export/tissue/atlas_frame.hpp"
 #include "store/cells/cell_model.hpp"
 
@@ -128,6 +130,7 @@ std::string summary_text(const Registration& registration, const RunFacts& run) 
       {"channels", describe_channels(run)}};
   for (const Detection& detection : run.detections)
     summary["detect"][detection.name] = describe_detection(registration, detection);
+  if (run.findings) describe_findings(registration, *run.findings, bregma_of(atlas, run.bregma_um), summary);
   if (const auto bregma_um = bregma_of(registration.atlas, run.bregma_um))
     summary["atlas"]["bregma_um"] = *bregma_um;
   if (run.preview) {
@@ -154,6 +157,14 @@ Judgement read_judgement(const std::filesystem::path& summary) {
   for (const auto& [name, channel] : channels.items()) {
     if (channel.value("finding", "") == "off") judgement.channels_off.push_back(name);
   }
+  std::set<std::string> sides;
+  const OrderedJson segments = json.value("segment", OrderedJson::object());
+  for (const OrderedJson& segment : segments) {
+    if (const std::string site = segment.value("injection", ""); segments.contains(site))
+      sides.insert(segments[site].value("side", ""));
+  }
+  if (sides == std::set<std::string>{"left"}) judgement.injected = Hemisphere::kLeft;
+  if (sides == std::set<std::string>{"right"}) judgement.injected = Hemisphere::kRight;
   return judgement;
 }
 

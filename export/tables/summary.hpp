@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -37,6 +38,9 @@ struct PreviewFacts {
   double share_read = 1;  ///< of its voxels
 };
 
+/// A run's segments and tracks.
+struct SignalFindings;
+
 /// What only the workflow knows about a run.
 struct RunFacts {
   std::string specimen_name;
@@ -46,6 +50,7 @@ struct RunFacts {
   std::optional<PreviewFacts> preview{};
   std::vector<Detection> detections{};
   std::optional<Real3> bregma_um{};  ///< if the user has given it
+  std::shared_ptr<const SignalFindings> findings{};
 };
 
 /// The contents of summary.json.
@@ -59,6 +64,9 @@ struct Judgement {
   std::string verdict;
   std::vector<std::string> reasons;
   std::vector<std::string> channels_off;
+  Hemisphere injected = Hemisphere::kNone;  ///< the side that holds all the injections, if one does
+
+  Hemisphere ipsilateral(Hemisphere stated) const { return stated == Hemisphere::kNone ? injected : stated; }
 };
 /// Both throw InputError if the file is not a summary.
 Judgement read_judgement(const std::filesystem::path& summary);

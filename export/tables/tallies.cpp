@@ -31,12 +31,12 @@ struct StackTallies::Suspect {
 };
 
 StackTallies::StackTallies(const Registration& stack, std::vector<Channel> channels, const Gaps& gaps,
-                           const Context& context)
+                           const Context& context, const std::vector<NamedSegment>& segments)
     : stack_(stack),
       channels_(std::move(channels)),
       gaps_(gaps),
       context_(context),
-      sums_(sum_tissue(stack, channels_, gaps, context)),
+      sums_(sum_tissue(stack, channels_, gaps, context, add_masks(segments))),
       voxel_mm3_(stack.specimen_grid().voxel_volume_um3() * 1e-9) {
   const auto total = [](const std::vector<Index>& cells) {
     return static_cast<double>(std::reduce(cells.begin(), cells.end()));
@@ -46,6 +46,16 @@ StackTallies::StackTallies(const Registration& stack, std::vector<Channel> chann
     zeros_unimaged_.push_back(zeros > 0 && zeros_are_unimaged(stack, channels_[i]));
     if (zeros > 0) tell_of_zeros(channels_[i], zeros / total(sums_.voxels), zeros_unimaged_[i], context.log);
   }
+}
+
+std::vector<MaskCounter*> StackTallies::add_masks(const std::vector<NamedSegment>& segments) {
+  std::vector<MaskCounter*> added;
+  for (const NamedSegment& each : segments) {
+    if (has(each.mask.channel.name))
+      added.push_back(
+          &masks_.try_emplace(each.name, each, 2 * cell_count(stack_.atlas.ontology())).first->second);
+  }
+  return added;
 }
 
 std::size_t StackTallies::place_of(const std::string& channel) const {
@@ -87,6 +97,21 @@ std::vector<Tally> StackTallies::intensity(const std::string& channel) const {
     cells[cell].amount = sums.labelled[cell].sum;
     cells[cell].first = sums.present[cell].sum;
     cells[cell].second = sums.present[cell].squares;
+  }
+  return cells;
+}
+
+std::vector<Tally> StackTallies::segment(const NamedSegment& segment, bool as_length) const {
+  const MaskCounter& mask = masks_.at(segment.name);
+  std::vector<Tally> cells = tissue(segment.mask.channel.name);
+  for (Index cell = 0; cell < std::ssize(cells); ++cell) {
+    const MaskSum &present = mask[2 * cell], &in_gaps = mask[2 * cell + 1];
+    Tally& tally = cells[cell];
+    tally.amount = as_length ? mask.length_um(present.length_units + in_gaps.length_units)
+                             : static_cast<double>(present.voxels + in_gaps.voxels) * voxel_mm3_;
+    tally.weight = std::max<long double>(tally.weight - present.injected, 0);
+    tally.tissue_mm3 = static_cast<double>(tally.weight) * voxel_mm3_;
+    tally.first = std::min<long double>(present.voxels, tally.weight);
   }
   return cells;
 }

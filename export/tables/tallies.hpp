@@ -10,9 +10,10 @@ namespace pellucid {
 /// volume.
 class StackTallies {
  public:
-  /// Passes over the channels' voxels. All must outlive this. Collective.
+  /// Passes over the channels' voxels. It measures those of the segments that lie in them. All but those must
+  /// outlive this. Collective.
   StackTallies(const Registration& stack, std::vector<Channel> channels, const Gaps& gaps,
-               const Context& context);
+               const Context& context, const std::vector<NamedSegment>& segments = {});
 
   bool has(const std::string& channel) const;
   /// The volumes alone.
@@ -22,10 +23,14 @@ class StackTallies {
   std::vector<Tally> intensity(const std::string& channel) const;
   /// Not collective.
   std::vector<Tally> points(const NamedPoints& points, const std::string& channel) const;
+  /// Its tissue is the channel's, less the injection. The amount is the volume in mm³, or else the length in
+  /// µm.
+  std::vector<Tally> segment(const NamedSegment& segment, bool as_length) const;
 
  private:
   struct Suspect;
 
+  std::vector<MaskCounter*> add_masks(const std::vector<NamedSegment>& segments);
   std::size_t place_of(const std::string& channel) const;
   /// Takes from the tallies the points whose voxel the channel has not imaged, and empties the list.
   void drop_unimaged(std::vector<Suspect>& suspects, std::size_t channel, std::vector<Tally>& cells) const;
@@ -34,6 +39,7 @@ class StackTallies {
   std::vector<Channel> channels_;
   const Gaps& gaps_;
   const Context& context_;
+  std::map<std::string, MaskCounter> masks_;
   TissueSums sums_;
   double voxel_mm3_;
   std::vector<bool> zeros_unimaged_;  ///< by channel

@@ -17,13 +17,6 @@ namespace {
 /// A tile's voxels and runs, at their worst.
 constexpr Index kMemoryPerThread = Index{48} << 20;
 
-/// Consecutive voxels of a tile that belong to one bin: twice their cell, and one more in a gap.
-struct BinRun {
-  Index offset;
-  Index length;
-  Index bin;
-};
-
 struct TileMoments {
   Index count = 0;
   Index zeros = 0;
@@ -88,8 +81,11 @@ struct Workspace {
 class RegionCounter {
  public:
   RegionCounter(const Registration& stack, const std::vector<Channel>& channels, const Gaps& gaps,
-                const Tiling& tiles)
-      : stack_(stack), gaps_(gaps), sums_{tiles, std::vector<Index>(cell_count(stack.atlas.ontology())), {}} {
+                std::span<MaskCounter* const> masks, const Tiling& tiles)
+      : stack_(stack),
+        gaps_(gaps),
+        masks_(masks),
+        sums_{tiles, std::vector<Index>(cell_count(stack.atlas.ontology())), {}} {
     for (const Channel& channel : channels) {
       const Index3& shape = readers_.emplace_back(channel.file).info().shape;
       if (shape != stack.specimen_grid().shape) {
@@ -107,12 +103,14 @@ class RegionCounter {
     find_runs(sums_.tiles.tile(number), work);
     if (work.runs.empty()) return;
     for (std::size_t channel = 0; channel < readers_.size(); ++channel) add_channel(channel, number, work);
+    for (MaskCounter* mask : masks_) mask->add_tile(sums_.tiles.tile(number), work.runs);
     const std::lock_guard lock(mutex_);
     for (const BinRun& run : work.runs) sums_.voxels[run.bin / 2] += run.length;
   }
 
   TissueSums finish(const Ranks& ranks) {
     ranks.sum(sums_.voxels);
+    for (MaskCounter* mask : masks_) mask->finish(ranks);
     for (std::size_t channel = 0; channel < totals_.size(); ++channel) {
       std::vector<ExactMoments>& totals = totals_[channel];
       TissueSums::OfChannel& sums = sums_.channels[channel];
@@ -191,6 +189,7 @@ class RegionCounter {
 
   const Registration& stack_;
   const Gaps& gaps_;
+  std::span<MaskCounter* const> masks_;
   std::vector<VolumeReader> readers_;
   std::mutex mutex_;
   TissueSums sums_;
@@ -200,7 +199,7 @@ class RegionCounter {
 }  // namespace
 
 TissueSums sum_tissue(const Registration& stack, const std::vector<Channel>& channels, const Gaps& gaps,
-                      const Context& context) {
+                      const Context& context, std::span<MaskCounter* const> masks) {
   const Index3 chunk = stack.specimen.levels().front().chunk_shape;
   const Tiling tiling{Box::of(stack.specimen_grid().shape), {chunk[0], 2 * chunk[1], 2 * chunk[2]}};
   // Ranks take turns, so that each gets its share of the brain and of the empty margins.
@@ -209,7 +208,7 @@ TissueSums sum_tissue(const Registration& stack, const std::vector<Channel>& cha
   const auto threads =
       static_cast<int>(std::clamp<Index>(context.memory_bytes / 2 / kMemoryPerThread, 1, context.threads));
 
-  RegionCounter counter(stack, channels, gaps, tiling);
+  RegionCounter counter(stack, channels, gaps, masks, tiling);
   std::vector<Workspace> workspaces(threads);
   Progress progress(context.log, "Measuring regions", static_cast<double>(own_tiles));
   parallel_for(own_tiles, threads, [&](Index turn, int thread) {

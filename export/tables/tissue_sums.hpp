@@ -1,5 +1,6 @@
 #pragma once
 
+#include "export/segments/mask_counter.hpp"
 #include "export/tables/region_sums.hpp"
 #include "export/tissue/gaps.hpp"
 
@@ -21,8 +22,8 @@ struct TissueSums {
   std::vector<OfChannel> channels;
 };
 
-/// As `sum_regions`, which it serves.
+/// As `sum_regions`, which it serves. The same pass fills and finishes `masks`.
 TissueSums sum_tissue(const Registration& stack, const std::vector<Channel>& channels, const Gaps& gaps,
-                      const Context& context);
+                      const Context& context, std::span<MaskCounter* const> masks = {});
 
 }  // namespace pellucid

@@ -3,6 +3,7 @@
 #include <limits>
 
 #include "export/formats/pieces.hpp"
+#include "export/segments/mask_volume.hpp"
 #include "export/volumes/sources.hpp"
 #include "export/volumes/warp.hpp"
 
@@ -50,6 +51,14 @@ LazyPyramid LazyPyramid::atlas_template(const SharedRegistration& registration) 
   return computed_pyramid(registration,
                           warped_volume(*registration, image, covering, Space::kSpecimen,
                                         registration->specimen_grid(), PyramidSampler::Values::kBlended));
+}
+
+LazyPyramid LazyPyramid::mask(const SegmentReader& mask, const VolumeReader& channel) {
+  const std::vector<Grid> levels = level_grids(channel);
+  return {levels, VoxelType::kUint8,
+          [volume = mask_volume(mask, levels[0], {}), levels](int level, const Box& box) {
+            return voxels_of(volume, levels[level], box);
+          }};
 }
 
 LazyPyramid LazyPyramid::uncertainty(const SharedRegistration& registration) {

@@ -1,9 +1,11 @@
-// Finding cells without a configuration, and teaching the detector.
+// Finding cells and segments without a configuration, and teaching the detector.
 
 #include "export/points/detected_cells.hpp"
+#include "export/segments/mask_volume.hpp"
 #include "python/bindings/bindings.hpp"
 #include "python/bindings/task.hpp"
 #include "workflows/commands/marking.hpp"
+#include "workflows/commands/segment_trial.hpp"
 #include "workflows/commands/shared.hpp"
 #include "workflows/commands/training.hpp"
 #include "workflows/commands/trial.hpp"
@@ -45,6 +47,43 @@ auto find_cells(nb::handle signal, const std::string& channel, const std::option
     return used;
   });
   return std::pair(to_numpy<float>(std::move(cells)), size.depth_um);
+}
+
+/// Each image is a path or a Lent. The mask is stored in `scratch` on its way. Returns it with its shape.
+auto find_segment(nb::handle signal, const std::string& channel, const std::optional<Real3>& voxel_size_um,
+                  nb::handle background, nb::handle scribbles, const detect::SegmentSettings& settings,
+                  const std::string& crop, double memory_gb, const std::filesystem::path& scratch,
+                  Task& task) {
+  SegmentTrial trial{stack_from(signal, channel, voxel_size_um),
+                     settings,
+                     {},
+                     {},
+                     crop,
+                     "shape",
+                     "width_um",
+                     "voxel_size_um"};
+  if (!background.is_none()) trial.background = stack_from(background, "", {});
+  if (!scribbles.is_none()) trial.scribbles = stack_from(scribbles, "", {});
+  std::vector<std::byte> values;
+  const Grid grid = without_gil([&] {
+    const Context context = with_resources(task.context(), 0, memory_gb);
+    const OpenedSegmentTrial opened = open_segment_trial(trial, context.log);
+    const Grid cropped = opened.cropped_grid();
+    detect::write_segment(opened.segmentation, scratch, {}, false, context);
+    const OutputVolume mask = mask_volume(SegmentReader(scratch), cropped, {});
+    values.resize(voxel_count(cropped.shape));
+    const Tiling slabs{Box::of(cropped.shape), {kSlabPlanes, cropped.shape[1], cropped.shape[2]}};
+    for (Index i = 0; i < slabs.count(); ++i)
+      mask.voxels(cropped, slabs.tile(i), std::span(values).subspan(slabs.whole.offset(slabs.tile(i).begin)));
+    return cropped;
+  });
+  return std::pair(to_numpy<std::uint8_t>(std::move(values)), grid.shape);
+}
+
+detect::SegmentSettings segment_settings(const std::string& shape, double width_um,
+                                         std::optional<double> threshold, bool is_given,
+                                         std::optional<double> label) {
+  return {segment_shape_named(shape), width_um, threshold, false, is_given, label};
 }
 
 void train(const std::filesystem::path& marks, const std::filesystem::path& model, double diameter_um,
@@ -89,6 +128,11 @@ void bind_detecting(nb::module_& module) {
   module.attr("default_threshold") = kDefaultThreshold;
   module.def("detect", find_cells, nb::arg(), nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg(),
              nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg());
+  nb::class_<detect::SegmentSettings>(module, "SegmentSettings");  // NOLINT(bugprone-unused-raii)
+  module.def("segment_settings", segment_settings, nb::arg(), nb::arg(), nb::arg().none(), nb::arg(),
+             nb::arg().none());
+  module.def("segment", find_segment, nb::arg(), nb::arg(), nb::arg().none(), nb::arg().none(),
+             nb::arg().none(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg());
   module.def("train", train, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
              nb::arg());
   module.attr("usual_candidates") = marking::Amounts().candidates;

@@ -4,6 +4,7 @@
 #include "export/tissue/atlas_frame.hpp"
 #include "export/volumes/lazy_pyramid.hpp"
 #include "python/bindings/bindings.hpp"
+#include "store/segments/segment_file.hpp"
 #include "workflows/pipeline/records/stored_results.hpp"
 
 namespace pellucid::python {
@@ -79,6 +80,11 @@ auto read_box(const LazyPyramid& pyramid, int level, const Index3& begin, const 
   return to_numpy<std::uint8_t>(without_gil([&] { return pyramid.read(level, box); }));
 }
 
+LazyPyramid mask_pyramid(const StoredResults& results, const std::string& name) {
+  const auto channel = std::ranges::find(results.channels(), results.segments().at(name), &Channel::name);
+  return LazyPyramid::mask(SegmentReader(results.mask_of(name)), VolumeReader(channel->file));
+}
+
 template <auto kMake>
 LazyPyramid pyramid_of(const Stack& stack) {
   return kMake(stack.registration);
@@ -130,6 +136,9 @@ void bind_results(nb::module_& module) {
       .def_prop_ro("channels", channel_names)
       .def("structures", [](const StoredResults& of) { return rows_of(of.registration()->atlas.ontology()); })
       .def("stack", stack_of, WithoutGil())
+      .def("segments", &StoredResults::segments)
+      .def("mask", mask_pyramid, WithoutGil())
+      .def("tracks", &StoredResults::tracks)
       .def("has_export", &StoredResults::has_export)
       .def("point_tables", &StoredResults::point_tables);
   module.def("open", open_results, WithoutGil());

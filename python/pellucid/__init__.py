@@ -15,8 +15,9 @@ from pellucid.errors import Error, InputError, UntrustedResult, VerdictWarning
 if TYPE_CHECKING:
     from pellucid.comparison import Comparison
     from pellucid.detection import detect, mark, train
-    from pellucid.results import Results, Stack, open
+    from pellucid.results import Results, Stack, Track, open
     from pellucid.running import register, run, run_study
+    from pellucid.segmentation import segment
     from pellucid.studies import collect, compare, figure, warp
     from pellucid.volume import Volume
 
@@ -26,6 +27,7 @@ __all__ = [
     "InputError",
     "Results",
     "Stack",
+    "Track",
     "UntrustedResult",
     "VerdictWarning",
     "Volume",
@@ -38,6 +40,7 @@ __all__ = [
     "register",
     "run",
     "run_study",
+    "segment",
     "train",
     "warp",
 ]
@@ -46,6 +49,7 @@ _MODULE_OF = {
     "Comparison": "comparison",
     "Results": "results",
     "Stack": "results",
+    "Track": "results",
     "Volume": "volume",
     "__version__": "native",
     "collect": "studies",
@@ -57,6 +61,7 @@ _MODULE_OF = {
     "register": "running",
     "run": "running",
     "run_study": "running",
+    "segment": "segmentation",
     "train": "detection",
     "warp": "studies",
 }

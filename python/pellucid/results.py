@@ -4,6 +4,7 @@ import io
 import json
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any, Literal
@@ -133,6 +134,30 @@ class PointTables(Mapping[str, pd.DataFrame]):
         return f"<tables of points: {list(self)}>"
 
 
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A probe's tables in `tracks/`.
+
+    Attributes:
+        channel: In whose voxels their `z`, `y` and `x` are.
+        regions: In order of depth, each with its entry and exit.
+        sites: A row for each recording site, or None without `sites_um`.
+    """
+
+    channel: str
+    regions: pd.DataFrame
+    sites: pd.DataFrame | None
+
+
+def read_track(folder: Path, name: str, channel: str, structures: pd.DataFrame) -> Track:
+    regions, sites = folder / f"{name}.csv", folder / f"{name}_sites.csv"
+    return Track(
+        channel,
+        read_table(regions, structures),
+        read_table(sites, structures) if sites.exists() else None,
+    )
+
+
 class Results(Stack):
     """A finished registration. It is the specimen's `Stack`, and has besides:
 
@@ -144,6 +169,9 @@ class Results(Stack):
         channels: Each image by name, "specimen" included.
         stacks: The same with its own labels and points' coordinates.
         points: The configuration's tables of points, mapped to the atlas.
+        segments: Each mask by name, as ones and zeros on its channel's voxels.
+        segment_channels: The name of that channel, for each.
+        tracks: Each `Track` by name.
     """
 
     def __init__(self, folder: StrPath) -> None:
@@ -161,6 +189,15 @@ class Results(Stack):
         self.channels = {SPECIMEN: self.image} | {name: of.image for name, of in further.items()}
         self._further = further
         self.points = PointTables(self.folder / "points", native.point_tables(), structures)
+        self.segment_channels: dict[str, str] = native.segments()
+        self.segments = {
+            name: Volume(native.mask(name), partial(reopen_mask, self.folder, self._identity, name))
+            for name in self.segment_channels
+        }
+        self.tracks = {
+            name: read_track(self.folder / "tracks", name, channel, structures)
+            for name, channel in native.tracks().items()
+        }
         # Read at once, so that they stay those of this map when the folder is run again.
         self._exports = {
             name: (self.folder / name).read_bytes()
@@ -198,7 +235,7 @@ class Results(Stack):
 
 
 def store_identity(folder: Path) -> tuple[Any, ...]:
-    patterns = ("transform.h5", "channels/*.h5", "alignments/*.h5")
+    patterns = ("transform.h5", "channels/*.h5", "alignments/*.h5", "segments/*.h5")
     return tuple(
         identity_of(file) for each in patterns for file in sorted(folder.glob(f"store/{each}"))
     )
@@ -215,6 +252,10 @@ def reopen(folder: Path, identity: tuple[Any, ...]) -> Results:
 def reopen_volume(source: tuple[Path, Any, str], kind: str) -> Volume:
     folder, identity, channel = source
     return getattr(reopen(folder, identity).stacks[channel], kind)
+
+
+def reopen_mask(folder: Path, identity: tuple[Any, ...], name: str) -> Volume:
+    return reopen(folder, identity).segments[name]
 
 
 def open(folder: StrPath) -> Any:

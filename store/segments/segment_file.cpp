@@ -12,7 +12,10 @@ namespace {
 
 constexpr const char* kSegmentRecord = "segment";
 
-/// The coarse levels are for viewers, and hold samples of the first. No chunk spans two tiles.
+/// A coarse voxel that is full of signal.
+constexpr int kFullShare = 255;
+
+/// No chunk spans two tiles.
 std::vector<PyramidLevel> mask_levels(const Index3& shape) {
   std::vector<PyramidLevel> levels{{{1, 1, 1}, {}, {32, 64, 128}, false},
                                    {{1, 4, 4}, {}, {32, 64, 64}, false},
@@ -29,29 +32,20 @@ Index3 in_level(const Index3& voxel, const Index3& first, const PyramidLevel& le
 
 Index3 sum_of(const Index3& a, const Index3& b) { return {a[0] + b[0], a[1] + b[1], a[2] + b[2]}; }
 
-/// For each axis, an index for each of a box's voxels.
-using Picks = std::array<std::vector<Index>, 3>;
-
-void pick_voxels(const MaskBox& from, const Picks& picks, MaskBox& to) {
-  auto out = to.values.begin();
-  for (const Index z : picks[0]) {
-    for (const Index y : picks[1]) {
-      const Index start = from.box.offset({z, y, 0});
-      out = std::ranges::transform(picks[2], out, [&](Index x) { return from.values[start + x]; }).out;
-    }
-  }
-}
-
-/// The voxels at the middles of a level's, which are counted from the tile's corner.
-MaskBox thinned(const MaskBox& tile, const Index3& factors) {
-  MaskBox few(Box::of(coarsened({tile.box.shape()}, factors).shape));
-  Picks picks;
-  for (int axis = 0; axis < 3; ++axis) {
-    for (Index i = tile.box.begin[axis]; i < tile.box.end[axis]; i += factors[axis])
-      picks[axis].push_back(std::min(i + factors[axis] / 2, tile.box.end[axis] - 1));
-  }
-  pick_voxels(tile, picks, few);
-  return few;
+/// A coarse level over a tile, from the tile's corner.
+MaskBox shares_in(const MaskBox& tile, const Index3& factors) {
+  const Index3 shape = tile.box.shape();
+  MaskBox shares(Box::of(coarsened({shape}, factors).shape));
+  std::vector<std::uint16_t> counts(shares.values.size());
+  for_each_set(tile.values, [&](Index offset) {
+    const Index3 voxel = voxel_at(offset, shape);
+    ++counts[shares.box.offset({voxel[0] / factors[0], voxel[1] / factors[1], voxel[2] / factors[2]})];
+  });
+  std::ranges::transform(counts, shares.values.begin(),
+                         [all = static_cast<int>(voxel_count(factors))](int count) {
+                           return count == 0 ? 0 : std::max<int>((kFullShare * count + all / 2) / all, 1);
+                         });
+  return shares;
 }
 
 }  // namespace
@@ -71,6 +65,10 @@ void MaskBox::copy_from(const MaskBox& other, const Box& part) {
                  [&](const Index3& first) {
                    std::memcpy(&(*this)[first], other.row(first, 0).data(), shared.shape()[2]);
                  });
+}
+
+bool MaskBox::is_blank() const {
+  return values.empty() || (values[0] == 0 && is_constant(std::as_bytes(std::span(values)), 1));
 }
 
 MaskBox MaskBox::part(const Box& wanted) const {
@@ -113,7 +111,7 @@ void SegmentFileWriter::add_tile(const MaskBox& tile) {
   };
   write_level(0, tile);
   for (int number = 1; number < std::ssize(levels_); ++number)
-    write_level(number, thinned(tile, levels_[number].factors));
+    write_level(number, shares_in(tile, levels_[number].factors));
 }
 
 void SegmentFileWriter::add_block(const std::filesystem::path& file, const Box& block) {
@@ -153,39 +151,54 @@ SegmentReader::SegmentReader(const std::filesystem::path& file)
     : stored_(file),
       record_(segment_record_from_text(hdf5::File::open(file, "segment").read_text(kSegmentRecord))) {}
 
-MaskBox SegmentReader::read(const Box& box) const {
-  MaskBox mask(box);
-  stored_.read(0, box, std::as_writable_bytes(std::span(mask.values)));
-  return mask;
-}
-
-MaskBox SegmentReader::sample(const Grid& grid, const Box& box) const {
-  const Grid own = header().grid();
-  if (box.empty()) return MaskBox(box);
-  if (grid == own) return read(box);
+int SegmentReader::level_for(const Real3& spacing_um) const {
   int level = 0;
   for (int coarser = 1; coarser < std::ssize(stored_.levels()); ++coarser) {
-    const Index3& factors = stored_.levels()[coarser].factors;
     const auto suits = [&](int axis) {
-      return factors[axis] == 1 || coarsened(own, factors).spacing_um[axis] <= grid.spacing_um[axis];
+      return stored_.levels()[coarser].factors[axis] == 1 ||
+             grid(coarser).spacing_um[axis] <= spacing_um[axis];
     };
     if (suits(0) && suits(1) && suits(2)) level = coarser;
   }
-  const Grid stored = coarsened(own, stored_.levels()[level].factors);
-  Picks picks;
+  return level;
+}
+
+MaskBox SegmentReader::read(const Box& box, int level) const {
+  MaskBox mask(box);
+  stored_.read(level, box, std::as_writable_bytes(std::span(mask.values)));
+  return mask;
+}
+
+float SegmentReader::share_of(std::uint8_t value, int level) {
+  return level == 0 ? static_cast<float>(value != 0) : static_cast<float>(value) / kFullShare;
+}
+
+MaskBox SegmentReader::sample(const Grid& other, const Box& box) const {
+  if (box.empty()) return MaskBox(box);
+  if (other == grid(0)) return read(box);
+  const int level = level_for(other.spacing_um);
+  const Grid stored = grid(level);
+  std::array<std::vector<Index>, 3> nearest;
   Box needed;
   for (int axis = 0; axis < 3; ++axis) {
     for (Index i = box.begin[axis]; i < box.end[axis]; ++i) {
-      const double um = grid.origin_um[axis] + static_cast<double>(i) * grid.spacing_um[axis];
-      const Index nearest = std::llround((um - stored.origin_um[axis]) / stored.spacing_um[axis]);
-      picks[axis].push_back(std::clamp<Index>(nearest, 0, stored.shape[axis] - 1));
+      const double um = other.origin_um[axis] + static_cast<double>(i) * other.spacing_um[axis];
+      nearest[axis].push_back(std::clamp<Index>(
+          std::llround((um - stored.origin_um[axis]) / stored.spacing_um[axis]), 0, stored.shape[axis] - 1));
     }
-    needed.begin[axis] = picks[axis].front();
-    needed.end[axis] = picks[axis].back() + 1;
+    needed.begin[axis] = nearest[axis].front();
+    needed.end[axis] = nearest[axis].back() + 1;
   }
-  MaskBox held(needed), mask(box);
-  stored_.read(level, needed, std::as_writable_bytes(std::span(held.values)));
-  pick_voxels(held, picks, mask);
+  const MaskBox held = read(needed, level);
+  MaskBox mask(box);
+  if (held.is_blank()) return mask;
+  auto out = mask.values.begin();
+  for (const Index z : nearest[0]) {
+    for (const Index y : nearest[1]) {
+      const Index start = needed.offset({z, y, 0});
+      out = std::ranges::transform(nearest[2], out, [&](Index x) { return held.values[start + x]; }).out;
+    }
+  }
   return mask;
 }
 

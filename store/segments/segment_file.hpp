@@ -1,25 +1,16 @@
 #pragma once
 
 #include <filesystem>
-#include <string_view>
 
+#include "core/geometry/set_bytes.hpp"
 #include "store/pyramid/pyramid_file.hpp"
 #include "store/pyramid/volume_reader.hpp"
+#include "store/segments/segment_shape.hpp"
 
 /// A segment's mask, as a pyramid of bytes in which chunks without signal take no space. A voxel is 0 without
 /// signal. With it, it is 1 plus the length of the fibres' centre line that it holds, in the header's unit.
+/// Coarser levels hold the share of their voxels that is signal, from 1 for any to 255 for all.
 namespace pellucid {
-
-/// kAny is measured by its volume alone.
-enum class SegmentShape { kAny, kFibres, kBlobs };
-inline constexpr std::array<std::string_view, 3> kSegmentShapeNames{"any", "fibres", "blobs"};
-
-/// kAny for what is not one of those names.
-inline SegmentShape segment_shape_named(std::string_view name) {
-  const auto* const found = std::ranges::find(kSegmentShapeNames, name);
-  return found == kSegmentShapeNames.end() ? SegmentShape::kAny
-                                           : static_cast<SegmentShape>(found - kSegmentShapeNames.begin());
-}
 
 /// Masks are written in whole tiles of this lattice.
 inline constexpr Index3 kSegmentTile{64, 256, 256};
@@ -64,6 +55,7 @@ struct MaskBox {
   std::span<const std::uint8_t> row(const Index3& first, Index count) const {
     return {&values[box.offset(first)], std::size_t(count)};
   }
+  bool is_blank() const;
   /// Of the voxels that both have, those within `part`.
   void copy_from(const MaskBox& other, const Box& part);
   /// Those of another box, which are zero beyond this one.
@@ -104,10 +96,15 @@ class SegmentReader {
   const SegmentTotals& totals() const { return record_.totals; }
   const Provenance& provenance() const { return stored_.provenance(); }
 
-  /// A box of the mask's own grid.
-  MaskBox read(const Box& box) const;
-  /// A box of any grid in the channel's space: each voxel gets the mask's value at its centre.
-  MaskBox sample(const Grid& grid, const Box& box) const;
+  Grid grid(int level) const { return coarsened(header().grid(), stored_.levels()[level].factors); }
+  /// The coarsest that is as fine as such voxels, or else the first.
+  int level_for(const Real3& spacing_um) const;
+  MaskBox read(const Box& box, int level = 0) const;
+  /// How much of a level's voxel with this value is signal.
+  static float share_of(std::uint8_t value, int level);
+  /// A box of any grid in the channel's space: each voxel gets the value at its centre, in the level that
+  /// suits it.
+  MaskBox sample(const Grid& other, const Box& box) const;
 
  private:
   VolumeReader stored_;

@@ -21,7 +21,8 @@ void collect_specimens(const std::vector<Config>& configs, const std::filesystem
     guard.protect_results(graph);
     const SpecimenConfig& specimen = graph.config.specimen;
     specimens.push_back({name, specimen.group, graph.layout.regions(), graph.layout.summary(),
-                         specimen.traits, specimen.ipsilateral});
+                         specimen.traits,
+                         read_judgement(graph.layout.summary()).ipsilateral(specimen.ipsilateral)});
   }
   guard.check_table(output);
   if (const std::string twice = describe_shared_results(configs); !twice.empty())

@@ -2,6 +2,7 @@
 #include "workflows/commands/many_specimens.hpp"
 #include "workflows/commands/run_study.hpp"
 #include "workflows/demo/demo_files.hpp"
+#include "workflows/demo/tracing.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/resources.hpp"
 #include "workflows/pipeline/running/runner.hpp"
@@ -54,11 +55,27 @@ std::string demo_cells(const Graph& registered, const std::filesystem::path& fol
   });
 }
 
+void demo_tracing(const std::filesystem::path& folder, const Arguments& arguments, const Context& launch,
+                  const Context& making) {
+  launch.log.info("Making a phantom brain with an injection, a tract and a track in '{}'.", folder.string());
+  do_on_root(launch, [&] { write_tracing_files(folder, making); });
+  const Config config = load_configs(folder / "tracing.yaml", arguments.all("--set")).front();
+  Graph graph(config, context_for(config, launch));
+  run_steps(graph, {});
+  do_on_root(launch, [&] {
+    print_result(launch, fmt::format("{}Open '{}' to see them.\n", compare_tracing(config.output),
+                                     graph.layout.report().string()));
+  });
+}
+
 void demo(const Arguments& arguments, const Context& launch) {
   const std::filesystem::path folder = arguments.one("DIR", "pellucid-demo");
   Context quiet = launch;
   quiet.log = Log::silent();
   const Context making = with_resources(quiet, 0, 0);
+  if (arguments.has("--study") && arguments.has("--tracing"))
+    throw InputError("--study and --tracing are two demos. Run one after the other.");
+  if (arguments.has("--tracing")) return demo_tracing(folder, arguments, launch, making);
   if (arguments.has("--study")) return demo_study(folder, arguments, launch, making);
   launch.log.info("Making a phantom brain and its atlas in '{}'.", folder.string());
   do_on_root(launch, [&] { write_demo_files(folder, making); });
@@ -92,8 +109,11 @@ Command demo_command() {
           {{"DIR", Parameter::Kind::kOptional, "Where to put it all; pellucid-demo by default"},
            {"--study", Parameter::Kind::kFlag,
             "Make two groups of brains with a planted difference, and compare them"},
+           {"--tracing", Parameter::Kind::kFlag,
+            "Make a brain with an injection, a tract and a probe's track, and measure them"},
            set_parameter()},
-          {"pellucid demo", "pellucid demo --study", "pellucid demo trial --set 'export.labels=[nifti]'"},
+          {"pellucid demo", "pellucid demo --study", "pellucid demo --tracing",
+           "pellucid demo trial --set 'export.labels=[nifti]'"},
           demo};
 }
 

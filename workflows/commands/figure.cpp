@@ -69,6 +69,11 @@ figures::Drawing draw_specimen(const fs::path& folder, const std::string& measur
       if (name + "_per_mm3" == shown.map_name() && results.has_export(density))
         return smooth_density(folder / density, registration.atlas, stated.exports.density_um);
     }
+    for (const auto& [name, channel] : results.segments()) {
+      const fs::path map = fraction_destination(stated, name).path();
+      if (name + "_fraction" == shown.map_name() && results.has_export(map))
+        return smooth_density(folder / map, registration.atlas, stated.exports.density_um);
+    }
     return std::nullopt;
   };
   return figures::draw_figure(shown, request);

@@ -38,6 +38,8 @@ Config preview_config(const Config& full, const Context& context) {
   config.points.clear();
   config.chosen_points.clear();
   config.detect.clear();
+  config.segment.clear();
+  config.tracks.clear();
   config.parcellations.clear();
   if (config.registration_template.of_study) config.registration_template = {};
   config.exports = {};

@@ -137,7 +137,7 @@ Binding word(const std::vector<std::string>& words, const std::function<std::siz
           [words, get] { return get() < words.size() ? words[get()] : ""; }};
 }
 
-Binding map_of(const std::vector<std::pair<std::string, Binding>>& parts) {
+Binding map_of_any(const std::vector<std::pair<std::string, Binding>>& parts) {
   std::vector<std::string> expected, schemas;
   for (const auto& [name, part] : parts) {
     expected.push_back(fmt::format("`{}` ({})", name, part.expected));
@@ -153,10 +153,7 @@ Binding map_of(const std::vector<std::pair<std::string, Binding>>& parts) {
       if (!is_named) return false;
       throw part == parts.end() ? unknown_part(child, parts) : unfit(child, part->second);
     }
-    const auto& [required, binding] = parts.front();
-    if (value.find(required) != nullptr || !is_named) return value.find(required) != nullptr;
-    throw InputError("{}: {}.{} is missing. Set it to {}.", value.origin, value.name, required,
-                     binding.expected);
+    return true;
   };
   const auto show = [parts] {
     std::vector<std::string> items;
@@ -165,12 +162,24 @@ Binding map_of(const std::vector<std::pair<std::string, Binding>>& parts) {
     }
     return show_list(items, "{}");
   };
-  return {
-      fmt::format("a map of {}", fmt::join(expected, ", ")),
-      fmt::format(
-          R"({{"type": "object", "required": ["{}"], "additionalProperties": false, "properties": {{{}}}}})",
-          parts.front().first, fmt::join(schemas, ", ")),
-      read, show};
+  return {fmt::format("a map of {}", fmt::join(expected, ", ")),
+          fmt::format(R"({{"type": "object", "additionalProperties": false, "properties": {{{}}}}})",
+                      fmt::join(schemas, ", ")),
+          read, show};
+}
+
+Binding map_of(const std::vector<std::pair<std::string, Binding>>& parts) {
+  Binding binding = map_of_any(parts);
+  binding.schema.insert(binding.schema.find(R"("additionalProperties")"),
+                        fmt::format(R"("required": ["{}"], )", parts.front().first));
+  binding.read = [read = binding.read, required = parts.front()](const Value& value) {
+    if (!read(value)) return false;
+    if (value.find(required.first) != nullptr || value.name.empty())
+      return value.find(required.first) != nullptr;
+    throw InputError("{}: {}.{} is missing. Set it to {}.", value.origin, value.name, required.first,
+                     required.second.expected);
+  };
+  return binding;
 }
 
 Binding path_with(std::filesystem::path& variable,

@@ -107,6 +107,21 @@ Binding list(Items& variable, BindItem bind_item) {
           fmt::format(R"({0}, "minItems": {1}, "maxItems": {1}}})", array, variable.size()), read, show};
 }
 
+/// Shows nothing for zero or the first value of an enum, which is the default.
+template <class T>
+Binding quiet_by_default(T& variable, Binding binding) {
+  binding.show = [&variable, show = binding.show] { return variable == T{} ? "" : show(); };
+  return binding;
+}
+
+/// `names` are in the order of the enum.
+template <class Enum, class Names>
+Binding enumerator(Enum& variable, const Names& names) {
+  return word(
+      {names.begin(), names.end()}, [&variable] { return static_cast<std::size_t>(variable); },
+      [&variable](std::size_t index) { variable = static_cast<Enum>(index); });
+}
+
 /// Structure ids.
 inline Binding ids(std::vector<std::uint32_t>& variable) {
   return list(variable, [](std::uint32_t& id) { return whole(id, 1, UINT32_MAX); });
@@ -115,7 +130,9 @@ inline Binding ids(std::vector<std::uint32_t>& variable) {
 /// Throws InputError unless the value's key can be part of a file's name and a table's heading.
 void check_name(const Value& value);
 
-/// A map of the first part and some of the others. Those that show nothing are left out when shown.
+/// A map of some of the parts. Those that show nothing are left out when shown.
+Binding map_of_any(const std::vector<std::pair<std::string, Binding>>& parts);
+/// The same, with the first part required.
 Binding map_of(const std::vector<std::pair<std::string, Binding>>& parts);
 /// A path alone, or a map of `path` and some of `others`.
 Binding path_with(std::filesystem::path& variable,

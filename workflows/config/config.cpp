@@ -136,12 +136,52 @@ void share_template_members(std::vector<Config>& configs, const Value& specimens
   }
 }
 
+/// A study has one classifier for each file of scribbles, so each specimen must know the image that it learns
+/// from.
+void share_painted_images(std::vector<Config>& configs) {
+  for (Config& config : configs) {
+    for (auto& [name, entry] : config.segment) {
+      if (entry.scribbles.empty()) continue;
+      const std::filesystem::path& file = entry.scribbles;
+      const auto painted =
+          std::ranges::find_if(configs, [&, &key = name, &wanted = entry.painted_on](const Config& other) {
+            return other.segment.contains(key) && other.segment.at(key).scribbles == file &&
+                   (wanted.empty() || wanted == other.specimen.name);
+          });
+      if (painted == configs.end()) {
+        throw InputError(
+            "'{}': segment.{}.painted_on is '{}', which is no specimen with those scribbles. Name the one "
+            "that they were painted on.",
+            config.file.string(), name, entry.painted_on);
+      }
+      const std::string channel = painted->segment.at(name).marked_channel();
+      const ChannelConfig& image =
+          channel == kSpecimenChannel ? painted->specimen.image : painted->channels.at(channel);
+      entry.painted_on = painted->specimen.name;
+      entry.painted_image = {image.path, image.channel,
+                             image.voxel_size_um ? image.voxel_size_um : painted->specimen.voxel_size_um};
+    }
+  }
+}
+
+std::string background_for(const std::string& named, const std::string& searched) {
+  if (named == kNoBackground) return "";
+  if (!named.empty()) return named;
+  return searched == kSpecimenChannel ? "" : kSpecimenChannel;
+}
+
 }  // namespace
 
 std::string DetectConfig::background_channel() const {
-  if (background == kNoBackground) return "";
-  if (!background.empty()) return background;
-  return searched_channel() == kSpecimenChannel ? "" : kSpecimenChannel;
+  return background_for(background, searched_channel());
+}
+
+std::string SegmentConfig::background_channel() const {
+  return way() == "shape" ? background_for(background, marked_channel()) : "";
+}
+
+std::string SegmentConfig::way() const {
+  return !mask.empty() ? "mask" : !scribbles.empty() ? "scribbles" : threshold ? "threshold" : "shape";
 }
 
 std::string Config::name_in_marks() const {
@@ -168,6 +208,20 @@ std::string Config::origin_of_points(std::string name) const {
   return name;
 }
 
+std::string Config::channel_of_points(const std::string& name) const {
+  const std::string origin = origin_of_points(name);
+  if (detect.contains(origin)) return detect.at(origin).channel;
+  if (!segment.contains(origin)) return options_of_points(origin).channel;
+  const std::string channel = segment.at(origin).marked_channel();
+  return channel == kSpecimenChannel ? "" : channel;
+}
+
+std::string Config::channel_of_track(const std::string& name) const {
+  const TrackConfig& track = tracks.at(name);
+  if (!track.segment.empty()) return segment.at(track.segment).marked_channel();
+  return track.channel.empty() ? kSpecimenChannel : track.channel;
+}
+
 std::vector<fs::path> Config::input_paths() const {
   std::vector paths{file,
                     sample_sheet,
@@ -184,6 +238,8 @@ std::vector<fs::path> Config::input_paths() const {
   for (const auto& channel : channels) paths.push_back(channel.second.path);
   for (const auto& table : points) paths.push_back(table.second);
   for (const auto& [name, entry] : detect) paths.insert(paths.end(), {entry.model, entry.checked});
+  for (const auto& entry : segment) paths.push_back(entry.second.scribbles);
+  for (const auto& entry : tracks) paths.push_back(entry.second.path);
   for (const auto& [name, entry] : parcellations)
     paths.insert(paths.end(), {entry.annotation.path, entry.ontology});
   std::erase(paths, fs::path());
@@ -258,6 +314,7 @@ std::vector<Config> load_configs(const Value& document, const fs::path& file,
   }
   std::ranges::move(sheet_remarks, std::back_inserter(configs.front().remarks));
   share_template_members(configs, *specimens);
+  share_painted_images(configs);
   return configs;
 }
 

@@ -5,12 +5,14 @@
 #include <set>
 
 #include "export/points/points.hpp"
+#include "export/tracks/track_request.hpp"
 #include "export/volumes/output_volume.hpp"
 #include "ingest/lent_array.hpp"
 #include "ingest/open_atlas.hpp"
 #include "ingest/open_volume.hpp"
 #include "solver/stages.hpp"
 #include "store/cells/cell_file.hpp"
+#include "store/segments/segment_shape.hpp"
 #include "workflows/config/value.hpp"
 
 namespace pellucid {
@@ -66,6 +68,36 @@ struct DetectConfig {
 };
 inline constexpr const char* kNoBackground = "none";
 
+/// An entry of `segment`.
+struct SegmentConfig {
+  std::string channel{}, mask{};  ///< both name channels
+  SegmentShape shape = SegmentShape::kAny;
+  double width_um = 0;
+  std::optional<double> threshold{}, label{};
+  std::filesystem::path scribbles{};
+  std::string painted_on{};  ///< a specimen of the study
+  std::string background{};  ///< as in DetectConfig
+  std::string injection{};   ///< another entry
+  /// In a study: the image that the scribbles were painted on.
+  std::optional<VolumeRequest> painted_image{};
+
+  /// The one on whose voxels its mask lies.
+  std::string marked_channel() const {
+    return !mask.empty() ? mask : channel.empty() ? kSpecimenChannel : channel;
+  }
+  /// Empty if there is none to consider.
+  std::string background_channel() const;
+  /// "shape", "threshold", "scribbles" or "mask".
+  std::string way() const;
+};
+
+/// An entry of `tracks`.
+struct TrackConfig {
+  std::filesystem::path path{};
+  std::string segment{}, channel{};
+  tracks::TrackSettings settings{};
+};
+
 struct SpecimenConfig {
   ChannelConfig image;
   std::string name;
@@ -99,6 +131,7 @@ struct ExportConfig {
   bool brainreg = false;
   std::string brainreg_atlas;
   bool even_if_failed = false;
+  bool segments = false;
 };
 
 struct CompareConfig {
@@ -165,14 +198,24 @@ struct Config {
   CompareConfig compare;
   std::optional<Real3> bregma_um;
   std::filesystem::path sample_sheet;
+  std::map<std::string, SegmentConfig> segment;
+  std::map<std::string, TrackConfig> tracks;
 
   /// The specimen's name in tables of marks. One that is only its file's, such as "brain", gets its folder
   /// before it.
   std::string name_in_marks() const;
   /// The names of `chosen_points`, each after those that it is chosen from or paired with.
   std::vector<std::string> chosen_points_in_order() const;
-  /// The entry of `detect`, or the table, whose rows a set has.
+  /// The entry of `detect` or `segment`, or the table, whose rows a set has.
   std::string origin_of_points(std::string name) const;
+  /// Whether an entry of `segment` has a table of objects, which serves as points.
+  bool has_objects(const std::string& name) const {
+    return segment.contains(name) && segment.at(name).shape == SegmentShape::kBlobs;
+  }
+  /// In whose voxels a set of points is. Empty for the specimen's.
+  std::string channel_of_points(const std::string& name) const;
+  /// In whose voxels a track is clicked.
+  std::string channel_of_track(const std::string& name) const;
   PointsOptions options_of_points(const std::string& name) const {
     return points_options.contains(name) ? points_options.at(name) : PointsOptions{};
   }

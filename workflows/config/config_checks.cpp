@@ -29,10 +29,8 @@ void check_together(const Config& config, const std::string& where) {
   const auto claim = [&](const std::string& name) {
     if (names.insert(to_lower(name)).second) return;
     throw InputError(
-        "{}: the name '{}' is used twice. Channels, points and detected cells each need their own, and '{}' "
-        "is the "
-        "registered "
-        "image's.",
+        "{}: the name '{}' is used twice. Channels, points, detected cells and segments each need their own, "
+        "and '{}' is the registered image's.",
         where, name, kSpecimenChannel);
   };
   for (const auto& channel : config.channels) claim(channel.first);
@@ -41,15 +39,12 @@ void check_together(const Config& config, const std::string& where) {
     if (is_swc(points.second)) claim(lengths_file_for(points.first + ".swc").stem());
   }
   for (const auto& detection : config.detect) claim(detection.first);
+  for (const auto& segment : config.segment) claim(segment.first);
   for (const auto& [name, entry] : config.chosen_points) {
     claim(name);
     if (!entry.near.empty()) claim(name + "_chance");
   }
-  const auto require_channel = [&](const std::string& key, const std::string& name) {
-    if (name == kSpecimenChannel || config.channels.contains(name)) return;
-    throw InputError("{}: {} names '{}', which is neither '{}' nor one of `channels`.", where, key, name,
-                     kSpecimenChannel);
-  };
+  const auto require_channel = std::bind_front(check_names_channel, std::cref(config), where);
   for (const std::string& name : config.exports.atlas_space) require_channel("export.atlas_space", name);
   for (const auto& [name, channel] : config.channels) {
     const std::string& leader = channel.lies_with;
@@ -104,10 +99,12 @@ void check_chosen_points(const Config& config, const std::string& where) {
           "{} needs both `near` and `within_um`, the most that two partners lie apart, or neither.", key);
     for (const auto& [part, other] : {std::pair{"from", entry.from}, {"near", entry.near}}) {
       const bool is_table = config.points.contains(other) && !is_swc(config.points.at(other));
-      if (other.empty() || is_table || config.detect.contains(other) || config.chosen_points.contains(other))
+      if (other.empty() || is_table || config.detect.contains(other) || config.has_objects(other) ||
+          config.chosen_points.contains(other))
         continue;
-      throw InputError("{}.{} names '{}', which is no table of `points` and no entry of `detect`.", key, part,
-                       other);
+      throw InputError(
+          "{}.{} names '{}', which is no table of `points`, no entry of `detect` and no segment of blobs.",
+          key, part, other);
     }
     if (entry.near == entry.from)
       throw InputError(
@@ -148,9 +145,18 @@ void check_template_key(const Config& config, const std::string& where, bool in_
 
 }  // namespace
 
+void check_names_channel(const Config& config, const std::string& where, const std::string& key,
+                         const std::string& name) {
+  if (name == kSpecimenChannel || config.channels.contains(name)) return;
+  throw InputError("{}: {} names '{}', which is neither '{}' nor one of `channels`.", where, key, name,
+                   kSpecimenChannel);
+}
+
 void check_config(const Config& config, const std::string& where, bool in_study) {
   check_traits(config.specimen, where);
   check_together(config, where);
+  check_segments(config, where, in_study);
+  check_tracks(config, where);
   check_chosen_points(config, where);
   check_template_key(config, where, in_study);
 }

@@ -10,4 +10,10 @@ void check_config(const Config& config, const std::string& where, bool in_study)
 /// Of the value of `specimens`.
 void check_study(const Value& specimens);
 
+/// Parts of `check_config`.
+void check_names_channel(const Config& config, const std::string& where, const std::string& key,
+                         const std::string& name);
+void check_segments(const Config& config, const std::string& where, bool in_study);
+void check_tracks(const Config& config, const std::string& where);
+
 }  // namespace pellucid

@@ -44,21 +44,6 @@ Binding orientation_or_auto(std::string& variable) {
           [&variable] { return variable; }};
 }
 
-/// Shows nothing for the first value of an enum, which is its default.
-template <class Enum>
-Binding quiet_by_default(Enum& variable, Binding binding) {
-  binding.show = [&variable, show = binding.show] { return variable == Enum{} ? "" : show(); };
-  return binding;
-}
-
-/// `names` are in the order of the enum.
-template <class Enum, class Names>
-Binding enumerator(Enum& variable, const Names& names) {
-  return word(
-      {names.begin(), names.end()}, [&variable] { return static_cast<std::size_t>(variable); },
-      [&variable](std::size_t index) { variable = static_cast<Enum>(index); });
-}
-
 /// A way to fit it, or the name of the channel with which it lies.
 Binding alignment(ChannelConfig& variable) {
   using enum ChannelAlignment;
@@ -239,7 +224,7 @@ std::vector<Key> specimen_keys(SpecimenConfig& specimen) {
                                                                   {"left", Hemisphere::kLeft},
                                                                   {"right", Hemisphere::kRight}})),
        "The side that was treated. `collect` and `compare` then call the hemispheres `ipsi` and `contra`, "
-       "and pool them so."},
+       "and pool them so. By default, the side of a segment's `injection`."},
   };
 }
 
@@ -285,7 +270,10 @@ std::vector<Key> export_keys(ExportConfig& exports) {
       {"export.structures", list(exports.structures, text),
        "Structures to cut out of every channel at full resolution, by acronym, name or id."},
       {"export.density_um", number(exports.density_um, 1, 100000, "µm"),
-       "Voxel size of the density map of each table in `points`, and of the maps of `compare`."},
+       "Voxel size of the density map of each table in `points`, of the map of each segment, and of the maps "
+       "of `compare`."},
+      {"export.segments", boolean(exports.segments),
+       "Write the mask of each entry of `segment`, on its channel's raw voxels."},
       {"export.ants", boolean(exports.ants), "Write the transform in ANTs' files."},
       {"export.brainreg", boolean(exports.brainreg),
        "Write a folder like brainreg's, for BrainGlobe's tools."},
@@ -369,8 +357,9 @@ std::vector<Key> keys_of(Config& config) {
         "Round cells to find in the specimen or in `channel`, given their `diameter_um`. Each entry then "
         "serves like one of `points`. "
         "`background` is a channel of autofluorescence, or `none`; `auto` takes the specimen. `model` is a "
-        "file from `train`, and `checked` the tiles that were marked on the page of `mark`."},
-       {"regions",
+        "file from `train`, and `checked` the tiles that were marked on the page of `mark`."}},
+      segment_keys(config),
+      {{"regions",
         named(config.regions, [](std::vector<std::string>& members) { return list(members, text); }),
         "Further rows of `regions.csv`, each of which joins structures of the atlas, by acronym, name or "
         "id."},

@@ -26,6 +26,9 @@ std::vector<Key> keys_of(Config& config);
 /// The keys of the solver. They follow `registration.preset`, which gives them their defaults.
 std::vector<Key> registration_keys(AlignSettings& align, RegisterSettings& registration);
 
+/// `segment` and `tracks`.
+std::vector<Key> segment_keys(Config& config);
+
 /// Whether all specimens of a study have the same value of a key, or of a whole section.
 bool is_shared_in_study(std::string_view key);
 

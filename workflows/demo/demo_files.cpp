@@ -5,8 +5,8 @@
 
 #include "core/files/atomic_file.hpp"
 #include "core/text/csv.hpp"
-#include "export/volumes/sources.hpp"
 #include "store/transform/transform.hpp"
+#include "workflows/demo/demo_folder.hpp"
 #include "workflows/demo/signal.hpp"
 
 namespace pellucid {
@@ -14,34 +14,9 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr std::string_view kFirstLine = "# Written by `pellucid demo`.\n";
 constexpr std::array kPointColumns{"z", "y", "x", "ap", "dv", "ml"};
 /// Every so many voxels of the brain get a point. A prime spreads them over the rows.
 constexpr Index kVoxelsPerPoint = 53;
-
-template <class T>
-void write_image(const std::vector<T>& values, const Grid& grid, const Orientation& orientation,
-                 const Destination& destination, const Context& context) {
-  const VoxelType type = std::is_same_v<T, Label> ? VoxelType::kUint32 : VoxelType::kUint16;
-  write_volume(held_volume(grid, orientation, type, std::as_bytes(std::span(values))), destination, context);
-}
-
-std::string ontology_table() {
-  CsvText table;
-  table.text("id")
-      .text("acronym")
-      .text("name")
-      .text("parent_structure_id")
-      .text("color_hex_triplet")
-      .end_row();
-  for (const Structure& structure : phantom::structures()) {
-    const auto& [red, green, blue] = structure.rgb;
-    table.integer(structure.id).text(structure.acronym).text(structure.name);
-    table.text(structure.parent_id == 0 ? "" : std::to_string(structure.parent_id));
-    table.text(fmt::format("{:02X}{:02X}{:02X}", red, green, blue)).end_row();
-  }
-  return table.str();
-}
 
 void write_points(const phantom::Image& specimen, const fs::path& folder) {
   CsvText voxels;
@@ -60,43 +35,6 @@ void write_points(const phantom::Image& specimen, const fs::path& folder) {
   }
   write_file(folder / "points.csv", voxels.str());
   write_file(folder / "true_points.csv", truth.str());
-}
-
-/// What the demo's and the study's configurations share. `more` are further keys of `specimen`.
-std::string configuration(const Grid& specimen, const Grid& atlas, std::string_view more) {
-  return fmt::format(R"({}specimen:
-{}  voxel_size_um: [{}, {}, {}]
-  orientation: {}
-atlas:
-  template: atlas/template.tif
-  annotation: atlas/annotation.tif
-  ontology: atlas/ontology.csv
-  voxel_size_um: [{}, {}, {}]
-  orientation: asl
-)",
-                     kFirstLine, more, specimen.spacing_um[0], specimen.spacing_um[1], specimen.spacing_um[2],
-                     phantom::kSpecimenOrientation, atlas.spacing_um[0], atlas.spacing_um[1],
-                     atlas.spacing_um[2]);
-}
-
-/// The first name is the configuration's, which marks the others as the demo's. So does the other demo's for
-/// the atlas, which they share.
-void refuse_overwriting(const fs::path& folder, std::vector<std::string> names) {
-  const auto is_ours = [&](const std::string& name) {
-    return fs::is_regular_file(folder / name) && read_text_file(folder / name).starts_with(kFirstLine);
-  };
-  if (is_ours(names.front())) return;
-  if (!is_ours("demo.yaml") && !is_ours("study.yaml")) names.emplace_back("atlas");
-  for (const std::string& name : names) {
-    if (!fs::exists(folder / name)) continue;
-    throw InputError("The demo would write over '{}'. Give it a new folder.", (folder / name).string());
-  }
-}
-
-void write_atlas(const phantom::Image& atlas, const fs::path& folder, const Context& context) {
-  write_image(atlas.values, atlas.grid, {}, {folder / "atlas" / "template"}, context);
-  write_image(atlas.labels, atlas.grid, {}, {folder / "atlas" / "annotation"}, context);
-  write_file(folder / "atlas" / "ontology.csv", ontology_table());
 }
 
 /// A few degrees and percent from the demo's specimen.
@@ -132,7 +70,7 @@ void write_signal(const phantom::Image& specimen, const Grid& atlas, const fs::p
                   const Context& context) {
   const phantom::Signal signal = phantom::signal(specimen, context.threads);
   const auto [z_um, y_um, x_um] = signal.grid.spacing_um;
-  write_file(folder / "cells.yaml", configuration(specimen.grid, atlas, "  path: slices\n") +
+  write_file(folder / "cells.yaml", demo_folder::configuration(specimen.grid, atlas, "  path: slices\n") +
                                         fmt::format(R"(channels:
   cfos: {{path: cfos.tif, voxel_size_um: [{}, {}, {}]}}
 detect:
@@ -143,8 +81,8 @@ export:
   density_um: 640
 )",
                                                     z_um, y_um, x_um, phantom::kCellDiameterUm));
-  write_image(signal.values, signal.grid, Orientation(phantom::kSpecimenOrientation), {folder / "cfos"},
-              context);
+  demo_folder::write_image(signal.values, signal.grid, Orientation(phantom::kSpecimenOrientation),
+                           {folder / "cfos"}, context);
   CsvText truth;
   truth.text("z").text("y").text("x").text("structure_id").end_row();
   for (std::size_t i = 0; i < signal.cells.size(); ++i) {
@@ -162,26 +100,27 @@ double quantile(std::vector<double> values, double share) {
 }  // namespace
 
 void write_demo_files(const fs::path& folder, Context context) {
-  refuse_overwriting(folder,
-                     {"demo.yaml", "slices", "results", "points.csv", "true_points.csv", "true_labels.tif"});
-  refuse_overwriting(folder, {"cells.yaml", "cfos.tif", "results-cells", "true_cells.csv"});
+  demo_folder::refuse_foreign_files(
+      folder, {"demo.yaml", "slices", "results", "points.csv", "true_points.csv", "true_labels.tif"});
+  demo_folder::refuse_foreign_files(folder, {"cells.yaml", "cfos.tif", "results-cells", "true_cells.csv"});
   context.ranks = {};
   const phantom::Image atlas = phantom::atlas(context.threads);
   const phantom::Image specimen = phantom::specimen(context.threads);
   const Orientation cut(phantom::kSpecimenOrientation);
   // First, since it marks the folder as the demo's.
-  write_file(folder / "demo.yaml", configuration(specimen.grid, atlas.grid, "  path: slices\n") +
+  write_file(folder / "demo.yaml", demo_folder::configuration(specimen.grid, atlas.grid, "  path: slices\n") +
                                        "output: results\nexport:\n  labels: [hdf5, tiff]\n");
-  write_atlas(atlas, folder, context);
-  write_image(specimen.values, specimen.grid, cut, {folder / "slices", VolumeFormat::kTiffPlanes}, context);
-  write_image(specimen.labels, specimen.grid, cut, {folder / "true_labels"}, context);
+  demo_folder::write_atlas(atlas, folder, context);
+  demo_folder::write_image(specimen.values, specimen.grid, cut,
+                           {folder / "slices", VolumeFormat::kTiffPlanes}, context);
+  demo_folder::write_image(specimen.labels, specimen.grid, cut, {folder / "true_labels"}, context);
   write_points(specimen, folder);
   write_signal(specimen, atlas.grid, folder, context);
 }
 
 void write_study_files(const fs::path& folder, Context context) {
   constexpr int kAnimalsInGroup = 5;
-  refuse_overwriting(folder, {"study.yaml", "animals", "study", "comparison"});
+  demo_folder::refuse_foreign_files(folder, {"study.yaml", "animals", "study", "comparison"});
   context.ranks = {};
   const phantom::Image atlas = phantom::atlas(context.threads);
   std::string entries;
@@ -195,15 +134,15 @@ void write_study_files(const fs::path& folder, Context context) {
     }
   }
   write_file(folder / "study.yaml",
-             configuration(phantom::kSpecimenGrid, atlas.grid, "") +
+             demo_folder::configuration(phantom::kSpecimenGrid, atlas.grid, "") +
                  "output: study\nexport:\n  labels: []\n  density_um: 160\nspecimens:\n" + entries);
-  write_atlas(atlas, folder, context);
+  demo_folder::write_atlas(atlas, folder, context);
   std::mt19937 random(1);
   for (const auto& [name, treated] : animals) {
     const Affine build = random_build(random);
     const phantom::Image image = phantom::animal(build, context.threads);
-    write_image(image.values, image.grid, Orientation(phantom::kSpecimenOrientation),
-                {folder / "animals" / name}, context);
+    demo_folder::write_image(image.values, image.grid, Orientation(phantom::kSpecimenOrientation),
+                             {folder / "animals" / name}, context);
     write_file(folder / "animals" / (name + ".csv"), cells_table(build, treated, random));
   }
 }

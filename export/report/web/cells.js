@@ -1,13 +1,11 @@
 // Detected cells: raw tiles with their rings, and the count against the threshold.
 
-function cellTile({ centre, region, extentUm: [, height, width], image, rings }, diameter) {
-  const circles = rings.map(({ x, y, score, debris, within }) => {
+function cellTile(tile, diameter) {
+  const circles = tile.rings.map(({ x, y, score, debris, within }) => {
     const kind = `${debris ? "debris" : "cell"} ${within ? "" : "beyond"}`;
     return svg("circle", { cx: x, cy: y, r: 0.85 * diameter, class: kind, "data-score": score }, svg("title", {}, `Score ${score}`));
   });
-  const picture = svg("image", { href: `data:image/jpeg;base64,${image}`, width, height, preserveAspectRatio: "none" });
-  const caption = html("figcaption", { class: "note" }, html("b", {}, region), ` z ${centre[0]}, y ${centre[1]}, x ${centre[2]}`);
-  return html("figure", {}, svg("svg", { viewBox: `0 0 ${width} ${height}` }, picture, ...circles), caption);
+  return rawTile(tile, circles);
 }
 
 // The count is linear, and reaches a few times the one in use: the many faint candidates would flatten the rest.

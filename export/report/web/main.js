@@ -3,6 +3,8 @@ showCosts(data.stages ?? [], data.summary);
 showConvergence(data.summary.newton_steps);
 showChannels(data.summary.channels, data.channels);
 showDetections(data.summary.detect ?? {}, data.cells);
+showSegments(data.summary.segment ?? {}, data.findings);
+showTracks(data.summary.tracks ?? {}, data.findings);
 
 const viewer = new Viewer((structure) => {
   const picked = structure === tree.selected ? undefined : structure;

@@ -81,8 +81,21 @@ class ConfigFile:
 
     def write_beside(self, key: str, ending: str, contents: bytes) -> None:
         """Writes a new file for a key, such as brain_landmarks.csv. The one before it is kept."""
-        stem = f"{self.path.stem}_{key.partition('.')[2]}"
+        self.set(key, self.new_file(key.partition(".")[2], ending, contents))
+
+    def update_entry(self, key: str, values: dict[str, Any]) -> None:
+        """Sets some parts of an entry such as "tracks.probe1", and keeps its others."""
+        entry = self.get(key)
+        if isinstance(entry, dict):
+            entry.update(values)
+            self.is_changed = True
+        else:
+            self.set(key, CommentedMap(values))
+
+    def new_file(self, what: str, ending: str, contents: bytes) -> str:
+        """Returns its name, which no file beside the configuration had."""
+        stem = f"{self.path.stem}_{what}"
         names = (f"{stem}{f'_{n}' if n > 1 else ''}{ending}" for n in itertools.count(1))
         name = next(name for name in names if not (self.path.parent / name).exists())
         write_whole(self.path.parent / name, contents)
-        self.set(key, name)
+        return name

@@ -9,12 +9,21 @@ from typing import Any
 from napari import Viewer
 from napari.layers import Layer
 from qtpy.QtCore import QCoreApplication, Qt, QTimer
-from qtpy.QtWidgets import QFileDialog, QLabel, QLineEdit, QPlainTextEdit, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFileDialog,
+    QLabel,
+    QLineEdit,
+    QPlainTextEdit,
+    QVBoxLayout,
+    QWidget,
+)
 
 from pellucid.errors import Error, InputError, UntrustedResult
 from pellucid.jobs import POLL_SECONDS, Job
 from pellucid.native import core
 from pellucid.plugin.config_file import ConfigFile
+from pellucid.plugin.drawings import Clicks, Scribbles
 from pellucid.plugin.form import Form, button, row
 from pellucid.plugin.landmarks import Landmarks
 from pellucid.plugin.masks import Mask
@@ -34,6 +43,11 @@ MENDINGS = {
     "ignore_mask": ("Ignore", "Paint what the fit should not look at"),
     "exclude_mask": ("Exclude", "Paint what should not be looked at, labelled or counted"),
 }
+# Each button that draws an entry of its own: its kind, and what to do.
+DRAWINGS: dict[str, tuple[type[Clicks | Scribbles], str]] = {
+    "Track": (Clicks, "Click along the probe's track, down to its tip"),
+    "Scribbles": (Scribbles, "In this plane, paint signal with label 2 and background with 1"),
+}
 
 
 class Panel(QWidget):
@@ -44,13 +58,15 @@ class Panel(QWidget):
         self.viewer = napari_viewer
         self.results: Results | None = None
         self.result_layers: list[Layer] = []
-        self.mendings: dict[str, Landmarks | Mask] = {}
+        self.mendings: dict[str, Landmarks | Mask | Clicks | Scribbles] = {}
         self.job: Job[Any] | None = None
         self.opened: Path | None = None
 
         self.file = QLineEdit(placeholderText="brain.yaml, new or existing")
         self.file.returnPressed.connect(lambda: self.attempt(self.open_config))
         self.form = Form()
+        self.entry = QLineEdit(placeholderText="name")
+        self.channel = QComboBox()
         self.status = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
         self.log = QPlainTextEdit(readOnly=True, maximumBlockCount=LOG_LINES)
         actions: dict[str, Callable[[], None]] = {
@@ -60,6 +76,7 @@ class Panel(QWidget):
             "Stop": self.stop,
         }
         actions |= {text: partial(self.mend, name) for name, (text, _) in MENDINGS.items()}
+        actions |= {text: partial(self.draw, text) for text in DRAWINGS}
         self.buttons = {
             text: button(text, partial(self.attempt, do)) for text, do in actions.items()
         }
@@ -70,18 +87,21 @@ class Panel(QWidget):
         buttons = self.buttons
         for text, advice in MENDINGS.values():
             buttons[text].setToolTip(advice)
+        for text, (_, advice) in DRAWINGS.items():
+            buttons[text].setToolTip(advice)
         layout = QVBoxLayout(self)
         layout.addLayout(row(QLabel("Configuration"), self.file, buttons["Choose"]))
         layout.addWidget(self.form)
         layout.addLayout(row(buttons["Show pictures"], buttons["Run"], buttons["Stop"]))
         layout.addLayout(row(QLabel("Mend"), *(buttons[text] for text, _ in MENDINGS.values())))
+        layout.addLayout(row(QLabel("Draw"), self.entry, self.channel, *map(buttons.get, DRAWINGS)))
         layout.addWidget(self.status)
         layout.addWidget(self.log, stretch=1)
 
     def enable_buttons(self) -> None:
         is_busy = self.job is not None
         for text, each in self.buttons.items():
-            needs_results = text in dict(MENDINGS.values())
+            needs_results = text in dict(MENDINGS.values()) or text in DRAWINGS
             is_possible = not is_busy and (self.results is not None or not needs_results)
             each.setEnabled(is_busy if text == "Stop" else is_possible)
         self.file.setEnabled(not is_busy)
@@ -195,6 +215,8 @@ class Panel(QWidget):
         point = self.viewer.dims.point if self.results else None
         self.forget_results()
         self.results = results
+        self.channel.clear()
+        self.channel.addItems(list(results.stacks))
         for each in layers_of(results):
             layer = each if isinstance(each, Layer) else Layer.create(*each)
             self.result_layers.append(self.viewer.add_layer(layer))
@@ -219,3 +241,15 @@ class Panel(QWidget):
             self.mendings[name] = Landmarks(*shown) if name == "landmarks" else Mask(*shown, name)
         self.mendings[name].activate()
         self.status.setText(f"{MENDINGS[name][1]}, and run again.")
+
+    def draw(self, button_text: str) -> None:
+        assert self.results is not None
+        self.forget_removed_mendings()
+        kind, advice = DRAWINGS[button_text]
+        name = self.entry.text().strip()
+        key = f"{button_text} {name}"
+        if key not in self.mendings:
+            channel = self.channel.currentText()
+            self.mendings[key] = kind(self.viewer, self.results, self.config_file(), name, channel)
+        self.mendings[key].activate()
+        self.status.setText(f"{advice}, and run again.")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
+from napari.utils import DirectLabelColormap
 from napari.utils.notifications import show_warning
 
 from pellucid.comparison import Comparison
@@ -103,6 +104,27 @@ def points_layer(results: Results, name: str, colour: str) -> LayerData:
     return voxels, placed(stack) | options, "points"
 
 
+def segment_layer(results: Results, name: str, colour: str) -> LayerData:
+    stack = results.stacks[results.segment_channels[name]]
+    colours = DirectLabelColormap(color_dict={1: colour, None: "transparent"})
+    options = {"name": f"{name} mask", "colormap": colours, "opacity": 0.5}
+    return volume_layer(results.segments[name], stack, "labels", **options)
+
+
+def track_layer(results: Results, name: str, colour: str) -> LayerData:
+    """Its recording sites, or else the places where it enters each region."""
+    track = results.tracks[name]
+    table = track.regions if track.sites is None else track.sites
+    stack = results.stacks[track.channel]
+    options = {
+        "name": f"{name} track",
+        "features": table[["acronym", "name"]],
+        "size": max(POINT_UM / stack.image.voxel_size_um[-1], 1),
+        "face_color": colour,
+    }
+    return table[["z", "y", "x"]].to_numpy(float), placed(stack) | options, "points"
+
+
 def layers_of(results: Results) -> list[Any]:
     layers: list[Any] = [image_layer(results.image, results, name=SPECIMEN)]
     fine_outlines = {}
@@ -129,6 +151,8 @@ def layers_of(results: Results) -> list[Any]:
             visible=False,
         ),
     ]
+    layers += map(partial(segment_layer, results), results.segments, cycle(POINT_COLOURS))
+    layers += map(partial(track_layer, results), results.tracks, cycle(POINT_COLOURS))
     layers += map(partial(points_layer, results), results.points, cycle(POINT_COLOURS))
     outlines = outline_layer(results, results, name="outlines")
     follow_channels(outlines, fine_outlines)

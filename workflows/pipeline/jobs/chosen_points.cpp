@@ -1,6 +1,7 @@
 // The entries of `points` that are chosen from another set.
 
 #include "export/points/chosen_points.hpp"
+#include "detect/segments/objects.hpp"
 #include "export/points/point_source.hpp"
 #include "store/cells/cell_file.hpp"
 #include "workflows/pipeline/jobs/export_job.hpp"
@@ -40,6 +41,7 @@ class ChosenPoints final : public ExportJob {
       measures_ = intake.cell_measures(from_.points.name);
       origin_ =
           set_named(intake.unrecorded([&](const Config& config) { return config.origin_of_points(name); }));
+      are_objects_ = intake.has(step_names::segmentation(origin_.points.name));
     }
   }
 
@@ -64,6 +66,7 @@ class ChosenPoints final : public ExportJob {
   Index disk_bytes(const Foresight& sight, const ExportSizes& sizes) const override {
     if (where_) {
       std::vector<std::string> columns(kCellColumns.begin(), kCellColumns.end() - 1);
+      if (are_objects_) columns.assign(detect::kObjectColumns.begin(), detect::kObjectColumns.end());
       if (!origin_.is_made) {
         columns = PointSource::open(origin_.points.file, Space::kSpecimen,
                                     sight.headers.channel(origin_.points.channel))
@@ -79,6 +82,7 @@ class ChosenPoints final : public ExportJob {
   std::vector<std::string> channel_names_;
   Set from_, origin_;  ///< the second is the entry of `detect` or the table that the rows come from
   std::optional<Set> near_;
+  bool are_objects_ = false;  ///< whether the origin is a segment
   double within_um_ = 0;
   std::optional<Condition> where_;
   Later<CellMeasures> measures_;

@@ -12,20 +12,33 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// The entries of `points` and `detect` that have a density map. A failed specimen has none.
-std::vector<std::string> mapped_densities(const Graph& graph) {
-  std::vector<std::string> names;
-  if (read_verdict(graph.layout.summary()) == verdict_name(Verdict::kFailed)) return names;
-  for (const auto& [name, file] : graph.config.points) {
-    if (!is_swc(file)) names.push_back(name);
-  }
-  for (const auto& detection : graph.config.detect) names.push_back(detection.first);
-  for (const auto& chosen : graph.config.chosen_points) names.push_back(chosen.first);
-  return names;
-}
+struct StoredDensity {
+  std::string name, channel, step;
+  Source::Kind kind;
+};
 
-std::string density_step(const Graph& graph, const std::string& name) {
-  return step_names::export_of(density_destination(graph.config, name).path());
+/// The points and segments that have a map. A failed specimen has none.
+std::vector<StoredDensity> mapped_densities(const Graph& graph) {
+  std::vector<StoredDensity> maps;
+  if (read_verdict(graph.layout.summary()) == verdict_name(Verdict::kFailed)) return maps;
+  const Config& config = graph.config;
+  const auto add_points = [&](const std::string& name) {
+    const std::string channel = config.channel_of_points(name);
+    maps.push_back({name, channel.empty() ? kSpecimenChannel : channel,
+                    step_names::export_of(density_destination(config, name).path()), Source::Kind::kPoints});
+  };
+  for (const auto& [name, file] : config.points) {
+    if (!is_swc(file)) add_points(name);
+  }
+  for (const auto& detection : config.detect) add_points(detection.first);
+  for (const auto& chosen : config.chosen_points) add_points(chosen.first);
+  for (const auto& [name, entry] : config.segment) {
+    maps.push_back({name, entry.marked_channel(),
+                    step_names::export_of(fraction_destination(config, name).path()),
+                    Source::Kind::kSegment});
+    if (config.has_objects(name)) add_points(name);
+  }
+  return maps;
 }
 
 /// One spelling for each image, whatever links lead to it.
@@ -47,18 +60,20 @@ study::Animal animal_of(Intake& intake, const StudyGraph::Specimen& specimen, do
                        read_judgement(summary),
                        {intake.output_of(step_names::kRegister), intake.output_of(step_names::kAtlas),
                         intake.output_of(step_names::channel(kSpecimenChannel))}};
+  animal.specimen.ipsilateral = animal.judgement.ipsilateral(animal.specimen.ipsilateral);
   for (const std::string& name : intake.channel_names())
     animal.channels.push_back(intake.measured_channel(name)());
   std::vector<NamedPoints> points;
   for (const std::string& name : intake.point_names()) points.push_back(intake.points(name));
-  animal.sources = recorded_sources(specimen.survey, animal.channels, points, animal.specimen.regions);
-  for (const std::string& name : mapped_densities(graph)) {
-    const std::string channel = intake.points(name).channel;
-    const auto read = [file = intake.output_of(density_step(graph, name)), atlas = animal.files.atlas,
-                       density_um] {
+  std::vector<NamedSegment> segments;
+  for (const std::string& name : intake.segment_names()) segments.push_back(intake.segment(name)());
+  animal.sources =
+      recorded_sources(specimen.survey, animal.channels, points, segments, animal.specimen.regions);
+  for (const StoredDensity& map : mapped_densities(graph)) {
+    const auto read = [file = intake.output_of(map.step), atlas = animal.files.atlas, density_um] {
       return read_stored_map(file, grid_at_resolution(Atlas(atlas).grid(), density_um).shape).values;
     };
-    animal.densities.push_back({name, channel.empty() ? kSpecimenChannel : channel, read});
+    animal.densities.push_back({map.name, map.channel, read, map.kind});
   }
   animal.own_regions = intake.own_regions();
   // These only give a warning.
@@ -125,8 +140,8 @@ class Compare final : public StepJob {
 }  // namespace
 
 std::vector<std::string> compared_steps(const Graph& graph) {
-  std::vector<std::string> steps = mapped_densities(graph);
-  for (std::string& name : steps) name = density_step(graph, name);
+  std::vector<std::string> steps;
+  for (const StoredDensity& map : mapped_densities(graph)) steps.push_back(map.step);
   return steps;
 }
 

@@ -4,21 +4,13 @@
 #include "export/points/detected_cells.hpp"
 #include "store/cells/cell_model.hpp"
 #include "workflows/pipeline/jobs/export_job.hpp"
+#include "workflows/pipeline/jobs/searched_channel.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 
 namespace pellucid::jobs {
 namespace {
 
 namespace fs = std::filesystem;
-
-detect::SearchArea brain_in(const Registration& registration) {
-  return {registration.specimen_grid(), [&](const Grid& coarse) {
-            std::vector<bool> inside;
-            for (const auto& run : registration.labels.label_runs(coarse, Box::of(coarse.shape)))
-              inside.insert(inside.end(), run.length, run.value != 0);
-            return inside;
-          }};
-}
 
 class Detect final : public StepJob {
  public:
@@ -93,9 +85,7 @@ class Detect final : public StepJob {
       return std::nullopt;
     }
     return detect::Autofluorescence(detect::source_in_store(image, size_.diameter_um),
-                                    background.specimen_from_channel.value_or(Affine{}).inverse() *
-                                        signal.specimen_from_channel.value_or(Affine{}) * raw.um_from_index(),
-                                    size_.diameter_um);
+                                    um_of_other_channel(background, signal, raw), size_.diameter_um);
   }
 
   std::string key_;

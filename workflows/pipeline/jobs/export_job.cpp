@@ -27,13 +27,6 @@ std::vector<fs::path> volume_files(const fs::path& name) {
   return {name, name.parent_path() / "labels_itksnap.nii.gz", name.parent_path() / "labels_itksnap.txt"};
 }
 
-std::vector<Channel> opened(const std::vector<Later<Channel>>& channels) {
-  std::vector<Channel> all;
-  all.reserve(channels.size());
-  for (const Later<Channel>& channel : channels) all.push_back(channel());
-  return all;
-}
-
 Index foresee_points(const NamedPoints& points, bool detected, Headers& headers) {
   if (detected) return 0;
   check_points_file(points.file, Space::kSpecimen, headers.channel(points.channel));

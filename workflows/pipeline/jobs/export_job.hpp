@@ -37,7 +37,13 @@ void plan_export(Graph& graph, const std::filesystem::path& output, const Identi
 /// A volume's name, and those of what its format puts beside it.
 std::vector<std::filesystem::path> volume_files(const std::filesystem::path& name);
 
-std::vector<Channel> opened(const std::vector<Later<Channel>>& channels);
+template <class T>
+std::vector<T> opened(const std::vector<Later<T>>& things) {
+  std::vector<T> all;
+  all.reserve(things.size());
+  for (const Later<T>& thing : things) all.push_back(thing());
+  return all;
+}
 
 /// Checks the start of a user's table, and returns the bytes of its mapped copy. Detected cells are not there
 /// yet, and their step allows for them.

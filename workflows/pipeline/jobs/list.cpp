@@ -18,13 +18,19 @@ void add_solver_steps(Graph& graph) {
   jobs::plan_register(graph);
 }
 
-void add_detect_steps(Graph& graph) { jobs::plan_detections(graph); }
+void add_detect_steps(Graph& graph) {
+  jobs::plan_detections(graph);
+  jobs::plan_segmentations(graph);
+}
 
 void add_export_steps(Graph& graph) {
   jobs::plan_cell_tables(graph);
+  jobs::plan_object_tables(graph);
   jobs::plan_chosen_points(graph);
   jobs::plan_region_tables(graph);
   jobs::plan_points(graph);
+  jobs::plan_segment_volumes(graph);
+  jobs::plan_tracks(graph);
   jobs::plan_volumes(graph);
   jobs::plan_folders(graph);
   jobs::plan_pages(graph);

@@ -4,6 +4,7 @@
 #include "export/marking/checked_tiles.hpp"
 #include "export/marking/warranty_text.hpp"
 #include "export/report/report.hpp"
+#include "export/tables/findings.hpp"
 #include "ingest/thinned_source.hpp"
 #include "workflows/pipeline/jobs/export_job.hpp"
 #include "workflows/pipeline/running/failure.hpp"
@@ -22,10 +23,27 @@ std::vector<std::string> names_in_tables(Intake& intake) {
   return intake.unrecorded(read);
 }
 
+/// A given mask is shown over the channel that it was made from, if that has the same voxels.
+Later<SignalFindings::Segment> shown_segment(Intake& intake, const std::string& name) {
+  const SegmentConfig entry =
+      intake.unrecorded([&](const Config& config) { return config.segment.at(name); });
+  const std::string source = intake.setting(
+      "segment." + name + ".channel",
+      [&](const Config&) { return entry.channel.empty() ? entry.marked_channel() : entry.channel; },
+      spelling::plain<std::string>);
+  return [segment = intake.segment(name), way = entry.way(), image = intake.channel(source)] {
+    const NamedSegment named = segment();
+    const fs::path &own = named.mask.channel.file, other = image().file;
+    return SignalFindings::Segment{named, way,
+                                   VolumeReader(other).grid(0) == VolumeReader(own).grid(0) ? other : own};
+  };
+}
+
 class Page : public ExportJob {
  protected:
   Page(Intake& intake, const fs::path& output) : ExportJob(intake, {output}), costs_(intake.costs()) {
     intake.through(step_names::kRegions);
+    regions_ = intake.output_of(step_names::kRegions);
     known_ = {intake.setting("specimen.name", &SpecimenConfig::name), program_version()};
     known_.bregma_um = intake.bregma_um();
     fitted_ = intake.fitted_channels();
@@ -45,18 +63,34 @@ class Page : public ExportJob {
                                    names_in_tables(intake)});
       searched_.push_back(intake.channel(intake.points(name).channel));
     }
+    for (const std::string& name : intake.segment_names()) segments_.push_back(shown_segment(intake, name));
+    for (const std::string& name : intake.track_names()) tracks_.push_back(intake.track(name));
   }
 
   /// Root only.
-  RunFacts facts() const {
+  RunFacts facts(const Context& context) const {
     RunFacts facts = known_;
     facts.stages = costs_();
     facts.channels = fitted_();
     for (std::size_t i = 0; i < searched_.size(); ++i) facts.detections[i].channel = searched_[i]();
+    if (!segments_.empty() || !tracks_.empty()) facts.findings = findings(context);
     return facts;
   }
 
+  const fs::path& regions() const { return regions_; }
+
  private:
+  std::shared_ptr<const SignalFindings> findings(Context context) const {
+    const auto found =
+        std::make_shared<SignalFindings>(SignalFindings{.segments = opened(segments_), .regions = regions_});
+    // The tracks' own steps have said all that there is to say, or were left out.
+    if (registration().record().verdict == Verdict::kFailed) return found;
+    context.log = Log::silent();
+    for (const tracks::TrackRequest& request : opened(tracks_))
+      found->tracks.emplace_back(request, tracks::Track(registration(), request, context));
+    return found;
+  }
+
   Index disk_bytes(const Foresight& sight, const ExportSizes& sizes) const override {
     for (const Detection& each : known_.detections) {
       if (!each.marked_tiles.empty()) marking::check_tiles_file(each.marked_tiles);
@@ -68,20 +102,20 @@ class Page : public ExportJob {
   RunFacts known_;
   Later<const std::vector<FittedChannel>&> fitted_;
   std::vector<Later<Channel>> searched_;
+  fs::path regions_;
+  std::vector<Later<SignalFindings::Segment>> segments_;
+  std::vector<Later<tracks::TrackRequest>> tracks_;
 };
 
 class Report final : public Page {
  public:
-  Report(Intake& intake, const fs::path& output)
-      : Page(intake, output), regions_(intake.output_of(step_names::kRegions)) {}
+  Report(Intake& intake, const fs::path& output) : Page(intake, output) {}
 
   void run(const Attempt& attempt) const override {
-    do_on_root(attempt.context,
-               [&] { write_report(registration(), regions_, facts(), output(attempt), attempt.context); });
+    do_on_root(attempt.context, [&] {
+      write_report(registration(), regions(), facts(attempt.context), output(attempt), attempt.context);
+    });
   }
-
- private:
-  fs::path regions_;
 };
 
 class Summary final : public Page {
@@ -90,7 +124,7 @@ class Summary final : public Page {
 
   void run(const Attempt& attempt) const override {
     do_on_root(attempt.context, [&] {
-      write_summary(registration(), facts(), output(attempt));
+      write_summary(registration(), facts(attempt.context), output(attempt));
       marking::log_checks(read_text_file(output(attempt)), attempt.context.log);
     });
   }

@@ -91,6 +91,9 @@ void plan_points(Graph& graph) {
   };
   for (const auto& [name, file] : graph.config.points) plan_set(name, is_swc(file));
   for (const auto& [name, entry] : graph.config.detect) plan_set(name, false);
+  for (const auto& [name, entry] : graph.config.segment) {
+    if (graph.config.has_objects(name)) plan_set(name, false);
+  }
   for (const auto& [name, entry] : graph.config.chosen_points) plan_set(name, false);
 }
 

@@ -23,6 +23,7 @@ class RegionTableJob final : public ExportJob {
       points_.push_back(intake.points(name));
       detected_.push_back(intake.makes_points(name));
     }
+    for (const std::string& name : intake.segment_names()) segments_.push_back(intake.segment(name));
     if (parcellation.empty()) {
       own_regions_ = intake.own_regions();
     } else {
@@ -35,7 +36,7 @@ class RegionTableJob final : public ExportJob {
     do_on_root(attempt.context, [&] { fitted_(); });
     write_region_table(registration(),
                        {opened(channels_), points_, own_regions_,
-                        parcels_.empty() ? std::nullopt : std::optional(Atlas(parcels_))},
+                        parcels_.empty() ? std::nullopt : std::optional(Atlas(parcels_)), opened(segments_)},
                        output(attempt), attempt.context);
   }
   std::string correction() const override {
@@ -61,6 +62,7 @@ class RegionTableJob final : public ExportJob {
   Later<const std::vector<FittedChannel>&> fitted_;
   std::vector<Later<Channel>> channels_;
   std::vector<NamedPoints> points_;
+  std::vector<Later<NamedSegment>> segments_;
   std::vector<bool> detected_;
   OwnRegions own_regions_;
 };

@@ -54,10 +54,24 @@ Method settings_starting(const Record& record, std::string_view start) {
   return found;
 }
 
+Method segment_method(const Survey& survey, const std::string& name, const Channel& channel) {
+  const Record& made = record_of(survey, step_names::segmentation(name));
+  const std::string key = "segment." + name;
+  Method method = settings_starting(made, key + ".");
+  for (const char* part : {".channel", ".mask", ".width_um", ".threshold", ".label", ".background"})
+    method.try_emplace(key + part, "none");
+  const std::optional<std::string> scribbles = spelt_file(made, key + ".scribbles");
+  method[key + ".scribbles"] = scribbles ? "a file " + *scribbles : "none";
+  method[key + ".painted_on"] = spelt_file(made, key + ".painted_on").value_or("each its own image");
+  method[key_of(channel, "voxel_size_um")] = spelt_voxel_size(channel);
+  return method;
+}
+
 }  // namespace
 
 std::vector<Source> recorded_sources(const Survey& survey, const std::vector<Channel>& channels,
                                      const std::vector<NamedPoints>& points,
+                                     const std::vector<NamedSegment>& segments,
                                      const std::filesystem::path& regions) {
   const Record& registered = record_of(survey, step_names::kRegister);
   const Method of_all{{"the release that registered", method_release(registered.program_version)}};
@@ -81,13 +95,29 @@ std::vector<Source> recorded_sources(const Survey& survey, const std::vector<Cha
     source.sampling[key_of(channel, "voxel_size_um")] = spelt_voxel_size(channel);
   }
   const Record& table = record_of(survey, step_names::kRegions);
+  for (const NamedSegment& segment : segments) {
+    Method method = over_tissue;
+    method.merge(segment_method(survey, segment.name, segment.mask.channel));
+    method["segment." + segment.name + ".injection"] = segment.injection ? segment.injection_name : "none";
+    if (segment.injection)
+      method.merge(segment_method(survey, segment.injection_name, segment.injection->channel));
+    for (Source& source : sources_of(segment)) {
+      source.method = method;
+      sources.push_back(std::move(source));
+    }
+  }
   for (const NamedPoints& set : points) {
     Source& source = sources.emplace_back(source_of(set, kSpecimenChannel));
     source.method = source.kind == Source::Kind::kPoints ? over_tissue : of_all;
     const std::string cells = step_names::export_of(cell_table(set.name));
+    const auto segment = std::ranges::find(segments, set.name, &NamedSegment::name);
     const bool detected = set.from.empty() && table.recipe.builds_on.contains(cells);
-    source.method["the section of " + set.name] = detected ? "detect" : "points";
-    if (detected) {
+    source.method["the section of " + set.name] = segment != segments.end() ? "segment"
+                                                  : detected                ? "detect"
+                                                                            : "points";
+    if (segment != segments.end()) {
+      source.method.merge(segment_method(survey, set.name, segment->mask.channel));
+    } else if (detected) {
       const Record& found = record_of(survey, step_names::detection(set.name));
       source.method.merge(settings_starting(found, "detect."));
       source.method.merge(settings_starting(record_of(survey, cells), "detect."));

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "export/measures/measure.hpp"
+#include "export/segments/named_segment.hpp"
 #include "export/tables/regions.hpp"
 #include "workflows/pipeline/records/survey.hpp"
 
@@ -10,6 +11,7 @@ namespace pellucid {
 /// looked at those.
 std::vector<Source> recorded_sources(const Survey& survey, const std::vector<Channel>& channels,
                                      const std::vector<NamedPoints>& points,
+                                     const std::vector<NamedSegment>& segments,
                                      const std::filesystem::path& regions);
 
 }  // namespace pellucid

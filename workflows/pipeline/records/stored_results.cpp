@@ -109,6 +109,31 @@ Config StoredResults::stated_settings() const {
   return config;
 }
 
+std::map<std::string, std::string> StoredResults::segments() const {
+  std::map<std::string, std::string> channels;
+  if (!is_current(step_names::kRegions)) return channels;
+  const std::string prefix = step_names::segmentation("");
+  for (const auto& [step, stamp] : records_.at(step_names::kRegions).recipe.builds_on) {
+    if (!step.starts_with(prefix)) continue;
+    const std::string name = step.substr(prefix.size()), key = "segment." + name;
+    const auto& settings = records_.at(step).recipe.settings;
+    channels[name] = settings.at(key + (settings.contains(key + ".mask") ? ".mask" : ".channel"));
+  }
+  return channels;
+}
+
+std::map<std::string, std::string> StoredResults::tracks() const {
+  std::map<std::string, std::string> channels;
+  if (!is_current(step_names::kSummary)) return channels;
+  constexpr std::string_view kStart = "tracks.", kEnd = ".channel";
+  for (const auto& [key, channel] : records_.at(step_names::kSummary).recipe.settings) {
+    if (!key.starts_with(kStart) || !key.ends_with(kEnd)) continue;
+    const std::string name = key.substr(kStart.size(), key.size() - kStart.size() - kEnd.size());
+    if (has_export(track_table(name))) channels[name] = channel;
+  }
+  return channels;
+}
+
 std::map<std::string, std::string> StoredResults::point_tables() const {
   std::map<std::string, std::string> tables;
   if (!is_current(step_names::kRegions)) return tables;

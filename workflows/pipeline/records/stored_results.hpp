@@ -20,6 +20,11 @@ class StoredResults {
   bool has_export(const std::filesystem::path& output) const;
   /// The tables of points that regions.csv counts, and the channel whose voxels each is in.
   std::map<std::string, std::string> point_tables() const;
+  /// The segments that regions.csv measures, and the channel whose voxels each is on.
+  std::map<std::string, std::string> segments() const;
+  std::filesystem::path mask_of(const std::string& segment) const { return layout_.segment(segment); }
+  /// Those that summary.json describes, and the channel of each.
+  std::map<std::string, std::string> tracks() const;
   /// The keys of the last run that say how to read its exports: the specimen's name, `regions`,
   /// `atlas.bregma_um` and those of `export`.
   Config stated_settings() const;

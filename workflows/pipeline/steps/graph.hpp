@@ -22,6 +22,7 @@ inline std::string channel(const std::string& name) {
 inline std::string parcellation(const std::string& name) { return "ingest parcellation " + name; }
 inline std::string channel_alignment(const std::string& name) { return "align channel " + name; }
 inline std::string detection(const std::string& name) { return "detect " + name; }
+inline std::string segmentation(const std::string& name) { return "segment " + name; }
 /// `output` is within the results.
 inline std::string export_of(const std::filesystem::path& output) { return "export " + output.string(); }
 }  // namespace step_names
@@ -76,13 +77,21 @@ Channel stored_channel(const Layout& layout, const std::string& name, bool align
 /// The rows of `specimen.landmarks`. Throws InputError for one that lies outside either image.
 std::vector<Landmark> read_landmarks(Graph& graph);
 
-/// Of an entry of `detect`, or of `points` with `from`, within the results.
+/// Of an entry of `detect`, of a segment's objects, or of `points` with `from`, within the results.
 inline std::filesystem::path cell_table(const std::string& name) {
   return std::filesystem::path("cells") / (name + ".csv");
 }
 
 /// Of an entry of `points`, within the results.
 Destination density_destination(const Config& config, const std::string& points);
+
+/// Of an entry of `segment`, and of `tracks`.
+inline Destination fraction_destination(const Config& config, const std::string& segment) {
+  return {std::filesystem::path("segments") / (segment + "_fraction"), config.exports.format};
+}
+inline std::filesystem::path track_table(const std::string& name) {
+  return std::filesystem::path("tracks") / (name + ".csv");
+}
 
 void add_ingest_steps(Graph& graph);
 void add_solver_steps(Graph& graph);

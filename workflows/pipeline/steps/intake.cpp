@@ -8,6 +8,18 @@ namespace pellucid {
 
 namespace fs = std::filesystem;
 
+namespace {
+
+template <class Entry>
+std::vector<std::string> names_in(const std::map<std::string, Entry>& entries) {
+  std::vector<std::string> names;
+  names.reserve(entries.size());
+  for (const auto& entry : entries) names.push_back(entry.first);
+  return names;
+}
+
+}  // namespace
+
 std::optional<std::string> spelling::voxel_size(const std::optional<Real3>& size) {
   return size ? std::optional(fmt::format("[{}]", fmt::join(*size, ", "))) : std::nullopt;
 }
@@ -138,10 +150,10 @@ Later<std::vector<Landmark>> Intake::landmarks() {
 }
 
 std::vector<std::string> Intake::point_names() const {
-  std::vector<std::string> names;
-  names.reserve(graph_.config.points.size() + graph_.config.detect.size());
-  for (const auto& table : graph_.config.points) names.push_back(table.first);
-  for (const auto& detection : graph_.config.detect) names.push_back(detection.first);
+  std::vector<std::string> names = names_in(graph_.config.points);
+  std::ranges::move(names_in(graph_.config.detect), std::back_inserter(names));
+  std::ranges::copy_if(segment_names(), std::back_inserter(names),
+                       std::bind_front(&Config::has_objects, &graph_.config));
   std::ranges::move(graph_.config.chosen_points_in_order(), std::back_inserter(names));
   return names;
 }
@@ -149,11 +161,7 @@ std::vector<std::string> Intake::point_names() const {
 NamedPoints Intake::points(const std::string& name) {
   const Config& config = graph_.config;
   const std::string key = "points." + name;
-  const std::string origin = config.origin_of_points(name);
-  NamedPoints points{name,
-                     {},
-                     config.detect.contains(origin) ? config.detect.at(origin).channel
-                                                    : config.options_of_points(origin).channel};
+  NamedPoints points{name, {}, config.channel_of_points(name)};
   const std::string step = step_names::export_of(cell_table(name));
   if (makes_points(name)) {
     points.file = output_of(step);
@@ -170,6 +178,54 @@ NamedPoints Intake::points(const std::string& name) {
   return points;
 }
 
+std::vector<std::string> Intake::segment_names() const { return names_in(graph_.config.segment); }
+
+Later<PlacedMask> Intake::placed_mask(const std::string& segment) {
+  return [file = output_of(step_names::segmentation(segment)),
+          place = measured_channel(graph_.config.segment.at(segment).marked_channel())] {
+    return PlacedMask{file, place()};
+  };
+}
+
+Later<NamedSegment> Intake::segment(const std::string& name) {
+  // The step that makes the mask vouches for its shape and its channel.
+  const SegmentConfig& entry = graph_.config.segment.at(name);
+  const Later<PlacedMask> mask = placed_mask(name),
+                          injection = entry.injection.empty() ? nullptr : placed_mask(entry.injection);
+  if (injection) enter_setting("segment." + name + ".injection", entry.injection);
+  return [=] {
+    return NamedSegment{name, entry.shape, mask(), entry.injection,
+                        injection ? std::optional(injection()) : std::nullopt};
+  };
+}
+
+std::vector<std::string> Intake::track_names() const { return names_in(graph_.config.tracks); }
+
+Later<tracks::TrackRequest> Intake::track(const std::string& name) {
+  const TrackConfig& entry = graph_.config.tracks.at(name);
+  const std::string key = "tracks." + name;
+  const tracks::TrackSettings& settings = entry.settings;
+  enter_setting(key + ".fit", settings.is_spline ? "spline" : "line");
+  enter_setting(key + ".tip", std::string(tracks::kTipNames[static_cast<std::size_t>(settings.tip)]));
+  for (const auto& [part, value] : {std::pair{".length_um", settings.length_um},
+                                    {".sites_um", settings.sites_um},
+                                    {".tip_um", settings.tip_um},
+                                    {".inserted_um", settings.inserted_um},
+                                    {".tissue_scale", settings.tissue_scale}}) {
+    if (value > 0) enter_setting(key + part, spelling::plain(value));
+  }
+  const std::string channel_name = graph_.config.channel_of_track(name);
+  enter_setting(key + ".channel", channel_name);
+  const tracks::TrackRequest request{
+      name, settings, file(key + ".path", [&](const Config&) { return entry.path; }),
+      entry.segment.empty() ? "" : output_of(step_names::segmentation(entry.segment))};
+  return [request, place = channel(channel_name)] {
+    tracks::TrackRequest placed = request;
+    placed.channel = place();
+    return placed;
+  };
+}
+
 fs::path Intake::output_of(const std::string& earlier, std::size_t number) {
   enter_step(earlier);
   return step_named(earlier).outputs.at(number);
@@ -183,7 +239,10 @@ Later<Channel> Intake::channel(const std::string& name) {
 Later<Channel> Intake::measured_channel(const std::string& name) {
   const Config& config = graph_.config;
   const bool is_further = config.channels.contains(name);
-  const Zeros zeros = is_further ? config.channels.at(name).zeros : config.specimen.image.zeros;
+  Zeros zeros = is_further ? config.channels.at(name).zeros : config.specimen.image.zeros;
+  const auto is_its_mask = [&](const auto& segment) { return segment.second.mask == name; };
+  if (zeros == Zeros::kAuto && is_further && std::ranges::any_of(config.segment, is_its_mask))
+    zeros = Zeros::kMeasured;
   if (zeros != Zeros::kAuto)
     enter_setting(is_further ? "channels." + name + ".zeros" : "specimen.zeros",
                   kZerosNames[static_cast<std::size_t>(zeros)]);

@@ -2,6 +2,7 @@
 
 #include "export/measures/region_rows.hpp"
 #include "export/points/cell_measures.hpp"
+#include "export/segments/named_segment.hpp"
 #include "export/tables/regions.hpp"
 #include "workflows/config/keys.hpp"
 #include "workflows/pipeline/steps/graph.hpp"
@@ -80,7 +81,7 @@ class Intake {
   /// Of a channel or of the specimen, with the voxel size that holds for it.
   Later<VolumeInfo> header_of(const std::string& channel);
   Later<std::vector<Landmark>> landmarks();
-  /// An entry of `points` or `detect`.
+  /// An entry of `points` or `detect`, or a segment's objects.
   NamedPoints points(const std::string& name);
 
   // Earlier results
@@ -97,6 +98,10 @@ class Intake {
   std::vector<std::string> point_names() const;
   /// Whether a step writes the set's table.
   bool makes_points(const std::string& name) const { return !graph_.config.points.contains(name); }
+  std::vector<std::string> segment_names() const;
+  Later<NamedSegment> segment(const std::string& name);
+  std::vector<std::string> track_names() const;
+  Later<tracks::TrackRequest> track(const std::string& name);
   /// What can be measured at that set's points.
   Later<CellMeasures> cell_measures(const std::string& name);
   /// All jobs share its caches.
@@ -122,6 +127,7 @@ class Intake {
 
  private:
   const Step& step_named(const std::string& name) const;
+  Later<PlacedMask> placed_mask(const std::string& segment);
   void enter_key(const std::string& key);
   void enter_setting(const std::string& key, const std::string& text);
   void enter_input(Input input);

@@ -25,6 +25,7 @@ class Layout {
   Path channel_alignment(const std::string& name) const { return store() / "alignments" / (name + ".h5"); }
   Path parcellation(const std::string& name) const { return store() / "parcellations" / (name + ".h5"); }
   Path peaks(const std::string& name) const { return store() / "cells" / (name + ".h5"); }
+  Path segment(const std::string& name) const { return store() / "segments" / (name + ".h5"); }
   Path ignore_mask() const { return store() / "ignore_mask.h5"; }
   Path exclude_mask() const { return store() / "exclude_mask.h5"; }
   Path affine() const { return store() / "affine.h5"; }

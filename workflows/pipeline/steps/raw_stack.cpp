@@ -72,6 +72,10 @@ void add_painted_strokes(const detect::BinnedImage& labels, detect::Scribbles& s
 
 }  // namespace
 
+detect::BoxSource source_of_volume(const OpenedVolume& volume) {
+  return source_of_files(volume.source, volume.arrangement.starts_with("chunks"));
+}
+
 detect::BoxSource open_stack(const RawStack& stack, const Log& log,
                              std::vector<std::filesystem::path>& files) {
   if (stack.array) {
@@ -82,13 +86,17 @@ detect::BoxSource open_stack(const RawStack& stack, const Log& log,
   }
   const OpenedVolume volume = open_volume(stack.request, log);
   files.insert(files.end(), volume.files.begin(), volume.files.end());
-  return source_of_files(volume.source, volume.arrangement.starts_with("chunks"));
+  return source_of_volume(volume);
+}
+
+bool is_stroke_list(const std::filesystem::path& scribbles) {
+  return to_lower(scribbles.extension().string()) == ".csv";
 }
 
 detect::Scribbles read_scribbles(const RawStack& scribbles, const Index3& stack_shape, const Log& log) {
   const std::filesystem::path& path = scribbles.request.path;
   detect::Scribbles strokes(path, stack_shape);
-  if (!scribbles.array && to_lower(path.extension().string()) == ".csv") {
+  if (!scribbles.array && is_stroke_list(path)) {
     add_listed_strokes(path, strokes);
   } else {
     std::vector<std::filesystem::path> files;
