@@ -127,6 +127,17 @@ def demo_study(pellucid, made_once):
     return made_once("study", make)
 
 
+@pytest.fixture(scope="session")
+def demo_tracing(pellucid, made_once):
+    """The same for `demo --tracing`."""
+
+    def make(folder):
+        printed = pellucid("demo", folder, "--tracing").stdout
+        (folder / "printed.txt").write_text(printed)
+
+    return made_once("tracing", make)
+
+
 @pytest.fixture
 def demo_copy(demo, tmp_path):
     """A test's own copy of the finished demo."""

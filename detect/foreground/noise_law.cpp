@@ -164,6 +164,7 @@ NoiseLaw::NoiseLaw(const BinnedImage& image, const Index3& bin, const Context& c
   const std::vector<NoiseWindow> tissue = in_tissue(windows, by_background_);
   const Step typical = fit_light(windows, tissue);
   fit_correlation(tissue);
+  find_lit_level(windows);
 
   const auto [darkest, brightest] = std::ranges::minmax(windows, {}, &NoiseWindow::background);
   const float range = brightest.background - darkest.background;
@@ -212,6 +213,23 @@ void NoiseLaw::fit_correlation(const std::vector<NoiseWindow>& tissue) {
   correlation_ =
       static_cast<float>(std::min(std::pow(excess, 2 * kCorrelationPower), std::max(ceiling, 1.0)));
   glare_ = static_cast<float>(kMostGlare * std::min((excess - 1) / (kGlareExcess - 1), 1.0));
+}
+
+// By the noise too, which no offset changes.
+bool NoiseLaw::is_far_darker(float level, float tissue) const {
+  return level < kOutsideShare * tissue || variance(level) < kOutsideShare * variance(tissue);
+}
+
+void NoiseLaw::find_lit_level(std::vector<NoiseWindow> windows) {
+  // Where less than the second share is far brighter than the darkest, that is signal and the rest is tissue.
+  constexpr double kDarkest = 0.03, kLeastTissue = 0.15;
+  lit_level_ = quantile_of(windows, 0.5, &NoiseWindow::background);
+  const float darkest = quantile_of(windows, kDarkest, &NoiseWindow::background);
+  const auto all = static_cast<double>(windows.size());
+  std::erase_if(windows,
+                [&](const NoiseWindow& window) { return !is_far_darker(darkest, window.background); });
+  if (static_cast<double>(windows.size()) > kLeastTissue * all)
+    lit_level_ = quantile_of(windows, 0.5, &NoiseWindow::background);
 }
 
 float NoiseLaw::variance(float background) const {

@@ -6,6 +6,9 @@
 
 namespace pellucid::detect {
 
+/// What has under this share of the tissue's light lies outside it.
+inline constexpr float kOutsideShare = 0.4F;
+
 /// How a channel's noise follows its brightness. One law holds for the whole channel, and it is measured at a
 /// finer scale than cells have. So a cell's score does not depend on how many others lie around it.
 class NoiseLaw {
@@ -24,8 +27,10 @@ class NoiseLaw {
   float light(float background) const;
   /// The same, but where the noise shows no offset, or one below zero, there is taken to be none.
   float light_or_level(float background) const { return std::max(background - std::max(dark_, 0.0F), 0.0F); }
-  /// The background of the usual tissue.
-  float tissue_level() const { return tissue_level_; }
+  /// The tissue's usual background, also if most of the stack lies outside it.
+  float lit_level() const { return lit_level_; }
+  /// Whether a level is as dark against this tissue as what lies outside it.
+  bool is_far_darker(float level, float tissue) const;
   /// Whether a background is too dark to be tissue.
   bool is_outside(float background) const { return light(background) < light(tissue_level_) / 2; }
   /// Within a few diameters of a body, peaks under this share of its response are its own processes. It is
@@ -48,13 +53,14 @@ class NoiseLaw {
   Step fit_light(const std::vector<NoiseWindow>& windows, const std::vector<NoiseWindow>& tissue);
   /// Cells' edges may pass for noise, so the law is fitted again without them, if enough is left.
   void leave_out_edges(std::vector<NoiseWindow> windows, const std::vector<NoiseWindow>& tissue);
+  void find_lit_level(std::vector<NoiseWindow> windows);
   void fit_correlation(const std::vector<NoiseWindow>& tissue);
 
   std::vector<Step> by_background_;
   float rounding_ = 0;  ///< the variance that rounding to whole numbers adds
   float least_variance_ = 0, quietest_ = 0;
   float gain_ = 0;  ///< the variance that one unit of light adds
-  float tissue_level_ = 0;
+  float tissue_level_ = 0, lit_level_ = 0;
   float dark_ = 0;         ///< the level of no light
   float correlation_ = 1;  ///< what noise that neighbouring pixels share multiplies the variance by
   float glare_ = 0;

@@ -22,10 +22,10 @@ constexpr double kCoreWidths = 0.2, kEdgeWidths = 0.75;
 constexpr double kCoreRounding = 0.25;
 /// A piece whose box has a shorter diagonal, in widths, is noise beside a blob.
 constexpr double kSmallestWidths = 0.75;
-/// The brightest of a core's voxels lies so many times the noise over its true level.
-constexpr float kBrightestSigmas = 1;
+/// The brightest of a core's voxels, and of their means, lie so many times the noise over its true level.
+constexpr float kBrightestSigmas = 3, kBrightestMeanSigmas = 1;
 /// A ball keeps its volume at a little under half of its brightness, since blurring wears a curved edge away.
-constexpr float kEdgeShare = 0.47F;
+constexpr float kEdgeShare = 0.485F;
 
 class BlobMarker : public Marker {
  public:
@@ -118,7 +118,9 @@ class BlobMarker : public Marker {
         if (shining && shining->shares(voxel, window.contrast(voxel))) {
           ++totals.shared_finds;
         } else {
-          cores[row][i] = level - kBrightestSigmas * signal_.noise(window.background(voxel));
+          const float noise = signal_.noise(window.background(voxel));
+          cores[row][i] =
+              std::max(level - kBrightestMeanSigmas * noise, values[i] - kBrightestSigmas * noise);
         }
       });
     }

@@ -144,7 +144,10 @@ class FibreMarker : public Marker {
 
 }  // namespace
 
-std::unique_ptr<Marker> fibre_marker(FilteredChannel signal, std::optional<Shine> shine) {
+std::unique_ptr<Marker> fibre_marker(FilteredChannel signal, std::optional<Shine> shine, const Log& log) {
+  const float tissue = signal.law().lit_level();
+  log.info("On tissue of {:.4g}, fibres must be {:.3g} brighter once they are smoothed.", tissue,
+           signal.height_of(kFibreBar, tissue));
   return std::make_unique<FibreMarker>(std::move(signal), std::move(shine));
 }
 

@@ -15,7 +15,7 @@ struct LookRule {
   double least_sigma_pixels;
 };
 /// By shape. A fibre is found best by a Gaussian of about its own width. A blob must keep its volume.
-constexpr auto kLookRules = std::to_array<LookRule>({{0.25, 0, 0}, {1, 0.3, 0.6}, {0.5, 0.07, 0}});
+constexpr auto kLookRules = std::to_array<LookRule>({{0.25, 0, 0}, {1, 0.3, 0.6}, {0.5, 0.06, 0}});
 
 /// In widths. The median of such bins is not moved by one object, nor by a few.
 constexpr double kBinWidths = 1.5;
@@ -24,13 +24,15 @@ constexpr Index kFewestBinPixels = 4;
 constexpr Index kWidestZeroLine = 4;
 /// Neighbouring bins that differ by this share of the light lie at an edge, such as the brain's surface.
 constexpr float kEdgeContrast = 0.35F;
-/// What has under this share of the tissue's light, and lies so many times the noise under it, is outside it.
-constexpr float kOutsideShare = 0.4F, kDarkerSigmas = 3;
+/// What lies outside the tissue is also so many times the noise darker than it.
+constexpr float kDarkerSigmas = 3;
 /// A voxel lies at the surface if it is dark at both of these distances in some direction. A vessel is
 /// narrower.
 constexpr std::array kBeyondSurfaceUm{35.0, 50.0};
 /// A median over more than this, in µm, may see more of a brain's surroundings than of the brain.
 constexpr double kWidestLocalUm = 1000;
+
+bool is_local(const Look& look) { return kMedianBins * kBinWidths * look.width_um <= kWidestLocalUm; }
 
 ForegroundFilter filter_for(const Look& look, const Grid& grid) {
   const LookRule& rule = kLookRules[static_cast<int>(look.shape)];
@@ -108,10 +110,14 @@ FilteredChannel::FilteredChannel(BoxSource source, const Look& look, const Conte
     : look_(look),
       image_(std::move(source), look.as_cell()),
       filter_(filter_for(look, image_.grid())),
-      law_(image_, filter_.bin, context),
+      law_(image_, is_local(look) ? filter_.bin : Index3{1, kFewestBinPixels, kFewestBinPixels}, context),
       noise_gain_(filter_.noise_gain()),
-      least_light_(
-          std::max(kOutsideShare * law_.light_or_level(law_.tissue_level()), noise(law_.tissue_level()))) {}
+      least_light_(std::max(kOutsideShare * law_.light_or_level(law_.lit_level()), noise(law_.lit_level()))) {
+}
+
+float FilteredChannel::height_of(const Bar& bar, float background) const {
+  return std::max(bar.sigmas * noise(background), bar.contrast * light(background));
+}
 
 Index3 FilteredChannel::voxels_across(double widths) const {
   Index3 voxels{};
@@ -154,8 +160,8 @@ Index ChannelWindow::bytes(const FilteredChannel& channel, const Index3& shape, 
 void ChannelWindow::settle_background(Index z, cv::Mat_<float>& bins) {
   cv::dilate(bins, brightest_, {});
   cv::erode(bins, darkest_, {});
-  const bool is_local = kMedianBins * kBinWidths * channel_.look().width_um <= kWidestLocalUm;
-  const float least = is_local ? std::numeric_limits<float>::lowest() : channel_.law().tissue_level();
+  const float least =
+      is_local(channel_.look()) ? std::numeric_limits<float>::lowest() : channel_.law().lit_level();
   float* settled = backgrounds_.plane(z);
   for (int y = 0; y < bins.rows; ++y) {
     for (int x = 0; x < bins.cols; ++x) {
@@ -181,15 +187,13 @@ bool ChannelWindow::is_at_surface(const Index3& voxel) const {
   const NoiseLaw& law = channel_.law();
   // Once the background is subtracted, nothing shows where the tissue ends.
   if (!law.never_zero_above()) return false;
-  const float tissue = std::min(background(voxel), law.tissue_level()),
+  const float tissue = std::min(background(voxel), law.lit_level()),
               darker = tissue - kDarkerSigmas * channel_.noise(tissue);
   const auto is_outside = [&](const Index3& step) {
     const Index3 place{voxel[0] + step[0], voxel[1] + step[1], voxel[2] + step[2]};
     if (!seen_.contains(place) || foreground_.image().at(place) >= darker) return false;
     const float level = level_at(place);
-    // By the noise too, which no offset changes.
-    return level < darker &&
-           (level < kOutsideShare * tissue || law.variance(level) < kOutsideShare * law.variance(tissue));
+    return level < darker && law.is_far_darker(level, tissue);
   };
   return std::ranges::any_of(outward_,
                              [&](const auto& steps) { return is_outside(steps[0]) && is_outside(steps[1]); });
@@ -201,8 +205,7 @@ void ChannelWindow::move_to(Index z) {
   const float* level = backgrounds_.plane(z);
   for (float* row = bars_.plane(0); row < bars_.plane(0) + bars_.area(); row += bars_.width()) {
     for (Index x = 0; x < bars_.width(); x += bin, ++level) {
-      std::fill(row + x, row + std::min(x + bin, bars_.width()),
-                std::max(bar_.sigmas * channel_.noise(*level), bar_.contrast * channel_.light(*level)));
+      std::fill(row + x, row + std::min(x + bin, bars_.width()), channel_.height_of(bar_, *level));
     }
   }
 }

@@ -5,6 +5,11 @@
 
 namespace pellucid::detect {
 
+/// What signal must exceed: the larger of so many times the noise, and this share of the background's light.
+struct Bar {
+  float sigmas = 0, contrast = 0;
+};
+
 /// A channel in voxels that suit a look, with its filter and its law of noise.
 class FilteredChannel {
  public:
@@ -23,6 +28,8 @@ class FilteredChannel {
   /// What a contrast is a share of: the background less the camera's offset. It is no less than the
   /// darkest tissue's, nor than the noise.
   float light(float background) const;
+  /// In grey values over this background.
+  float height_of(const Bar& bar, float background) const;
 
  private:
   Look look_;
@@ -30,11 +37,6 @@ class FilteredChannel {
   ForegroundFilter filter_;
   NoiseLaw law_;
   float noise_gain_, least_light_;
-};
-
-/// What signal must exceed: the larger of so many times the noise, and this share of the background's light.
-struct Bar {
-  float sigmas = 0, contrast = 0;
 };
 
 /// A box of a channel without its background, as a window of planes moves through it.

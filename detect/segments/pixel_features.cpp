@@ -74,7 +74,7 @@ void PixelFeatures::load(Index z) {
   reader_.read(z, made.root[0], made.root.cols);
   // The root would blow up the noise of the darkest pixels, so as much as the tissue's is added.
   const NoiseLaw& law = channel_.law();
-  const float floor = channel_.noise(law.tissue_level()), unit = 1 / channel_.light(law.tissue_level());
+  const float floor = channel_.noise(law.lit_level()), unit = 1 / channel_.light(law.lit_level());
   for (float& value : std::span(made.root[0], made.root.total()))
     value = unit * (law.light_or_level(value) + floor);
   take_roots(std::span(made.root[0], made.root.total()));

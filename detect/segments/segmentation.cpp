@@ -32,8 +32,7 @@ std::unique_ptr<Marker> marker_for(const Segmentation& wanted, const Context& co
   std::optional<Shine> shine;
   if (wanted.background) shine.emplace(*wanted.background, signal, context);
   if (look.shape == SegmentShape::kBlobs) return blob_marker(std::move(signal), std::move(shine), context);
-  signal.law().announce(context.log);
-  return fibre_marker(std::move(signal), std::move(shine));
+  return fibre_marker(std::move(signal), std::move(shine), context.log);
 }
 
 /// Whole tiles that cover a box of raw voxels. They depend on the geometry alone.

@@ -18,7 +18,7 @@ std::vector<float> contrasts_in(const FilteredChannel& channel, const Box& patch
   const Index z = patch.begin[0];
   ChannelWindow window(channel, patch, {}, {});
   window.move_to(z);
-  const float tissue = channel.light(channel.law().tissue_level());
+  const float tissue = channel.light(channel.law().lit_level());
   std::vector<float> contrasts;
   for (Index y = patch.begin[1] + step[1]; y < patch.end[1] - step[1]; y += kPixelStride) {
     for (Index x = patch.begin[2] + step[2]; x < patch.end[2] - step[2]; x += kPixelStride) {

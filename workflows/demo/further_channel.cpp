@@ -6,8 +6,8 @@
 namespace pellucid::phantom {
 namespace {
 
-/// In photons: the glow of all tissue, and the share of the specimen's own contrast.
-constexpr double kGlow = 60, kShareOfSpecimen = 0.004;
+/// The share of the specimen's own contrast that shows.
+constexpr double kShareOfSpecimen = 0.004;
 
 double distance_to_rod(const Real3& place, const Real3& from, const Real3& to) {
   const double length = distance_between(from, to);
@@ -49,14 +49,14 @@ void add_rod(const Grid& grid, const Real3& from, const Real3& to, double radius
 }
 
 std::vector<std::uint16_t> photograph(const Image& specimen, Index zoom, const std::vector<float>& light,
-                                      int threads) {
+                                      double glow, int threads) {
   const Box all = Box::of(finer_grid(specimen, zoom).shape);
   std::vector<std::uint16_t> values(light.size());
   parallel_for(all.end[0], threads, [&](Index z, int /*thread*/) {
     std::mt19937 noise(z);
     for_each_voxel({{z, 0, 0}, {z + 1, all.end[1], all.end[2]}}, [&](const Index3& voxel) {
       const Index coarse = Box::of(specimen.grid.shape).offset({z / zoom, voxel[1] / zoom, voxel[2] / zoom});
-      const double photons = light[all.offset(voxel)] + (specimen.labels[coarse] != 0 ? kGlow : 0) +
+      const double photons = light[all.offset(voxel)] + (specimen.labels[coarse] != 0 ? glow : 0) +
                              kShareOfSpecimen * specimen.values[coarse];
       values[all.offset(voxel)] =
           std::lround(100 + photons + roughly_normal(noise) * std::sqrt(100 + 3 * photons));

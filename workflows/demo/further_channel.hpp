@@ -12,8 +12,8 @@ Grid finer_grid(const Image& specimen, Index zoom);
 void add_rod(const Grid& grid, const Real3& from, const Real3& to, double radius_um, double photons,
              std::vector<float>& light);
 
-/// What a camera makes of that light, over faint tissue.
+/// What a camera makes of that light, over tissue that glows with so many photons.
 std::vector<std::uint16_t> photograph(const Image& specimen, Index zoom, const std::vector<float>& light,
-                                      int threads);
+                                      double glow, int threads);
 
 }  // namespace pellucid::phantom

@@ -8,8 +8,8 @@ namespace {
 constexpr Index kSignalZoom = 2;
 constexpr double kSignalCellsPerMm3 = 2.5;
 constexpr int kSpecks = 150;
-/// Of a typical cell.
-constexpr double kCellPhotons = 220;
+/// In photons: the glow of all tissue, and a typical cell.
+constexpr double kGlow = 60, kCellPhotons = 220;
 
 /// Scatters cells that may touch but do not overlap, and returns their light.
 std::vector<float> plant_cells(Signal& signal, std::mt19937& random) {
@@ -41,7 +41,7 @@ Signal signal(const Image& specimen, int threads) {
   std::vector<float> light = plant_cells(made, random);
   for (int speck = 0; speck < kSpecks; ++speck) light[random() % light.size()] += 10 * kCellPhotons;
 
-  made.values = photograph(specimen, kSignalZoom, light, threads);
+  made.values = photograph(specimen, kSignalZoom, light, kGlow, threads);
   return made;
 }
 

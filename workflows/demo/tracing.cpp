@@ -14,11 +14,12 @@ namespace fs = std::filesystem;
 // Places are in the specimen's voxels. Those are coarse, so the fibres are far thicker than axons.
 constexpr Index kTracerZoom = 3;
 constexpr Real3 kInjectionCentre{22, 65, 53};
-constexpr double kInjectionUm = 1000, kInjectionPhotons = 900, kFibreUm = 130, kFibrePhotons = 260;
+constexpr double kInjectionUm = 1000, kInjectionPhotons = 900, kFibreUm = 130, kFibrePhotons = 260,
+                 kTissuePhotons = 20;
 /// Four run back to the thalamus and the brain stem, and one crosses the midline.
 constexpr std::array<Real3, 5> kFibreEnds{
     {{23, 44, 50}, {27, 36, 44}, {33, 24, 46}, {17, 38, 42}, {21, 62, 24}}};
-constexpr Real3 kProbeAbove{0, 44, 23}, kProbeTip{30, 49, 29};
+constexpr Real3 kProbeAbove{0, 44, 23}, kProbeTip{28, 48.5, 28.5};
 /// The shares of the probe's way at which it is clicked, and a hand's error in voxels.
 constexpr std::array kClickedShares{0.3, 0.5, 0.65, 0.85, 1.0};
 constexpr double kClickError = 0.15;
@@ -33,6 +34,11 @@ double specimen_um_between(const Real3& a, const Real3& b) {
   return distance_between(um(a), um(b));
 }
 
+/// Where the fibre to this end leaves the injection.
+Real3 fibre_start(const Real3& end) {
+  return between(kInjectionCentre, end, kInjectionUm / 2 / specimen_um_between(kInjectionCentre, end));
+}
+
 std::vector<std::uint16_t> tracer_image(const phantom::Image& specimen, int threads) {
   const Grid grid = phantom::finer_grid(specimen, kTracerZoom);
   const auto in_tracer = [](Real3 voxel) {
@@ -43,8 +49,8 @@ std::vector<std::uint16_t> tracer_image(const phantom::Image& specimen, int thre
   std::vector<float> light(voxel_count(grid.shape));
   phantom::add_rod(grid, centre, centre, kInjectionUm / 2, kInjectionPhotons, light);
   for (const Real3& end : kFibreEnds)
-    phantom::add_rod(grid, centre, in_tracer(end), kFibreUm / 2, kFibrePhotons, light);
-  return phantom::photograph(specimen, kTracerZoom, light, threads);
+    phantom::add_rod(grid, in_tracer(fibre_start(end)), in_tracer(end), kFibreUm / 2, kFibrePhotons, light);
+  return phantom::photograph(specimen, kTracerZoom, light, kTissuePhotons, threads);
 }
 
 std::string clicks_table() {
@@ -84,8 +90,7 @@ std::string compare_segments(const fs::path& regions) {
   CsvRow brain;
   table.next(brain);
   double length_um = 0;
-  for (const Real3& end : kFibreEnds)
-    length_um += specimen_um_between(kInjectionCentre, end) - kInjectionUm / 2 + kFibreUm / 2;
+  for (const Real3& end : kFibreEnds) length_um += specimen_um_between(fibre_start(end), end) + kFibreUm / 2;
   const auto row = [&](const char* name, const char* column, double unit, double truth) {
     return fmt::format("{:<26}{:>7.2f}{:>9.2f}\n", name, table.number(brain, table.column(column)) / unit,
                        truth / unit);

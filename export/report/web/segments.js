@@ -27,7 +27,7 @@ function describeSegment({ channel, way, shape, width_um: width, volume_mm3: vol
   if (length !== undefined) parts.push(`Its fibres are ${formatNumber(length / 1000)} mm long.`);
   if (objects !== undefined) parts.push(`It has ${formatNumber(objects)} ${objects === 1 ? "object" : "objects"}.`);
   if (side === "left" || side === "right") parts.push(`It lies mostly on the ${side}${centre ? `, with its centre in ${placeText(centre)}` : ""}.`);
-  if (injection) parts.push(`The injection site, ${injection}, is left out of it.`);
+  if (injection) parts.push(`The injection “${injection}” is left out of it.`);
   return parts.join(" ");
 }
 

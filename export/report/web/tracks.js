@@ -19,7 +19,7 @@ function depthChart({ passages, sites: [count, highest, deepest] }, depth) {
   for (let um = 0; um <= depth; um += step * (depth > 12 * step ? 2 : 1)) chart.append(svg("text", { x: x(um), y: bottom + 16 }, `${um}`));
   if (count) {
     chart.append(svg("rect", { x: x(highest), y: top - 7, width: x(deepest) - x(highest), height: 4, class: "sites" }));
-    chart.append(svg("text", { x: (x(highest) + x(deepest)) / 2, y: top - 12 }, `${count} recording sites`));
+    chart.append(svg("text", { x: (x(highest) + x(deepest)) / 2, y: top - 12 }, `${count} recording sites${highest < 0 ? ", some above the brain" : ""}`));
   }
   return chart;
 }
