@@ -46,14 +46,31 @@ def unit_vector(random: np.random.Generator) -> np.ndarray:
     return vector / np.linalg.norm(vector)
 
 
+class Tissue:
+    """A real image, with its smooth brightness and the voxels in which something may be planted."""
+
+    def __init__(self, image: np.ndarray, voxel_um: tuple[float, ...]) -> None:
+        self.image = image
+        self.light = ndimage.gaussian_filter(image.astype("f4"), 16 / np.array(voxel_um))
+        inside = ndimage.minimum_filter(self.light > 0.4 * np.median(self.light), (1, 15, 15))
+        inside[[0, -1]] = inside[:, [0, 1, -2, -1]] = inside[:, :, [0, 1, -2, -1]] = False
+        self.inside = inside
+
+    def showing(self, contrasts: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """The new light has photon noise too, by the tissue's ratio of variance to brightness."""
+        added = contrasts * self.light
+        steps = np.diff(self.image.astype("f4"), axis=1)[self.inside[:, 1:]]
+        gain = np.mean(steps**2) / 2 / self.light[self.inside].mean()
+        return self.image + added + random.normal(size=added.shape) * np.sqrt(gain * added)
+
+
 def plant(
     tissue: np.ndarray, voxel_um: tuple[float, ...], how: Planting, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The image as floats, and the cells' centres in voxels."""
     random = np.random.default_rng(seed)
-    light = ndimage.gaussian_filter(tissue.astype("f4"), 16 / np.array(voxel_um))
-    inside = ndimage.minimum_filter(light > 0.4 * np.median(light), (1, 15, 15))
-    inside[[0, -1]] = inside[:, [0, 1, -2, -1]] = inside[:, :, [0, 1, -2, -1]] = False
+    ground = Tissue(tissue, voxel_um)
+    inside = ground.inside
     places = np.argwhere(inside)
     canvas = Canvas(tissue.shape, voxel_um)
     stretch = np.array([how.stretch, 1, 1])
@@ -88,12 +105,7 @@ def plant(
             direction = direction + 0.05 * unit_vector(random)
             direction /= np.linalg.norm(direction)
             position = position + direction * how.diameter_um / 8 / canvas.voxel_um
-
-    # The new light has photon noise too, by the tissue's own ratio of variance to brightness.
-    added = canvas.values * light
-    steps = np.diff(tissue.astype("f4"), axis=1)[inside[:, 1:]]
-    gain = np.mean(steps**2) / 2 / light[inside].mean()
-    return tissue + added + random.normal(size=added.shape) * np.sqrt(gain * added), centres
+    return ground.showing(canvas.values, random), centres
 
 
 def pair_up(found_um: np.ndarray, true_um: np.ndarray, within_um: float) -> np.ndarray:

@@ -221,15 +221,19 @@ bool NoiseLaw::is_far_darker(float level, float tissue) const {
 }
 
 void NoiseLaw::find_lit_level(std::vector<NoiseWindow> windows) {
-  // Where less than the second share is far brighter than the darkest, that is signal and the rest is tissue.
+  // Where less than the second share is brighter than the darkest, that is signal and the rest is tissue.
   constexpr double kDarkest = 0.03, kLeastTissue = 0.15;
   lit_level_ = quantile_of(windows, 0.5, &NoiseWindow::background);
   const float darkest = quantile_of(windows, kDarkest, &NoiseWindow::background);
-  const auto all = static_cast<double>(windows.size());
-  std::erase_if(windows,
-                [&](const NoiseWindow& window) { return !is_far_darker(darkest, window.background); });
-  if (static_cast<double>(windows.size()) > kLeastTissue * all)
-    lit_level_ = quantile_of(windows, 0.5, &NoiseWindow::background);
+  const double fewest = kLeastTissue * static_cast<double>(windows.size());
+  const auto leave_out = [&](const auto& lies_outside) {
+    std::erase_if(windows, [&](const NoiseWindow& window) { return lies_outside(window.background); });
+    if (static_cast<double>(windows.size()) > fewest)
+      lit_level_ = quantile_of(windows, 0.5, &NoiseWindow::background);
+  };
+  // Dim tissue is hardly brighter than the camera's offset, and a halo around bright tissue is far over it.
+  leave_out([&](float level) { return level <= darkest + std::sqrt(variance(darkest)); });
+  leave_out([&](float level) { return !is_far_darker(darkest, level); });
 }
 
 float NoiseLaw::variance(float background) const {

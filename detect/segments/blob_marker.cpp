@@ -3,6 +3,7 @@
 
 #include <opencv2/imgproc.hpp>
 
+#include "core/runtime/parallel.hpp"
 #include "detect/blocks/rows.hpp"
 #include "detect/segments/markers.hpp"
 #include "detect/segments/specks.hpp"
@@ -27,9 +28,15 @@ constexpr float kBrightestSigmas = 3, kBrightestMeanSigmas = 1;
 /// A ball keeps its volume at a little under half of its brightness, since blurring wears a curved edge away.
 constexpr float kEdgeShare = 0.485F;
 
+/// A blob of this many µm is an injection. The dense fibres that leave it, and their terminal fields, are as
+/// wide, but have under this share of its brightness.
+constexpr double kInjectionWidthUm = 400;
+constexpr float kInjectionShare = 1.0F / 3;
+
 class BlobMarker : public Marker {
  public:
-  BlobMarker(FilteredChannel signal, std::optional<Shine> shine, const Context& context)
+  BlobMarker(FilteredChannel signal, std::optional<Shine> shine, const SearchArea& area,
+             const Context& context)
       : signal_(std::move(signal)),
         shine_(std::move(shine)),
         edge_(signal_.voxels_across(kEdgeWidths)),
@@ -44,8 +51,13 @@ class BlobMarker : public Marker {
     bar_ = {kBlobSigmas,
             static_cast<float>(std::clamp(kBlobTextures * texture, kLeastBlobContrast, kMostBlobContrast))};
     context.log.info(
-        "At that width the tissue varies by {:.0f}% of its light. Blobs must be {:.0f}% brighter than it.",
-        100 * texture, 100 * bar_.contrast);
+        "At that width, tissue of {:.4g} varies by {:.0f}% of its light. Blobs must be {:.0f}% brighter than "
+        "it.",
+        signal_.law().lit_level(), 100 * texture, 100 * bar_.contrast);
+    if (signal_.look().width_um < kInjectionWidthUm) return;
+    least_core_ = kInjectionShare * brightest_core(area, context);
+    if (least_core_ > 0)
+      context.log.info("They must also lie {:.4g} over it, which is a third of the brightest.", least_core_);
   }
 
   const BinnedImage& image() const override { return signal_.image(); }
@@ -113,7 +125,7 @@ class BlobMarker : public Marker {
       for_each_set(bright, [&](Index i) {
         const Index3 voxel{z, first[1], first[2] + i};
         const float level = core_level(window, voxel);
-        if (level <= bar[i] || window.is_at_surface(voxel)) return;
+        if (level <= std::max(bar[i], least_core_) || window.is_at_surface(voxel)) return;
         ++totals.finds;
         if (shining && shining->shares(voxel, window.contrast(voxel))) {
           ++totals.shared_finds;
@@ -125,6 +137,33 @@ class BlobMarker : public Marker {
       });
     }
     return totals;
+  }
+
+  /// At an injection's width, the binned stack is small enough for every rank to look through it.
+  float brightest_core(const SearchArea& area, const Context& context) const {
+    const Index3& factors = image().factors();
+    const Tiling tiles{tiles_over(area.bounds(), factors), kSegmentTile};
+    std::vector<float> brightest(tiles.count());
+    parallel_for(tiles.count(), context.threads, [&](Index number, int /*thread*/) {
+      const Box box = tiles.tile(number);
+      std::optional<Shine::Map> shining;
+      if (shine_) shining.emplace(*shine_, box);
+      ChannelWindow window(signal_, box, reach_, bar_);
+      cv::Mat_<float> cores(static_cast<int>(box.shape()[1]), static_cast<int>(box.shape()[2]));
+      for (Index z = box.begin[0]; z < box.end[0]; ++z) {
+        stop_if_asked(context);
+        window.move_to(z);
+        find_cores(window, shining, box, z, cores);
+        const float* core = cores[0];
+        for_each_voxel({{z, box.begin[1], box.begin[2]}, {z + 1, box.end[1], box.end[2]}},
+                       [&](const Index3& voxel) {
+                         if (*core > brightest[number] && area.touches(voxel, factors))
+                           brightest[number] = *core;
+                         ++core;
+                       });
+      }
+    });
+    return brightest.empty() ? 0 : std::ranges::max(brightest);
   }
 
   void mark_plane(const ChannelWindow& window, const PlaneRing& brightest_in_plane, Index z,
@@ -149,13 +188,14 @@ class BlobMarker : public Marker {
   Index3 edge_, smallest_, core_{};  ///< in voxels
   ChannelWindow::Reach reach_;
   Bar bar_;
+  float least_core_ = 0;
 };
 
 }  // namespace
 
 std::unique_ptr<Marker> blob_marker(FilteredChannel signal, std::optional<Shine> shine,
-                                    const Context& context) {
-  return std::make_unique<BlobMarker>(std::move(signal), std::move(shine), context);
+                                    const SearchArea& area, const Context& context) {
+  return std::make_unique<BlobMarker>(std::move(signal), std::move(shine), area, context);
 }
 
 }  // namespace pellucid::detect

@@ -32,13 +32,18 @@ constexpr std::array kBeyondSurfaceUm{35.0, 50.0};
 /// A median over more than this, in µm, may see more of a brain's surroundings than of the brain.
 constexpr double kWidestLocalUm = 1000;
 
+/// A blob that wide consists of cells, whose grain is smoothed away as far as its volume bears it.
+constexpr double kGrainPixels = 0.7, kMostGrainWidths = 0.12;
+
 bool is_local(const Look& look) { return kMedianBins * kBinWidths * look.width_um <= kWidestLocalUm; }
 
 ForegroundFilter filter_for(const Look& look, const Grid& grid) {
   const LookRule& rule = kLookRules[static_cast<int>(look.shape)];
   ForegroundFilter filter{.gap = kWidestZeroLine};
   const double pixel_um = std::min(grid.spacing_um[1], grid.spacing_um[2]);
-  const double sigma_um = std::max(rule.sigma * look.width_um, rule.least_sigma_pixels * pixel_um);
+  double sigma_um = std::max(rule.sigma * look.width_um, rule.least_sigma_pixels * pixel_um);
+  if (look.shape == SegmentShape::kBlobs && !is_local(look))
+    sigma_um = std::max(sigma_um, std::min(kGrainPixels * pixel_um, kMostGrainWidths * look.width_um));
   for (int axis = 0; axis < 3; ++axis) {
     const double bin = kBinWidths * look.width_um / grid.spacing_um[axis];
     filter.bin[axis] = axis > 0 ? std::max(rounded_up(bin), kFewestBinPixels) : 1;

@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 
+#include "detect/blocks/search_area.hpp"
 #include "detect/segments/marker.hpp"
 #include "detect/segments/pixel_classifier.hpp"
 #include "detect/segments/shine.hpp"
@@ -14,7 +15,7 @@ namespace pellucid::detect {
 std::unique_ptr<Marker> fibre_marker(FilteredChannel signal, std::optional<Shine> shine, const Log& log);
 /// The same for bodies that are at least about half as wide as the look in every direction.
 std::unique_ptr<Marker> blob_marker(FilteredChannel signal, std::optional<Shine> shine,
-                                    const Context& context);
+                                    const SearchArea& area, const Context& context);
 /// Marks what lies more than `threshold` grey values over its background.
 std::unique_ptr<Marker> threshold_marker(FilteredChannel signal, double threshold);
 std::unique_ptr<Marker> classifying_marker(FilteredChannel signal, const PixelClassifier& classifier);

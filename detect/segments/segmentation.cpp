@@ -31,7 +31,8 @@ std::unique_ptr<Marker> marker_for(const Segmentation& wanted, const Context& co
   }
   std::optional<Shine> shine;
   if (wanted.background) shine.emplace(*wanted.background, signal, context);
-  if (look.shape == SegmentShape::kBlobs) return blob_marker(std::move(signal), std::move(shine), context);
+  if (look.shape == SegmentShape::kBlobs)
+    return blob_marker(std::move(signal), std::move(shine), wanted.area, context);
   return fibre_marker(std::move(signal), std::move(shine), context.log);
 }
 

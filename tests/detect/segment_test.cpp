@@ -5,10 +5,10 @@
 #include "detect/blocks/block_files.hpp"
 #include "detect/segments/objects.hpp"
 #include "detect/segments/segmentation.hpp"
+#include "scene.hpp"
 #include "store/transform/trilinear.hpp"
-#include "tests/detect/scene.hpp"
-#include "tests/support/catch.hpp"
-#include "tests/support/support.hpp"
+#include "support/catch.hpp"
+#include "support/support.hpp"
 
 namespace pellucid::testing {
 namespace {
@@ -160,6 +160,21 @@ TEST_CASE("Blobs across the corners of blocks are counted once, with their volum
     CHECK(away(nearest) < 0.3);
     CHECK(std::abs(nearest.volume_um3 / (std::numbers::pi / 6 * std::pow(diameter_um, 3)) - 1) < 0.15);
   }
+}
+
+TEST_CASE(
+    "An injection is told from its terminal field, and from dim tissue that fills little of the stack") {
+  Scene scene({{60, 120, 120}, {50, 50, 50}});
+  for_each_voxel(Box::of(scene.grid.shape), [&](const Index3& voxel) {
+    scene.at(voxel) = distance_between(to_real(voxel), {30, 60, 60}) < 38 ? 140 : 100;
+  });
+  scene.add_ball({30, 45, 60}, {700, 700}, 1000);
+  scene.add_ball({30, 78, 60}, {700, 700}, 250);
+  scene.add_noise(15, 7);
+  const Segmented found(whole_of(scene, {SegmentShape::kBlobs, 500}));
+  REQUIRE(found.objects.size() == 1);
+  CHECK(distance_between(found.objects[0].centre, {30, 45, 60}) < 0.3);
+  CHECK(std::abs(found.objects[0].volume_um3 / (std::numbers::pi / 6 * std::pow(700, 3)) - 1) < 0.15);
 }
 
 TEST_CASE("A crop's mask is the whole stack's, in every way and on any threads") {

@@ -49,9 +49,11 @@ def test_objects_are_scipys_connected_pieces(segment, tmp_path, share):
     centres = ndimage.center_of_mass(given, labels, range(1, count + 1))
     expected = np.column_stack([centres, 16 * np.bincount(labels.ravel())[1:]])
     found = np.loadtxt(tmp_path / "o.csv", delimiter=",", skiprows=1, ndmin=2)[:, :4]
-    scale = [1, 1, 1, 1e-3]
     assert len(found) == count
-    assert spatial.KDTree(found * scale).query(expected * scale)[0].max() < 0.002
+    # Places are written to thousandths, and volumes to six digits.
+    for table in found, expected:
+        table[:, 3] = 200 * np.log(table[:, 3])
+    assert spatial.KDTree(found).query(expected)[0].max() < 0.002
 
 
 def test_a_threshold_follows_the_background(segment):
