@@ -23,7 +23,7 @@ constexpr double kCoreWidths = 0.2, kEdgeWidths = 0.75;
 constexpr double kCoreRounding = 0.25;
 /// A piece whose box has a shorter diagonal, in widths, is noise beside a blob.
 constexpr double kSmallestWidths = 0.75;
-/// The brightest of a core's voxels, and of their means, lie so many times the noise over its true level.
+/// The brightest of a core's voxels, and of their means, lie so many times its noise over its true level.
 constexpr float kBrightestSigmas = 3, kBrightestMeanSigmas = 1;
 /// A ball keeps its volume at a little under half of its brightness, since blurring wears a curved edge away.
 constexpr float kEdgeShare = 0.485F;
@@ -90,15 +90,15 @@ class BlobMarker : public Marker {
       }
       if (z - edge_[0] >= box.begin[0]) mark_plane(window, brightest_in_plane, z - edge_[0], mask);
     }
-    remove_specks(mask, smallest_);
+    remove_specks(mask, {smallest_, smallest_});
     return totals;
   }
 
  private:
   /// The mean of a voxel and of its six neighbours at a core's distance, or zero if one of them has under
-  /// half of that.
+  /// half of the brightest.
   float core_level(const ChannelWindow& window, const Index3& voxel) const {
-    float sum = *window.row(voxel), least = sum, count = 1;
+    float sum = *window.row(voxel), least = sum, most = sum, count = 1;
     for (int axis = 0; axis < 3; ++axis) {
       for (const Index side : {-1, 1}) {
         Index3 near = voxel;
@@ -106,10 +106,11 @@ class BlobMarker : public Marker {
         if (near == voxel || !window.seen().contains(near)) continue;
         sum += *window.row(near);
         least = std::min(least, *window.row(near));
+        most = std::max(most, *window.row(near));
         ++count;
       }
     }
-    return least >= sum / count / 2 ? sum / count : 0;
+    return least >= most / 2 ? sum / count : 0;
   }
 
   /// Gives each voxel of a core its brightness, and the others zero.
@@ -130,7 +131,7 @@ class BlobMarker : public Marker {
         if (shining && shining->shares(voxel, window.contrast(voxel))) {
           ++totals.shared_finds;
         } else {
-          const float noise = signal_.noise(window.background(voxel));
+          const float noise = signal_.noise(window.background(voxel) + level);
           cores[row][i] =
               std::max(level - kBrightestMeanSigmas * noise, values[i] - kBrightestSigmas * noise);
         }

@@ -50,7 +50,7 @@ void CrossSection::paint(float edge, MaskBox& mask) {
     Index3 voxel = crest_;
     voxel[slow_axis_] += flooded_[i].slow;
     voxel[fast_axis_] += flooded_[i].fast;
-    if (mask.box.contains(voxel)) mask[voxel] = 1;
+    if (mask.box.contains(voxel)) mask[voxel] |= 1;
     const float here = value(flooded_[i]);
     spread_from(flooded_[i],
                 [&](const Pixel& to) { return value(to) >= edge && value(to) <= here && !is_last(to); });

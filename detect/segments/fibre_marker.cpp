@@ -10,7 +10,7 @@ namespace pellucid::detect {
 namespace {
 
 /// Real tissue varies about twice as much as its noise alone would make it, and its crests seldom reach this.
-constexpr Bar kFibreBar{.sigmas = 9.5F, .contrast = 0.07F};
+constexpr Bar kFibreBar{.sigmas = 8.5F, .contrast = 0.065F};
 /// A cross-section closes within so many widths of its crest, along z, y and x. The microscope draws it out
 /// along z.
 constexpr Real3 kSectionWidths{3.5, 2.5, 2.5};
@@ -19,6 +19,9 @@ constexpr Index kFewestSectionVoxels = 3;
 constexpr float kNeckShare = 0.85F, kNeckSigmas = 2;
 /// A piece that spans fewer widths, along z, y or x, is a speck or a cell.
 constexpr Real3 kShortestWidths{9, 6, 6};
+/// The tissue's own mottle stays under so many times the bar, and spans fewer widths than these.
+constexpr float kBrightBars = 2;
+constexpr Real3 kShortestFaintWidths{20, 10, 10};
 
 /// A row is looked at in so many places to each side of a crest, a width apart, from the second on.
 constexpr Index kStripeSamples = 6, kMostStripeMisses = 2;
@@ -35,10 +38,11 @@ class FibreMarker : public Marker {
   FibreMarker(FilteredChannel signal, std::optional<Shine> shine)
       : signal_(std::move(signal)), shine_(std::move(shine)), width_(signal_.voxels_across(1)) {
     for (int axis = 0; axis < 3; ++axis) {
-      section_[axis] = std::max(signal_.voxels_across(kSectionWidths[axis])[axis], kFewestSectionVoxels);
-      shortest_[axis] = std::max(signal_.voxels_across(kShortestWidths[axis])[axis], kFewestSectionVoxels);
+      section_[axis] = voxels_of(kSectionWidths, axis);
+      shortest_.bright[axis] = voxels_of(kShortestWidths, axis);
+      shortest_.faint[axis] = voxels_of(kShortestFaintWidths, axis);
       reach_[axis] = std::max(section_[axis], axis > 0 ? (kStripeSamples + 1) * width_[axis] : 0);
-      margin_[axis] = section_[axis] + shortest_[axis];
+      margin_[axis] = section_[axis] + shortest_.faint[axis];
     }
   }
 
@@ -83,6 +87,10 @@ class FibreMarker : public Marker {
   }
 
  private:
+  Index voxels_of(const Real3& widths, int axis) const {
+    return std::max(signal_.voxels_across(widths[axis])[axis], kFewestSectionVoxels);
+  }
+
   /// Whether a row keeps up this level on one side of a voxel or the other, whatever crosses it. `sign` is -1
   /// for a shadow.
   bool keeps_up(const ChannelWindow& window, const Index3& voxel, int axis, float sign, float level) const {
@@ -125,13 +133,14 @@ class FibreMarker : public Marker {
     for (int normal = 0; normal < 3; ++normal) {
       if ((axes | 1 << normal) != kAllAxes || !section.closes(crest, normal, neck)) continue;
       section.paint(edge, mask);
+      if (top > kBrightBars * *window.bar(crest)) mask[crest] |= kBrightMark;
       // No section closes where fibres meet, so each leads on for a width.
       for (const Index side : {-1, 1}) {
         Index3 next = crest;
         for (Index i = 0; i < width_[normal]; ++i) {
           next[normal] += side;
           if (!mask.box.contains(next) || *window.row(next) < neck) break;
-          mask[next] = 1;
+          mask[next] |= 1;
         }
       }
     }
@@ -139,7 +148,8 @@ class FibreMarker : public Marker {
 
   FilteredChannel signal_;
   std::optional<Shine> shine_;
-  Index3 width_, section_{}, shortest_{}, reach_{}, margin_{};  ///< in voxels
+  Index3 width_, section_{}, reach_{}, margin_{};  ///< in voxels
+  ShortestPieces shortest_;
 };
 
 }  // namespace

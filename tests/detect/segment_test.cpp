@@ -179,9 +179,9 @@ TEST_CASE(
 
 TEST_CASE("A crop's mask is the whole stack's, in every way and on any threads") {
   const Scene scene = tangle({70, 90, 330}, 40, 5);
-  detect::Segmentation wanted =
-      whole_of(scene, GENERATE(kFibres, kBlobs, detect::SegmentSettings{.threshold = 60},
-                               detect::SegmentSettings{.has_scribbles = true}));
+  detect::Segmentation wanted = whole_of(scene, GENERATE(as<detect::SegmentSettings>{}, kFibres, kBlobs,
+                                                         detect::SegmentSettings{.threshold = 60},
+                                                         detect::SegmentSettings{.has_scribbles = true}));
   if (wanted.settings.has_scribbles) {
     wanted.scribbles.emplace("strokes", scene.grid.shape);
     for_each_voxel({{30, 0, 0}, {31, 90, 330}}, [&](const Index3& voxel) {

@@ -4,6 +4,7 @@ import base64
 import csv
 import io
 import json
+import re
 
 import numpy as np
 import pytest
@@ -203,6 +204,29 @@ def test_a_channel_that_is_off_is_shown_with_its_fringe(pellucid, demo_copy, ope
         fringes.append(np.abs(pixels[..., 0] - pixels[..., 1]).mean())
     as_imaged, fitted = fringes
     assert fitted < as_imaged / 3
+
+
+def test_segments_are_outlined_and_tracks_are_drawn(page, demo_tracing):
+    results = demo_tracing / "results-tracing"
+    page.goto((results / "report.html").as_uri())
+    site = page.locator("#segments .channel", has_text="as blobs")
+    expect(site).to_contain_text("It has 1 object. It lies mostly on the right")
+    expect(page.locator("#segments")).to_contain_text("The injection “site” is left out")
+
+    # Within the first outline, the tile is bright.
+    tile = site.locator(".tiles svg").first
+    jpeg = base64.b64decode(tile.locator("image").get_attribute("href").split(",")[1])
+    grey = np.array(Image.open(io.BytesIO(jpeg)), float)
+    corners = np.array(re.findall(r"M(\d+) (\d+)", tile.locator("path").get_attribute("d")), int)
+    bright = np.argwhere(grey > (grey.max() + np.median(grey)) / 2)
+    assert corners.mean(0)[::-1] == pytest.approx(np.median(bright, 0) + 0.5, abs=2)
+
+    with open(results / "tracks" / "probe1.csv", newline="") as file:
+        names = [row["name"] for row in csv.DictReader(file)]
+    expect(page.locator("#tracks .depths rect title")).to_contain_text(names)
+    expect(page.locator("#tracks .depths")).to_contain_text("192 recording sites")
+    expect(page.locator("#tracks polyline")).to_have_count(3)
+    expect(page.locator("#methods")).to_contain_text("“probe1” was fitted as a line")
 
 
 def test_cells_are_ringed_and_the_slider_tries_thresholds(page, demo):

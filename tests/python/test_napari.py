@@ -245,6 +245,41 @@ def test_a_painted_mask_takes_its_labels_away(user, demo_copy, command, labels):
     assert user.viewer.layers["exclude mask"].data[place] == 1
 
 
+def test_a_track_is_clicked_and_scribbles_are_painted(user, demo_tracing, tmp_path):
+    folder = shutil.copytree(demo_tracing, tmp_path / "demo")
+    user.open(folder / "tracing.yaml")
+    layers, panel = user.viewer.layers, user.panel
+    assert {"site mask", "axons mask", "probe1 track"} < {layer.name for layer in layers}
+    assert "name first" in user.press("Track")
+
+    panel.entry.setText("probe2")
+    user.press("Track")
+    clicks = np.array([[15, 60, 30], [28, 56, 32]])
+    for click in clicks:
+        user.click_at(click * panel.results.image.voxel_size_um)
+
+    panel.entry.setText("core")
+    panel.channel.setCurrentText("gfp")
+    gfp = panel.results.channels["gfp"]
+    user.viewer.dims.set_point(0, 67 * gfp.voxel_size_um[0] - 60)
+    user.press("Scribbles")
+    layer = layers["core scribbles, plane 67"]
+    layer.brush_size = 8
+    user.click_at(layer.data_to_world((0, 196, 160)))
+    assert np.argwhere(layer.data == 2).mean(0) == pytest.approx((0, 196, 160), abs=1)
+    assert "need both classes" in user.press("Run")
+    layer.data[0, ::4, :140:4] = 1
+    assert "verdict" in user.press("Run")
+
+    saved = yaml.safe_load((folder / "tracing.yaml").read_text())
+    table = pd.read_csv(folder / saved["tracks"]["probe2"]["path"])
+    np.testing.assert_allclose(table, clicks, atol=0.1)
+    assert len(panel.results.tracks["probe2"].regions) > 1
+    core, site = (layers[f"{name} mask"].data[0][:] > 0 for name in ("core", "site"))
+    assert core[site].mean() > 0.8 and core.mean() < 0.002
+    assert user.viewer.screenshot().std() > 20
+
+
 @pytest.mark.parametrize("reader", ["read_dir", "read_dir_sample_space"])
 def test_brainglobes_own_reader_opens_our_brainreg_folder(
     viewer, demo_copy, command, labels, monkeypatch, reader

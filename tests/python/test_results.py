@@ -36,6 +36,24 @@ def test_results_are_the_commands(results, demo, raw, labels):
     )
 
 
+def test_masks_are_lazy_volumes_and_tracks_are_tables(demo_tracing):
+    results = pellucid.open(demo_tracing / "results-tracing")
+    site, stack = results.segments["site"], results.stacks[results.segment_channels["site"]]
+    assert (site.shape, site.dtype) == (stack.image.shape, np.uint8)
+    mask = pickle.loads(pickle.dumps(site))[:]
+    volume_mm3 = mask.sum() * np.prod(site.voxel_size_um) * 1e-9
+    assert volume_mm3 == pytest.approx(results.regions["site_total_mm3"][0], 1e-4)
+    assert np.percentile(stack.image[:][mask > 0], 5) > 400
+    assert 8 * site.pyramid[1][:].sum() == pytest.approx(mask.sum(), rel=0.1)
+    np.testing.assert_array_equal(site[60:70, 190:200, 150:170], mask[60:70, 190:200, 150:170])
+    assert len(results.points["site"]) == 1
+
+    track = results.tracks["probe1"]
+    assert len(track.sites) == 192 and track.regions["entry_um"][0] == 0
+    located = results.locate(track.sites)
+    assert np.mean(located["structure_id"] == track.sites["structure_id"]) > 0.98
+
+
 def test_the_template_lies_under_its_labels(results, demo, labels):
     template, annotation = (
         tifffile.imread(demo / "atlas" / f"{name}.tif") for name in ("template", "annotation")

@@ -224,6 +224,28 @@ for _ in range(2):
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def test_segment_gives_the_commands_mask_from_any_array(command, demo_tracing, tmp_path):
+    file, size_um = demo_tracing / "tracing" / "gfp.tif", (60, 140 / 3, 50)
+    options = ["--shape", "fibres", "--width-um", 130, "--crop", "50:90,:,100:"]
+    command("segment", file, tmp_path / "mask.tif", *options, "--voxel-size", *size_um)
+    expected, image = tifffile.imread(tmp_path / "mask.tif") > 0, tifffile.imread(file)
+    assert expected.sum() > 1000
+    for source in (file, image.astype("i8"), dask.array.from_array(image, chunks=50)):
+        mask = pellucid.segment(source, "fibres", 130, size_um, crop=np.s_[50:90, :, 100:])
+        np.testing.assert_array_equal(mask, expected, strict=True)
+    given = pellucid.segment(expected, voxel_size_um=size_um, given=True)
+    np.testing.assert_array_equal(given, expected)
+
+    scribbles = np.zeros(image.shape, "u1")
+    scribbles[66] = 1 + (image[66] > 600)
+    learnt = pellucid.segment(image, voxel_size_um=size_um, scribbles=scribbles)
+    assert learnt[image > 600].mean() > 0.95 and learnt[image < 300].mean() < 1e-4
+    with pytest.raises(pellucid.InputError, match="need both classes"):
+        pellucid.segment(image, voxel_size_um=size_um, scribbles=scribbles > 0)
+    with pytest.raises(pellucid.InputError, match="width_um is 6 µm, too small"):
+        pellucid.segment(image, "fibres", 6, size_um)
+
+
 def test_detect_gives_the_commands_cells_from_any_array(command, demo, tmp_path):
     options = ["--diameter-um", 280, "--voxel-size", 90, 70, 75, "--crop", "20:70,:,:"]
     command("detect", demo / "cfos.tif", tmp_path / "cells.csv", *options)
