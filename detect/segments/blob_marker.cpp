@@ -64,13 +64,15 @@ class BlobMarker : public Marker {
   Index3 margin() const override {
     return {edge_[0] + smallest_[0], edge_[1] + smallest_[1], edge_[2] + smallest_[2]};
   }
+  Index planes_ahead() const override { return smallest_[0]; }
   Index bytes(const Index3& shape) const override {
     return ChannelWindow::bytes(signal_, shape, reach_) + (shine_ ? shine_->bytes(shape) : 0) +
            (2 * edge_[0] + 4) * shape[1] * shape[2] * Index{sizeof(float)};
   }
 
-  SegmentTotals mark(MaskBox& mask, const Context& context) const override {
-    const Box& box = mask.box;
+  SegmentTotals mark(MaskStream& stream, const Context& context) const override {
+    const Box& box = stream.box();
+    MaskBox& mask = stream.held();
     std::optional<Shine::Map> shining;
     if (shine_) shining.emplace(*shine_, box);
     ChannelWindow window(signal_, box, reach_, bar_);
@@ -83,14 +85,14 @@ class BlobMarker : public Marker {
     for (Index z = box.begin[0]; z < box.end[0] + edge_[0]; ++z) {
       stop_if_asked(context);
       if (z < box.end[0]) {
-        window.move_to(z);
         totals += find_cores(window, shining, box, z, cores);
         cv::Mat_<float> widened(rows, columns, brightest_in_plane.plane(z));
         cv::dilate(cores, widened, square);
       }
-      if (z - edge_[0] >= box.begin[0]) mark_plane(window, brightest_in_plane, z - edge_[0], mask);
+      if (z - edge_[0] < box.begin[0]) continue;
+      mark_plane(window, brightest_in_plane, z - edge_[0], mask);
+      settle_without_specks(stream, z - edge_[0], smallest_[0], {smallest_, smallest_});
     }
-    remove_specks(mask, {smallest_, smallest_});
     return totals;
   }
 
@@ -113,10 +115,12 @@ class BlobMarker : public Marker {
     return least >= most / 2 ? sum / count : 0;
   }
 
-  /// Gives each voxel of a core its brightness, and the others zero.
-  SegmentTotals find_cores(const ChannelWindow& window, const std::optional<Shine::Map>& shining,
-                           const Box& box, Index z, cv::Mat_<float>& cores) const {
+  /// Moves on to a plane. Gives each voxel of a core its brightness, and the others zero.
+  SegmentTotals find_cores(ChannelWindow& window, std::optional<Shine::Map>& shining, const Box& box, Index z,
+                           cv::Mat_<float>& cores) const {
     SegmentTotals totals;
+    window.move_to(z);
+    if (shining) shining->move_to(z);
     cores = 0;
     std::vector<std::uint8_t> bright(cores.cols);
     for (int row = 0; row < cores.rows; ++row) {
@@ -153,7 +157,6 @@ class BlobMarker : public Marker {
       cv::Mat_<float> cores(static_cast<int>(box.shape()[1]), static_cast<int>(box.shape()[2]));
       for (Index z = box.begin[0]; z < box.end[0]; ++z) {
         stop_if_asked(context);
-        window.move_to(z);
         find_cores(window, shining, box, z, cores);
         const float* core = cores[0];
         for_each_voxel({{z, box.begin[1], box.begin[2]}, {z + 1, box.end[1], box.end[2]}},

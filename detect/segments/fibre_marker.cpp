@@ -48,12 +48,14 @@ class FibreMarker : public Marker {
 
   const BinnedImage& image() const override { return signal_.image(); }
   Index3 margin() const override { return margin_; }
+  Index planes_ahead() const override { return margin_[0] + section_[0]; }
   Index bytes(const Index3& shape) const override {
     return ChannelWindow::bytes(signal_, shape, {reach_, true}) + (shine_ ? shine_->bytes(shape) : 0);
   }
 
-  SegmentTotals mark(MaskBox& mask, const Context& context) const override {
-    const Box& box = mask.box;
+  SegmentTotals mark(MaskStream& stream, const Context& context) const override {
+    const Box& box = stream.box();
+    MaskBox& mask = stream.held();
     std::optional<Shine::Map> shining;
     if (shine_) shining.emplace(*shine_, box);
     ChannelWindow window(signal_, box, {reach_, true}, kFibreBar);
@@ -63,6 +65,7 @@ class FibreMarker : public Marker {
     for (Index z = box.begin[0]; z < box.end[0]; ++z) {
       stop_if_asked(context);
       window.move_to(z);
+      if (shining) shining->move_to(z);
       for (Index y = box.begin[1]; y < box.end[1]; ++y) {
         const Index x = box.begin[2];
         mark_crests(window.row({z, y, x}), window.values().width(), window.row({z - 1, y, x}),
@@ -81,8 +84,8 @@ class FibreMarker : public Marker {
           paint_sections(window, crest, crests[i], noise, section, mask);
         });
       }
+      settle_without_specks(stream, z, margin_[0], shortest_);
     }
-    remove_specks(mask, shortest_);
     return totals;
   }
 

@@ -98,8 +98,9 @@ class GivenMarker : public Marker {
     return image_.reader_bytes(shape[1] * shape[2]) + shape[1] * shape[2] * Index{sizeof(float)};
   }
 
-  SegmentTotals mark(MaskBox& mask, const Context& context) const override {
-    const Box& box = mask.box;
+  SegmentTotals mark(MaskStream& stream, const Context& context) const override {
+    const Box& box = stream.box();
+    MaskBox& mask = stream.held();
     BinnedImage::PlaneReader reader(image_, box);
     std::vector<float> plane(box.shape()[1] * box.shape()[2]);
     for (Index z = box.begin[0]; z < box.end[0]; ++z) {
@@ -108,6 +109,7 @@ class GivenMarker : public Marker {
       std::ranges::transform(
           plane, &mask[{z, box.begin[1], box.begin[2]}],
           [low = lowest_, high = highest_](float value) { return low <= value && value <= high; });
+      stream.settle(z + 1);
     }
     return {};
   }

@@ -3,7 +3,7 @@
 #include "core/runtime/context.hpp"
 #include "core/runtime/error.hpp"
 #include "detect/blocks/binned_image.hpp"
-#include "store/segments/segment_file.hpp"
+#include "detect/segments/mask_stream.hpp"
 
 namespace pellucid::detect {
 
@@ -17,11 +17,13 @@ class Marker {
   /// So near to the faces of a box, unless they are the image's, marks may be wrong. All others are the same
   /// to the bit in any box.
   virtual Index3 margin() const { return {}; }
+  /// How many planes after the settled ones it marks.
+  virtual Index planes_ahead() const { return 0; }
   /// What one call of `mark` holds, besides the mask.
   virtual Index bytes(const Index3& shape) const = 0;
-  /// Sets the signal's voxels to 1, and returns the totals of its finds. Throws Interrupted when asked to
-  /// stop.
-  virtual SegmentTotals mark(MaskBox& mask, const Context& context) const = 0;
+  /// Gives the signal's voxels a value over 0, settles every plane, and returns the totals of its finds.
+  /// Throws Interrupted when asked to stop.
+  virtual SegmentTotals mark(MaskStream& stream, const Context& context) const = 0;
 
  protected:
   static void stop_if_asked(const Context& context) {

@@ -10,8 +10,8 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// In tiles. A block's margins cost about half as much again, and its mask 50 MB.
-constexpr Index3 kBlockTiles{2, 2, 2};
+/// In tiles. Depth costs no memory and saves margins; such a block takes some seconds.
+constexpr Index3 kBlockTiles{16, 2, 2};
 /// Where whole rows are read anyway, blocks are up to so many tiles wide, and hold as many as others.
 constexpr Index kMostTilesAlong = 4;
 /// A small stack is cut into so many, for the threads.
@@ -44,6 +44,7 @@ Tiling segment_blocks(const BinnedImage& image, const Box& raw) {
     const Index along = ceil_div(tiles.shape()[2], ceil_div(tiles.shape()[2], kMostTilesAlong));
     blocks.tile_shape = {kBlockTiles[0], along > kBlockTiles[2] ? 1 : kBlockTiles[1], along};
   }
+  blocks.tile_shape[0] = ceil_div(tiles.shape()[0], ceil_div(tiles.shape()[0], kBlockTiles[0]));
   for (const int axis : {1, 2, 0}) {
     if (blocks.count() < kFewestBlocks) blocks.tile_shape[axis] = ceil_div(blocks.tile_shape[axis], 2);
   }
@@ -67,10 +68,11 @@ class SegmentBlocks {
     const Index3 largest = intersect(Box::of(with_margins(Box::of(all.tile_shape)).shape()), whole_).shape();
     // Thinning holds some copies of a tile, and its lists.
     constexpr Index kTileCopies = 8;
-    threads_ = threads_within_memory("Segmenting",
-                                     voxel_count(largest) + marker_->bytes(largest) +
-                                         kTileCopies * intersect(Box::of(kSegmentTile), whole_).count(),
-                                     context);
+    threads_ = threads_within_memory(
+        "Segmenting",
+        std::min(largest[0], MaskStream::planes_held(stream_margins())) * largest[1] * largest[2] +
+            marker_->bytes(largest) + kTileCopies * intersect(Box::of(kSegmentTile), whole_).count(),
+        context);
     context.log.detail("{} of {} blocks are segmented, on {} threads.", boxes_.size(), all.count(), threads_);
   }
 
@@ -81,39 +83,42 @@ class SegmentBlocks {
   void write(const Box& block, const fs::path& file, const Provenance& provenance,
              const Context& context) const {
     const Box lines_seen = grown(block, line_margin());
-    MaskBox mask(intersect(
-        grown(area_.part_of(intersect(lines_seen, whole_), header_.factors), marker_->margin()), whole_));
-    const SegmentTotals found = marker_->mark(mask, context);
-    clear_outside(mask);
-
+    const Box marked = intersect(
+        grown(area_.part_of(intersect(lines_seen, whole_), header_.factors), marker_->margin()), whole_);
     SegmentFileWriter writer(file, header_, block, provenance);
+    MaskStream stream(marked, block, stream_margins(), [&](const MaskBox& held, const Box& layer) {
+      const Tiling tiles{layer, kSegmentTile};
+      for (Index number = 0; number < tiles.count(); ++number) {
+        if (!intersect(tiles.tile(number), marked).empty())
+          writer.add_tile(finished(held, tiles.tile(number)));
+      }
+    });
+    const SegmentTotals found = marker_->mark(stream, context);
     writer.add_finds(found.finds, found.shared_finds);
-    const Tiling tiles{block, kSegmentTile};
-    for (Index number = 0; number < tiles.count(); ++number) {
-      const Box tile = tiles.tile(number);
-      if (intersect(tile, mask.box).empty()) continue;
-      writer.add_tile(header_.shape == SegmentShape::kFibres ? with_lengths(mask, tile, header_)
-                                                             : mask.part(tile));
-    }
     writer.publish();
   }
 
  private:
+  MaskStream::Margins stream_margins() const { return {line_margin()[0], marker_->planes_ahead()}; }
   Index3 line_margin() const {
     return header_.shape == SegmentShape::kFibres ? centre_line_margin(header_) : Index3{};
   }
   Box with_margins(const Box& block) const { return grown(grown(block, line_margin()), marker_->margin()); }
 
-  void clear_outside(MaskBox& mask) const {
+  /// A tile as it is stored: ones within the area, and the fibres' lengths.
+  MaskBox finished(const MaskBox& held, const Box& tile) const {
+    MaskBox mask = held.part(grown(tile, line_margin()));
     const Box& box = mask.box;
     for (Index z = box.begin[0]; z < box.end[0]; ++z) {
       for (Index y = box.begin[1]; y < box.end[1]; ++y) {
         const std::span row = mask.row({z, y, box.begin[2]}, box.shape()[2]);
         for_each_set(row, [&](Index i) {
-          if (!area_.touches({z, y, box.begin[2] + i}, header_.factors)) row[i] = 0;
+          row[i] = area_.touches({z, y, box.begin[2] + i}, header_.factors) ? 1 : 0;
         });
       }
     }
+    if (header_.shape == SegmentShape::kFibres) return with_lengths(mask, tile, header_);
+    return mask;
   }
 
   const SearchArea& area_;
@@ -145,11 +150,12 @@ void announce_segment(const SegmentReader& written, const Log& log) {
 }  // namespace
 
 Index least_segment_bytes(const Grid& raw, const SegmentSettings& settings) {
-  // The markers' planes and margins come to about this for each of a block's voxels.
+  // The markers' planes and margins come to about this for each voxel of two layers of tiles.
   constexpr Index kBytesPerVoxel = 10;
   const double cell_um = settings.cell_um(raw);
   const BinnedImage image({raw}, {cell_um, cell_um});
-  return kBytesPerVoxel * segment_blocks(image, Box::of(raw.shape)).tile(0).count();
+  const Index3 block = segment_blocks(image, Box::of(raw.shape)).tile(0).shape();
+  return kBytesPerVoxel * std::min(block[0], 2 * kSegmentTile[0]) * block[1] * block[2];
 }
 
 void write_segment(const Segmentation& segmentation, const fs::path& file, const Provenance& provenance,

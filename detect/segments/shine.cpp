@@ -10,6 +10,8 @@ constexpr float kShineSigmas = 4;
 /// Colours are focused at different depths. In widths, along z, y and x, and in µm at most.
 constexpr Real3 kSlackWidths{0.7, 0.35, 0.35};
 constexpr double kMostSlackUm = 10;
+/// Of the signal. Each such slab reads the stored chunks at its faces again.
+constexpr Index kShinePlanes = 128;
 
 /// A byte holds contrasts from 0.002 to 100, each to a few percent.
 float coded_contrast(float contrast) {
@@ -45,16 +47,21 @@ Box Shine::box_over(const Box& of_signal) const {
 
 Index Shine::bytes(const Index3& shape) const {
   const Index3 held =
-      intersect(Box::of(box_over(Box::of(shape)).shape()), Box::of(channel_.image().grid().shape)).shape();
-  return voxel_count(held) + ChannelWindow::bytes(channel_, held, {});
+      intersect(Box::of(box_over(Box::of({std::min(shape[0], kShinePlanes), shape[1], shape[2]})).shape()),
+                Box::of(channel_.image().grid().shape))
+          .shape();
+  // The last slab is held until the next one is made.
+  return 2 * voxel_count(held) + ChannelWindow::bytes(channel_, held, {});
 }
 
-Shine::Map::Map(const Shine& shine, const Box& of_signal)
-    : shine_(shine),
-      contrasts_(intersect(shine.box_over(of_signal), Box::of(shine.channel_.image().grid().shape))) {
+void Shine::Map::move_to(Index plane) {
+  if (plane < end_) return;
+  end_ = std::min(plane + kShinePlanes, whole_.end[0]);
+  const Box planes{{plane, whole_.begin[1], whole_.begin[2]}, {end_, whole_.end[1], whole_.end[2]}};
+  contrasts_ = MaskBox(intersect(shine_.box_over(planes), Box::of(shine_.channel_.image().grid().shape)));
   const Box& box = contrasts_.box;
   if (box.empty()) return;
-  ChannelWindow window(shine.channel_, box, {}, {.sigmas = kShineSigmas});
+  ChannelWindow window(shine_.channel_, box, {}, {.sigmas = kShineSigmas});
   for (Index z = box.begin[0]; z < box.end[0]; ++z) {
     window.move_to(z);
     for (Index y = box.begin[1]; y < box.end[1]; ++y) {

@@ -12,15 +12,20 @@ class Shine {
   /// What a Map holds, for a box of the signal of this shape.
   Index bytes(const Index3& shape) const;
 
-  /// The background channel's contrasts, around a box of the signal.
+  /// The background channel's contrasts, around some planes of a box of the signal.
   class Map {
    public:
-    Map(const Shine& shine, const Box& of_signal);
+    Map(const Shine& shine, const Box& of_signal)
+        : shine_(shine), whole_(of_signal), end_(whole_.begin[0]), contrasts_({}) {}
+    /// Planes must ascend.
+    void move_to(Index plane);
     /// Whether what has this contrast at a voxel of the signal shines here too.
     bool shares(const Index3& voxel, float contrast) const;
 
    private:
     const Shine& shine_;
+    Box whole_;
+    Index end_;          ///< of the planes that are ready
     MaskBox contrasts_;  ///< coded, and zero where the noise could explain them
   };
 

@@ -5,7 +5,10 @@
 
 namespace pellucid::detect {
 
-void remove_specks(MaskBox& mask, const ShortestPieces& shortest) {
+namespace {
+
+/// Those that reach into a plane.
+void remove_specks(MaskBox& mask, Index plane, const ShortestPieces& shortest) {
   constexpr std::uint8_t kInPiece = 4, kKept = 5;
   const auto is_new = [](std::uint8_t value) { return value != 0 && value < kInPiece; };
   const auto spans = [](const Box& extent, const Index3& least) {
@@ -15,10 +18,11 @@ void remove_specks(MaskBox& mask, const ShortestPieces& shortest) {
     return squares >= 1;
   };
   std::vector<Index3> piece;
-  for_each_set(mask.values, [&](Index offset) {
-    if (!is_new(mask.values[offset])) return;
-    Index3 first = voxel_at(offset, mask.box.shape());
-    for (int axis = 0; axis < 3; ++axis) first[axis] += mask.box.begin[axis];
+  const Index3 corner{plane, mask.box.begin[1], mask.box.begin[2]}, shape = mask.box.shape();
+  const std::span seeds = mask.row(corner, shape[1] * shape[2]);
+  for_each_set(seeds, [&](Index offset) {
+    if (!is_new(seeds[offset])) return;
+    const Index3 first{plane, corner[1] + offset / shape[2], corner[2] + offset % shape[2]};
     piece.assign(1, first);
     bool is_bright = (mask[first] & kBrightMark) != 0;
     mask[first] = kInPiece;
@@ -45,7 +49,17 @@ void remove_specks(MaskBox& mask, const ShortestPieces& shortest) {
     }
     for (const Index3& voxel : piece) mask[voxel] = is_long ? kKept : 0;
   });
-  for (std::uint8_t& value : mask.values) value &= 1;
+}
+
+}  // namespace
+
+void settle_without_specks(MaskStream& stream, Index z, Index lag, const ShortestPieces& shortest) {
+  const Range all = stream.box().along(0),
+              planes = intersect(all, {z - lag, z + 1 < all.end ? z - lag + 1 : all.end});
+  for (Index plane = planes.begin; plane < planes.end; ++plane) {
+    remove_specks(stream.held(), plane, shortest);
+    stream.settle(plane + 1);
+  }
 }
 
 }  // namespace pellucid::detect

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "store/segments/segment_file.hpp"
+#include "detect/segments/mask_stream.hpp"
 
 namespace pellucid::detect {
 
@@ -12,8 +12,9 @@ struct ShortestPieces {
   Index3 bright{}, faint{};
 };
 
-/// Clears each connected piece of a mask whose box has a diagonal under 1, in units of the shortest. The
-/// others become ones.
-void remove_specks(MaskBox& mask, const ShortestPieces& shortest);
+/// Follows the marking of plane `z`, and settles the plane that lies `lag` before it, or all after the last.
+/// Each connected piece is cleared whose box has a diagonal under 1, in units of the shortest. So the marks
+/// must be final for as many planes as a faint piece may span.
+void settle_without_specks(MaskStream& stream, Index z, Index lag, const ShortestPieces& shortest);
 
 }  // namespace pellucid::detect

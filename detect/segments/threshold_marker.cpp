@@ -11,8 +11,9 @@ class ThresholdMarker : public Marker {
   const BinnedImage& image() const override { return signal_.image(); }
   Index bytes(const Index3& shape) const override { return ChannelWindow::bytes(signal_, shape, {}); }
 
-  SegmentTotals mark(MaskBox& mask, const Context& context) const override {
-    const Box& box = mask.box;
+  SegmentTotals mark(MaskStream& stream, const Context& context) const override {
+    const Box& box = stream.box();
+    MaskBox& mask = stream.held();
     ChannelWindow window(signal_, box, {}, {});
     for (Index z = box.begin[0]; z < box.end[0]; ++z) {
       stop_if_asked(context);
@@ -22,6 +23,7 @@ class ThresholdMarker : public Marker {
         std::transform(window.row(first), window.row(first) + box.shape()[2], &mask[first],
                        [threshold = threshold_](float value) { return value > threshold; });
       }
+      stream.settle(z + 1);
     }
     return {};
   }

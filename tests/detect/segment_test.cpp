@@ -198,6 +198,21 @@ TEST_CASE("A crop's mask is the whole stack's, in every way and on any threads")
   CHECK(part.voxels == std::ranges::count_if(whole.mask.part(crop).values, is_set));
 }
 
+TEST_CASE("A deep stack's mask is that of its crops, beside a background too") {
+  const Scene scene = tangle({1100, 24, 40}, 60, 8), background = tangle({1100, 24, 40}, 20, 8);
+  detect::Segmentation wanted = whole_of(scene, GENERATE(as<detect::SegmentSettings>{}, kFibres, kBlobs));
+  wanted.background = {background.source(), scene.grid.um_from_index()};
+  const Segmented whole(wanted);
+  const auto is_set = [](std::uint8_t value) { return value != 0; };
+  for (const Index first : {0, 301, 550, 1003}) {
+    const Box crop{{first, 0, 0}, {first + 97, 24, 40}};
+    wanted.area = detect::SearchArea(crop);
+    const Segmented part(wanted);
+    CHECK(part.voxels > 0);
+    CHECK(std::ranges::equal(part.mask.part(crop).values, whole.mask.part(crop).values, {}, is_set, is_set));
+  }
+}
+
 TEST_CASE("A stopped segmentation keeps its sound blocks, and ends as one in other blocks does", "[ranks]") {
   const Scene scene = tangle({12, 48, 2300}, 80, 6);
   detect::Segmentation wanted = whole_of(scene, kFibres);
