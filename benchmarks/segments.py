@@ -4,6 +4,7 @@
 The exit status is 1 if a target is missed.
 """
 
+import os
 import re
 import subprocess
 import sys
@@ -152,6 +153,7 @@ class Bench:
 
     def cost(self, image: np.ndarray) -> Cost:
         self.save(image)
+        os.sync()  # or the stack is written out while it is timed
         return cost_of(*self.command(*FIBRES))
 
     def speed(self) -> bool:
@@ -180,7 +182,7 @@ class Bench:
 def main() -> int:
     parser = argument_parser(__doc__)
     parser.add_argument("work", type=Path, help="a folder with 4 GB free")
-    parser.add_argument("--seed", type=int, default=31)
+    parser.add_argument("--seed", type=int, default=47)
     parser.add_argument("--parts", nargs="+", default=["fibres", "blobs", "speed"])
     given = parser.parse_args()
     given.work.mkdir(parents=True, exist_ok=True)

@@ -15,6 +15,8 @@ constexpr double kShortestBranch = 2;
 /// A line is twice averaged over so many widths, or voxels if they are larger, to each side. Counting its
 /// steps from voxel to voxel would make it a tenth to a half too long, by its direction.
 constexpr double kStraightening = 0.75;
+/// A line's end takes its direction from so many of those windows, and is led on for as many at most.
+constexpr Index kLeadWindows = 4;
 /// In widths or voxels. It holds a short branch, and what straightening sees.
 constexpr double kLineMargin = 4;
 
@@ -48,6 +50,15 @@ class Forest {
   Real3 um(const Index3& voxel) const {
     const Real3 place = to_real(voxel);
     return {place[0] * spacing_um_[0], place[1] * spacing_um_[1], place[2] * spacing_um_[2]};
+  }
+  /// The nodes at which lines begin, the longest first: roots, and children that are no heirs.
+  std::vector<Index> line_starts() const {
+    std::vector<Index> starts;
+    for (Index node = 0; node < std::ssize(nodes); ++node) {
+      if (nodes[node].parent < 0 || nodes[nodes[node].parent].heir != node) starts.push_back(node);
+    }
+    std::ranges::stable_sort(starts, std::greater(), [&](Index node) { return nodes[node].to_leaf_um; });
+    return starts;
   }
   double step_um(Index a, Index b) const { return distance_between(um(nodes[a].voxel), um(nodes[b].voxel)); }
 
@@ -102,20 +113,31 @@ class Forest {
   Real3 spacing_um_;
 };
 
-/// Thinning shortens a fibre by its radius or more, so its line is led straight on to the mask's end.
+/// Thinning shortens a fibre by its radius or more, so its line is led on to the mask's end: straight, or a
+/// voxel aside where that leaves the mask.
 void lead_on(std::vector<Index3>& line, Index window, const MaskBox& mask) {
-  const Index back = std::min(2 * window, std::ssize(line) - 1);
-  const Index3 end = line.back(), earlier = line[line.size() - 1 - back];
-  Index longest = 0;
-  for (int axis = 0; axis < 3; ++axis) longest = std::max(longest, std::abs(end[axis] - earlier[axis]));
-  for (Index step = 1; longest > 0; ++step) {
-    Index3 next{};
-    for (int axis = 0; axis < 3; ++axis) {
-      next[axis] = end[axis] + std::llround(static_cast<double>(step * (end[axis] - earlier[axis])) /
-                                            static_cast<double>(longest));
-    }
-    if (mask.values[Box::of(mask.box.shape()).offset(next)] == 0) return;
-    line.push_back(next);
+  const Index back = std::min(kLeadWindows * window, std::ssize(line) - 1);
+  if (back == 0) return;
+  Real3 place = to_real(line.back()), step{};
+  for (int axis = 0; axis < 3; ++axis) step[axis] = place[axis] - to_real(line[line.size() - 1 - back])[axis];
+  const auto leading =
+      std::ranges::max_element(step, {}, [](double part) { return std::abs(part); }) - step.begin();
+  const double longest = std::abs(step[leading]);
+  Index3 aside{1, 1, 1};
+  aside[leading] = 0;
+  const Box all = Box::of(mask.box.shape());
+  for (Index taken = 0; taken < kLeadWindows * window; ++taken) {
+    Index3 ahead{};
+    for (int axis = 0; axis < 3; ++axis) ahead[axis] = std::llround(place[axis] += step[axis] / longest);
+    std::optional<Index3> next;
+    for_each_voxel(intersect(around(ahead, aside), all), [&](const Index3& near) {
+      if (mask.values[all.offset(near)] == 0) return;
+      if (!next || distance_between(to_real(near), place) < distance_between(to_real(*next), place))
+        next = near;
+    });
+    if (!next) return;
+    if (*next != ahead) place = to_real(*next);
+    line.push_back(*next);
   }
 }
 
@@ -130,6 +152,19 @@ std::vector<Real3> straightened(const std::vector<Real3>& points, Index window) 
     }
   }
   return means;
+}
+
+/// Whether most of a line lies within `reach` of voxels that hold lengths. A ragged outline has tunnels,
+/// which thinning keeps as second lines beside the first.
+bool follows_another(const std::vector<Index3>& line, const Index3& reach, const MaskBox& mask) {
+  const Box all = Box::of(mask.box.shape());
+  const auto is_beside = [&](const Index3& voxel) {
+    std::uint8_t most = 0;
+    for_each_voxel(intersect(around(voxel, reach), all),
+                   [&](const Index3& near) { most = std::max(most, mask.values[all.offset(near)]); });
+    return most > 1;
+  };
+  return 2 * std::ranges::count_if(line, is_beside) > std::ssize(line);
 }
 
 /// Adds each step's length to the voxel that it leads to. What rounding leaves is carried along.
@@ -167,19 +202,22 @@ MaskBox with_lengths(const MaskBox& mask, const Box& tile, const SegmentHeader& 
   const double pixel_um = std::ranges::min(grid.spacing_um);
   const Index window = std::max<Index>(std::llround(kStraightening * scale_um(header) / pixel_um), 1);
 
-  for (Index first = 0; first < std::ssize(forest.nodes); ++first) {
+  Index3 width{};
+  for (int axis = 0; axis < 3; ++axis)
+    width[axis] = std::max<Index>(static_cast<Index>(header.width_um / grid.spacing_um[axis]), 1);
+  for (const Index first : forest.line_starts()) {
     const Forest::Node& start = forest.nodes[first];
     std::vector<Index3> line;
     if (start.parent >= 0) {
       const Forest::Node& fork = forest.nodes[start.parent];
       const double length_um = start.to_leaf_um + forest.step_um(first, start.parent);
-      if (fork.heir == first || length_um < 2 * fork.depth * pixel_um + kShortestBranch * header.width_um)
-        continue;
+      if (length_um < 2 * fork.depth * pixel_um + kShortestBranch * header.width_um) continue;
       line.push_back(fork.voxel);
     }
     Index last = first;
     for (Index node = first; node >= 0; node = forest.nodes[node].heir)
       line.push_back(forest.nodes[last = node].voxel);
+    if (start.parent >= 0 && follows_another(line, width, near)) continue;
     // Where a loop was opened, the line does not end.
     if (forest.nodes[last].neighbours.size() == 1) lead_on(line, window, near);
     if (start.parent < 0 && start.neighbours.size() == 1) {

@@ -97,6 +97,18 @@ TEST_CASE("A given ring, a cross and a thick rod have the lengths of their centr
   CHECK(std::abs(found.length_um / (2 * (2 * std::numbers::pi * 50 + 200 + 230)) - 1) < 0.02);
 }
 
+TEST_CASE("A fibre with tunnels in its outline has one centre line") {
+  Scene scene({{50, 30, 30}, kSegmentVoxel});
+  std::ranges::fill(scene.values, 0);
+  for (Index z = 5; z < 45; ++z) {
+    for_each_voxel({{z, 13, 13}, {z + 1, 16, 16}}, [&](const Index3& voxel) { scene.at(voxel) = 1; });
+    scene.at({z, 14, 17}) = 1;
+    if (z % 8 == 0) scene.at({z, 14, 16}) = 1;
+  }
+  const Segmented found(whole_of(scene, {.shape = SegmentShape::kFibres, .width_um = 6, .is_given = true}));
+  CHECK(std::abs(found.length_um / 160 - 1) < 0.1);
+}
+
 TEST_CASE("Stripes, a bright surface and cells are no fibres, but a bright fibre along a stripe is one") {
   Scene scene({{24, 160, 160}, kSegmentVoxel});
   std::mt19937 random(2);
