@@ -13,7 +13,7 @@ import numpy as np
 
 from comparison.simulator import ATLAS_UM, ORIENTATION, STYLES, VOXEL_UM, simulate, true_map
 from comparison.volumes import read_allen_nrrd
-from scorers.program import allen_atlas, argument_parser, call, rows
+from scorers.program import add_settings, allen_atlas, argument_parser, call, options_of, rows
 
 TRACKS, CLICKS, STEP_UM = 20, 5, 2
 CLICK_ERROR_UM, MOST_TILT, SHORTEST_UM, LIMIT_UM = 15, 0.35, 100, 100
@@ -45,7 +45,9 @@ def border_errors(true: list[Passage], found: list[Passage]) -> list[float]:
     return errors
 
 
-def score(program: Path, data: Path, folder: Path, style: str, seed: int) -> dict[str, float]:
+def score(
+    program: Path, data: Path, folder: Path, style: str, seed: int, settings: list[str]
+) -> dict[str, float]:
     if not (folder / "true_points.csv").exists():
         simulate(style, seed, data / "allen", folder)
     annotation = read_allen_nrrd(data / "allen" / "annotation_50.nrrd")
@@ -73,7 +75,7 @@ def score(program: Path, data: Path, folder: Path, style: str, seed: int) -> dic
         "export": {"labels": []},
     }
     (folder / "tracks.yaml").write_text(json.dumps(config))
-    call(program, "run", folder / "tracks.yaml")
+    call(program, "run", folder / "tracks.yaml", *options_of(settings))
 
     errors = []
     for name, passages in true.items():
@@ -95,7 +97,11 @@ if __name__ == "__main__":
     parser = argument_parser(__doc__)
     parser.add_argument("work", type=Path, help="a folder, in which the brains are kept")
     parser.add_argument("--seed", type=int, default=91, help="of the first of three brains")
+    add_settings(parser)
     given = parser.parse_args()
     for seed, style in enumerate(STYLES, given.seed):
         folder = given.work / f"{style}-{seed}"
-        print(folder.name, json.dumps(score(given.program, given.data, folder, style, seed)))
+        print(
+            folder.name,
+            json.dumps(score(given.program, given.data, folder, style, seed, given.set)),
+        )

@@ -21,8 +21,8 @@ constexpr double kBlobTextures = 8, kLeastBlobContrast = 0.3, kMostBlobContrast 
 constexpr double kCoreWidths = 0.2, kEdgeWidths = 0.75;
 /// In voxels. Rounding up would ask too much of a small blob in coarse planes.
 constexpr double kCoreRounding = 0.25;
-/// A piece whose box has a shorter diagonal, in widths, is noise beside a blob.
-constexpr double kSmallestWidths = 0.75;
+/// A piece that spans fewer widths is noise beside a blob.
+constexpr double kSmallestWidths = 0.4;
 /// The brightest of a core's voxels, and of their means, lie so many times its noise over its true level.
 constexpr float kBrightestSigmas = 3, kBrightestMeanSigmas = 1;
 /// A ball keeps its volume at a little under half of its brightness, since blurring wears a curved edge away.

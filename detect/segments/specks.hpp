@@ -13,8 +13,8 @@ struct ShortestPieces {
 };
 
 /// Follows the marking of plane `z`, and settles the plane that lies `lag` before it, or all after the last.
-/// Each connected piece is cleared whose box has a diagonal under 1, in units of the shortest. So the marks
-/// must be final for as many planes as a faint piece may span.
+/// Each connected piece is cleared that is shorter than the shortest in every direction. So the marks must be
+/// final for as many planes as a faint piece may span.
 void settle_without_specks(MaskStream& stream, Index z, Index lag, const ShortestPieces& shortest);
 
 }  // namespace pellucid::detect

@@ -115,7 +115,7 @@ TEST_CASE("Stripes, a bright surface and cells are no fibres, but a bright fibre
   std::normal_distribution<float> gain(1, 0.07F);
   std::vector<float> gains(scene.grid.shape[0] * scene.grid.shape[1]);
   std::ranges::generate(gains, [&] { return gain(random); });
-  for (const double x : {40, 80, 120}) scene.add_ball({12, 130, x}, {12, 12}, 500);
+  for (const double x : {40, 80, 120}) scene.add_ball({12, 130, x}, {x / 5, x / 5}, 500);
   const double length_um = add_fibre(scene, {12, 100, 80}, {0, 0, 1}, 240, 300);
   for_each_voxel(Box::of(scene.grid.shape), [&](const Index3& voxel) {
     const auto [z, y, x] = to_real(voxel);

@@ -108,6 +108,20 @@ def test_ranks_make_the_same_table_and_released_columns_come_first(pellucid, fol
     assert list(before[0])[: len(plain)] == plain
 
 
+def test_a_changed_injection_redoes_what_rests_on_it(pellucid, folder, tmp_path):
+    site = {"channel": "gfp", "threshold": 700, "width_um": 1000}
+    steps = steps_run(rerun(pellucid, folder, segment={"site": site}))
+    assert [step for step in steps if step.startswith(("segment", "export tracks"))] == [
+        "segment site"
+    ]
+    assert not (folder / "results-tracing" / "cells" / "site.csv").exists()
+    fresh = shutil.copytree(folder, tmp_path / "fresh")
+    pellucid("run", fresh / "tracing.yaml", "--from", "export")
+    assert table(folder) == table(fresh)
+    maps = [of / "results-tracing" / "segments" / "axons_fraction.tif" for of in (folder, fresh)]
+    np.testing.assert_array_equal(*map(tifffile.imread, maps))
+
+
 def test_a_given_mask_and_its_objects_serve_as_points(pellucid, folder):
     mask = np.zeros((47, 101, 79), bool)
     mask[20:23, 50:53, 30:33] = mask[20:22, 60:62, 50:52] = mask[0, 0, 0] = True

@@ -15,7 +15,7 @@ namespace fs = std::filesystem;
 constexpr Index kTracerZoom = 3;
 constexpr Real3 kInjectionCentre{22, 65, 53};
 constexpr double kInjectionUm = 1000, kInjectionPhotons = 900, kFibreUm = 130, kFibrePhotons = 260,
-                 kTissuePhotons = 20;
+                 kTissuePhotons = 12;
 /// Four run back to the thalamus and the brain stem, and one crosses the midline.
 constexpr std::array<Real3, 5> kFibreEnds{
     {{23, 44, 50}, {27, 36, 44}, {33, 24, 46}, {17, 38, 42}, {21, 62, 24}}};
