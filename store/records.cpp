@@ -134,7 +134,7 @@ void from_json(const Json& json, SegmentShape& shape) {
   shape = named<SegmentShape>(kSegmentShapeNames, json);
 }
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(SegmentHeader, raw, factors, shape, width_um)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(SegmentTotals, voxels, length_units, finds, shared_finds)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(SegmentTotals, voxels, length_units, finds, shared_finds, swallowed)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(SegmentRecord, header, totals)
 
 std::string_view verdict_name(Verdict verdict) { return kVerdictNames[static_cast<std::size_t>(verdict)]; }

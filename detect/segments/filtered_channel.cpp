@@ -35,7 +35,10 @@ constexpr double kWidestLocalUm = 1000;
 /// A blob that wide consists of cells, whose grain is smoothed away as far as its volume bears it.
 constexpr double kGrainPixels = 0.7, kMostGrainWidths = 0.12;
 
-bool is_local(const Look& look) { return kMedianBins * kBinWidths * look.width_um <= kWidestLocalUm; }
+double bin_um(const Look& look) {
+  return std::max(kBinWidths * look.width_um, look.least_background_um / kMedianBins);
+}
+bool is_local(const Look& look) { return kMedianBins * bin_um(look) <= kWidestLocalUm; }
 
 ForegroundFilter filter_for(const Look& look, const Grid& grid) {
   const LookRule& rule = kLookRules[static_cast<int>(look.shape)];
@@ -45,7 +48,7 @@ ForegroundFilter filter_for(const Look& look, const Grid& grid) {
   if (look.shape == SegmentShape::kBlobs && !is_local(look))
     sigma_um = std::max(sigma_um, std::min(kGrainPixels * pixel_um, kMostGrainWidths * look.width_um));
   for (int axis = 0; axis < 3; ++axis) {
-    const double bin = kBinWidths * look.width_um / grid.spacing_um[axis];
+    const double bin = bin_um(look) / grid.spacing_um[axis];
     filter.bin[axis] = axis > 0 ? std::max(rounded_up(bin), kFewestBinPixels) : 1;
     filter.smoothing[axis] = half_gaussian(std::min(sigma_um / grid.spacing_um[axis], kWidestSigma));
   }

@@ -18,23 +18,30 @@ struct ValueCensus {
   std::set<float> first_values;  ///< one more than there may be classes, at most
   float lowest = std::numeric_limits<float>::max(), highest = std::numeric_limits<float>::lowest();
   bool has_fractions = false;
-  /// Neighbours along a row that are both over zero, and those of them that differ.
-  Index pairs = 0, changes = 0;
+  /// Stretches of a row that are over zero, and those of them that have one value throughout.
+  Index stretches = 0, even_stretches = 0;
 
-  void add(std::span<const float> values) {
+  void add_row(std::span<const float> values) {
+    constexpr std::size_t kShortestStretch = 2;
+    std::size_t length = 0;
+    bool is_even = true;
     for (std::size_t i = 0; i < values.size(); ++i) {
       const float value = values[i];
-      const bool repeats = i > 0 && value == values[i - 1];
-      if (i > 0 && value > 0 && values[i - 1] > 0) {
-        ++pairs;
-        changes += repeats ? 0 : 1;
+      if (i == 0 || value != values[i - 1]) {
+        add(value);
+        is_even = length == 0;
       }
-      if (repeats) continue;
-      if (first_values.size() <= kMostClasses) first_values.insert(value);
-      lowest = std::min(lowest, value);
-      highest = std::max(highest, value);
-      has_fractions = has_fractions || value != std::floor(value);
+      length = value > 0 ? length + 1 : 0;
+      if (length < kShortestStretch || (i + 1 < values.size() && values[i + 1] > 0)) continue;
+      ++stretches;
+      even_stretches += is_even ? 1 : 0;
     }
+  }
+  void add(float value) {
+    if (first_values.size() <= kMostClasses) first_values.insert(value);
+    lowest = std::min(lowest, value);
+    highest = std::max(highest, value);
+    has_fractions = has_fractions || value != std::floor(value);
   }
 };
 
@@ -50,15 +57,19 @@ ValueCensus census_of(const BinnedImage& image) {
     const Box box = tiling.tile(number);
     values.resize(box.count());
     BinnedImage::PlaneReader(image, box).read(box.begin[0], values.data(), box.shape()[2]);
-    census.add(values);
+    for (Index y = 0; y < box.shape()[1]; ++y)
+      census.add_row(std::span(values).subspan(y * box.shape()[2], box.shape()[2]));
   }
   return census;
 }
 
 /// The least value that is signal.
 double least_signal(const BinnedImage& image, const std::string& name) {
-  // Within an object, its number stays the same. A probability changes from most voxels to the next.
-  constexpr Index kPairsPerChange = 5;
+  // An object has one number, unless it touches another. Probabilities rise from its edge. Between these
+  // shares of even stretches, the values could be either.
+  constexpr double kEvenInObjects = 0.7, kEvenInProbabilities = 0.3;
+  // Probabilities reach this share of their type's range.
+  constexpr double kLeastOfRange = 0.75;
   const ValueCensus census = census_of(image);
   const VoxelType type = image.source().type;
   const auto refuse = [&](const std::string& cause) {
@@ -75,13 +86,11 @@ double least_signal(const BinnedImage& image, const std::string& name) {
     throw refuse(
         fmt::format("has the values {:g}, which may be classes", fmt::join(census.first_values, ", ")));
   }
-  if (census.lowest == 0 && kPairsPerChange * census.changes < census.pairs) {
-    // Sure probabilities repeat too, but at the end of their range.
-    if (type != VoxelType::kUint8 || census.highest < 250) return 1;
-  }
-  // Probabilities fill their type's range.
+  const double even = static_cast<double>(census.even_stretches) / static_cast<double>(census.stretches);
+  if (census.lowest == 0 && even > kEvenInObjects) return 1;
   const double top = type == VoxelType::kUint8 ? 255 : 65535;
-  if ((type == VoxelType::kUint8 || type == VoxelType::kUint16) && census.highest > top / 2)
+  if ((type == VoxelType::kUint8 || type == VoxelType::kUint16) && even < kEvenInProbabilities &&
+      census.highest > kLeastOfRange * top)
     return (top + 1) / 2;
   throw refuse(fmt::format("has many values from {:g} to {:g}", census.lowest, census.highest));
 }

@@ -93,8 +93,7 @@ class SegmentBlocks {
           writer.add_tile(finished(held, tiles.tile(number)));
       }
     });
-    const SegmentTotals found = marker_->mark(stream, context);
-    writer.add_finds(found.finds, found.shared_finds);
+    writer.add_totals(marker_->mark(stream, context));
     writer.publish();
   }
 
@@ -137,6 +136,12 @@ void announce_segment(const SegmentReader& written, const Log& log) {
            static_cast<double>(totals.voxels) * header.grid().voxel_volume_um3() / 1e9,
            header.shape == SegmentShape::kFibres ? fmt::format(", with {:.5g} mm of fibres", length_mm) : "");
   if (totals.voxels == 0) log.warn("Nothing was marked. Check the channel, the width and any threshold.");
+  constexpr Index kVoxelsPerSwallowed = 20;
+  if (kVoxelsPerSwallowed * totals.swallowed > totals.voxels) {
+    log.warn(
+        "Some bright objects are so wide that they became their own background, and are marked hollow or not "
+        "at all. Give their width, as `width_um`.");
+  }
   if (2 * totals.shared_finds > totals.finds) {
     log.warn(
         "Most of what looks like signal shines in the background channel too, and is left out. If that "

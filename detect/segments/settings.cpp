@@ -9,6 +9,9 @@ namespace {
 
 /// Where no shape decides, a width only sets the background's scale and the smoothing of centre lines.
 constexpr double kDefaultWidthUm = 10, kDefaultWidthPixels = 3;
+/// A threshold without a width may be meant for anything, so its background is taken over many pixels,
+/// as long as that still follows the shading.
+constexpr double kThresholdBackgroundPixels = 80, kMostThresholdBackgroundUm = 900;
 
 }  // namespace
 
@@ -26,7 +29,10 @@ Look SegmentSettings::look(const Grid& raw) const {
 }
 
 Look SegmentSettings::filter_look(const Grid& raw) const {
-  return {goes_by_shape() ? shape : SegmentShape::kAny, look(raw).width_um};
+  const double pixel_um = std::max(raw.spacing_um[1], raw.spacing_um[2]);
+  const bool has_no_scale = threshold && width_um == 0;
+  return {goes_by_shape() ? shape : SegmentShape::kAny, look(raw).width_um,
+          has_no_scale ? std::min(kThresholdBackgroundPixels * pixel_um, kMostThresholdBackgroundUm) : 0};
 }
 
 void check_segment_width(const Grid& raw, const SegmentSettings& settings, std::string_view name) {

@@ -11,6 +11,7 @@ namespace pellucid::detect {
 struct Look {
   SegmentShape shape;  ///< kAny leaves the image unsmoothed
   double width_um;
+  double least_background_um = 0;  ///< over which the median is taken, if the width asks for less
 
   /// The cell for which the detector would choose the same voxels.
   CellSize as_cell() const;

@@ -15,6 +15,7 @@ class ThresholdMarker : public Marker {
     const Box& box = stream.box();
     MaskBox& mask = stream.held();
     ChannelWindow window(signal_, box, {}, {});
+    SegmentTotals totals;
     for (Index z = box.begin[0]; z < box.end[0]; ++z) {
       stop_if_asked(context);
       window.move_to(z);
@@ -23,12 +24,30 @@ class ThresholdMarker : public Marker {
         std::transform(window.row(first), window.row(first) + box.shape()[2], &mask[first],
                        [threshold = threshold_](float value) { return value > threshold; });
       }
+      totals.swallowed += count_swallowed(window, box, z);
       stream.settle(z + 1);
     }
-    return {};
+    return totals;
   }
 
  private:
+  /// An object that is wider than the median's reach becomes background: a plateau whose edge rises from the
+  /// tissue by more than the threshold. Returns the voxels of a plane's bins at such edges.
+  Index count_swallowed(const ChannelWindow& window, const Box& box, Index z) const {
+    const Index3& bin = signal_.filter().bin;
+    const NoiseLaw& law = signal_.law();
+    Index voxels = 0;
+    for (Index y = box.begin[1]; y < box.end[1]; y += bin[1]) {
+      for (Index x = box.begin[2]; x + bin[2] < box.end[2]; x += bin[2]) {
+        const float here = window.background({z, y, x}), next = window.background({z, y, x + bin[2]});
+        if (std::max(here, next) > std::max(std::min(here, next), law.lit_level()) + threshold_ &&
+            !law.is_far_darker(std::min(here, next), law.lit_level()))
+          voxels += voxel_count(bin);
+      }
+    }
+    return voxels;
+  }
+
   FilteredChannel signal_;
   float threshold_;
 };

@@ -128,6 +128,11 @@ void collect(const std::vector<CollectedSpecimen>& specimens, const std::filesys
       log.warn("The registration of '{}' is {}. See its report before you use its rows.", specimen.name,
                verdict);
     }
+    if (any_ipsilateral && specimen.ipsilateral == Hemisphere::kNone) {
+      log.warn(
+          "The rows of '{}' are left and right, where others' are ipsi and contra. Set its `ipsilateral`.",
+          specimen.name);
+    }
     add_rows(specimen, verdict, measures, any_ipsilateral, cohort.traits_of(animal), csv);
     file.append(csv);
     csv.clear();

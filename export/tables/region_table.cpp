@@ -186,8 +186,9 @@ class Stacks {
 class TableFiller {
  public:
   TableFiller(const Registration& registration, const RegionTableRequest& request, const RegionRows& rows,
-              const Stacks& stacks)
-      : request_(request),
+              const Stacks& stacks, const Log& log)
+      : log_(log),
+        request_(request),
         stacks_(stacks),
         specimen_(request.channels.empty() ? "" : request.channels.front().name),
         views_{{specimen_, {rows.sum(stacks.of(specimen_).imaged_mm3(specimen_)), {}}}},
@@ -269,6 +270,19 @@ class TableFiller {
     return stacks_.of(segment.mask.channel.name).segment(segment, as_length);
   }
 
+  void check_whole_injection(const NamedSegment& segment, double labelled_mm3) const {
+    constexpr double kLeastLabelled = 0.8;
+    const SegmentReader mask(segment.injection.value().file);
+    const double marked_mm3 =
+        static_cast<double>(mask.totals().voxels) * mask.grid(0).voxel_volume_um3() / 1e9;
+    if (labelled_mm3 >= kLeastLabelled * marked_mm3) return;
+    log_.warn(
+        "Only {:.0f}% of what '{}' marks has a label; the rest is excluded or lies outside the brain. "
+        "{}_per_injection "
+        "is over that part alone, and so may be too high.",
+        100 * labelled_mm3 / marked_mm3, segment.injection_name, segment.name);
+  }
+
   void add_segment(const NamedSegment& segment) {
     using enum Source::Kind;
     for (const Source& source : sources_of(segment)) {
@@ -278,6 +292,7 @@ class TableFiller {
         Tally whole;
         for (const Tally& cell : tallies_of(*std::ranges::find(request_.segments, name, &NamedSegment::name)))
           whole += cell;
+        if (source.kind == kProjection) check_whole_injection(segment, whole.amount);
         // Nothing by nothing leaves every field empty.
         for (Tally& cell : cells) cell.amount /= whole.amount > 0 ? whole.amount : NAN;
       }
@@ -286,6 +301,7 @@ class TableFiller {
     if (segment.injection) table_.add_tissue(segment.name, tallies_of(segment));
   }
 
+  const Log& log_;
   const RegionTableRequest& request_;
   const Stacks& stacks_;
   std::string specimen_;
@@ -343,7 +359,8 @@ void write_region_table(const Registration& registration, const RegionTableReque
                                             : VolumeReader(channel->file).info());
   }
   const Stacks stacks(registration, request, context);
-  if (context.ranks.is_root()) TableFiller(registration, request, rows, stacks).table().write(output);
+  if (context.ranks.is_root())
+    TableFiller(registration, request, rows, stacks, context.log).table().write(output);
   context.ranks.barrier();
 }
 

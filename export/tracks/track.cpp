@@ -10,6 +10,8 @@ namespace {
 constexpr double kStepUm = 2;
 /// The cosine to the vertical of the flattest track that is still taken to come from above.
 constexpr double kLeastDescent = 0.3;
+/// In µm. A track is usually marked to nearer the surface than this.
+constexpr double kLongUnmarkedUm = 1500;
 /// In µm. Clicks on one track scatter less, however coarse the hand.
 constexpr double kMostScatterUm = 150;
 /// Living brains differ from the atlas by about this share of a length, and a manipulator's reading is good
@@ -45,7 +47,8 @@ Track::Track(const Registration& registration, const TrackRequest& request, cons
         key, scatter_um_);
   }
 
-  way_ = way_from(line, tip_is_first(line, clicks));
+  const bool first = tip_is_first(line, clicks);
+  way_ = way_from(line, first);
   depth_um_ = kStepUm * static_cast<double>(steps_to_surface(way_));
   if (depth_um_ == 0)
     throw InputError(
@@ -53,9 +56,7 @@ Track::Track(const Registration& registration, const TrackRequest& request, cons
         "`channel`.",
         key);
   find_passages();
-  if (passages_.back().site.label == 0)
-    context.log.warn("The tip of {} lies outside the brain's labels. If its ends are exchanged, set `tip`.",
-                     key);
+  doubt_ends(key, line, first, context.log);
   choose_scale(key, context.log);
 }
 
@@ -93,7 +94,40 @@ Index Track::steps_to_surface(const std::vector<Real3>& way) const {
   const auto last = std::find_if(way.rbegin(), way.rend(), [&](const Real3& um) {
     return registration_.labels.site_at(in_atlas(um)).label != 0;
   });
-  return std::max<Index>(way.rend() - last - 1, 0);
+  const Index labelled = std::max<Index>(way.rend() - last - 1, 0);
+  if (labelled == 0) return 0;
+  // What is excluded or missing, as often around a craniotomy, was there when the probe went in.
+  const Grid grid = registration_.atlas.grid();
+  const auto is_in_atlas_brain = [&](const Real3& um) {
+    const Real3 place = grid.index_from_um()(in_atlas(um));
+    const Index3 voxel{std::llround(place[0]), std::llround(place[1]), std::llround(place[2])};
+    Label label = 0;
+    if (Box::of(grid.shape).contains(voxel))
+      registration_.atlas.read_labels({voxel, {voxel[0] + 1, voxel[1] + 1, voxel[2] + 1}}, {&label, 1});
+    return label != 0;
+  };
+  const Index voxel_steps = std::llround(std::ranges::max(grid.spacing_um) / kStepUm) + 1;
+  if (labelled + voxel_steps >= std::ssize(way)) return labelled;
+  const auto beyond = way.begin() + labelled + voxel_steps,
+             outside = std::find_if_not(beyond, way.end(), is_in_atlas_brain);
+  return outside == beyond ? labelled : outside - way.begin() - 1;
+}
+
+void Track::doubt_ends(const std::string& key, const TrackLine& line, bool first, const Log& log) const {
+  if (passages_.back().site.label == 0) {
+    log.warn("The tip of {} lies outside the brain's labels. If its ends are exchanged, set `tip`.", key);
+    return;
+  }
+  const double marked_um = line.last() - line.first(), unmarked_um = depth_um_ - marked_um,
+               under_tip_um =
+                   kStepUm * static_cast<double>(steps_to_surface(way_from(line, !first))) - marked_um;
+  if (settings_.tip == Tip::kAuto && unmarked_um > kLongUnmarkedUm && under_tip_um < unmarked_um / 2) {
+    log.warn(
+        "{} is taken to enter {:.0f} µm beyond its points, although their other end lies nearer to the "
+        "surface. If "
+        "it came from there, set `tip`; and if not, set it to end this warning.",
+        key, unmarked_um);
+  }
 }
 
 bool Track::tip_is_first(const TrackLine& line, std::span<const WeightedPoint> clicks) const {

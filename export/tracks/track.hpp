@@ -50,6 +50,7 @@ class Track {
   bool tip_is_first(const TrackLine& line, std::span<const WeightedPoint> clicks) const;
   void measure_fit(const TrackLine& line, std::span<const WeightedPoint> points, bool are_clicks);
   void find_passages();
+  void doubt_ends(const std::string& key, const TrackLine& line, bool first, const Log& log) const;
   void choose_scale(const std::string& key, const Log& log);
 
   const Registration& registration_;

@@ -80,15 +80,22 @@ TrackLine fullest_line(const Points& dye) {
   return best;
 }
 
-/// The dye near a line, but only its fullest stretch without a long gap.
-Points dye_near(const Points& dye, const TrackLine& line) {
+/// The dye near a line, but only its fullest stretch without a long gap. A gap between clicks is bridged.
+Points dye_near(const Points& dye, const TrackLine& line, std::span<const WeightedPoint> clicks) {
   Points near;
   std::ranges::copy_if(dye, std::back_inserter(near),
                        [&](const WeightedPoint& point) { return line.distance_to(point.um) < kDyeRadiusUm; });
   std::ranges::stable_sort(near, {}, [&](const WeightedPoint& point) { return line.along(point.um); });
+  const auto goes_on = [&](const WeightedPoint& from, const WeightedPoint& to) {
+    const double start = line.along(from.um), end = line.along(to.um);
+    const auto is_before = [&](const WeightedPoint& click) { return line.along(click.um) <= start; };
+    const auto is_after = [&](const WeightedPoint& click) { return line.along(click.um) >= end; };
+    return end - start < kLongestGapUm ||
+           (std::ranges::any_of(clicks, is_before) && std::ranges::any_of(clicks, is_after));
+  };
   std::span<const WeightedPoint> best;
   for (auto begin = near.begin(), end = begin; begin != near.end(); begin = end) {
-    for (++end; end != near.end() && line.along(end->um) - line.along(end[-1].um) < kLongestGapUm;) ++end;
+    for (++end; end != near.end() && goes_on(end[-1], *end);) ++end;
     if (weight_of({begin, end}) > weight_of(best)) best = {begin, end};
   }
   return {best.begin(), best.end()};
@@ -133,7 +140,7 @@ std::vector<WeightedPoint> dye_along(const TrackRequest& request, std::span<cons
   TrackLine line = clicks.empty() ? fullest_line(dye) : TrackLine(clicks, request.settings.is_spline);
   Points near;
   for (int round = 0; round < kRounds; ++round) {
-    near = dye_near(dye, line);
+    near = dye_near(dye, line, clicks);
     if (!has_direction(near))
       throw refuse(clicks.empty() ? "marks no track" : "marks no track along the clicks");
     line = TrackLine(near, request.settings.is_spline);
@@ -144,10 +151,20 @@ std::vector<WeightedPoint> dye_along(const TrackRequest& request, std::span<cons
     throw refuse("marks a patch, and no track");
   if (const double share = weight_of(near) / weight_of(dye); clicks.empty() && share < kMostOfDye) {
     context.log.warn(
-        "Only {:.0f}% of the dye lies along the track '{}'. If there are several, say which with two clicks "
-        "as its "
-        "`path`. If it bends, set `fit: spline`.",
+        "Only {:.0f}% of the dye lies along the track '{}'. If there are several, or if its dye has a gap, "
+        "click its two ends as its `path`. If it bends, set `fit: spline`.",
         100 * share, request.name);
+  }
+  for (const WeightedPoint& click : clicks) {
+    const double beyond_um =
+        std::max(line.first() - line.along(click.um), line.along(click.um) - line.last());
+    if (beyond_um <= kDyeRadiusUm) continue;
+    context.log.warn(
+        "A click of the track '{}' lies {:.0f} µm beyond its dye, and the track ends with the dye. If that "
+        "click is "
+        "its tip, leave out `segment`.",
+        request.name, beyond_um);
+    break;
   }
   return near;
 }

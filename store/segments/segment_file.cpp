@@ -55,6 +55,7 @@ SegmentTotals& SegmentTotals::operator+=(const SegmentTotals& other) {
   length_units += other.length_units;
   finds += other.finds;
   shared_finds += other.shared_finds;
+  swallowed += other.swallowed;
   return *this;
 }
 

@@ -30,6 +30,8 @@ struct SegmentTotals {
   Index voxels = 0, length_units = 0;
   /// The places that looked like signal, and those of them that shone in the background channel too.
   Index finds = 0, shared_finds = 0;
+  /// The voxels at the edges of what was too wide to stand out of its own background.
+  Index swallowed = 0;
 
   SegmentTotals& operator+=(const SegmentTotals& other);
 };
@@ -76,7 +78,8 @@ class SegmentFileWriter {
   void add_tile(const MaskBox& tile);
   /// Copies what another writer wrote for `block`.
   void add_block(const std::filesystem::path& file, const Box& block);
-  void add_finds(Index finds, Index shared_finds) { totals_ += {0, 0, finds, shared_finds}; }
+  /// What no tile shows.
+  void add_totals(const SegmentTotals& found) { totals_ += found; }
   void publish();
 
  private:

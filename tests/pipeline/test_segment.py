@@ -65,6 +65,22 @@ def test_a_threshold_follows_the_background(segment):
     np.testing.assert_array_equal(cropped, found[3:9, 10:, :50])
 
 
+def test_a_threshold_fills_wide_objects_or_asks_for_their_width(pellucid, tmp_path):
+    radius = np.hypot(*np.ogrid[-200:200, -200:200])
+    for pixels, width, is_filled in [
+        (25, [], True),
+        (70, [], False),
+        (70, ["--width-um", 250], True),
+    ]:
+        save(
+            tmp_path / "stack.tif", noisy(np.tile(np.where(radius < pixels, 1200, 200), (6, 1, 1)))
+        )
+        words = ["segment", "stack.tif", "mask.tif", *VOXEL, "--threshold", 500, *width]
+        assert ("their own background" in pellucid(*words, cwd=tmp_path).stderr) != is_filled
+        found = tifffile.imread(tmp_path / "mask.tif")[3]
+        assert (overlap(found, radius < pixels) > 0.95) == is_filled
+
+
 def test_other_programs_masks_are_read_or_refused(segment):
     truth = patches(3)
     soft = ndimage.gaussian_filter(truth.astype("f4"), 0.8)
@@ -73,6 +89,8 @@ def test_other_programs_masks_are_read_or_refused(segment):
         (255 * truth.astype("u1"), truth),
         (numbered.astype("u2"), truth),
         (numbered.astype("u1"), truth),
+        (np.where(truth, 255 - numbered, 0).astype("u1"), truth),
+        (655 * np.floor(100 * soft).astype("u2"), np.floor(100 * soft) > 50),
         (soft, soft >= 0.5),
         ((255 * soft).astype("u1"), 255 * soft >= 128),
         ((65535 * soft).astype("u2"), 65535 * soft >= 32768),
@@ -81,6 +99,7 @@ def test_other_programs_masks_are_read_or_refused(segment):
     classes = 2 - truth.astype("u1")
     assert "has the values 1, 2" in segment(classes, "--given", status=2)
     np.testing.assert_array_equal(segment(classes, "--given", "--label", 1), truth)
+    assert "many values from 0 to" in segment((100 * soft).astype("u1"), "--given", status=2)
     assert "no probabilities" in segment(10 * soft - 5, "--given", status=2)
     np.testing.assert_array_equal(segment(soft, "--given", "--threshold", 0.25), soft >= 0.25)
 

@@ -216,6 +216,45 @@ def test_a_bent_track_is_followed_by_its_dye_or_by_clicks_in_any_order(pellucid,
     assert not (folder / "results-tracing" / "tracks" / "straight_sites.csv").exists()
 
 
+def test_what_is_excluded_moves_no_surface_and_no_gap_cuts_off_a_clicked_tip(pellucid, folder):
+    depth_um = summary(folder)["tracks"]["probe1"]["depth_um"]
+    excluded, dye = np.zeros((2, 47, 101, 79), "u1")
+    excluded[:12, 41:50, 20:30] = excluded[18:27, 65:72, 48:59] = 1
+    way = np.linspace((8, 45, 24), (28, 48.5, 28.5), 200)
+    dye[tuple(np.rint(np.vstack([way[:100], way[155:]])).astype(int).T)] = 1
+    save(folder / "excluded.tif", excluded, "u1")
+    save(folder / "dye.tif", dye, "u1")
+    save_points(folder / "ends.csv", way[[10, -1]])
+    save_points(folder / "rising.csv", [[26, 55, 12], [20, 55, 30]])
+    tracks = {
+        "gap": {"segment": "dye", "path": "ends.csv"},
+        "rising": {"path": "rising.csv"},
+        "told": {"path": "rising.csv", "tip": "last"},
+    }
+    process = rerun(
+        pellucid,
+        folder,
+        specimen={"exclude_mask": "excluded.tif"},
+        channels={"dii": "dye.tif"},
+        segment={"dye": {"mask": "dii"}},
+        tracks=tracks,
+    )
+    found = summary(folder)["tracks"]
+    assert table(folder, "tracks/probe1.csv")[0]["structure_id"] == "0"
+    assert found["probe1"]["depth_um"] == pytest.approx(depth_um, abs=100)
+    assert found["gap"]["depth_um"] == pytest.approx(depth_um, abs=200)
+    warned = "\n".join(warnings_of(process))
+    assert "tracks.rising is taken to enter" in warned and "tracks.told" not in warned
+    assert "of what 'site' marks has a label" in warned
+
+
+def test_a_mask_must_move_with_its_channel(pellucid, folder):
+    channels = {"gfp": {"path": "tracing/gfp.tif", "align": True}, "mask": "tracing/gfp.tif"}
+    segment = {"given": {"channel": "gfp", "mask": "mask"}}
+    process = rerun(pellucid, folder, status=2, channels=channels, segment=segment)
+    assert "Set channels.mask.align to gfp" in process.stderr
+
+
 @pytest.mark.parametrize(
     ("change", "cure"),
     [
@@ -241,6 +280,7 @@ def test_mistakes_are_refused_before_any_work(pellucid, folder, change, cure):
     assert steps_run(process) == []
 
 
+@pytest.mark.slow
 def test_a_study_learns_once_and_is_collected_compared_and_drawn(pellucid, folder):
     """Its animals are one brain, imaged at other gains. The treated lack the fibre that crosses."""
     gfp = tifffile.imread(folder / "tracing" / "gfp.tif")
