@@ -5,12 +5,18 @@
 #include "detect/segments/cross_section.hpp"
 #include "detect/segments/markers.hpp"
 #include "detect/segments/specks.hpp"
+#include "detect/segments/texture.hpp"
 
 namespace pellucid::detect {
 namespace {
 
 /// Real tissue varies about twice as much as its noise alone would make it, and its crests seldom reach this.
 constexpr Bar kFibreBar{.sigmas = 8.5F, .contrast = 0.065F};
+/// At the width of a tract or a probe's dye, the anatomy itself is full of lines. Such a fibre's contrast is
+/// so many times what the tissue varies by, but no more is asked than the second for each µm of its width.
+constexpr double kFibreTextures = 4, kMostContrastPerUm = 0.01;
+/// Nor more than the first, or than the second if a background channel shows the anatomy.
+constexpr double kMostFibreContrast = 0.75, kMostBesideBackground = 0.3;
 /// A cross-section closes within so many widths of its crest, along z, y and x. The microscope draws it out
 /// along z.
 constexpr Real3 kSectionWidths{3.5, 2.5, 2.5};
@@ -33,10 +39,18 @@ constexpr double kShadowWidths = 3;
 /// rows.
 constexpr float kStripeSigmas = 4, kShadowSigmas = 2;
 
+Bar fibre_bar(const FilteredChannel& signal, bool has_background, const Context& context) {
+  const double most = std::min(kMostContrastPerUm * signal.look().width_um,
+                               has_background ? kMostBesideBackground : kMostFibreContrast);
+  if (most <= kFibreBar.contrast) return kFibreBar;
+  const double by_texture = kFibreTextures * measure_texture(signal, {}, context);
+  return {kFibreBar.sigmas, static_cast<float>(std::clamp<double>(by_texture, kFibreBar.contrast, most))};
+}
+
 class FibreMarker : public Marker {
  public:
-  FibreMarker(FilteredChannel signal, std::optional<Shine> shine)
-      : signal_(std::move(signal)), shine_(std::move(shine)), width_(signal_.voxels_across(1)) {
+  FibreMarker(FilteredChannel signal, std::optional<Shine> shine, const Bar& bar)
+      : signal_(std::move(signal)), shine_(std::move(shine)), bar_(bar), width_(signal_.voxels_across(1)) {
     for (int axis = 0; axis < 3; ++axis) {
       section_[axis] = voxels_of(kSectionWidths, axis);
       shortest_.bright[axis] = voxels_of(kShortestWidths, axis);
@@ -58,7 +72,7 @@ class FibreMarker : public Marker {
     MaskBox& mask = stream.held();
     std::optional<Shine::Map> shining;
     if (shine_) shining.emplace(*shine_, box);
-    ChannelWindow window(signal_, box, {reach_, true}, kFibreBar);
+    ChannelWindow window(signal_, box, {reach_, true}, bar_);
     CrossSection section(window, section_);
     SegmentTotals totals;
     std::vector<std::uint8_t> crests(box.shape()[2]);
@@ -151,17 +165,20 @@ class FibreMarker : public Marker {
 
   FilteredChannel signal_;
   std::optional<Shine> shine_;
+  Bar bar_;
   Index3 width_, section_{}, reach_{}, margin_{};  ///< in voxels
   ShortestPieces shortest_;
 };
 
 }  // namespace
 
-std::unique_ptr<Marker> fibre_marker(FilteredChannel signal, std::optional<Shine> shine, const Log& log) {
+std::unique_ptr<Marker> fibre_marker(FilteredChannel signal, std::optional<Shine> shine,
+                                     const Context& context) {
+  const Bar bar = fibre_bar(signal, shine.has_value(), context);
   const float tissue = signal.law().lit_level();
-  log.info("On tissue of {:.4g}, fibres must be {:.3g} brighter once they are smoothed.", tissue,
-           signal.height_of(kFibreBar, tissue));
-  return std::make_unique<FibreMarker>(std::move(signal), std::move(shine));
+  context.log.info("On tissue of {:.4g}, fibres must be {:.3g} brighter once they are smoothed.", tissue,
+                   signal.height_of(bar, tissue));
+  return std::make_unique<FibreMarker>(std::move(signal), std::move(shine), bar);
 }
 
 }  // namespace pellucid::detect

@@ -29,6 +29,8 @@ constexpr float kDarkerSigmas = 3;
 /// A voxel lies at the surface if it is dark at both of these distances in some direction. A vessel is
 /// narrower.
 constexpr std::array kBeyondSurfaceUm{35.0, 50.0};
+/// Or at these, in widths, if fibres are so wide.
+constexpr std::array kBeyondSurfaceWidths{1.25, 2.0};
 /// A median over more than this, in µm, may see more of a brain's surroundings than of the brain.
 constexpr double kWidestLocalUm = 1000;
 
@@ -56,7 +58,9 @@ ForegroundFilter filter_for(const Look& look, const Grid& grid) {
 }
 
 /// Along the axes, and along the diagonals of a plane. Each step is a voxel longer than the last at least.
-std::vector<std::array<Index3, 2>> outward_steps(const Grid& grid) {
+std::vector<std::array<Index3, 2>> outward_steps(const FilteredChannel& channel) {
+  const Grid& grid = channel.image().grid();
+  const double fibre_um = channel.look().shape == SegmentShape::kFibres ? channel.look().width_um : 0;
   std::vector<std::array<Index3, 2>> steps;
   for_each_voxel(around({}, {1, 1, 1}), [&](const Index3& direction) {
     const double length = distance_between(to_real(direction), {});
@@ -66,7 +70,9 @@ std::vector<std::array<Index3, 2>> outward_steps(const Grid& grid) {
       for (Index i = 0; i < 2; ++i)
         pair[i][axis] =
             direction[axis] *
-            std::max<Index>(std::llround(kBeyondSurfaceUm[i] / length / grid.spacing_um[axis]), i + 1);
+            std::max<Index>(std::llround(std::max(kBeyondSurfaceUm[i], kBeyondSurfaceWidths[i] * fibre_um) /
+                                         length / grid.spacing_um[axis]),
+                            i + 1);
     }
   });
   return steps;
@@ -76,7 +82,7 @@ std::vector<std::array<Index3, 2>> outward_steps(const Grid& grid) {
 Index3 image_reach(const FilteredChannel& channel, const ChannelWindow::Reach& reach) {
   Index3 most{};
   if (!reach.surface) return most;
-  for (const auto& steps : outward_steps(channel.image().grid())) {
+  for (const auto& steps : outward_steps(channel)) {
     for (int axis = 0; axis < 3; ++axis)
       most[axis] = std::max(most[axis], steps[1][axis] + (axis > 0 ? 1 : 0));
   }
@@ -142,7 +148,7 @@ ChannelWindow::ChannelWindow(const FilteredChannel& channel, const Box& box, con
                              const Bar& bar)
     : channel_(channel),
       lead_(planes_ahead(channel, reach)),
-      outward_(outward_steps(channel.image().grid())),
+      outward_(outward_steps(channel)),
       bar_(bar),
       seen_(seen_around(channel, box, reach)),
       backgrounds_(tiles_over(seen_, channel.filter().bin), lead_ + channel.filter().reach(0)),

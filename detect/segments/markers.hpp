@@ -12,7 +12,8 @@
 namespace pellucid::detect {
 
 /// Marks lines of about the look's width, out to half of their own brightness.
-std::unique_ptr<Marker> fibre_marker(FilteredChannel signal, std::optional<Shine> shine, const Log& log);
+std::unique_ptr<Marker> fibre_marker(FilteredChannel signal, std::optional<Shine> shine,
+                                     const Context& context);
 /// The same for bodies that are at least about half as wide as the look in every direction.
 std::unique_ptr<Marker> blob_marker(FilteredChannel signal, std::optional<Shine> shine,
                                     const SearchArea& area, const Context& context);

@@ -33,7 +33,7 @@ std::unique_ptr<Marker> marker_for(const Segmentation& wanted, const Context& co
   if (wanted.background) shine.emplace(*wanted.background, signal, context);
   if (look.shape == SegmentShape::kBlobs)
     return blob_marker(std::move(signal), std::move(shine), wanted.area, context);
-  return fibre_marker(std::move(signal), std::move(shine), context.log);
+  return fibre_marker(std::move(signal), std::move(shine), context);
 }
 
 /// Whole tiles that cover a box of raw voxels. They depend on the geometry alone.
