@@ -133,7 +133,13 @@ class GivenMarker : public Marker {
 std::unique_ptr<Marker> given_marker(BoxSource mask, const MaskValues& values, const std::string& name,
                                      const Context& context) {
   BinnedImage image(std::move(mask), {});
-  if (values.label) return std::make_unique<GivenMarker>(std::move(image), *values.label, *values.label);
+  if (values.label) {
+    if (census_of(image).has_fractions)
+      throw InputError("{} has fractions, so it has no label {:g}. Leave that out, or give a `threshold`.",
+                       name, *values.label);
+    context.log.info("In {}, the value {:g} is signal.", name, *values.label);
+    return std::make_unique<GivenMarker>(std::move(image), *values.label, *values.label);
+  }
   const double least = values.threshold ? *values.threshold : least_signal(image, name);
   context.log.info("In {}, values of {:g} and more are signal.", name, least);
   return std::make_unique<GivenMarker>(std::move(image), least, std::numeric_limits<float>::max());

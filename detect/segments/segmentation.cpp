@@ -63,7 +63,10 @@ class SegmentBlocks {
         whole_(Box::of(header_.grid().shape)) {
     const Tiling all = segment_blocks(marker_->image(), area_.bounds());
     for (Index number = 0; number < all.count(); ++number) {
-      if (!area_.part_of(all.tile(number), header_.factors).empty()) boxes_.push_back(all.tile(number));
+      const Box part = area_.part_of(all.tile(number), header_.factors);
+      if (part.empty()) continue;
+      boxes_.push_back(all.tile(number));
+      searched_voxels_ += part.count();
     }
     const Index3 largest = intersect(Box::of(with_margins(Box::of(all.tile_shape)).shape()), whole_).shape();
     // Thinning holds some copies of a tile, and its lists.
@@ -78,6 +81,7 @@ class SegmentBlocks {
 
   const SegmentHeader& header() const { return header_; }
   const std::vector<Box>& boxes() const { return boxes_; }
+  Index searched_voxels() const { return searched_voxels_; }
   int threads() const { return threads_; }
 
   void write(const Box& block, const fs::path& file, const Provenance& provenance,
@@ -125,17 +129,26 @@ class SegmentBlocks {
   SegmentHeader header_;
   Box whole_;
   std::vector<Box> boxes_;
+  Index searched_voxels_ = 0;
   int threads_ = 1;
 };
 
-void announce_segment(const SegmentReader& written, const Log& log) {
+void announce_segment(const SegmentReader& written, Index searched_voxels, const Log& log) {
   const SegmentHeader& header = written.header();
   const SegmentTotals& totals = written.totals();
   const double length_mm = static_cast<double>(totals.length_units) * header.length_unit_um() / 1e3;
-  log.info("Marked {:.4g} mm³{}.",
+  log.info("Marked {:.4g} mm³ in all{}.",
            static_cast<double>(totals.voxels) * header.grid().voxel_volume_um3() / 1e9,
            header.shape == SegmentShape::kFibres ? fmt::format(", with {:.5g} mm of fibres", length_mm) : "");
-  if (totals.voxels == 0) log.warn("Nothing was marked. Check the channel, the width and any threshold.");
+  if (totals.voxels == 0)
+    log.warn("Nothing was marked. Check the channel, the width, and any threshold or label.");
+  // A brain fills over half of the boxes around its parts, and no stain fills most of a brain.
+  constexpr double kMostMarked = 0.4;
+  if (static_cast<double>(totals.voxels) > kMostMarked * static_cast<double>(searched_voxels)) {
+    log.warn(
+        "Most of the tissue was marked. Check that signal and background are not exchanged, in a mask's "
+        "classes or in scribbles.");
+  }
   constexpr Index kVoxelsPerSwallowed = 20;
   if (kVoxelsPerSwallowed * totals.swallowed > totals.voxels) {
     log.warn(
@@ -178,7 +191,7 @@ void write_segment(const Segmentation& segmentation, const fs::path& file, const
     for (std::size_t number = 0; number < paths.size(); ++number)
       whole.add_block(paths[number], boxes[number]);
     whole.publish();
-    announce_segment(SegmentReader(file), context.log);
+    announce_segment(SegmentReader(file), blocks.searched_voxels(), context.log);
   };
   write_by_blocks(file, {"Segmenting", std::ssize(boxes), blocks.threads(), is_finished, write, join},
                   context);

@@ -87,9 +87,8 @@ OutputVolume layer_to_show(const FigurePlan& plan) {
                            : (show == "t" || show == "q" ? show : "log2_ratio") + "_" + plan.term->map_name;
   if (std::optional<OutputVolume> volume = plan.results.read_map(layer)) return *volume;
   throw InputError(
-      "There is no map of {}{}. Maps are of cells, segments, channels and, in a comparison, volumes, and of "
-      "no block's "
-      "term. Use --style regions.",
+      "There is no map of {}{}. Maps are of cells, segments' fractions, channels and, in a comparison, "
+      "volumes, and of no block's term. Use --style regions.",
       plan.results.measure.variable.name, layer.empty() ? "" : " named " + layer);
 }
 

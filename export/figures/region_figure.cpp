@@ -84,7 +84,7 @@ Drawing draw_regions(const FigurePlan& plan) {
                                                    show == "found" ? "all others" : "not tested")};
   if (is_test && plan.term->of_sides) notes.emplace_back("The grey hemisphere is the reference.");
   if (plan.side)
-    notes.push_back(fmt::format("Both hemispheres show the values of `{}`.",
+    notes.push_back(fmt::format("Both hemispheres show the {} values.",
                                 plan.results.cohort.value().side_names()[*plan.side]));
   return sheet.finish(scale, notes);
 }

@@ -84,6 +84,7 @@ struct Quantity {
     return source == Source::Kind::kShare || source == Source::Kind::kChance ||
            source == Source::Kind::kPortion;
   }
+  bool may_be_absent() const { return is_of_segment() || source == Source::Kind::kNeurons; }
   bool is_of_segment() const {
     return source == Source::Kind::kSegment || source == Source::Kind::kPortion ||
            source == Source::Kind::kProjection;

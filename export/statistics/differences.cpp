@@ -53,14 +53,18 @@ double size_of(const Variable& variable, const Places& places, const Term& term,
 
 /// What stands in for zero in a logarithm: half a cell, or else half the least value that the places have.
 double half_step(const Variable& variable, std::initializer_list<Index> places) {
-  double least = HUGE_VAL;
+  // Half of the least would make all against nothing a mere threefold change.
+  constexpr double kAbsentShare = 0.01;
+  double least = HUGE_VAL, most = 0;
   for (const Index place : places) {
     for (Index animal = 0; animal < variable.observed.animals; ++animal) {
       const double value = variable.observed.at(place)[animal];
-      if (value > 0)
-        least = std::min(least, variable.per_cell.empty() ? value : variable.one_cell(place, animal));
+      if (!(value > 0)) continue;
+      least = std::min(least, variable.per_cell.empty() ? value : variable.one_cell(place, animal));
+      most = std::max(most, value);
     }
   }
+  if (variable.may_be_absent && most > 0) least = std::min(least, kAbsentShare * most);
   return std::isfinite(least) ? least / 2 : 1;
 }
 

@@ -18,6 +18,8 @@ struct Variable {
   /// For the rest: the logarithm of each place's size, since small ones vary more. May be empty.
   std::vector<double> log_size{};
   bool is_normalised = false;
+  /// Whether zero is an ordinary value that lies far under the others, as where no axon goes.
+  bool may_be_absent = false;
 
   bool has_negative_values() const {
     return std::ranges::any_of(observed.values, [](float value) { return value < 0; });

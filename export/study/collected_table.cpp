@@ -173,6 +173,7 @@ class ColumnSorter {
     if (quantity != nullptr && quantity->source != Source::Kind::kIntensity) refuse_negative_values(column);
     ComparedMeasure measure{quantity, {column.name, by_place(column.name)}};
     Variable& variable = measure.variable;
+    variable.may_be_absent = quantity != nullptr && quantity->may_be_absent();
     if (quantity == quantity_of("count")) variable.per_cell = {1};
     if (quantity == quantity_of("per_mm3"))
       variable.per_cell = density_of_one_cell(column.name, variable.observed);

@@ -217,6 +217,7 @@ std::vector<ComparedMeasure> RegionTables::measures(const Source& source, const 
                     log_size_},
                    std::vector<ComparedMeasure::Restriction>(places_)});
     Variable& variable = all.back().variable;
+    variable.may_be_absent = quantity.may_be_absent();
     for (const Unlikeness& unlike : unlike_methods(study_, measure))
       all.back().unlike_keys.push_back(unlike.key);
     for (Index place = 0; place < places_; place += kSides)

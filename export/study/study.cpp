@@ -33,7 +33,8 @@ Cohort cohort_of(const std::vector<Animal>& animals, const Request& request) {
     const CollectedSpecimen& specimen = animal.specimen;
     if (any_side && !has_side(animal)) {
       throw InputError(
-          "'{}' has no `ipsilateral` side, but others have. Set it for all: for a control, to the side that "
+          "'{}' has no `ipsilateral` side, but others have, by that key or by an injection on one side. Set "
+          "it for all: for a control, to the side that "
           "would have been treated.",
           specimen.name);
     }

@@ -16,7 +16,7 @@ void tell_of_zeros(const Channel& channel, double share, bool unimaged, const Lo
   const std::string key = (channel.name == "specimen" ? "" : "channels.") + channel.name + ".zeros";
   log.info("{:.3g}% of the brain is zero in '{}'. That is taken as {}, {}.", 100 * share, channel.name,
            unimaged ? "not imaged" : "measured",
-           channel.zeros != Zeros::kAuto ? "as " + key + " says"
+           channel.zeros != Zeros::kAuto ? "as " + key + " says, or a segment's `mask`"
            : unimaged ? "since its other values keep clear of zero; if it is a measurement, set " + key +
                             " to measured"
                       : "as in a mask or after a background's subtraction; if it was never imaged, set " +

@@ -142,7 +142,9 @@ std::vector<WeightedPoint> dye_along(const TrackRequest& request, std::span<cons
   for (int round = 0; round < kRounds; ++round) {
     near = dye_near(dye, line, clicks);
     if (!has_direction(near))
-      throw refuse(clicks.empty() ? "marks no track" : "marks no track along the clicks");
+      throw refuse(clicks.empty()
+                       ? "marks no track"
+                       : "marks no track along the clicks, which must be in the voxels of its channel");
     line = TrackLine(near, request.settings.is_spline);
   }
   double squares = 0;

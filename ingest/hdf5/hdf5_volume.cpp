@@ -1,6 +1,7 @@
 #include "ingest/hdf5/hdf5_volume.hpp"
 
 #include <cmath>
+#include <nlohmann/json.hpp>
 
 #include "core/runtime/error.hpp"
 #include "core/text/text.hpp"
@@ -20,10 +21,10 @@ using SpaceAxes = std::array<Index, 3>;
 
 class DatasetPlane final : public PlaneStream {
  public:
-  DatasetPlane(ForeignDataset dataset, const SpaceAxes& axes, Index z, Index width)
+  DatasetPlane(ForeignDataset dataset, const SpaceAxes& axes, std::vector<Index> first, Index z, Index width)
       : dataset_(std::move(dataset)),
         row_axis_(axes[1]),
-        begin_(dataset_.shape().size(), 0),
+        begin_(std::move(first)),
         count_(dataset_.shape().size(), 1) {
     if (axes[0] >= 0) begin_[axes[0]] = z;
     count_[axes[2]] = width;
@@ -56,6 +57,56 @@ SpaceAxes space_axes(const std::vector<Index>& shape, const fs::path& file, cons
       dataset, file.string(), axes.size());
 }
 
+/// `first` is its first voxel's place on all of the dataset's axes.
+FoundVolume volume_in(const ForeignDataset& data, const SpaceAxes& axes, const std::vector<Index>& first,
+                      const Index3& shape, const fs::path& file) {
+  FoundVolume volume;
+  volume.info = {shape, data.type()};
+  check_shape(shape, file);
+  volume.files = {file};
+  volume.bytes_per_open_plane = ceil_div(data.cache_bytes(), kSlabPlanes);
+  volume.open_plane = [data, axes, first, width = shape[2]](Index z) {
+    return std::make_unique<DatasetPlane>(data, axes, first, z, width);
+  };
+  return volume;
+}
+
+/// A letter for each axis, as ilastik states them; or nothing.
+std::string axis_letters(const ForeignHdf5& hdf5, const std::string& dataset) {
+  const auto tags =
+      nlohmann::json::parse(hdf5.text_attribute(dataset, "axistags").value_or(""), nullptr, false);
+  std::string letters;
+  if (!tags.contains("axes")) return letters;
+  for (const nlohmann::json& axis : tags["axes"]) {
+    if (axis.contains("key") && axis["key"].is_string()) letters += axis["key"].get<std::string>();
+  }
+  return letters;
+}
+
+/// One channel of a volume that says which of its axes is theirs, such as ilastik's probabilities of several
+/// classes. Nothing for any other dataset.
+std::optional<FoundVolume> read_tagged_channel(const ForeignHdf5& hdf5, const fs::path& file,
+                                               const std::string& dataset, const ReadOptions& options) {
+  const ForeignDataset data = hdf5.open(dataset);
+  const std::vector<Index>& sizes = data.shape();
+  if (std::ranges::count_if(sizes, [](Index size) { return size > 1; }) <= 3) return std::nullopt;
+  const std::string letters = axis_letters(hdf5, dataset);
+  const auto axis = [&](char letter) { return static_cast<Index>(letters.find(letter)); };
+  const SpaceAxes axes{axis('z'), axis('y'), axis('x')};
+  if (letters.size() != sizes.size() || axis('c') < 0 || std::ranges::min(axes) < 0) return std::nullopt;
+  if (axis('t') >= 0 && sizes[axis('t')] > 1) refuse_time_series(file, sizes[axis('t')]);
+  if (axes[1] > axes[2])
+    throw InputError("The dataset '{}' of '{}' has its axes in the order {}. Export it as zyxc.", dataset,
+                     file.string(), letters);
+  const std::vector<std::string> channels = numbered_channels(sizes[axis('c')], file);
+  std::vector<Index> first(sizes.size());
+  const Index channel = first[axis('c')] = options.require_channel(channels, file);
+  FoundVolume volume = volume_in(data, axes, first, {sizes[axes[0]], sizes[axes[1]], sizes[axes[2]]}, file);
+  volume.channels = channels;
+  volume.channel = channel;
+  return volume;
+}
+
 FoundVolume read_plain(const ForeignHdf5& hdf5, const fs::path& file, const std::string& name,
                        const ReadOptions& options) {
   std::vector<std::string> names{name};
@@ -70,13 +121,17 @@ FoundVolume read_plain(const ForeignHdf5& hdf5, const fs::path& file, const std:
     throw InputError("'{}' has no dataset of numbers with three axes. Give a file with a volume.",
                      file.string());
   }
-  const Index channel = options.require_channel(names, file);
-  FoundVolume volume = open_hdf5_dataset(hdf5, file, names[channel]);
+  std::optional<FoundVolume> tagged;
+  if (names.size() == 1) tagged = read_tagged_channel(hdf5, file, names[0], options);
+  const Index chosen = tagged ? 0 : options.require_channel(names, file);
+  FoundVolume volume = tagged ? *tagged : open_hdf5_dataset(hdf5, file, names[chosen]);
   volume.format = "HDF5";
-  volume.channels = names;
-  volume.channel = channel;
+  if (!tagged) {
+    volume.channels = names;
+    volume.channel = chosen;
+  }
   // The convention of Fiji's HDF5 plugin and of ilastik.
-  const std::vector<double> size = hdf5.number_attribute(names[channel], "element_size_um");
+  const std::vector<double> size = hdf5.number_attribute(names[chosen], "element_size_um");
   if (size.size() == 3) volume.info.voxel_size_um = stated_voxel_size({size[0], size[1], size[2]});
   return volume;
 }
@@ -131,17 +186,11 @@ FoundVolume open_hdf5_dataset(const ForeignHdf5& hdf5, const fs::path& file, con
   const ForeignDataset data = hdf5.open(dataset);
   const SpaceAxes axes = space_axes(data.shape(), file, dataset);
   const Index3 stored{axes[0] < 0 ? 1 : data.shape()[axes[0]], data.shape()[axes[1]], data.shape()[axes[2]]};
-  FoundVolume volume;
-  volume.info = {shape.value_or(stored), data.type()};
-  check_shape(volume.info.shape, file);
+  FoundVolume volume =
+      volume_in(data, axes, std::vector<Index>(data.shape().size()), shape.value_or(stored), file);
   if (intersect(Box::of(stored), Box::of(volume.info.shape)).end != volume.info.shape) {
     throw_damaged(file, fmt::format("'{}' is smaller than the size that the file states", dataset));
   }
-  volume.files = {file};
-  volume.bytes_per_open_plane = ceil_div(data.cache_bytes(), kSlabPlanes);
-  volume.open_plane = [data, axes, width = volume.info.shape[2]](Index z) {
-    return std::make_unique<DatasetPlane>(data, axes, z, width);
-  };
   return volume;
 }
 

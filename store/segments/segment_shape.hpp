@@ -12,6 +12,7 @@ inline constexpr std::array<std::string_view, 3> kSegmentShapeNames{"any", "fibr
 
 /// kAny for what is not one of those names.
 inline SegmentShape segment_shape_named(std::string_view name) {
+  if (name == "fibers") return SegmentShape::kFibres;
   const auto* const found = std::ranges::find(kSegmentShapeNames, name);
   return found == kSegmentShapeNames.end() ? SegmentShape::kAny
                                            : static_cast<SegmentShape>(found - kSegmentShapeNames.begin());

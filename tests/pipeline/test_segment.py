@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import h5py
 import numpy as np
 import pytest
 import tifffile
@@ -102,6 +103,27 @@ def test_other_programs_masks_are_read_or_refused(segment):
     assert "many values from 0 to" in segment((100 * soft).astype("u1"), "--given", status=2)
     assert "no probabilities" in segment(10 * soft - 5, "--given", status=2)
     np.testing.assert_array_equal(segment(soft, "--given", "--threshold", 0.25), soft >= 0.25)
+
+
+@pytest.mark.parametrize("order", ["zyxc", "tczyx"])
+def test_a_class_is_chosen_among_ilastiks_probabilities(pellucid, tmp_path, order):
+    soft = ndimage.gaussian_filter(patches(6).astype("f4"), 0.8)
+    with h5py.File(tmp_path / "classes.h5", "w") as file:
+        classes = np.stack([1 - soft, soft], order.removeprefix("t").index("c"))
+        data = file.create_dataset(
+            "exported_data", data=classes[None] if "t" in order else classes, chunks=True
+        )
+        data.attrs["axistags"] = json.dumps({"axes": [{"key": key} for key in order]})
+
+    def messages(*options, status=0):
+        words = ["segment", "classes.h5", "mask.tif", "--given", *VOXEL, *options]
+        return pellucid(*words, status=status, cwd=tmp_path).stderr
+
+    assert "holds 2 channels" in messages(status=2)
+    assert "has no label 1" in messages("--channel", 1, "--label", 1, status=2)
+    assert "are not exchanged" in messages("--channel", 0)
+    assert "Warning" not in messages("--channel", 1)
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "mask.tif"), soft >= 0.5)
 
 
 def test_scribbles_teach_what_no_shape_would_find(segment, tmp_path):

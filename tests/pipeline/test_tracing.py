@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 import yaml
-from flow_support import configure, read_rows, save, save_points, steps_run, warnings_of
+from flow_support import configure, read_rows, save, save_points, steps_run, warnings_of, write_rows
 from scipy import ndimage
 
 TRACER_UM = np.array([60, 140 / 3, 50])
@@ -278,6 +278,22 @@ def test_mistakes_are_refused_before_any_work(pellucid, folder, change, cure):
     process = pellucid("run", "tracing.yaml", "--set", change, status=2, cwd=folder)
     assert cure in process.stderr
     assert steps_run(process) == []
+
+
+def test_all_against_nothing_is_a_large_ratio(pellucid, tmp_path):
+    rows = [
+        {"specimen": f"{group}{i}", "group": group, "acronym": region}
+        | dict.fromkeys(
+            ["axons_mm3", "axons_fraction"], (1 + i / 10) * (group == "t" or region == "A")
+        )
+        for group in "ct"
+        for i in range(4)
+        for region in "AB"
+    ]
+    write_rows(tmp_path / "all.csv", rows)
+    pellucid("compare", "out", "all.csv", "--model", "~ group", cwd=tmp_path)
+    found = [row for row in read_rows(tmp_path / "out" / "regions.csv") if row["acronym"] == "B"]
+    assert len(found) == 2 and all(7 < ratio < 8 for ratio in column(found, "log2_ratio"))
 
 
 @pytest.mark.slow

@@ -64,7 +64,7 @@ Command segment_command() {
             kOptional,
             "Axons and vessels are fibres; plaques and injections are blobs",
             "SHAPE",
-            {"fibres", "blobs"}},
+            {"fibres", "blobs", "fibers"}},
            {"--width-um", kOptional, "Of a typical one, as it looks within a plane", "W"},
            voxel_size_parameter(),
            channel_parameter(),
