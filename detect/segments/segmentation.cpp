@@ -155,9 +155,11 @@ void announce_segment(const SegmentReader& written, Index searched_voxels, const
         "Some bright objects are so wide that they became their own background, and are marked hollow or not "
         "at all. Give their width, as `width_um`.");
   }
-  if (2 * totals.shared_finds > totals.finds) {
+  // Sparse signal is easily outnumbered by vessels and the anatomy's own lines.
+  constexpr Index kMostFindsPerKept = 10;
+  if (totals.finds > kMostFindsPerKept * (totals.finds - totals.shared_finds)) {
     log.warn(
-        "Most of what looks like signal shines in the background channel too, and is left out. If that "
+        "Nearly all that looks like signal shines in the background channel too, and is left out. If that "
         "channel "
         "shows the label, or if these are the vessels that you are after, do without it: set `background: "
         "none` "
