@@ -160,10 +160,8 @@ void announce_segment(const SegmentReader& written, Index searched_voxels, const
   if (totals.finds > kMostFindsPerKept * (totals.finds - totals.shared_finds)) {
     log.warn(
         "Nearly all that looks like signal shines in the background channel too, and is left out. If that "
-        "channel "
-        "shows the label, or if these are the vessels that you are after, do without it: set `background: "
-        "none` "
-        "in the entry of `segment`.");
+        "channel shows the label, or if these are the vessels that you are after, do without it: set "
+        "`background: none` in the entry of `segment`.");
   }
 }
 

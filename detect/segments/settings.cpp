@@ -46,16 +46,14 @@ void check_segment_width(const Grid& raw, const SegmentSettings& settings, std::
   if (!(width_um >= least_um)) {
     throw InputError(
         "{} is {:g} µm, too small for voxels of {:g} µm. Give the width that {} in the image, which is {:g} "
-        "µm or "
-        "more, however thin they are in the tissue. Or image more finely.",
+        "µm or more, however thin they are in the tissue. Or image more finely.",
         name, width_um, fmt::join(raw.spacing_um, " × "), is_blob ? "blobs have" : "fibres have", least_um);
   }
   const Real3 extent_um = raw.extent_um();
   if (kFewestWidthsAcross * width_um > std::max(extent_um[1], extent_um[2])) {
     throw InputError(
         "{} is {:g} µm, but a plane spans only {:g} × {:g} µm, which shows no background around it. Check "
-        "both "
-        "sizes, which are in µm.",
+        "both sizes, which are in µm.",
         name, width_um, extent_um[1], extent_um[2]);
   }
 }

@@ -34,8 +34,7 @@ Cohort cohort_of(const std::vector<Animal>& animals, const Request& request) {
     if (any_side && !has_side(animal)) {
       throw InputError(
           "'{}' has no `ipsilateral` side, but others have, by that key or by an injection on one side. Set "
-          "it for all: for a control, to the side that "
-          "would have been treated.",
+          "it for all: for a control, to the side that would have been treated.",
           specimen.name);
     }
     subjects.push_back({specimen.name, specimen.group, specimen.traits, animal.judgement.verdict});

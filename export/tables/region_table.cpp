@@ -278,8 +278,7 @@ class TableFiller {
     if (labelled_mm3 >= kLeastLabelled * marked_mm3) return;
     log_.warn(
         "Only {:.0f}% of what '{}' marks has a label; the rest is excluded or lies outside the brain. "
-        "{}_per_injection "
-        "is over that part alone, and so may be too high.",
+        "{}_per_injection is over that part alone, and so may be too high.",
         100 * labelled_mm3 / marked_mm3, segment.injection_name, segment.name);
   }
 

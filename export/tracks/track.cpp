@@ -42,8 +42,7 @@ Track::Track(const Registration& registration, const TrackRequest& request, cons
   if (scatter_um_ > kMostScatterUm) {
     context.log.warn(
         "The points of {} lie {:.0f} µm from its fit. Give each probe or shank its own entry, and for a bent "
-        "track "
-        "set `fit: spline`.",
+        "track set `fit: spline`.",
         key, scatter_um_);
   }
 
@@ -124,8 +123,7 @@ void Track::doubt_ends(const std::string& key, const TrackLine& line, bool first
   if (settings_.tip == Tip::kAuto && unmarked_um > kLongUnmarkedUm && under_tip_um < unmarked_um / 2) {
     log.warn(
         "{} is taken to enter {:.0f} µm beyond its points, although their other end lies nearer to the "
-        "surface. If "
-        "it came from there, set `tip`; and if not, set it to end this warning.",
+        "surface. If it came from there, set `tip`; and if not, set it to end this warning.",
         key, unmarked_um);
   }
 }

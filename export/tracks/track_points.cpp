@@ -112,8 +112,7 @@ std::vector<WeightedPoint> read_clicks(const std::filesystem::path& file, const 
     if (!within_stack(voxel, stack.shape)) {
       throw InputError(
           "'{}', line {}: z, y, x = {:g} is no place in the stack of {} voxels. Give the clicks in voxels, "
-          "of the "
-          "track's `channel`.",
+          "of the track's `channel`.",
           file.string(), row.line(), fmt::join(voxel, ", "), fmt::join(stack.shape, " × "));
     }
     clicks.push_back({um_from_voxel(voxel)});
@@ -163,8 +162,7 @@ std::vector<WeightedPoint> dye_along(const TrackRequest& request, std::span<cons
     if (beyond_um <= kDyeRadiusUm) continue;
     context.log.warn(
         "A click of the track '{}' lies {:.0f} µm beyond its dye, and the track ends with the dye. If that "
-        "click is "
-        "its tip, leave out `segment`.",
+        "click is its tip, leave out `segment`.",
         request.name, beyond_um);
     break;
   }

@@ -92,8 +92,7 @@ void write_track(const Registration& registration, const TrackRequest& request,
   const Ontology& ontology = registration.atlas.ontology();
   context.log.info(
       "The track '{}' is {:.0f} µm deep in the specimen. The tissue is taken to be {:.3f} times its living "
-      "size (by "
-      "{}), which makes that {:.0f} µm.",
+      "size (by {}), which makes that {:.0f} µm.",
       request.name, track.depth_um(), track.tissue_scale(), track.scale_source(),
       track.depth_um() / track.tissue_scale());
   publish_table(passage_table(track, ontology), output);

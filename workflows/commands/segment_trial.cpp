@@ -1,5 +1,6 @@
 #include "workflows/commands/segment_trial.hpp"
 
+#include "core/runtime/error.hpp"
 #include "workflows/commands/trial.hpp"
 
 namespace pellucid {

@@ -47,21 +47,16 @@ std::vector<Key> segment_keys(Config& config) {
   return {
       {"segment", bindings::named(config.segment, segment_entry),
        "Masks of the specimen or of `channel`, each measured in `regions.csv`. A `shape` and a `width_um` "
-       "are enough, "
-       "and `background` is then as in `detect`. Or the mask is what lies `threshold` grey values over its "
-       "background; or what `scribbles` teach, which in a study were `painted_on` one specimen; or another "
-       "program's `mask` among the channels, with its `label` or `threshold`. `fibres` get lengths, and "
-       "`blobs` a "
-       "table of objects that serves like one of `points`. `injection` names the entry that is left out of "
-       "this "
-       "one, and by whose volume it is divided."},
+       "are enough, and `background` is then as in `detect`. Or the mask is what lies `threshold` grey "
+       "values over its background; or what `scribbles` teach, which in a study were `painted_on` one "
+       "specimen; or another program's `mask` among the channels, with its `label` or `threshold`. `fibres` "
+       "get lengths, and `blobs` a table of objects that serves like one of `points`. `injection` names the "
+       "entry that is left out of this one, and by whose volume it is divided."},
       {"tracks", bindings::named(config.tracks, track_entry),
        "Probes' tracks, from a table of `z,y,x` clicked in the specimen or in `channel`, or from a `segment` "
-       "of "
-       "dye, or from the dye along the clicks. Recording sites lie `sites_um` apart, over `length_um`, from "
-       "`tip_um` above the tip. `tissue_scale` is the specimen's size over the living brain's; `auto` takes "
-       "it "
-       "from `inserted_um`, or else from the atlas."}};
+       "of dye, or from the dye along the clicks. Recording sites lie `sites_um` apart, over `length_um`, "
+       "from `tip_um` above the tip. `tissue_scale` is the specimen's size over the living brain's; `auto` "
+       "takes it from `inserted_um`, or else from the atlas."}};
 }
 
 }  // namespace pellucid

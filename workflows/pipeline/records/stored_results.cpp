@@ -117,7 +117,8 @@ std::map<std::string, std::string> StoredResults::segments() const {
     if (!step.starts_with(prefix)) continue;
     const std::string name = step.substr(prefix.size()), key = "segment." + name;
     const auto& settings = records_.at(step).recipe.settings;
-    channels[name] = settings.at(key + (settings.contains(key + ".mask") ? ".mask" : ".channel"));
+    const std::string mask = key + ".mask";
+    channels[name] = settings.at(settings.contains(mask) ? mask : key + ".channel");
   }
   return channels;
 }

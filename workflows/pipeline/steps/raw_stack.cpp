@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "core/text/csv.hpp"
+#include "store/pyramid/pyramid_layout.hpp"
 
 namespace pellucid {
 namespace {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "detect/blocks/binned_image.hpp"
 #include "detect/segments/scribbles.hpp"
 #include "ingest/lent_array.hpp"
 
