@@ -14,7 +14,7 @@ import tifffile
 from scipy import spatial
 
 from comparison.costs import Cost, cost_of, print_costs
-from comparison.planting import Planting, f1_score, pair_up, plant
+from comparison.planting import Planting, f1_score, pair_up, plant, save_stack
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 VOXEL_UM = (5, 2, 2)
@@ -51,16 +51,12 @@ class Bench:
         self.program, self.work, self.data = program, work, data
         self.stack, self.table = work / "stack.tif", work / "cells.csv"
 
-    def save(self, image: np.ndarray) -> None:
-        voxels = image if image.dtype == "u2" else np.clip(image.round(), 0, 65535).astype("u2")
-        tifffile.imwrite(self.stack, voxels, photometric="minisblack")
-
     def run(self, diameter_um: float) -> Cost:
         sizes = ["--diameter-um", diameter_um, "--voxel-size", *VOXEL_UM]
         return cost_of(self.program, "detect", self.stack, self.table, *sizes)
 
     def detect(self, image: np.ndarray, diameter_um: float) -> np.ndarray:
-        self.save(image)
+        save_stack(self.stack, image)
         self.run(diameter_um)
         return np.loadtxt(self.table, delimiter=",", skiprows=1, usecols=(0, 1, 2), ndmin=2)
 
@@ -114,7 +110,7 @@ class Bench:
 
     def speed(self, cellfinder_python: Path | None) -> bool:
         signal = tifffile.imread(self.data / "signal.tif")
-        self.save(np.tile(signal, (4, 2, 2)))
+        save_stack(self.stack, np.tile(signal, (4, 2, 2)))
         costs = {f"163 million voxels, {um} µm": self.run(um) for um in (12, 16)}
         small, ratio = costs["163 million voxels, 12 µm"], None
         if cellfinder_python:
@@ -123,7 +119,7 @@ class Bench:
             costs["cellfinder"]["wall_s"] = round(float(seconds.read_text()), 1)
             ratio = costs["cellfinder"]["wall_s"] / small["wall_s"]
             print(f"{ratio:.0f} times as fast as cellfinder's candidate detection")
-        self.save(np.tile(signal, (20, 4, 2)))
+        save_stack(self.stack, np.tile(signal, (20, 4, 2)))
         large = costs["Ten times the voxels, 12 µm"] = self.run(12)
         self.stack.unlink()
         print_costs(costs)

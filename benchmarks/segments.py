@@ -16,7 +16,7 @@ import tifffile
 from scipy import ndimage, spatial
 
 from comparison.costs import Cost, cost_of, print_costs
-from comparison.planting import Canvas, Tissue, pair_up, unit_vector
+from comparison.planting import Canvas, Tissue, pair_up, save_stack, unit_vector
 from scorers.program import argument_parser, columns, rows
 
 VOXEL_UM = (5, 2, 2)
@@ -50,16 +50,12 @@ class Bench:
         self.places = np.argwhere(ndimage.minimum_filter(self.tissue.inside, (1, 21, 21)))
         self.random = np.random.default_rng(seed)
 
-    def save(self, image: np.ndarray) -> None:
-        voxels = image if image.dtype == "u2" else np.clip(image.round(), 0, 65535).astype("u2")
-        tifffile.imwrite(self.stack, voxels, photometric="minisblack")
-
     def command(self, *options: object) -> list[str]:
         words = (self.program, "segment", self.stack, self.mask, "--voxel-size", *VOXEL_UM)
         return [str(word) for word in (*words, *options)]
 
     def log_of(self, image: np.ndarray, *options: object) -> str:
-        self.save(image)
+        save_stack(self.stack, image)
         done = subprocess.run(self.command(*options), capture_output=True, text=True, check=True)
         return done.stderr
 
@@ -152,7 +148,7 @@ class Bench:
         return all(are_met)
 
     def cost(self, image: np.ndarray) -> Cost:
-        self.save(image)
+        save_stack(self.stack, image)
         os.sync()  # or the stack is written out while it is timed
         return cost_of(*self.command(*FIBRES))
 

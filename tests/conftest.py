@@ -116,26 +116,24 @@ def demo(pellucid, made_once):
     return made_once("demo", lambda folder: pellucid("demo", folder))
 
 
-@pytest.fixture(scope="session")
-def demo_study(pellucid, made_once):
-    """A finished `demo --study` that no test may change, with what it printed in printed.txt."""
+def demo_of(kind, pellucid, made_once):
+    """A finished `demo --KIND` that no test may change, with what it printed in printed.txt."""
 
     def make(folder):
-        printed = pellucid("demo", folder, "--study").stdout
+        printed = pellucid("demo", folder, f"--{kind}").stdout
         (folder / "printed.txt").write_text(printed)
 
-    return made_once("study", make)
+    return made_once(kind, make)
+
+
+@pytest.fixture(scope="session")
+def demo_study(pellucid, made_once):
+    return demo_of("study", pellucid, made_once)
 
 
 @pytest.fixture(scope="session")
 def demo_tracing(pellucid, made_once):
-    """The same for `demo --tracing`."""
-
-    def make(folder):
-        printed = pellucid("demo", folder, "--tracing").stdout
-        (folder / "printed.txt").write_text(printed)
-
-    return made_once("tracing", make)
+    return demo_of("tracing", pellucid, made_once)
 
 
 @pytest.fixture

@@ -1,8 +1,10 @@
 """Cells, specks and vessels planted in an image of tissue, and how many of the cells are found."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+import tifffile
 from scipy import ndimage, spatial
 
 
@@ -106,6 +108,12 @@ def plant(
             direction /= np.linalg.norm(direction)
             position = position + direction * how.diameter_um / 8 / canvas.voxel_um
     return ground.showing(canvas.values, random), centres
+
+
+def save_stack(path: Path, image: np.ndarray) -> None:
+    """In 16 bits, as a camera gives it."""
+    voxels = image if image.dtype == "u2" else np.clip(image.round(), 0, 65535).astype("u2")
+    tifffile.imwrite(path, voxels, photometric="minisblack")
 
 
 def pair_up(found_um: np.ndarray, true_um: np.ndarray, within_um: float) -> np.ndarray:

@@ -45,6 +45,8 @@ struct ValueCensus {
   }
 };
 
+bool holds_fractions(VoxelType type) { return type == VoxelType::kFloat32 || type == VoxelType::kFloat64; }
+
 ValueCensus census_of(const BinnedImage& image) {
   const Tiling tiling{Box::of(image.grid().shape), kGlimpseShape};
   const ScatteredOrder order(tiling.count());
@@ -76,8 +78,7 @@ double least_signal(const BinnedImage& image, const std::string& name) {
     return InputError("{} {}. Say which are signal: one `label`, or those from a `threshold` on.", name,
                       cause);
   };
-  const bool is_real = type == VoxelType::kFloat32 || type == VoxelType::kFloat64;
-  if (is_real && census.lowest >= 0 && census.highest <= 1) return 0.5;
+  if (holds_fractions(type) && census.lowest >= 0 && census.highest <= 1) return 0.5;
   if (census.has_fractions || census.lowest < 0)
     throw refuse(fmt::format("has values from {:g} to {:g}, which are no probabilities", census.lowest,
                              census.highest));
@@ -134,7 +135,7 @@ std::unique_ptr<Marker> given_marker(BoxSource mask, const MaskValues& values, c
                                      const Context& context) {
   BinnedImage image(std::move(mask), {});
   if (values.label) {
-    if (census_of(image).has_fractions)
+    if (holds_fractions(image.source().type) && census_of(image).has_fractions)
       throw InputError("{} has fractions, so it has no label {:g}. Leave that out, or give a `threshold`.",
                        name, *values.label);
     context.log.info("In {}, the value {:g} is signal.", name, *values.label);

@@ -137,8 +137,7 @@ void announce_segment(const SegmentReader& written, Index searched_voxels, const
   const SegmentHeader& header = written.header();
   const SegmentTotals& totals = written.totals();
   const double length_mm = static_cast<double>(totals.length_units) * header.length_unit_um() / 1e3;
-  log.info("Marked {:.4g} mm³ in all{}.",
-           static_cast<double>(totals.voxels) * header.grid().voxel_volume_um3() / 1e9,
+  log.info("Marked {:.4g} mm³ in all{}.", written.volume_mm3(),
            header.shape == SegmentShape::kFibres ? fmt::format(", with {:.5g} mm of fibres", length_mm) : "");
   if (totals.voxels == 0)
     log.warn("Nothing was marked. Check the channel, the width, and any threshold or label.");

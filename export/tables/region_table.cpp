@@ -272,9 +272,7 @@ class TableFiller {
 
   void check_whole_injection(const NamedSegment& segment, double labelled_mm3) const {
     constexpr double kLeastLabelled = 0.8;
-    const SegmentReader mask(segment.injection.value().file);
-    const double marked_mm3 =
-        static_cast<double>(mask.totals().voxels) * mask.grid(0).voxel_volume_um3() / 1e9;
+    const double marked_mm3 = SegmentReader(segment.injection.value().file).volume_mm3();
     if (labelled_mm3 >= kLeastLabelled * marked_mm3) return;
     log_.warn(
         "Only {:.0f}% of what '{}' marks has a label; the rest is excluded or lies outside the brain. "

@@ -97,12 +97,17 @@ Index Track::steps_to_surface(const std::vector<Real3>& way) const {
   if (labelled == 0) return 0;
   // What is excluded or missing, as often around a craniotomy, was there when the probe went in.
   const Grid grid = registration_.atlas.grid();
+  const Affine voxel_from_um = grid.index_from_um();
+  Box last_read;
+  Label label = 0;
   const auto is_in_atlas_brain = [&](const Real3& um) {
-    const Real3 place = grid.index_from_um()(in_atlas(um));
-    const Index3 voxel{std::llround(place[0]), std::llround(place[1]), std::llround(place[2])};
-    Label label = 0;
-    if (Box::of(grid.shape).contains(voxel))
-      registration_.atlas.read_labels({voxel, {voxel[0] + 1, voxel[1] + 1, voxel[2] + 1}}, {&label, 1});
+    const Real3 place = voxel_from_um(in_atlas(um));
+    if (!within_stack(place, grid.shape)) return false;
+    // Many steps lie in one voxel, and each read decodes a chunk.
+    if (const Index3 voxel = nearest_voxel(place, grid.shape); !last_read.contains(voxel)) {
+      last_read = {voxel, {voxel[0] + 1, voxel[1] + 1, voxel[2] + 1}};
+      registration_.atlas.read_labels(last_read, {&label, 1});
+    }
     return label != 0;
   };
   const Index voxel_steps = std::llround(std::ranges::max(grid.spacing_um) / kStepUm) + 1;
@@ -117,10 +122,11 @@ void Track::doubt_ends(const std::string& key, const TrackLine& line, bool first
     log.warn("The tip of {} lies outside the brain's labels. If its ends are exchanged, set `tip`.", key);
     return;
   }
-  const double marked_um = line.last() - line.first(), unmarked_um = depth_um_ - marked_um,
-               under_tip_um =
-                   kStepUm * static_cast<double>(steps_to_surface(way_from(line, !first))) - marked_um;
-  if (settings_.tip == Tip::kAuto && unmarked_um > kLongUnmarkedUm && under_tip_um < unmarked_um / 2) {
+  const double marked_um = line.last() - line.first(), unmarked_um = depth_um_ - marked_um;
+  if (settings_.tip != Tip::kAuto || unmarked_um <= kLongUnmarkedUm) return;
+  const double under_tip_um =
+      kStepUm * static_cast<double>(steps_to_surface(way_from(line, !first))) - marked_um;
+  if (under_tip_um < unmarked_um / 2) {
     log.warn(
         "{} is taken to enter {:.0f} µm beyond its points, although their other end lies nearer to the "
         "surface. If it came from there, set `tip`; and if not, set it to end this warning.",

@@ -121,19 +121,22 @@ FoundVolume read_plain(const ForeignHdf5& hdf5, const fs::path& file, const std:
     throw InputError("'{}' has no dataset of numbers with three axes. Give a file with a volume.",
                      file.string());
   }
-  std::optional<FoundVolume> tagged;
-  if (names.size() == 1) tagged = read_tagged_channel(hdf5, file, names[0], options);
-  const Index chosen = tagged ? 0 : options.require_channel(names, file);
-  FoundVolume volume = tagged ? *tagged : open_hdf5_dataset(hdf5, file, names[chosen]);
-  volume.format = "HDF5";
-  if (!tagged) {
-    volume.channels = names;
-    volume.channel = chosen;
+  const auto described = [&](FoundVolume volume, const std::string& dataset) {
+    volume.format = "HDF5";
+    // The convention of Fiji's HDF5 plugin and of ilastik.
+    const std::vector<double> size = hdf5.number_attribute(dataset, "element_size_um");
+    if (size.size() == 3) volume.info.voxel_size_um = stated_voxel_size({size[0], size[1], size[2]});
+    return volume;
+  };
+  if (names.size() == 1) {
+    if (const auto tagged = read_tagged_channel(hdf5, file, names[0], options))
+      return described(*tagged, names[0]);
   }
-  // The convention of Fiji's HDF5 plugin and of ilastik.
-  const std::vector<double> size = hdf5.number_attribute(names[chosen], "element_size_um");
-  if (size.size() == 3) volume.info.voxel_size_um = stated_voxel_size({size[0], size[1], size[2]});
-  return volume;
+  const Index channel = options.require_channel(names, file);
+  FoundVolume volume = open_hdf5_dataset(hdf5, file, names[channel]);
+  volume.channels = names;
+  volume.channel = channel;
+  return described(std::move(volume), names[channel]);
 }
 
 constexpr const char* kImarisLevel = "DataSet/ResolutionLevel 0";

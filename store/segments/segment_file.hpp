@@ -100,6 +100,10 @@ class SegmentReader {
   const Provenance& provenance() const { return stored_.provenance(); }
 
   Grid grid(int level) const { return coarsened(header().grid(), stored_.levels()[level].factors); }
+  /// Of all its signal, with or without a label.
+  double volume_mm3() const {
+    return static_cast<double>(totals().voxels) * grid(0).voxel_volume_um3() / 1e9;
+  }
   /// The coarsest that is as fine as such voxels, or else the first.
   int level_for(const Real3& spacing_um) const;
   MaskBox read(const Box& box, int level = 0) const;

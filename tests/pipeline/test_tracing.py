@@ -301,11 +301,7 @@ def test_a_study_learns_once_and_is_collected_compared_and_drawn(pellucid, folde
     """Its animals are one brain, imaged at other gains. The treated lack the fibre that crosses."""
     gfp = tifffile.imread(folder / "tracing" / "gfp.tif")
     smooth = ndimage.uniform_filter(gfp[58:68], (1, 2, 2))
-    strokes = [
-        (z + 58, y, x, 1 + (smooth[z, y, x] > 230))
-        for z, y, x in np.ndindex(10, 230, 190)
-        if z == 6
-    ]
+    strokes = [(64, y, x, 1 + (smooth[6, y, x] > 230)) for y, x in np.ndindex(230, 190)]
     np.savetxt(folder / "strokes.csv", strokes, "%d", ",", header="z,y,x,label", comments="")
     config = yaml.safe_load((folder / "tracing.yaml").read_text())
     config["segment"]["axons"]["scribbles"] = "strokes.csv"
@@ -342,7 +338,7 @@ def test_a_study_learns_once_and_is_collected_compared_and_drawn(pellucid, folde
     assert (folder / "comparison" / "maps" / "axons_fraction" / "mean_t.tif").exists()
     for results, measure, style, unit in [
         ("comparison", "axons_length_um", "dots", "µm"),
-        ("comparison", "axons_per_injection", "map", ""),
+        ("comparison", "axons_per_injection", "map", "axons_fraction"),
         ("of-table", "axons_fraction", "dots", "share of the tissue"),
         ("study/c1", "axons_mm3", "map", "share of the tissue"),
         ("study/c1", "site_share", "regions", "share of the whole"),

@@ -216,6 +216,10 @@ struct Config {
   std::string channel_of_points(const std::string& name) const;
   /// In whose voxels a track is clicked.
   std::string channel_of_track(const std::string& name) const;
+  /// Whether it is one of `channels`, and is aligned or lies with another.
+  bool is_placed(const std::string& name) const {
+    return channels.contains(name) && channels.at(name).is_placed();
+  }
   PointsOptions options_of_points(const std::string& name) const {
     return points_options.contains(name) ? points_options.at(name) : PointsOptions{};
   }

@@ -37,10 +37,7 @@ void check_segment_way(const SegmentConfig& entry, const std::string& key, bool 
 }
 
 void check_mask_follows(const Config& config, const SegmentConfig& entry, const std::string& key) {
-  const auto source = config.channels.find(entry.channel);
-  if (source == config.channels.end() || !source->second.is_placed() ||
-      config.channels.at(entry.mask).is_placed())
-    return;
+  if (entry.mask.empty() || !config.is_placed(entry.channel) || config.is_placed(entry.mask)) return;
   throw InputError(
       "{} is a mask of '{}', which is aligned, but '{}' is not moved with it. Set channels.{}.align to {}.",
       key, entry.channel, entry.mask, entry.mask, entry.channel);
@@ -60,7 +57,7 @@ void check_segments(const Config& config, const std::string& where, bool in_stud
           "mask.h5}}`, and give that name.",
           key, entry.mask);
     }
-    if (!entry.mask.empty()) check_mask_follows(config, entry, key);
+    check_mask_follows(config, entry, key);
     if (const std::string background = entry.background_channel(); !background.empty()) {
       check_names_channel(config, where, own + ".background", background);
       if (background == entry.marked_channel())

@@ -6,10 +6,6 @@
 namespace pellucid {
 namespace {
 
-bool is_placed(const Config& config, const std::string& name) {
-  return config.channels.contains(name) && config.channels.at(name).is_placed();
-}
-
 bool has_same_field(const Grid& a, const Grid& b) {
   for (int axis = 0; axis < 3; ++axis) {
     if (std::abs(a.extent_um()[axis] - b.extent_um()[axis]) >
@@ -49,7 +45,7 @@ ChannelRecord check_channel(const Graph& graph, const std::string& name) {
 
 std::vector<std::string> Graph::steps_of_channel(const std::string& name) const {
   if (name.empty()) return {};
-  if (!is_placed(config, name)) return {step_names::channel(name)};
+  if (!config.is_placed(name)) return {step_names::channel(name)};
   return {step_names::channel(name), step_names::channel_alignment(name)};
 }
 
@@ -66,7 +62,7 @@ Channel stored_channel(const Layout& layout, const std::string& name, bool align
 
 Channel Graph::channel(const std::string& name) const {
   if (!config.channels.contains(name)) return {kSpecimenChannel, layout.specimen()};
-  return stored_channel(layout, name, is_placed(config, name));
+  return stored_channel(layout, name, config.is_placed(name));
 }
 
 const std::vector<FittedChannel>& Graph::fitted_channels() const {
