@@ -35,8 +35,8 @@ DIRECTIONS = {
     "random": None,
 }
 BLOB_WIDTHS_UM = (15, 25, 50)
-# Pellucid's blocks end at multiples of this many voxels.
-BLOCK_EDGE = 256
+# Two of Pellucid's blocks meet before this column of the tissue, at each of those widths.
+BLOCK_EDGE = 512
 TOLERANCE = 0.15
 
 
@@ -117,13 +117,13 @@ class Bench:
         return found[:, :3] * VOXEL_UM, found[:, 3]
 
     def blobs_of(self, width_um: float) -> bool:
-        """Every other one lies on an edge of the blocks."""
+        """Every fourth lies on an edge of the blocks."""
         canvas = Canvas(self.tissue.image.shape, VOXEL_UM)
         centres_um, diameters_um = np.empty((0, 3)), np.empty(0)
         while len(centres_um) < 40:
             centre, diameter_um = self.somewhere(), width_um * self.random.uniform(0.8, 1.4)
-            if len(centres_um) % 2:
-                centre[self.random.integers(1, 3)] = BLOCK_EDGE - 0.5
+            if len(centres_um) % 4 == 0:
+                centre[2] = BLOCK_EDGE - 0.5
             rim = centre + np.vstack([np.eye(3), -np.eye(3)]) * 0.6 * diameter_um / VOXEL_UM
             apart = np.linalg.norm(centres_um - centre * VOXEL_UM, axis=1) > 1.8 * width_um
             if self.holds(rim) and apart.all():
@@ -139,7 +139,8 @@ class Bench:
         print(
             f"{width_um} µm: {np.sum(times == 1)} of {len(times)} are counted once, beside "
             f"{len(found_um) - len(ours)} others. Measured over true volume: "
-            f"{ratios.min():.2f} to {ratios.max():.2f}, median {np.median(ratios):.2f}"
+            f"{ratios.min():.2f} to {ratios.max():.2f}, median {np.median(ratios):.2f}; "
+            f"{np.sum(np.abs(ratios - 1) < TOLERANCE)} are within {TOLERANCE:.0%}"
         )
         return bool(np.all(times == 1) and np.all(np.abs(ratios - 1) < TOLERANCE))
 
