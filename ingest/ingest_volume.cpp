@@ -1,5 +1,7 @@
 #include "ingest/ingest_volume.hpp"
 
+#include <future>
+
 #include "core/runtime/error.hpp"
 #include "ingest/pyramid/pyramid_builder.hpp"
 #include "ingest/pyramid/sole_value.hpp"
@@ -95,11 +97,15 @@ void write_shards(const VolumeSource& source, const VolumeInfo& info, const Shar
   }
   const std::vector<Index> own = own_share(missing, grid, ranks);
   Progress progress(context.log, "Ingesting " + name, static_cast<double>(voxels_in(own, grid)));
+  // A shard goes to the disk while the next is built.
+  std::future<void> published;
   for (const Index shard : own) {
-    const auto writer = shards.create(shard);
+    std::unique_ptr<PyramidFileWriter> writer = shards.create(shard);
     builder.build(grid.box(shard, 0), grid.levels_of(shard), *writer, 0, progress);
-    writer->publish();
+    if (published.valid()) published.get();
+    published = std::async(std::launch::async, [whole = std::move(writer)] { whole->publish(); });
   }
+  if (published.valid()) published.get();
   if (ranks.size() > 1) ranks.barrier();
   if (!ranks.is_root()) return;
   shards.publish_volume(contrast_check(file, context, options));

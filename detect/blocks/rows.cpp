@@ -2,11 +2,7 @@
 
 #include <cmath>
 
-#ifdef __x86_64__
-#define PELLUCID_ALSO_FOR_AVX2 [[gnu::target_clones("avx2", "default")]]
-#else
-#define PELLUCID_ALSO_FOR_AVX2
-#endif
+#include "core/runtime/vector_clones.hpp"
 
 namespace pellucid::detect {
 namespace {
@@ -44,38 +40,38 @@ template <Index kLength>
 
 }  // namespace
 
-PELLUCID_ALSO_FOR_AVX2 void sum_taps(std::span<const Tap> taps, std::span<float> out) {
+PELLUCID_FOR_EACH_VECTOR_WIDTH void sum_taps(std::span<const Tap> taps, std::span<float> out) {
   sum_so_many<kMostTaps>(taps, out);
 }
 
-PELLUCID_ALSO_FOR_AVX2 void add_row(const float* values, std::span<float> sums) {
+PELLUCID_FOR_EACH_VECTOR_WIDTH void add_row(const float* values, std::span<float> sums) {
   for (std::size_t i = 0; i < sums.size(); ++i) sums[i] += values[i];
 }
 
-PELLUCID_ALSO_FOR_AVX2 void keep_highest(const float* values, std::span<float> highest) {
+PELLUCID_FOR_EACH_VECTOR_WIDTH void keep_highest(const float* values, std::span<float> highest) {
   for (std::size_t i = 0; i < highest.size(); ++i) highest[i] = std::max(highest[i], values[i]);
 }
 
-PELLUCID_ALSO_FOR_AVX2 bool has_zero(std::span<const float> row) {
+PELLUCID_FOR_EACH_VECTOR_WIDTH bool has_zero(std::span<const float> row) {
   int found = 0;
   for (const float value : row) found |= static_cast<int>(value == 0);
   return found != 0;
 }
 
-PELLUCID_ALSO_FOR_AVX2 void average_runs(std::span<const float> sums, Index run, Index rows, float* means) {
+PELLUCID_FOR_EACH_VECTOR_WIDTH void average_runs(std::span<const float> sums, Index run, Index rows, float* means) {
   const Index whole = std::ssize(sums) / run;
   sum_runs<8>(sums.data(), run, 1 / static_cast<float>(rows * run), std::span(means, whole));
   if (const Index rest = std::ssize(sums) % run; rest > 0)
     sum_runs<0>(&sums[whole * run], rest, 1 / static_cast<float>(rows * rest), std::span(means + whole, 1));
 }
 
-PELLUCID_ALSO_FOR_AVX2 void subtract_blend(const float* row, const float* above, const float* below,
+PELLUCID_FOR_EACH_VECTOR_WIDTH void subtract_blend(const float* row, const float* above, const float* below,
                                            float share, std::span<float> out) {
 #pragma omp simd
   for (std::size_t i = 0; i < out.size(); ++i) out[i] = row[i] - (above[i] + share * (below[i] - above[i]));
 }
 
-PELLUCID_ALSO_FOR_AVX2 void mark_maxima(const float* row, Index stride, const float* before,
+PELLUCID_FOR_EACH_VECTOR_WIDTH void mark_maxima(const float* row, Index stride, const float* before,
                                         const float* after, float least, std::span<std::uint8_t> marks) {
 #pragma omp simd
   for (Index i = 0; i < std::ssize(marks); ++i) {
@@ -85,7 +81,7 @@ PELLUCID_ALSO_FOR_AVX2 void mark_maxima(const float* row, Index stride, const fl
   }
 }
 
-PELLUCID_ALSO_FOR_AVX2 void mark_crests(const float* row, Index stride, const float* before,
+PELLUCID_FOR_EACH_VECTOR_WIDTH void mark_crests(const float* row, Index stride, const float* before,
                                         const float* after, const float* least,
                                         std::span<std::uint8_t> marks) {
 #pragma omp simd
@@ -97,11 +93,11 @@ PELLUCID_ALSO_FOR_AVX2 void mark_crests(const float* row, Index stride, const fl
   }
 }
 
-PELLUCID_ALSO_FOR_AVX2 void take_roots(std::span<float> values) {
+PELLUCID_FOR_EACH_VECTOR_WIDTH void take_roots(std::span<float> values) {
   for (float& value : values) value = std::sqrt(value);
 }
 
-PELLUCID_ALSO_FOR_AVX2 void add_scaled_row(const float* values, float weight, std::span<float> out) {
+PELLUCID_FOR_EACH_VECTOR_WIDTH void add_scaled_row(const float* values, float weight, std::span<float> out) {
 #pragma omp simd
   for (std::size_t i = 0; i < out.size(); ++i) out[i] += weight * values[i];
 }

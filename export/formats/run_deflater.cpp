@@ -1,104 +1,20 @@
 #include "export/formats/run_deflater.hpp"
 
 #include <bit>
-#include <cstring>
+
+#include "store/codec/huffman.hpp"
 
 // The format is that of RFC 1950 (zlib) and RFC 1951 (deflate), with one block of dynamic codes.
 namespace pellucid {
 namespace {
 
-static_assert(std::endian::native == std::endian::little);
+using deflating::Bits;
+using deflating::kEndOfBlock;
+using deflating::kMostBits;
 
-constexpr int kSymbols = 286;
-constexpr int kEndOfBlock = 256;
 constexpr int kLongestMatchSymbol = 285;
 constexpr int kShortestMatch = 3;
 constexpr int kLongestMatch = 258;
-constexpr int kLongestCode = 15;
-/// What BitWriter takes at once.
-constexpr int kMostBits = 56;
-
-using Counts = std::array<Index, kSymbols>;
-
-struct Bits {
-  std::uint64_t value = 0;
-  int size = 0;
-  Bits then(const Bits& next) const { return {value | next.value << size, size + next.size}; }
-};
-
-class BitWriter {
- public:
-  explicit BitWriter(Index most_bits) : bytes_(most_bits / 8 + 16), next_(bytes_.data()) {}
-
-  void put(const Bits& bits) {
-    pending_ = pending_.then(bits);
-    std::memcpy(next_, &pending_.value, sizeof pending_.value);
-    next_ += pending_.size / 8;
-    pending_ = {pending_.value >> (pending_.size & ~7), pending_.size % 8};
-  }
-  void finish_byte() { put({0, (8 - pending_.size) % 8}); }
-  std::vector<std::byte> take() {
-    bytes_.resize(next_ - bytes_.data());
-    return std::move(bytes_);
-  }
-
- private:
-  std::vector<std::byte> bytes_;
-  std::byte* next_;
-  Bits pending_;
-};
-
-/// Huffman codes are sent from their most significant bit, unlike everything else.
-Bits huffman_bits(unsigned code, int size) {
-  Bits bits{0, size};
-  for (int i = 0; i < size; ++i) bits.value |= static_cast<std::uint64_t>((code >> i) & 1) << (size - 1 - i);
-  return bits;
-}
-
-/// Huffman's code lengths, for two symbols or more.
-std::array<int, kSymbols> code_lengths(const Counts& counts) {
-  std::vector<int> used;
-  for (int symbol = 0; symbol < kSymbols; ++symbol) {
-    if (counts[symbol] > 0) used.push_back(symbol);
-  }
-  std::ranges::stable_sort(used, {}, [&](int symbol) { return counts[symbol]; });
-  const int leaves = static_cast<int>(used.size());
-  const int root = 2 * leaves - 2;
-  // Raising the rarest counts makes the tree shallower, until deflate allows it.
-  for (Index least = 1;; least *= 4) {
-    std::vector<Index> weight(root + 1);
-    std::vector<int> parent(root + 1);
-    for (int leaf = 0; leaf < leaves; ++leaf) weight[leaf] = std::max(counts[used[leaf]], least);
-    // Leaves and inner nodes are each in order of weight, so the lightest is at the front of one of them.
-    for (int node = leaves, leaf = 0, inner = leaves; node <= root; ++node) {
-      for (int child = 0; child < 2; ++child) {
-        const bool take_leaf = leaf < leaves && (inner == node || weight[leaf] <= weight[inner]);
-        const int lightest = take_leaf ? leaf++ : inner++;
-        weight[node] += weight[lightest];
-        parent[lightest] = node;
-      }
-    }
-    std::vector<int> depth(root + 1);
-    for (int node = root - 1; node >= 0; --node) depth[node] = depth[parent[node]] + 1;
-    if (std::ranges::max(depth) > kLongestCode) continue;
-    std::array<int, kSymbols> lengths{};
-    for (int leaf = 0; leaf < leaves; ++leaf) lengths[used[leaf]] = depth[leaf];
-    return lengths;
-  }
-}
-
-std::array<Bits, kSymbols> canonical_codes(const std::array<int, kSymbols>& lengths) {
-  std::array<unsigned, kLongestCode + 1> of_length{};
-  for (const int length : lengths) of_length[length] += length > 0 ? 1 : 0;
-  std::array<unsigned, kLongestCode + 1> next{};
-  for (int length = 1; length <= kLongestCode; ++length)
-    next[length] = (next[length - 1] + of_length[length - 1]) * 2;
-  std::array<Bits, kSymbols> codes{};
-  for (int symbol = 0; symbol < kSymbols; ++symbol) {
-    codes[symbol] = huffman_bits(next[lengths[symbol]]++, lengths[symbol]);
-  }
-  return codes;
-}
 
 struct Match {
   int symbol;
@@ -147,38 +63,24 @@ std::uint32_t adler32(const Runs& runs) {
   return static_cast<std::uint32_t>((sum_of_sums % kModulus) << 16 | sum);
 }
 
-/// The zlib header, and the tables of a last block whose distance code 0 reaches one voxel back.
-void put_header(BitWriter& out, const std::array<int, kSymbols>& lengths, int voxel_bytes) {
-  constexpr int kLengthCodes = 19;
-  constexpr int kRepeatCodes = 3;
-  out.put({0x0178, 16});
-  out.put(Bits{1, 1}.then({2, 2}).then({kSymbols - 257, 5}));
-  // Two distances of one bit each, since not every decoder takes an incomplete code.
-  const int distances = voxel_bytes + 1;
-  out.put(Bits{static_cast<std::uint64_t>(distances - 1), 5}.then({kLengthCodes - 4, 4}));
-  // The repeat codes come first and go unused. The 16 lengths have 4 bits each.
-  for (int i = 0; i < kLengthCodes; ++i) out.put({i < kRepeatCodes ? 0U : 4U, 3});
-  for (const int length : lengths) out.put(huffman_bits(length, 4));
-  for (int distance = 1; distance <= distances; ++distance)
-    out.put(huffman_bits(distance >= voxel_bytes ? 1 : 0, 4));
-}
-
 template <int kBytes>
 std::vector<std::byte> deflate(const Runs& runs) {
-  Counts counts{};
+  deflating::SymbolCounts counts{};
   counts[kEndOfBlock] = 1;
   spell<kBytes>(
       runs, [&](int byte) { ++counts[byte]; }, [&](Index count) { counts[kLongestMatchSymbol] += count; },
       [&](const Match& match) { ++counts[match.symbol]; });
-  const auto lengths = code_lengths(counts);
-  const auto codes = canonical_codes(lengths);
+  const deflating::Codes codes = deflating::codes_for(counts);
 
-  Index most_bits = 2048;
-  for (int symbol = 0; symbol < kSymbols; ++symbol) {
-    most_bits += counts[symbol] * (lengths[symbol] + (symbol > kEndOfBlock ? 6 : 0));
+  // The header's allowance covers zlib's six bytes too.
+  Index most_bits = deflating::kMostHeaderBits;
+  for (int symbol = 0; symbol < deflating::kSymbols; ++symbol) {
+    most_bits += counts[symbol] * (codes[symbol].size + (symbol > kEndOfBlock ? 6 : 0));
   }
-  BitWriter out(most_bits);
-  put_header(out, lengths, kBytes);
+  std::vector<std::byte> stream(most_bits / 8 + deflating::BitWriter::kSpill);
+  deflating::BitWriter out(stream.data());
+  out.put(deflating::kZlibHeader);
+  deflating::put_block_header(out, codes, kBytes, true);
 
   constexpr Bits kOneVoxelBack{0, 1};
   const Bits longest = codes[kLongestMatchSymbol].then(kOneVoxelBack);
@@ -196,7 +98,8 @@ std::vector<std::byte> deflate(const Runs& runs) {
   out.put(codes[kEndOfBlock]);
   out.finish_byte();
   out.put({__builtin_bswap32(adler32<kBytes>(runs)), 32});
-  return out.take();
+  stream.resize(out.finish_byte() - stream.data());
+  return stream;
 }
 
 }  // namespace

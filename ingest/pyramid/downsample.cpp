@@ -4,6 +4,8 @@
 #include <cmath>
 #include <type_traits>
 
+#include "core/runtime/vector_clones.hpp"
+
 namespace pellucid {
 namespace {
 
@@ -39,7 +41,7 @@ void leave_out_nan(const std::array<const T*, 4>& rows, Index length, T* result)
 
 /// The means over `kRows` rows and `kColumns` columns.
 template <class T, int kRows, int kColumns>
-void average_rows(const std::array<const T*, 4>& rows, Index length, T* result) {
+[[gnu::always_inline]] inline void average_rows(const std::array<const T*, 4>& rows, Index length, T* result) {
   const auto column = [a = rows[0], b = rows[1], c = rows[2], d = rows[3]](Index x) {
     const Sum<T> two = static_cast<Sum<T>>(a[x]) + b[x];
     return kRows == 2 ? two : two + c[x] + d[x];
@@ -54,11 +56,8 @@ void average_rows(const std::array<const T*, 4>& rows, Index length, T* result) 
 }
 
 template <class T>
-void downsample_as(const T* block, const Index3& shape, const Index3& ratios, T* result, Index plane_step,
+[[gnu::always_inline]] inline void downsample_as(const T* block, const Index3& shape, const Index3& ratios, T* result, Index plane_step,
                    Index row_step) {
-  const bool two_planes = ratios[0] == 2;
-  const auto average = two_planes ? (ratios[2] == 2 ? average_rows<T, 4, 2> : average_rows<T, 4, 1>)
-                                  : (ratios[2] == 2 ? average_rows<T, 2, 2> : average_rows<T, 2, 1>);
   const auto row = [&](Index z, Index y) { return block + (z * shape[1] + y) * shape[2]; };
   for (Index z = 0; z < shape[0]; z += ratios[0]) {
     // Where there is no second plane or row, the first counts twice.
@@ -66,9 +65,21 @@ void downsample_as(const T* block, const Index3& shape, const Index3& ratios, T*
     T* target = result + z / ratios[0] * plane_step;
     for (Index y = 0; y < shape[1]; y += ratios[1], target += row_step) {
       const Index last_y = std::min(y + ratios[1], shape[1]) - 1;
-      average({row(z, y), row(z, last_y), row(last_z, y), row(last_z, last_y)}, shape[2], target);
+      const std::array rows{row(z, y), row(z, last_y), row(last_z, y), row(last_z, last_y)};
+      if (ratios[0] == 2) {
+        ratios[2] == 2 ? average_rows<T, 4, 2>(rows, shape[2], target) : average_rows<T, 4, 1>(rows, shape[2], target);
+      } else {
+        ratios[2] == 2 ? average_rows<T, 2, 2>(rows, shape[2], target) : average_rows<T, 2, 1>(rows, shape[2], target);
+      }
     }
   }
+}
+
+/// The type of nearly all large stacks.
+PELLUCID_FOR_EACH_VECTOR_WIDTH void downsample_uint16(const std::uint16_t* block, const Index3& shape,
+                                                      const Index3& ratios, std::uint16_t* result,
+                                                      Index plane_step, Index row_step) {
+  downsample_as(block, shape, ratios, result, plane_step, row_step);
 }
 
 }  // namespace
@@ -76,8 +87,12 @@ void downsample_as(const T* block, const Index3& shape, const Index3& ratios, T*
 void downsample(VoxelType type, const std::byte* block, const Index3& shape, const Index3& ratios,
                 std::byte* result, Index plane_step, Index row_step) {
   visit_voxel_type(type, [&]<class T>(T) {
-    downsample_as(reinterpret_cast<const T*>(block), shape, ratios, reinterpret_cast<T*>(result), plane_step,
-                  row_step);
+    const auto* const from = reinterpret_cast<const T*>(block);
+    if constexpr (std::is_same_v<T, std::uint16_t>) {
+      downsample_uint16(from, shape, ratios, reinterpret_cast<T*>(result), plane_step, row_step);
+    } else {
+      downsample_as(from, shape, ratios, reinterpret_cast<T*>(result), plane_step, row_step);
+    }
   });
 }
 

@@ -2,6 +2,8 @@
 
 #include <cstring>
 
+#include "store/codec/noise_deflater.hpp"
+
 namespace pellucid {
 namespace {
 
@@ -23,7 +25,7 @@ bool is_constant(std::span<const std::byte> items, Index item_bytes) {
 std::span<const std::byte> ChunkPacker::pack(std::span<const std::byte> values, const Index3& shape,
                                              const Index3& chunk_shape) {
   if (is_constant(values, item_bytes_)) return pack_constant(values.first(item_bytes_), chunk_shape);
-  if (shape == chunk_shape) return shuffle_and_compress(values);
+  if (shape == chunk_shape) return shuffle_and_compress(values, chunk_shape);
   whole_chunk_.assign(voxel_count(chunk_shape) * item_bytes_, std::byte{});
   const Index row_bytes = shape[2] * item_bytes_;
   for (Index z = 0; z < shape[0]; ++z) {
@@ -32,7 +34,7 @@ std::span<const std::byte> ChunkPacker::pack(std::span<const std::byte> values, 
                   &values[(z * shape[1] + y) * row_bytes], row_bytes);
     }
   }
-  return shuffle_and_compress(whole_chunk_);
+  return shuffle_and_compress(whole_chunk_, chunk_shape);
 }
 
 std::span<const std::byte> ChunkPacker::pack_constant(std::span<const std::byte> value,
@@ -48,18 +50,18 @@ std::span<const std::byte> ChunkPacker::pack_constant(std::span<const std::byte>
   if (packed.empty()) {
     whole_chunk_.resize(voxel_count(chunk_shape) * item_bytes_);
     fill_items(whole_chunk_, value.first(item_bytes_));
-    const auto bytes = shuffle_and_compress(whole_chunk_);
+    const auto bytes = shuffle_and_compress(whole_chunk_, chunk_shape);
     packed.assign(bytes.begin(), bytes.end());
     constant_bytes_ += packed.size();
   }
   return packed;
 }
 
-std::span<const std::byte> ChunkPacker::shuffle_and_compress(std::span<const std::byte> values) {
+std::span<const std::byte> ChunkPacker::shuffle_and_compress(std::span<const std::byte> values, const Index3& shape) {
   if (!shuffle_) return compressor_.compress(values);
   shuffled_.resize(std::max(shuffled_.size(), values.size()));
   shuffle_bytes(values, item_bytes_, shuffled_);
-  return compressor_.compress({shuffled_.data(), values.size()});
+  return deflate_shuffled({shuffled_.data(), values.size()}, shape, compressor_, stream_);
 }
 
 }  // namespace pellucid

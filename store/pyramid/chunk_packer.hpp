@@ -24,13 +24,14 @@ class ChunkPacker {
   std::span<const std::byte> pack_constant(std::span<const std::byte> value, const Index3& chunk_shape);
 
  private:
-  std::span<const std::byte> shuffle_and_compress(std::span<const std::byte> values);
+  std::span<const std::byte> shuffle_and_compress(std::span<const std::byte> values, const Index3& shape);
 
   Index item_bytes_;
   bool shuffle_;
   Compressor compressor_;
   std::vector<std::byte> whole_chunk_;
   std::vector<std::byte> shuffled_;
+  std::vector<std::byte> stream_;
   /// By the value's bits and the chunk's voxel count.
   std::map<std::pair<std::uint64_t, Index>, std::vector<std::byte>> constants_;
   std::size_t constant_bytes_ = 0;

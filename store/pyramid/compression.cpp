@@ -9,6 +9,7 @@
 #include <memory>
 
 #include "core/runtime/error.hpp"
+#include "core/runtime/vector_clones.hpp"
 
 namespace pellucid {
 namespace {
@@ -24,7 +25,7 @@ std::uint8_t* as_octets(const std::byte* bytes) {
 }
 
 template <int kBytes>
-void shuffle(const std::byte* items, Index count, std::byte* shuffled) {
+[[gnu::always_inline]] inline void shuffle(const std::byte* items, Index count, std::byte* shuffled) {
 #pragma omp simd
   for (Index i = 0; i < count; ++i) {
 #pragma GCC unroll 8
@@ -33,12 +34,20 @@ void shuffle(const std::byte* items, Index count, std::byte* shuffled) {
 }
 
 template <int kBytes>
-void unshuffle(const std::byte* shuffled, Index count, std::byte* items) {
+[[gnu::always_inline]] inline void unshuffle(const std::byte* shuffled, Index count, std::byte* items) {
 #pragma omp simd
   for (Index i = 0; i < count; ++i) {
 #pragma GCC unroll 8
     for (int part = 0; part < kBytes; ++part) items[i * kBytes + part] = shuffled[part * count + i];
   }
+}
+
+/// Most images have two bytes to a voxel.
+PELLUCID_FOR_EACH_VECTOR_WIDTH void shuffle_pairs(const std::byte* items, Index count, std::byte* shuffled) {
+  shuffle<2>(items, count, shuffled);
+}
+PELLUCID_FOR_EACH_VECTOR_WIDTH void unshuffle_pairs(const std::byte* shuffled, Index count, std::byte* items) {
+  unshuffle<2>(shuffled, count, items);
 }
 
 int size_class(Index item_bytes) { return std::countr_zero(static_cast<std::uint64_t>(item_bytes)); }
@@ -94,7 +103,7 @@ bool decompress(std::span<const std::byte> packed, std::span<std::byte> values, 
   if (std::max(packed.size(), values.size()) > kLargestBuffer) return false;
   const auto state = std::make_unique_for_overwrite<inflate_state>();
   isal_inflate_init(state.get());
-  state->crc_flag = framing == Framing::kZlib ? ISAL_ZLIB : ISAL_GZIP;
+  state->crc_flag = framing == Framing::kZlib ? ISAL_ZLIB : framing == Framing::kBare ? ISAL_DEFLATE : ISAL_GZIP;
   state->next_in = as_octets(packed.data());
   state->avail_in = packed.size();
   state->next_out = as_octets(values.data());
@@ -110,12 +119,12 @@ bool decompress_lz4_block(std::span<const std::byte> packed, std::span<std::byte
 }
 
 void shuffle_bytes(std::span<const std::byte> items, Index item_bytes, std::span<std::byte> shuffled) {
-  constexpr std::array kBySize{shuffle<1>, shuffle<2>, shuffle<4>, shuffle<8>};
+  constexpr std::array kBySize{shuffle<1>, shuffle_pairs, shuffle<4>, shuffle<8>};
   kBySize.at(size_class(item_bytes))(items.data(), std::ssize(items) / item_bytes, shuffled.data());
 }
 
 void unshuffle_bytes(std::span<const std::byte> shuffled, Index item_bytes, std::span<std::byte> items) {
-  constexpr std::array kBySize{unshuffle<1>, unshuffle<2>, unshuffle<4>, unshuffle<8>};
+  constexpr std::array kBySize{unshuffle<1>, unshuffle_pairs, unshuffle<4>, unshuffle<8>};
   kBySize.at(size_class(item_bytes))(shuffled.data(), std::ssize(shuffled) / item_bytes, items.data());
 }
 

@@ -9,7 +9,8 @@ namespace pellucid {
 
 /// What surrounds a deflate stream. HDF5 and TIFF use kZlib. Gzip members can be joined.
 /// kJoinable is for compressing alone: blocks that others may follow, and then gzip's trailer for them.
-enum class Framing { kZlib, kGzip, kJoinable };
+/// kBare is nothing at all, and so has no checksum.
+enum class Framing { kZlib, kGzip, kJoinable, kBare };
 
 /// Deflates whole buffers with ISA-L. Keep one for each thread.
 class Compressor {

@@ -155,7 +155,9 @@ struct VolumeReader::State {
     const bool shuffled = file.levels()[level].shuffled;
     if (shuffled) buffers.shuffled.resize(bytes);
     if (!buffers.values) buffers.values = std::make_shared<Bytes>(bytes);
-    if (!decompress(buffers.packed, shuffled ? buffers.shuffled : *buffers.values)) {
+    // Our own checksum has vouched for the stream, so zlib's is passed over, with its header.
+    const auto bare = std::span(buffers.packed).subspan(std::min<std::size_t>(2, buffers.packed.size()));
+    if (!decompress(bare, shuffled ? buffers.shuffled : *buffers.values, Framing::kBare)) {
       file.file().damaged(fmt::format("chunk {} of level {} does not decompress", chunk, level));
     }
     if (shuffled) unshuffle_bytes(buffers.shuffled, item_bytes, *buffers.values);

@@ -1,0 +1,9 @@
+#pragma once
+
+/// Compiles a function of plain loops once for each width of vectors; the processor's own is chosen at the
+/// start. What it calls must be inlined to gain from that. Not for templates, which Clang refuses.
+#ifdef __x86_64__
+#define PELLUCID_FOR_EACH_VECTOR_WIDTH [[gnu::target_clones("avx512f", "avx2", "default")]]
+#else
+#define PELLUCID_FOR_EACH_VECTOR_WIDTH
+#endif
