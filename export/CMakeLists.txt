@@ -11,8 +11,8 @@ if(NOT PELLUCID_SANITIZE)
   set_source_files_properties(labelling/box_labeller.cpp volumes/blur.cpp volumes/pyramid_sampler.cpp PROPERTIES
     COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 endif()
-# Highway has it include itself once for each instruction set.
-set_source_files_properties(labelling/patch_vote.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+# Highway has them include themselves once for each instruction set.
+set_source_files_properties(labelling/patch_vote.cpp tables/run_sums.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # Tables and the report
 find_package(EXPAT REQUIRED)

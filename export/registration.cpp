@@ -19,10 +19,12 @@ Registration::Registration(const Registration& of_specimen, const Channel& chann
       atlas(of_specimen.atlas),
       specimen(of_specimen.specimen),
       labels(of_specimen.labels) {
-  if (!channel.specimen_from_channel) return;
-  specimen = VolumeReader(channel.file);
-  transform = transform.for_stack(specimen.grid(0), *channel.specimen_from_channel);
-  labels = LabelEngine(transform, atlas, cache_bytes(context.memory_bytes) / 4);
+  if (channel.specimen_from_channel) {
+    specimen = VolumeReader(channel.file);
+    transform = transform.for_stack(specimen.grid(0), *channel.specimen_from_channel);
+    labels = LabelEngine(transform, atlas, cache_bytes(context.memory_bytes) / 4);
+  }
+  if (channel.spool) labels.use_spool(channel.spool);
 }
 
 Registration::Registration(const Registration& of_atlas, const Atlas& parcels, const Context& context)

@@ -24,6 +24,8 @@ struct Channel {
   /// In µm. Empty if it lies on the specimen's raw grid.
   std::optional<Affine> specimen_from_channel{};
   Zeros zeros = Zeros::kAuto;
+  /// Where the sites of its raw voxels are kept from one export to the next, if anywhere.
+  std::shared_ptr<SiteSpool> spool{};
 };
 
 /// A finished registration, opened for reading. Not collective; any thread may use it. Its caches fill

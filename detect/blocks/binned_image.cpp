@@ -94,6 +94,8 @@ void BinnedImage::PlaneReader::read(Index z, float* first, Index stride) {
         if (is_binned) {
           float* const sums = &sums_[y / bins[1] * width];
           for (Index x = 0; x < width; ++x) sums[x] += finite_or_zero(row[x]);
+        } else if constexpr (std::is_same_v<T, std::uint16_t>) {
+          to_floats(row, std::span(first + y * stride, width));
         } else {
           std::transform(row, row + width, first + y * stride, finite_or_zero<T>);
         }

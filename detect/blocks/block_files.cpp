@@ -1,5 +1,7 @@
 #include "detect/blocks/block_files.hpp"
 
+#include <numeric>
+
 #include "core/files/temporaries.hpp"
 #include "core/runtime/error.hpp"
 #include "core/runtime/parallel.hpp"
@@ -10,6 +12,10 @@ namespace pellucid::detect {
 namespace {
 
 namespace fs = std::filesystem;
+
+fs::path block_file(const BlockWork& work, Index number) {
+  return block_folder(work.file) / fmt::format("{}.h5", number);
+}
 
 bool will_do(const fs::path& block, const BlockWork& work) {
   try {
@@ -43,28 +49,92 @@ int threads_within_memory(std::string_view task, Index block_bytes, const Contex
 
 fs::path block_folder(const fs::path& file) { return fs::path(file).replace_extension(".blocks"); }
 
-void write_by_blocks(const fs::path& file, const BlockWork& work, const Context& context) {
-  const Ranks& ranks = context.ranks;
-  std::vector<fs::path> paths(work.count);
-  std::vector<Index> missing;
-  for (Index number = 0; number < work.count; ++number) {
-    paths[number] = block_folder(file) / fmt::format("{}.h5", number);
-    if (number % ranks.size() == ranks.rank() && !will_do(paths[number], work)) missing.push_back(number);
+BlockSchedule::BlockSchedule(std::span<const BlockWork> works, const Context& context)
+    : works_(works), context_(context) {
+  const BlockWork& largest = *std::ranges::max_element(works, {}, &BlockWork::block_bytes);
+  threads_ = threads_within_memory(largest.task, largest.block_bytes, context);
+  spare_bytes_ = context.memory_bytes - threads_ * largest.block_bytes;
+  for (const BlockWork& work : works) {
+    for (int axis = 0; axis < 3; ++axis)
+      zone_share_[axis] =
+          std::max(zone_share_[axis], to_real(work.all.tile_shape)[axis] / to_real(work.shape)[axis]);
   }
-  Index left = std::ssize(missing);
-  ranks.sum(std::span(&left, 1));
-  if (left < work.count)
-    context.log.info("Resuming: {} of {} blocks are finished.", work.count - left, work.count);
+  std::set<Item> items;
+  for (std::size_t work = 0; work < works.size(); ++work) {
+    for (Index block = 0; block < std::ssize(works[work].blocks); ++block)
+      items.insert({zone_of(works[work].blocks[block], works[work].shape), work, block});
+  }
+  // Ranks take turns among the zones that have any.
+  std::set<Index3> zones;
+  for (const Item& item : items) {
+    zones.insert(item.zone);
+    if ((std::ssize(zones) - 1) % context.ranks.size() != context.ranks.rank()) continue;
+    own_zones_.insert(item.zone);
+    own_blocks_.push_back(item);
+  }
+}
 
-  Progress progress(context.log, work.task, static_cast<double>(missing.size()));
-  parallel_for(std::ssize(missing), work.threads, [&](Index i, int /*thread*/) {
-    work.write(missing[i], paths[missing[i]]);
+Index3 BlockSchedule::zone_of(const Box& box, const Index3& shape) const {
+  Index3 zone{};
+  for (int axis = 0; axis < 3; ++axis) {
+    const double middle = static_cast<double>(box.begin[axis] + box.end[axis]) / 2;
+    zone[axis] = static_cast<Index>(middle / to_real(shape)[axis] / zone_share_[axis]);
+  }
+  return zone;
+}
+
+bool BlockSchedule::is_own(const Box& box, const Index3& shape) const {
+  return own_zones_.contains(zone_of(box, shape));
+}
+
+std::vector<BlockSchedule::Item> BlockSchedule::missing_blocks() const {
+  std::vector<Item> missing;
+  std::vector<Index> finished(works_.size());
+  for (const Item& item : own_blocks_) {
+    if (will_do(block_file(works_[item.work], item.block), works_[item.work])) {
+      ++finished[item.work];
+    } else {
+      missing.push_back(item);
+    }
+  }
+  context_.ranks.sum(finished);
+  for (std::size_t work = 0; work < works_.size(); ++work) {
+    if (finished[work] > 0)
+      context_.log.info("Resuming: {} of {} blocks are finished.", finished[work],
+                        works_[work].blocks.size());
+  }
+  return missing;
+}
+
+std::vector<double> BlockSchedule::write_blocks() const {
+  const std::vector<Item> missing = missing_blocks();
+  std::vector<double> seconds(missing.size());
+  Progress progress(context_.log, works_.size() == 1 ? works_[0].task : "Searching the channels",
+                    static_cast<double>(missing.size()));
+  parallel_for(std::ssize(missing), threads_, [&](Index i, int /*thread*/) {
+    const Stopwatch clock;
+    const BlockWork& work = works_[missing[i].work];
+    work.write(missing[i].block, block_file(work, missing[i].block));
+    seconds[i] = clock.seconds();
     progress.advance();
   });
-  ranks.barrier();
-  if (!ranks.is_root()) return;
+  context_.ranks.barrier();
+  const double all = std::reduce(seconds.begin(), seconds.end());
+  std::vector<double> shares(works_.size());
+  for (std::size_t i = 0; i < missing.size(); ++i) shares[missing[i].work] += seconds[i] / all;
+  return shares;
+}
+
+void join_blocks(const BlockWork& work) {
+  std::vector<fs::path> paths(work.blocks.size());
+  for (Index number = 0; number < std::ssize(paths); ++number) paths[number] = block_file(work, number);
   work.join(paths);
-  if (fs::exists(block_folder(file))) remove_blocks(block_folder(file));
+  if (fs::exists(block_folder(work.file))) remove_blocks(block_folder(work.file));
+}
+
+void write_by_blocks(const BlockWork& work, const Context& context) {
+  BlockSchedule({&work, 1}, context).write_blocks();
+  if (context.ranks.is_root()) join_blocks(work);
 }
 
 }  // namespace pellucid::detect

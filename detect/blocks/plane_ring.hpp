@@ -1,7 +1,7 @@
 #pragma once
 
+#include "core/geometry/boxes.hpp"
 #include "core/runtime/zeroed_pages.hpp"
-#include "detect/blocks/boxes.hpp"
 #include "store/transform/trilinear.hpp"
 
 namespace pellucid::detect {

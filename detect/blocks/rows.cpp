@@ -44,6 +44,10 @@ PELLUCID_FOR_EACH_VECTOR_WIDTH void sum_taps(std::span<const Tap> taps, std::spa
   sum_so_many<kMostTaps>(taps, out);
 }
 
+PELLUCID_FOR_EACH_VECTOR_WIDTH void to_floats(const std::uint16_t* values, std::span<float> out) {
+  for (std::size_t i = 0; i < out.size(); ++i) out[i] = values[i];
+}
+
 PELLUCID_FOR_EACH_VECTOR_WIDTH void add_row(const float* values, std::span<float> sums) {
   for (std::size_t i = 0; i < sums.size(); ++i) sums[i] += values[i];
 }
@@ -58,7 +62,8 @@ PELLUCID_FOR_EACH_VECTOR_WIDTH bool has_zero(std::span<const float> row) {
   return found != 0;
 }
 
-PELLUCID_FOR_EACH_VECTOR_WIDTH void average_runs(std::span<const float> sums, Index run, Index rows, float* means) {
+PELLUCID_FOR_EACH_VECTOR_WIDTH void average_runs(std::span<const float> sums, Index run, Index rows,
+                                                 float* means) {
   const Index whole = std::ssize(sums) / run;
   sum_runs<8>(sums.data(), run, 1 / static_cast<float>(rows * run), std::span(means, whole));
   if (const Index rest = std::ssize(sums) % run; rest > 0)
@@ -66,13 +71,14 @@ PELLUCID_FOR_EACH_VECTOR_WIDTH void average_runs(std::span<const float> sums, In
 }
 
 PELLUCID_FOR_EACH_VECTOR_WIDTH void subtract_blend(const float* row, const float* above, const float* below,
-                                           float share, std::span<float> out) {
+                                                   float share, std::span<float> out) {
 #pragma omp simd
   for (std::size_t i = 0; i < out.size(); ++i) out[i] = row[i] - (above[i] + share * (below[i] - above[i]));
 }
 
 PELLUCID_FOR_EACH_VECTOR_WIDTH void mark_maxima(const float* row, Index stride, const float* before,
-                                        const float* after, float least, std::span<std::uint8_t> marks) {
+                                                const float* after, float least,
+                                                std::span<std::uint8_t> marks) {
 #pragma omp simd
   for (Index i = 0; i < std::ssize(marks); ++i) {
     const float earlier = std::max(std::max(row[i - 1], row[i - stride]), before[i]);
@@ -82,8 +88,8 @@ PELLUCID_FOR_EACH_VECTOR_WIDTH void mark_maxima(const float* row, Index stride, 
 }
 
 PELLUCID_FOR_EACH_VECTOR_WIDTH void mark_crests(const float* row, Index stride, const float* before,
-                                        const float* after, const float* least,
-                                        std::span<std::uint8_t> marks) {
+                                                const float* after, const float* least,
+                                                std::span<std::uint8_t> marks) {
 #pragma omp simd
   for (Index i = 0; i < std::ssize(marks); ++i) {
     const int z = static_cast<int>(row[i] >= std::max(before[i], after[i])),

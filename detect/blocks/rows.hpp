@@ -19,6 +19,7 @@ inline constexpr std::size_t kMostTaps = 8;
 /// out[i] = Σ weight · (before[i] + after[i]), for at least one tap.
 void sum_taps(std::span<const Tap> taps, std::span<float> out);
 
+void to_floats(const std::uint16_t* values, std::span<float> out);
 void add_row(const float* values, std::span<float> sums);
 void keep_highest(const float* values, std::span<float> highest);
 bool has_zero(std::span<const float> row);

@@ -1,6 +1,6 @@
 #include "detect/blocks/search_area.hpp"
 
-#include "detect/blocks/boxes.hpp"
+#include "core/geometry/boxes.hpp"
 #include "store/transform/trilinear.hpp"
 
 namespace pellucid::detect {

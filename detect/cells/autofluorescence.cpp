@@ -1,9 +1,11 @@
 #include "detect/cells/autofluorescence.hpp"
 
+#include <map>
 #include <numbers>
 #include <numeric>
 
-#include "detect/blocks/plane_ring.hpp"
+#include "core/geometry/boxes.hpp"
+#include "store/transform/trilinear.hpp"
 
 namespace pellucid::detect {
 namespace {
@@ -17,6 +19,8 @@ constexpr int kRingSamples = 24, kBrightSide = 20;
 constexpr float kSharedContrast = 0.4F;
 /// And it stands this many times the scatter of single voxels above its surroundings.
 constexpr float kLeastScatters = 3;
+/// The voxels around the cells of one such column are read together. They fit the processor's cache.
+constexpr Index3 kCheckedTogether{1, 64, 128};
 
 using Ring = std::array<float, kRingSamples>;
 
@@ -64,14 +68,27 @@ Index Autofluorescence::bytes(const Real3& extent_um) const {
   constexpr double kTilt = 0.1;
   Index3 shape{};
   for (int axis = 0; axis < 3; ++axis) {
-    const double voxels =
-        (extent_um[axis] + kTilt * std::ranges::max(extent_um)) / image_.grid().spacing_um[axis];
+    double voxels = (extent_um[axis] + kTilt * std::ranges::max(extent_um)) / image_.grid().spacing_um[axis];
+    if (axis > 0 && !image_.source().whole_rows) voxels = std::min(voxels, to_real(kCheckedTogether)[axis]);
     shape[axis] = std::min<Index>(std::llround(voxels + 4 * diameter_[axis]) + 4, image_.grid().shape[axis]);
   }
   return voxel_count(shape) * Index{sizeof(float)} + image_.reader_bytes(shape[1] * shape[2]);
 }
 
 void Autofluorescence::mark_debris(std::span<CellCandidate> candidates) const {
+  std::map<Index3, std::vector<DetectedCell*>> groups;
+  for (auto& [cell, features] : candidates) {
+    const Real3 expected = voxel_from_signal_(cell.voxel());
+    if (!within_stack(expected, image_.grid().shape)) continue;
+    const Index3 voxel = nearest_voxel(expected, image_.grid().shape);
+    groups[image_.source().whole_rows ? Index3{} : tile_holding({0, voxel[1], voxel[2]}, kCheckedTogether)]
+        .push_back(&cell);
+  }
+  Window<float> voxels;
+  for (const auto& [tile, cells] : groups) mark_group(cells, voxels);
+}
+
+void Autofluorescence::mark_group(std::span<DetectedCell* const> cells, Window<float>& voxels) const {
   const Index3& shape = image_.grid().shape;
   Box box{shape, {}};
   Index3 slack{}, reach{};
@@ -79,28 +96,26 @@ void Autofluorescence::mark_debris(std::span<CellCandidate> candidates) const {
     slack[axis] = std::llround(kChannelShift[axis] * diameter_[axis]);
     reach[axis] = slack[axis] + (axis == 0 ? 1 : static_cast<Index>(kSurroundRadius * diameter_[axis]) + 2);
   }
-  for (const CellCandidate& each : candidates)
-    box = enclosing(box, around(Cell::at(voxel_from_signal_(each.cell.voxel())).corner, reach));
-  box = intersect(box, Box::of(shape));
-  if (box.empty()) return;
-  PlaneRing voxels(box, box.shape()[0]);
+  for (const DetectedCell* cell : cells)
+    box = enclosing(box, around(Cell::at(voxel_from_signal_(cell->voxel())).corner, reach));
+  voxels.box = box = intersect(box, Box::of(shape));
+  voxels.values.resize(std::max<std::size_t>(voxels.values.size(), box.count()));
   BinnedImage::PlaneReader reader(image_, box);
-  for (Index z = box.begin[0]; z < box.end[0]; ++z) reader.read(z, voxels.plane(z), voxels.width());
+  for (Index z = box.begin[0]; z < box.end[0]; ++z)
+    reader.read(z, &voxels.values[box.offset({z, box.begin[1], box.begin[2]})], box.shape()[2]);
 
   const RingOffsets core_ring = ring_of(kCoreRadius, diameter_),
                     far_ring = ring_of(kSurroundRadius, diameter_);
   const auto ring_at = [&](const Index3& centre, const RingOffsets& offsets) {
     Ring ring{};
-    const float* const plane = voxels.plane(centre[0]);
     for (int i = 0; i < kRingSamples; ++i) {
-      ring[i] = plane[voxels.offset(std::clamp<Index>(centre[1] + offsets[i][1], 0, shape[1] - 1),
-                                    std::clamp<Index>(centre[2] + offsets[i][2], 0, shape[2] - 1))];
+      ring[i] = voxels.at({centre[0], std::clamp<Index>(centre[1] + offsets[i][1], 0, shape[1] - 1),
+                           std::clamp<Index>(centre[2] + offsets[i][2], 0, shape[2] - 1)});
     }
     return ring;
   };
-  for (auto& [cell, features] : candidates) {
-    const Real3 expected = voxel_from_signal_(cell.voxel());
-    if (!within_stack(expected, shape)) continue;
+  for (DetectedCell* cell : cells) {
+    const Real3 expected = voxel_from_signal_(cell->voxel());
     // The channels may lie a little apart, so the body is sought where its core is brightest.
     Index3 centre{};
     float brightest = -std::numeric_limits<float>::infinity();
@@ -117,8 +132,8 @@ void Autofluorescence::mark_debris(std::span<CellCandidate> candidates) const {
     const bool stands_out = core - level > kLeastScatters * scatter_of(surround, level) &&
                             core - level < 2 * (core - ranked(surround, kBrightSide));
     // Without a background in the signal there is no contrast to compare, and standing out is enough.
-    const bool shines = stands_out && !(core - level < kSharedContrast * cell.contrast * level);
-    cell.is_debris = shines ? 1 : 0;
+    const bool shines = stands_out && !(core - level < kSharedContrast * cell->contrast * level);
+    cell->is_debris = shines ? 1 : 0;
   }
 }
 

@@ -2,6 +2,7 @@
 
 #include "detect/blocks/binned_image.hpp"
 #include "store/cells/candidate.hpp"
+#include "store/transform/tile_cache.hpp"
 
 namespace pellucid::detect {
 
@@ -20,6 +21,8 @@ class Autofluorescence {
   void mark_debris(std::span<CellCandidate> candidates) const;
 
  private:
+  void mark_group(std::span<DetectedCell* const> cells, Window<float>& voxels) const;
+
   BinnedImage image_;
   Affine voxel_from_signal_;
   Real3 diameter_{};  ///< in this image's voxels

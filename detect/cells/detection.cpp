@@ -23,40 +23,44 @@ class Blocks {
  public:
   Blocks(const Search& search, const Context& context)
       : area_(search.area),
-        detector_(search.signal, measured_size(search, context), context, search.autofluorescence) {
-    Tiling all = blocks_over(detector_.image(), area_.bounds());
+        detector_(search.signal, measured_size(search, context), context, search.autofluorescence),
+        all_(blocks_over(detector_.image(), area_.bounds())) {
     // Blocks of whole rows are never stored, so they may follow a tight budget.
     constexpr Index kFewestRows = 128;
-    while (search.signal.whole_rows && all.tile_shape[1] > kFewestRows &&
-           detector_.bytes(all.tile_shape) > context.memory_bytes)
-      all.tile_shape[1] = ceil_div(all.tile_shape[1], 2);
-    for (Index number = 0; number < all.count(); ++number) {
-      if (const Box part = area_.part_of(all.tile(number), detector_.image().factors()); !part.empty())
+    while (search.signal.whole_rows && all_.tile_shape[1] > kFewestRows &&
+           detector_.bytes(all_.tile_shape) > context.memory_bytes)
+      all_.tile_shape[1] = ceil_div(all_.tile_shape[1], 2);
+    for (Index number = 0; number < all_.count(); ++number) {
+      if (const Box part = area_.part_of(all_.tile(number), detector_.image().factors()); !part.empty())
         boxes_.push_back(part);
     }
-    threads_ = threads_within_memory("Detecting cells", detector_.bytes(all.tile_shape), context);
+    threads_ = threads_within_memory("Detecting cells", detector_.bytes(all_.tile_shape), context);
     detector_.noise().announce(context.log);
     if (const float glare = detector_.noise().glare(); glare > 0) {
       context.log.info("It is full of fine structure, so peaks under {:.1f}% of a neighbour are left out.",
                        100 * glare);
     }
-    context.log.detail("{} of {} blocks are searched, on {} threads.", count(), all.count(), threads_);
+    context.log.detail("{} of {} blocks are searched, on {} threads.", count(), all_.count(), threads_);
   }
 
+  const Detector& detector() const { return detector_; }
+  const Tiling& all() const { return all_; }
+  const std::vector<Box>& boxes() const { return boxes_; }
   Index count() const { return std::ssize(boxes_); }
   /// As many as the memory allows.
   int threads() const { return threads_; }
   const CellSize& size() const { return detector_.size(); }
 
   std::vector<CellCandidate> find(Index number, const Context& context) const {
-    std::vector<CellCandidate> cells = detector_.find(boxes_[number], context);
+    std::vector<CellCandidate> cells = detector_.find(boxes_[number], context, &area_);
     std::erase_if(cells, [&](const CellCandidate& each) { return !area_.contains(each.cell.voxel()); });
     return cells;
   }
 
  private:
-  const SearchArea& area_;
+  SearchArea area_;
   Detector detector_;
+  Tiling all_;
   std::vector<Box> boxes_;
   int threads_ = 1;
 };
@@ -126,29 +130,37 @@ CellSize find_around(const Search& search, std::span<const Real3> places, const 
   return detector.size();
 }
 
-void write_cells(const Search& search, const fs::path& file, const Provenance& provenance, bool resume,
-                 const Context& context) {
-  const Blocks blocks(search, context);
-  const auto is_finished = [&](const fs::path& block) {
+BlockWork cell_work(const Search& search, const fs::path& file, const Provenance& provenance, bool resume,
+                    const Context& context) {
+  const auto blocks = std::make_shared<const Blocks>(search, context);
+  const auto is_finished = [=](const fs::path& block) {
     // Release 0.2 scored its blocks in another way, and gave them no features.
     return resume && has_features(block) &&
            read_cell_file(block, [](auto /*cells*/) {}).provenance.fingerprint == provenance.fingerprint;
   };
-  const auto write = [&](Index number, const fs::path& path) {
-    const std::vector<CellCandidate> cells = blocks.find(number, context);
-    CellFileWriter block(path, blocks.size(), provenance);
+  const auto write = [=](Index number, const fs::path& path) {
+    const std::vector<CellCandidate> cells = blocks->find(number, context);
+    CellFileWriter block(path, blocks->size(), provenance);
     block.append_candidates(cells);
     block.publish();
   };
-  const auto join = [&](std::span<const fs::path> paths) {
-    CellFileWriter whole(file, blocks.size(), provenance);
+  const auto join = [=](std::span<const fs::path> paths) {
+    CellFileWriter whole(file, blocks->size(), provenance);
     whole.append_candidates({});
     for (const fs::path& path : paths)
       read_candidates(path, std::bind_front(&CellFileWriter::append_candidates, &whole));
     whole.publish();
   };
-  write_by_blocks(file, {"Detecting cells", blocks.count(), blocks.threads(), is_finished, write, join},
-                  context);
+  const Detector& detector = blocks->detector();
+  return {"Detecting cells",
+          file,
+          blocks->all(),
+          detector.image().grid().shape,
+          blocks->boxes(),
+          detector.bytes(blocks->all().tile_shape),
+          is_finished,
+          write,
+          join};
 }
 
 }  // namespace pellucid::detect

@@ -26,9 +26,9 @@ CellSize stream_cells(const Search& search, const Context& context, const Candid
 CellSize find_around(const Search& search, std::span<const Real3> places, const Context& context,
                      const CandidateVisit& visit);
 
-/// With `resume`, it keeps the blocks of an earlier attempt with the same fingerprint. Throws Interrupted
-/// when asked to stop. Collective.
-void write_cells(const Search& search, const std::filesystem::path& file, const Provenance& provenance,
-                 bool resume, const Context& context);
+/// Measures the channel, and leaves its blocks to be searched. With `resume`, those of an earlier attempt
+/// with the same fingerprint are kept.
+BlockWork cell_work(const Search& search, const std::filesystem::path& file, const Provenance& provenance,
+                    bool resume, const Context& context);
 
 }  // namespace pellucid::detect

@@ -17,6 +17,8 @@ constexpr Index3 kBlockShape{512, 512, 512};
 constexpr Index kMostColumns = 2048;
 /// The other channel is read for so many planes' cells at once.
 constexpr Index kPlanesPerCheck = 32;
+/// Peaks are sought in bands of so many rows, each cut to the area.
+constexpr Index kSoughtRows = 64;
 
 DetectedCell cell_of(const Find& find, const BinnedImage& image) {
   DetectedCell cell{.diameter_um = static_cast<float>(find.size.diameter_um),
@@ -32,11 +34,12 @@ DetectedCell cell_of(const Find& find, const BinnedImage& image) {
   return cell;
 }
 
-/// Calls `visit` for each maximum, among its six neighbours, of the response over `least`, in one plane of a
-/// block.
+/// Calls `visit` for each maximum, among its six neighbours, of the response over `least`, in a box
+/// that is one plane deep.
 template <class Visit>
-void for_each_peak(const PlaneRing& response, const Box& block, Index z, float least, const Visit& visit) {
+void for_each_peak(const PlaneRing& response, const Box& block, float least, const Visit& visit) {
   std::vector<std::uint8_t> marks(block.shape()[2]);
+  const Index z = block.begin[0];
   for (Index y = block.begin[1]; y < block.end[1]; ++y) {
     const Index start = response.offset(y, block.begin[2]);
     mark_maxima(response.plane(z) + start, response.width(), response.plane(z - 1) + start,
@@ -48,17 +51,25 @@ void for_each_peak(const PlaneRing& response, const Box& block, Index z, float l
 /// Calls `visit` with each plane's number and finds.
 template <class Visit>
 void for_each_plane(const BinnedImage& image, const Scales& scales, const NoiseLaw& law, const Box& block,
-                    const Context& context, const Visit& visit) {
+                    const SearchArea* area, const Context& context, const Visit& visit) {
   FilteredBlock filtered(image, scales, law, block);
   std::vector<Find> finds;
   const float least = least_response(scales, law.quietest());
+  // A cell's centre lies within this of its peak.
+  const Index3& slack = scales.body_reach;
   for (Index z = block.begin[0]; z < block.end[0]; ++z) {
     if (context.stop_requested()) throw Interrupted("Stopped while detecting cells. Run again to carry on.");
     filtered.move_to(z);
     finds.clear();
-    for_each_peak(filtered.response(), block, z, least, [&](const Index3& peak) {
-      if (const std::optional<Find> find = judge(filtered, scales, law, peak)) finds.push_back(*find);
-    });
+    for (Index y = block.begin[1]; y < block.end[1]; y += kSoughtRows) {
+      Box band = intersect(block, {{z, y, block.begin[2]}, {z + 1, y + kSoughtRows, block.end[2]}});
+      if (area != nullptr)
+        band = intersect(band, grown(area->part_of(grown(band, slack), image.factors()), slack));
+      if (band.empty()) continue;
+      for_each_peak(filtered.response(), band, least, [&](const Index3& peak) {
+        if (const std::optional<Find> find = judge(filtered, scales, law, peak)) finds.push_back(*find);
+      });
+    }
     visit(z, finds);
   }
 }
@@ -126,10 +137,11 @@ Index Detector::bytes(const Index3& block_shape) const {
          (autofluorescence_ ? autofluorescence_->bytes(checked.extent_um()) : 0);
 }
 
-std::vector<CellCandidate> Detector::find(const Box& block, const Context& context) const {
+std::vector<CellCandidate> Detector::find(const Box& block, const Context& context,
+                                          const SearchArea* area) const {
   std::vector<CellCandidate> cells;
   std::size_t checked = 0;
-  for_each_plane(image_, scales_, law_, block, context, [&](Index z, const std::vector<Find>& finds) {
+  for_each_plane(image_, scales_, law_, block, area, context, [&](Index z, const std::vector<Find>& finds) {
     for (const Find& find : finds) cells.push_back({cell_of(find, image_), find.features});
     if (!autofluorescence_ || ((z + 1) % kPlanesPerCheck != 0 && z + 1 != block.end[0])) return;
     autofluorescence_->mark_debris(std::span(cells).subspan(std::exchange(checked, cells.size())));
@@ -139,12 +151,13 @@ std::vector<CellCandidate> Detector::find(const Box& block, const Context& conte
 
 std::vector<Stretch> Detector::stretches(const Box& block, double least_score, const Context& context) const {
   std::vector<Stretch> ratios;
-  for_each_plane(image_, scales_, law_, block, context, [&](Index /*z*/, const std::vector<Find>& finds) {
-    for (const Find& find : finds) {
-      if (find.score >= least_score)
-        ratios.push_back({find.size.depth_um / find.size.diameter_um, find.score});
-    }
-  });
+  for_each_plane(image_, scales_, law_, block, nullptr, context,
+                 [&](Index /*z*/, const std::vector<Find>& finds) {
+                   for (const Find& find : finds) {
+                     if (find.score >= least_score)
+                       ratios.push_back({find.size.depth_um / find.size.diameter_um, find.score});
+                   }
+                 });
   return ratios;
 }
 

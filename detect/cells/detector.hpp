@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "core/runtime/context.hpp"
+#include "detect/blocks/search_area.hpp"
 #include "detect/cells/autofluorescence.hpp"
 #include "detect/cells/scales.hpp"
 #include "detect/foreground/noise_law.hpp"
@@ -39,8 +40,10 @@ class Detector {
   /// What one call of `find` holds.
   Index bytes(const Index3& block_shape) const;
 
-  /// Throws Interrupted when asked to stop.
-  std::vector<CellCandidate> find(const Box& block, const Context& context) const;
+  /// Peaks that lie far from `area`, if there is one, are not looked at. Throws Interrupted when asked to
+  /// stop.
+  std::vector<CellCandidate> find(const Box& block, const Context& context,
+                                  const SearchArea* area = nullptr) const;
   /// Of each cell in the block that has at least this score.
   std::vector<Stretch> stretches(const Box& block, double least_score, const Context& context) const;
 

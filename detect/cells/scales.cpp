@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "detect/blocks/boxes.hpp"
+#include "core/geometry/boxes.hpp"
 #include "detect/foreground/gaussian.hpp"
 #include "store/transform/trilinear.hpp"
 

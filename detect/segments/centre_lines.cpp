@@ -3,7 +3,7 @@
 #include <numeric>
 #include <queue>
 
-#include "detect/blocks/boxes.hpp"
+#include "core/geometry/boxes.hpp"
 #include "detect/segments/thinning.hpp"
 #include "store/transform/trilinear.hpp"
 

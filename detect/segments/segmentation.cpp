@@ -1,6 +1,5 @@
 #include "detect/segments/segmentation.hpp"
 
-#include "detect/blocks/block_files.hpp"
 #include "detect/blocks/rows.hpp"
 #include "detect/segments/centre_lines.hpp"
 #include "detect/segments/markers.hpp"
@@ -56,39 +55,39 @@ Tiling segment_blocks(const BinnedImage& image, const Box& raw) {
 class SegmentBlocks {
  public:
   SegmentBlocks(const Segmentation& wanted, const Context& context)
-      : area_(wanted.area),
-        marker_(marker_for(wanted, context)),
+      : wanted_(wanted),
+        marker_(marker_for(wanted_, context)),
         header_{wanted.signal.raw, marker_->image().factors(), wanted.settings.shape,
                 wanted.settings.look(wanted.signal.raw).width_um},
-        whole_(Box::of(header_.grid().shape)) {
-    const Tiling all = segment_blocks(marker_->image(), area_.bounds());
-    for (Index number = 0; number < all.count(); ++number) {
-      const Box part = area_.part_of(all.tile(number), header_.factors);
+        whole_(Box::of(header_.grid().shape)),
+        all_(segment_blocks(marker_->image(), wanted_.area.bounds())) {
+    for (Index number = 0; number < all_.count(); ++number) {
+      const Box part = wanted_.area.part_of(all_.tile(number), header_.factors);
       if (part.empty()) continue;
-      boxes_.push_back(all.tile(number));
+      boxes_.push_back(all_.tile(number));
       searched_voxels_ += part.count();
     }
-    const Index3 largest = intersect(Box::of(with_margins(Box::of(all.tile_shape)).shape()), whole_).shape();
+    const Index3 largest = intersect(Box::of(with_margins(Box::of(all_.tile_shape)).shape()), whole_).shape();
     // Thinning holds some copies of a tile, and its lists.
     constexpr Index kTileCopies = 8;
-    threads_ = threads_within_memory(
-        "Segmenting",
-        std::min(largest[0], MaskStream::planes_held(stream_margins())) * largest[1] * largest[2] +
-            marker_->bytes(largest) + kTileCopies * intersect(Box::of(kSegmentTile), whole_).count(),
-        context);
-    context.log.detail("{} of {} blocks are segmented, on {} threads.", boxes_.size(), all.count(), threads_);
+    block_bytes_ = std::min(largest[0], MaskStream::planes_held(stream_margins())) * largest[1] * largest[2] +
+                   marker_->bytes(largest) + kTileCopies * intersect(Box::of(kSegmentTile), whole_).count();
+    context.log.detail("{} of {} blocks are segmented, on {} threads.", boxes_.size(), all_.count(),
+                       threads_within_memory("Segmenting", block_bytes_, context));
   }
 
   const SegmentHeader& header() const { return header_; }
   const std::vector<Box>& boxes() const { return boxes_; }
   Index searched_voxels() const { return searched_voxels_; }
-  int threads() const { return threads_; }
+  const Tiling& all() const { return all_; }
+  Index block_bytes() const { return block_bytes_; }
 
   void write(const Box& block, const fs::path& file, const Provenance& provenance,
              const Context& context) const {
     const Box lines_seen = grown(block, line_margin());
     const Box marked = intersect(
-        grown(area_.part_of(intersect(lines_seen, whole_), header_.factors), marker_->margin()), whole_);
+        grown(wanted_.area.part_of(intersect(lines_seen, whole_), header_.factors), marker_->margin()),
+        whole_);
     SegmentFileWriter writer(file, header_, block, provenance);
     MaskStream stream(marked, block, stream_margins(), [&](const MaskBox& held, const Box& layer) {
       const Tiling tiles{layer, kSegmentTile};
@@ -116,7 +115,7 @@ class SegmentBlocks {
       for (Index y = box.begin[1]; y < box.end[1]; ++y) {
         const std::span row = mask.row({z, y, box.begin[2]}, box.shape()[2]);
         for_each_set(row, [&](Index i) {
-          row[i] = area_.touches({z, y, box.begin[2] + i}, header_.factors) ? 1 : 0;
+          row[i] = wanted_.area.touches({z, y, box.begin[2] + i}, header_.factors) ? 1 : 0;
         });
       }
     }
@@ -124,13 +123,13 @@ class SegmentBlocks {
     return mask;
   }
 
-  const SearchArea& area_;
+  Segmentation wanted_;  ///< the marker refers to it
   std::unique_ptr<Marker> marker_;
   SegmentHeader header_;
   Box whole_;
+  Tiling all_;
   std::vector<Box> boxes_;
-  Index searched_voxels_ = 0;
-  int threads_ = 1;
+  Index searched_voxels_ = 0, block_bytes_ = 0;
 };
 
 void announce_segment(const SegmentReader& written, Index searched_voxels, const Log& log) {
@@ -175,25 +174,30 @@ Index least_segment_bytes(const Grid& raw, const SegmentSettings& settings) {
   return kBytesPerVoxel * std::min(block[0], 2 * kSegmentTile[0]) * block[1] * block[2];
 }
 
-void write_segment(const Segmentation& segmentation, const fs::path& file, const Provenance& provenance,
-                   bool resume, const Context& context) {
-  const SegmentBlocks blocks(segmentation, context);
-  const std::vector<Box>& boxes = blocks.boxes();
-  const auto is_finished = [&](const fs::path& block) {
+BlockWork segment_work(const Segmentation& segmentation, const fs::path& file, const Provenance& provenance,
+                       bool resume, const Context& context) {
+  const auto blocks = std::make_shared<const SegmentBlocks>(segmentation, context);
+  const Index3 shape = blocks->header().grid().shape;
+  const auto is_finished = [=](const fs::path& block) {
     return resume && check_segment_file(block).fingerprint == provenance.fingerprint;
   };
-  const auto write = [&](Index number, const fs::path& path) {
-    blocks.write(boxes[number], path, provenance, context);
+  const auto write = [=](Index number, const fs::path& path) {
+    blocks->write(blocks->boxes()[number], path, provenance, context);
   };
-  const auto join = [&](std::span<const fs::path> paths) {
-    SegmentFileWriter whole(file, blocks.header(), Box::of(blocks.header().grid().shape), provenance);
+  const auto join = [=](std::span<const fs::path> paths) {
+    SegmentFileWriter whole(file, blocks->header(), Box::of(shape), provenance);
     for (std::size_t number = 0; number < paths.size(); ++number)
-      whole.add_block(paths[number], boxes[number]);
+      whole.add_block(paths[number], blocks->boxes()[number]);
     whole.publish();
-    announce_segment(SegmentReader(file), blocks.searched_voxels(), context.log);
+    announce_segment(SegmentReader(file), blocks->searched_voxels(), context.log);
   };
-  write_by_blocks(file, {"Segmenting", std::ssize(boxes), blocks.threads(), is_finished, write, join},
-                  context);
+  return {"Segmenting",          file,        blocks->all(), shape, blocks->boxes(),
+          blocks->block_bytes(), is_finished, write,         join};
+}
+
+void write_segment(const Segmentation& segmentation, const fs::path& file, const Provenance& provenance,
+                   bool resume, const Context& context) {
+  write_by_blocks(segment_work(segmentation, file, provenance, resume, context), context);
 }
 
 }  // namespace pellucid::detect

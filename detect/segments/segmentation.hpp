@@ -2,6 +2,7 @@
 
 #include <filesystem>
 
+#include "detect/blocks/block_files.hpp"
 #include "detect/blocks/search_area.hpp"
 #include "detect/segments/scribbles.hpp"
 #include "detect/segments/settings.hpp"
@@ -22,8 +23,12 @@ struct Segmentation {
 /// About the least memory in which such a stack in the store is segmented.
 Index least_segment_bytes(const Grid& raw, const SegmentSettings& settings);
 
-/// With `resume`, it keeps the blocks of an earlier attempt with the same fingerprint. Throws Interrupted
-/// when asked to stop. Collective.
+/// Measures the channel, and leaves its blocks to be marked. With `resume`, those of an earlier attempt with
+/// the same fingerprint are kept.
+BlockWork segment_work(const Segmentation& segmentation, const std::filesystem::path& file,
+                       const Provenance& provenance, bool resume, const Context& context);
+
+/// Does that work. Throws Interrupted when asked to stop. Collective.
 void write_segment(const Segmentation& segmentation, const std::filesystem::path& file,
                    const Provenance& provenance, bool resume, const Context& context);
 

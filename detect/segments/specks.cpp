@@ -1,6 +1,6 @@
 #include "detect/segments/specks.hpp"
 
-#include "detect/blocks/boxes.hpp"
+#include "core/geometry/boxes.hpp"
 #include "detect/blocks/rows.hpp"
 
 namespace pellucid::detect {

@@ -205,7 +205,9 @@ class BlockMap {
     }
   }
 
-  Patch patch(const Box& box, const Box& field_nodes, const Box& atlas_voxels) const {
+  /// It refers to `labels`.
+  Patch patch(const Box& box, const Box& field_nodes, const Box& atlas_voxels,
+              std::array<Label, Patch::kMostAtlasVoxels>& labels) const {
     Patch patch;
     patch.shape = small_shape(box);
     const Box nodes = intersect(field_nodes, field_.box);
@@ -238,7 +240,8 @@ class BlockMap {
       ++n;
     });
     n = 0;
-    for_each_voxel(atlas_voxels, [&](const Index3& voxel) { patch.labels[n++] = labels_.at(voxel); });
+    for_each_voxel(atlas_voxels, [&](const Index3& voxel) { labels[n++] = labels_.at(voxel); });
+    patch.more_labels = labels.data();
     // A lead changes at most twice as fast as each of three coordinates. These come from a few dozen float
     // operations: here on positions within the patch, and in `vote` on whole displacements.
     patch.safe_lead = static_cast<float>(1e-5 * largest + 3e-6 * largest_displacement);

@@ -42,14 +42,14 @@ class BoxLabeller {
     const labelling::Reach reach = map_.atlas_reach(box);
     const Box& atlas_voxels = reach.nodes;
     if (const auto label = map_.sole_label(atlas_voxels)) return rows_.fill(box, *label);
-    const bool small_vote = map_.smooth() && labelling::fits_patch(atlas_voxels);
-    if (small_vote) {
+    if (map_.smooth() && labelling::fits_patch(atlas_voxels)) {
       if (const auto label = map_.majority_label(reach)) return rows_.fill(box, *label);
     }
-    if (box.count() <= Patch::kMostVoxels && small_vote) {
+    if (box.count() <= Patch::kMostVoxels && map_.smooth() &&
+        atlas_voxels.count() <= Patch::kMostAtlasVoxels) {
       const Box field_nodes = map_.field_nodes(box);
       if (labelling::fits_patch(field_nodes))
-        return label_patch(box, map_.patch(box, field_nodes, atlas_voxels));
+        return label_patch(box, map_.patch(box, field_nodes, atlas_voxels, patch_labels_));
     }
     if (!map_.smooth() && box.count() <= kFewNearestVoxels) return label_nearest(box);
     if (box.count() <= kFewVoxels) return label_each(box);
@@ -99,6 +99,7 @@ class BoxLabeller {
   BlockMap& map_;
   RowChanges rows_;
   PatchRuns patch_runs_;
+  std::array<Label, Patch::kMostAtlasVoxels> patch_labels_{};
 };
 
 }  // namespace

@@ -5,6 +5,7 @@
 #include "export/labelling/box_labeller.hpp"
 #include "export/labelling/parcels.hpp"
 #include "export/labelling/raw_sites.hpp"
+#include "export/labelling/site_spool.hpp"
 #include "store/transform/transform_format.hpp"
 
 namespace pellucid {
@@ -186,11 +187,27 @@ Site LabelEngine::site_at(const Real3& atlas_um) const {
   return site;
 }
 
+std::optional<std::vector<SiteRun>> LabelEngine::kept_sites(const Grid& grid, const Box& box) const {
+  if (auto held = state_->raw.site_runs(grid, box)) return held;
+  return spool_ && grid == state_->transform.alignment().specimen_grid ? spool_->site_runs(box)
+                                                                       : std::nullopt;
+}
+
+std::vector<SiteRun> LabelEngine::tile_sites(const Tiling& raw_tiles, Index tile) const {
+  const Grid& raw = state_->transform.alignment().specimen_grid;
+  if (auto kept = kept_sites(raw, raw_tiles.tile(tile))) return std::move(*kept);
+  std::vector<SiteRun> sites =
+      state_->site_runs(state_->transform.to_atlas_nodes(), raw, raw_tiles.tile(tile));
+  if (spool_) spool_->keep(raw_tiles, tile, sites);
+  return sites;
+}
+
 Runs LabelEngine::label_runs(const Grid& grid, const Box& box) const {
-  const auto kept = state_->raw.site_runs(grid, box);
+  const auto kept = kept_sites(grid, box);
   if (!kept)
     return label_box(state_->transform, state_->transform.to_atlas_nodes(), state_->labels, grid, box);
   Runs runs;
+  runs.reserve(kept->size());
   for (const SiteRun& run : *kept) append(runs, run.length, run.site.label);
   return runs;
 }
@@ -217,7 +234,7 @@ std::vector<SiteRun> LabelEngine::State::site_runs(const TileCache<FieldNode>& n
 }
 
 std::vector<SiteRun> LabelEngine::site_runs(const Grid& grid, const Box& box) const {
-  if (auto kept = state_->raw.site_runs(grid, box)) return std::move(*kept);
+  if (auto kept = kept_sites(grid, box)) return std::move(*kept);
   return state_->site_runs(state_->transform.to_atlas_nodes(), grid, box);
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -31,6 +32,8 @@ inline void append(std::vector<SiteRun>& runs, Index length, const Site& site) {
     runs.push_back({length, site});
   }
 }
+
+class SiteSpool;
 
 /// Says which structure a place lies in. There is one rule, so that volumes, points and tables agree:
 /// the 8 atlas voxels around the place vote for their labels with their trilinear weights, and a tie goes
@@ -66,9 +69,17 @@ class LabelEngine {
   void read(const Grid& grid, const Box& box, std::span<Label> labels,
             std::span<Hemisphere> sides = {}) const;
 
+  /// This copy takes the raw voxels' sites from there, where it has them.
+  void use_spool(std::shared_ptr<SiteSpool> spool) { spool_ = std::move(spool); }
+  /// The sites of one tile of the raw voxels, which also go to any spool.
+  std::vector<SiteRun> tile_sites(const Tiling& raw_tiles, Index tile) const;
+
  private:
+  std::optional<std::vector<SiteRun>> kept_sites(const Grid& grid, const Box& box) const;
+
   struct State;
   std::shared_ptr<State> state_;
+  std::shared_ptr<SiteSpool> spool_;
 };
 
 }  // namespace pellucid

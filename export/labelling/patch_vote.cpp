@@ -99,63 +99,103 @@ void place_in_field(const Patch& patch, int count, Positions& in_field) {
   }
 }
 
-/// The different labels of a patch.
+/// The different labels of a patch, and where they lie.
 struct Candidates {
-  explicit Candidates(const Patch& patch)
-      : nodes(patch.atlas_shape[0] * patch.atlas_shape[1] * patch.atlas_shape[2]) {
-    for (int node = 0; node < nodes; ++node) {
-      const auto known = labels.begin() + count;
-      if (std::find(labels.begin(), known, patch.labels[node]) == known) labels[count++] = patch.labels[node];
+  /// A candidate's number takes four bits.
+  static constexpr int kMost = 16;
+
+  explicit Candidates(const Patch& patch) {
+    const Label* const given = patch.more_labels != nullptr ? patch.more_labels : patch.labels.data();
+    const auto [planes, rows, columns] = patch.atlas_shape;
+    std::array<std::uint32_t, Patch::kMostAtlasVoxels> numbers;
+    labels[0] = given[0];
+    for (int node = 0, number = 0; node < planes * rows * columns; numbers[node++] = number) {
+      if (given[node] == labels[number]) continue;
+      number =
+          static_cast<int>(std::find(labels.begin(), labels.begin() + count, given[node]) - labels.begin());
+      if (number < count) continue;
+      if (count == kMost) return;
+      labels[count++] = given[node];
+    }
+    const auto square = [&, row = columns](const std::uint32_t* at) {
+      return at[0] | at[1] << 4 | at[row] << 8 | at[row + 1] << 12;
+    };
+    for (int z = 0; z + 1 < planes; ++z) {
+      for (int y = 0; y + 1 < rows; ++y) {
+        const std::uint32_t* const first = &numbers[(z * rows + y) * columns];
+        for (int x = 0; x + 1 < columns; ++x)
+          corners[cells++] = square(first + x) | square(first + x + rows * columns) << 16;
+      }
     }
   }
-  int nodes;
-  int count = 0;
-  Patch::Nodes<Label> labels{};
+
+  int count = 1;
+  std::array<Label, kMost> labels;
+  int cells = 0;  ///< none if there are too many labels
+  /// For each cell between the atlas's voxels, the candidates at its 8 corners, in C order.
+  std::array<std::uint32_t, Patch::kMostAtlasVoxels + kMostLanes> corners{};
 };
+
+using Words = hn::RebindToUnsigned<Floats>;
+using Corners = hn::Vec<Words>;
+
+/// The table is looked up vector by vector, which is quicker than a gather.
+HWY_INLINE Corners corners_of(const Candidates& candidates, Vector cell) {
+  const hn::RebindToSigned<Floats> wholes;
+  const auto number = hn::ConvertTo(wholes, cell);
+  const auto within = hn::IndicesFromVec(Words{}, hn::And(number, hn::Set(wholes, lanes() - 1)));
+  Corners corners = hn::TableLookupLanes(hn::LoadU(Words{}, candidates.corners.data()), within);
+  for (int first = lanes(); first < candidates.cells; first += lanes()) {
+    corners =
+        hn::IfThenElse(hn::RebindMask(Words{}, hn::Gt(number, hn::Set(wholes, first - 1))),
+                       hn::TableLookupLanes(hn::LoadU(Words{}, &candidates.corners[first]), within), corners);
+  }
+  return corners;
+}
+
+/// The trilinear weight of the corners that have one candidate.
+HWY_INLINE Vector weight_of(int candidate, Corners corners, Vector tz, Vector ty, Vector tx) {
+  const Corners differences = hn::Xor(corners, hn::Set(Words{}, 0x11111111U * candidate));
+  const auto has = [&](int corner, Vector weight) HWY_ATTR {
+    const Corners bits = hn::And(differences, hn::Set(Words{}, 0xFU << (4 * corner)));
+    return hn::IfThenElseZero(hn::RebindMask(Floats{}, hn::Eq(bits, hn::Zero(Words{}))), weight);
+  };
+  const auto row = [&](int first)
+                       HWY_ATTR { return hn::Add(has(first, hn::Sub(all(1), tx)), has(first + 1, tx)); };
+  const auto mix = [](Vector t, Vector a, Vector b) HWY_ATTR { return hn::MulAdd(t, hn::Sub(b, a), a); };
+  return mix(tz, mix(ty, row(0), row(2)), mix(ty, row(4), row(6)));
+}
 
 /// Gives each voxel its winner's place among the candidates or, if the vote is too close, a negative number
 /// that its neighbours do not share.
-void elect(const Patch& patch, const Candidates& candidates, const Positions& in_atlas, int count,
-           Positions& scratch, Column& winners) {
-  auto& [weights, best, second] = scratch;
-  const auto weigh = [&](int candidate, Column& result) {
-    Patch::Nodes<float> is_candidate{};
-    for (int node = 0; node < candidates.nodes; ++node) {
-      is_candidate[node] = static_cast<float>(patch.labels[node] == candidates.labels[candidate]);
-    }
-    interpolate(is_candidate, patch.atlas_shape, in_atlas, count, result);
-  };
-  const Vector safe_lead = all(patch.safe_lead);
-  const auto declare = [&](int voxel, Vector winner, Vector lead) HWY_ATTR {
+HWY_FLATTEN void elect(const Patch& patch, const Candidates& candidates, const Positions& in_atlas, int count,
+                       Column& winners) {
+  // No lead is safe among too many candidates.
+  const Vector safe_lead = all(candidates.cells == 0 ? 2 : patch.safe_lead);
+  const Vector last = all(static_cast<float>(candidates.count - 1));
+  for (int voxel = 0; voxel < count; voxel += lanes()) {
+    Vector cell = all(0);
+    const auto fraction = [&](int axis) HWY_ATTR {
+      const auto cells = static_cast<float>(patch.atlas_shape[axis] - 1);
+      const Vector position = in_atlas[axis].load(voxel);
+      const Vector corner = hn::Floor(hn::Min(hn::Max(position, all(0)), all(cells - 1)));
+      cell = hn::MulAdd(cell, all(cells), corner);
+      return hn::Sub(position, corner);
+    };
+    const Vector tz = fraction(0), ty = fraction(1), tx = fraction(2);
+    const Corners corners = corners_of(candidates, cell);
+    Vector best = all(0), second = all(0), winner = all(0), rest = all(1);
+    const auto consider = [&](Vector candidate, Vector weight) HWY_ATTR {
+      winner = hn::IfThenElse(hn::Gt(weight, best), candidate, winner);
+      second = hn::Max(second, hn::Min(weight, best));
+      best = hn::Max(best, weight);
+      rest = hn::Sub(rest, weight);
+    };
+    for (int candidate = 0; candidate + 1 < candidates.count; ++candidate)
+      consider(all(static_cast<float>(candidate)), weight_of(candidate, corners, tz, ty, tx));
+    consider(last, rest);
     const Vector mark = hn::Sub(all(static_cast<float>(-1 - voxel)), hn::Iota(Floats{}, 0));
-    winners.store(voxel, hn::IfThenElse(hn::Lt(lead, safe_lead), mark, winner));
-  };
-
-  weigh(0, best);
-  if (candidates.count == 2) {
-    for (int voxel = 0; voxel < count; voxel += lanes()) {
-      const Vector lead = hn::MulAdd(best.load(voxel), all(2), all(-1));
-      declare(voxel, hn::IfThenElseZero(hn::Lt(lead, all(0)), all(1)), hn::Abs(lead));
-    }
-    return;
-  }
-  for (int voxel = 0; voxel < count; voxel += lanes()) {
-    second.store(voxel, all(0));
-    winners.store(voxel, all(0));
-  }
-  for (int candidate = 1; candidate < candidates.count; ++candidate) {
-    weigh(candidate, weights);
-    for (int voxel = 0; voxel < count; voxel += lanes()) {
-      const Vector weight = weights.load(voxel);
-      const Vector leader = best.load(voxel);
-      winners.store(voxel, hn::IfThenElse(hn::Gt(weight, leader), all(static_cast<float>(candidate)),
-                                          winners.load(voxel)));
-      second.store(voxel, hn::Max(second.load(voxel), hn::Min(weight, leader)));
-      best.store(voxel, hn::Max(weight, leader));
-    }
-  }
-  for (int voxel = 0; voxel < count; voxel += lanes()) {
-    declare(voxel, winners.load(voxel), hn::Sub(best.load(voxel), second.load(voxel)));
+    winners.store(voxel, hn::IfThenElse(hn::Lt(hn::Sub(best, second), safe_lead), mark, winner));
   }
 }
 
@@ -192,7 +232,7 @@ void vote_with_vectors(const Patch& patch, PatchRuns& runs) {
     interpolate(patch.atlas_position[axis], patch.field_shape, in_field, count, in_atlas[axis]);
   }
   const Candidates candidates(patch);
-  elect(patch, candidates, in_atlas, count, in_field, winners);
+  elect(patch, candidates, in_atlas, count, winners);
   find_runs(winners, candidates, count, runs);
 }
 

@@ -7,11 +7,12 @@
 
 namespace pellucid {
 
-/// A box of output voxels so small that it lies within 3 x 3 x 3 nodes of the field, and maps into
-/// 3 x 3 x 3 voxels of the atlas. Its vote then needs no look-up per voxel, and runs in vector registers.
+/// A box of output voxels so small that it lies within 3 x 3 x 3 nodes of the field, and maps into few
+/// voxels of the atlas. Its vote then needs no look-up in memory, and runs in vector registers.
 struct Patch {
   static constexpr int kMostVoxels = 1024;
   static constexpr int kMostNodes = 3;
+  static constexpr int kMostAtlasVoxels = 150;
   /// Values in C order, for a shape of 2 or 3 on each axis.
   template <class T>
   using Nodes = std::array<T, kMostNodes * kMostNodes * kMostNodes>;
@@ -27,6 +28,8 @@ struct Patch {
   Nodes<Label> labels;
   /// A winner whose lead is smaller than this may be owed to rounding.
   float safe_lead;
+  /// If set, these take the place of `labels`, and may be up to kMostAtlasVoxels.
+  const Label* more_labels = nullptr;
 };
 
 /// A patch's voxels in C order, as runs.

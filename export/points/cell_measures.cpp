@@ -3,6 +3,8 @@
 #include <map>
 #include <numbers>
 
+#include "core/geometry/boxes.hpp"
+#include "core/runtime/parallel.hpp"
 #include "export/points/voxel_places.hpp"
 #include "store/transform/trilinear.hpp"
 
@@ -17,7 +19,9 @@ constexpr double kDiscRadius = 0.3, kRingRadius = 1.5;
 constexpr int kRingPixels = 32;
 constexpr double kLevelPixelsAcross = 4;
 /// Cells in one such box of a level are read together.
-constexpr Index3 kReadTogether{32, 256, 256};
+constexpr Index3 kReadTogether{32, 512, 512};
+/// Three rows of its chunks, for each thread.
+constexpr Index kKeptBytesPerThread = Index{10} << 20;
 
 /// Within the cell's plane. Pixels beyond the box are those at its edge.
 double brightness_in(const Window<float>& image, const Real3& centre, const Real3& diameter,
@@ -75,16 +79,18 @@ std::vector<std::string> CellMeasures::names() const {
   return names_for(channels);
 }
 
-std::vector<double> CellMeasures::of(std::size_t measure, std::span<const Real3> voxels) const {
-  if (measure > 0) return brightness(channels_.at(measure - 1), voxels);
+std::vector<double> CellMeasures::of(std::size_t measure, std::span<const Real3> voxels, int threads) const {
+  if (measure > 0) return brightness(channels_.at(measure - 1), voxels, threads);
   std::vector<double> distances;
   for (const Real3& voxel : voxels)
     distances.push_back(std::round(surface_.um_at(specimen_from_voxel_(voxel))));
   return distances;
 }
 
-std::vector<double> CellMeasures::brightness(const Channel& channel, std::span<const Real3> voxels) const {
+std::vector<double> CellMeasures::brightness(const Channel& channel, std::span<const Real3> voxels,
+                                             int threads) const {
   const VolumeReader image(channel.file);
+  image.keep(threads * kKeptBytesPerThread);
   const int level = image.level_for(diameter_um_ / kLevelPixelsAcross);
   const Grid grid = image.grid(level);
   const Affine shown_from_voxel = grid.index_from_um() *
@@ -97,32 +103,29 @@ std::vector<double> CellMeasures::brightness(const Channel& channel, std::span<c
     reach[axis] = std::llround(kRingRadius * diameter[axis]) + 1;
   }
 
-  struct Part {
-    Box box;
-    std::vector<std::size_t> cells{};
-  };
-  std::map<Index3, Part> parts;
+  // In the order of the chunks, so that each is decoded once while the reader keeps it.
+  std::map<Index3, std::vector<std::pair<Index3, std::size_t>>> by_tile;
   for (std::size_t i = 0; i < voxels.size(); ++i) {
     const Real3 centre = shown_from_voxel(voxels[i]);
     if (!within_stack(centre, grid.shape)) continue;
     const Index3 at = nearest_voxel(centre, grid.shape);
-    const Index3 tile{at[0] / kReadTogether[0], at[1] / kReadTogether[1], at[2] / kReadTogether[2]};
-    Part& part = parts.try_emplace(tile, Part{{at, at}}).first->second;
-    part.cells.push_back(i);
-    for (int axis = 0; axis < 3; ++axis) {
-      part.box.begin[axis] = std::min(part.box.begin[axis], at[axis] - reach[axis]);
-      part.box.end[axis] = std::max(part.box.end[axis], at[axis] + reach[axis] + 1);
-    }
+    by_tile[tile_holding(at, kReadTogether)].emplace_back(tile_holding(at, image.levels()[level].chunk_shape),
+                                                          i);
   }
+  std::vector<std::vector<std::pair<Index3, std::size_t>>> parts;
+  for (auto& [tile, cells] : by_tile) parts.push_back(std::move(cells));
   std::vector<double> values(voxels.size(), NAN);
-  Window<float> window;
-  for (const auto& [tile, part] : parts) {
-    window.box = intersect(part.box, Box::of(grid.shape));
-    window.values.resize(window.box.count());
-    image.read(level, window.box, std::span(window.values));
-    for (const std::size_t i : part.cells)
-      values[i] = brightness_in(window, shown_from_voxel(voxels[i]), diameter, grid.shape);
-  }
+  parallel_for(std::ssize(parts), threads, [&](Index part, int /*thread*/) {
+    std::ranges::sort(parts[part]);
+    Window<float> window;
+    for (const auto& [chunk, i] : parts[part]) {
+      const Real3 centre = shown_from_voxel(voxels[i]);
+      window.box = intersect(around(nearest_voxel(centre, grid.shape), reach), Box::of(grid.shape));
+      window.values.resize(window.box.count());
+      image.read(level, window.box, std::span(window.values));
+      values[i] = brightness_in(window, centre, diameter, grid.shape);
+    }
+  });
   return values;
 }
 

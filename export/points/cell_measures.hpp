@@ -16,10 +16,10 @@ class CellMeasures {
   static std::vector<std::string> names_for(const std::vector<std::string>& channels);
   std::vector<std::string> names() const;
   /// The measure at that place among the names. NaN for a cell outside the channel.
-  std::vector<double> of(std::size_t measure, std::span<const Real3> voxels) const;
+  std::vector<double> of(std::size_t measure, std::span<const Real3> voxels, int threads = 1) const;
 
  private:
-  std::vector<double> brightness(const Channel& channel, std::span<const Real3> voxels) const;
+  std::vector<double> brightness(const Channel& channel, std::span<const Real3> voxels, int threads) const;
 
   SurfaceDistance surface_;
   Affine specimen_from_voxel_;

@@ -46,8 +46,10 @@ CsvText header_text(const CsvRow& input, Space to, const std::vector<std::string
 /// Writes the output's rows.
 class RowFormat {
  public:
-  RowFormat(const PointSource& source, const Ontology& ontology, Space to, const PointExtras& extras)
+  RowFormat(const PointSource& source, const Ontology& ontology, Space to, const PointExtras& extras,
+            int threads)
       : ontology_(ontology),
+        threads_(threads),
         to_(to),
         measures_(extras.measures),
         bregma_um_(extras.bregma_um),
@@ -64,7 +66,7 @@ class RowFormat {
     const std::vector<Real3>& given = to_ == Space::kAtlas ? batch.voxels : batch.atlas_um;
     const std::vector<Real3>& mapped = to_ == Space::kAtlas ? batch.atlas_um : batch.voxels;
     std::vector<std::vector<double>> measured(measures_ == nullptr ? 0 : measures_->names().size());
-    for (std::size_t i = 0; i < measured.size(); ++i) measured[i] = measures_->of(i, batch.voxels);
+    for (std::size_t i = 0; i < measured.size(); ++i) measured[i] = measures_->of(i, batch.voxels, threads_);
     CsvText& csv = batch.text;
     csv.clear();
     for (std::size_t i = 0; i < batch.rows.size(); ++i) {
@@ -102,6 +104,7 @@ class RowFormat {
   }
 
   const Ontology& ontology_;
+  int threads_;
   Space to_;
   const CellMeasures* measures_;
   std::optional<Real3> bregma_um_;
@@ -178,8 +181,11 @@ void map_points_with(const PointExtras& extras, const Registration& registration
   file.append(header_text(source->header(), to, further));
   LocationCounts counts{};
   UnlabelledPoints unlabelled(registration.atlas);
-  for_each_point_batch(registration, *source, from, context,
-                       RowFormat(*source, registration.atlas.ontology(), to, used),
+  // Measuring takes far longer than the rest, and shares out the threads more evenly than whole batches do.
+  Context for_batches = context;
+  if (used.measures != nullptr) for_batches.threads = 1;
+  for_each_point_batch(registration, *source, from, for_batches,
+                       RowFormat(*source, registration.atlas.ontology(), to, used, context.threads),
                        [&](const PointBatch& batch) {
                          file.append(batch.text);
                          for (std::size_t i = 0; i < batch.locations.size(); ++i) {

@@ -151,25 +151,18 @@ std::vector<double> atlas_mm3_by_cell(const Atlas& atlas, const std::optional<At
   return mm3;
 }
 
-/// The specimen's raw voxels first, and then those of each channel that has its own.
+/// The finished counts.
 class Stacks {
  public:
   Stacks(const Registration& registration, const RegionTableRequest& request, const Context& context)
-      : gaps_(registration) {
-    const auto add = [&](const Channel& place, const std::vector<Channel>& channels) {
-      const Registration stack(registration, place, context);
-      stacks_.push_back(request.parcels ? Registration(stack, *request.parcels, context) : stack);
-      tallies_.emplace_back(stacks_.back(), channels, gaps_, context, request.segments);
-    };
-    std::vector<Channel> alike = request.channels;
-    std::erase_if(alike, [](const Channel& channel) { return channel.specimen_from_channel.has_value(); });
-    add({}, alike);
-    for (const Channel& channel : request.channels) {
-      if (channel.specimen_from_channel) add(channel, {channel});
-    }
+      : counts_(request.begun ? request.begun
+                              : std::make_shared<StackCounts>(registration, request.channels, request.parcels,
+                                                              context)) {
+    for (StackCounts::Stack& stack : counts_->stacks())
+      tallies_.emplace_back(stack.counter, stack.channels, context, request.segments);
   }
 
-  const Registration& specimen() const { return stacks_.front(); }
+  const Registration& specimen() const { return counts_->stacks().front().counter.stack(); }
   const StackTallies& of(const std::string& channel) const {
     const auto found =
         std::ranges::find_if(tallies_, [&](const StackTallies& each) { return each.has(channel); });
@@ -177,8 +170,7 @@ class Stacks {
   }
 
  private:
-  Gaps gaps_;
-  std::deque<Registration> stacks_;
+  std::shared_ptr<StackCounts> counts_;
   std::deque<StackTallies> tallies_;
 };
 

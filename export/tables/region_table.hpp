@@ -4,6 +4,7 @@
 #include "export/measures/region_rows.hpp"
 #include "export/segments/named_segment.hpp"
 #include "export/tables/regions.hpp"
+#include "export/tables/stack_counts.hpp"
 
 namespace pellucid {
 
@@ -17,6 +18,8 @@ struct RegionTableRequest {
   /// Further labels over the atlas's space, which take the place of its own.
   std::optional<Atlas> parcels{};
   std::vector<NamedSegment> segments{};
+  /// Of these channels and parcels, if an earlier pass has begun them.
+  std::shared_ptr<StackCounts> begun{};
 };
 
 /// As `write_regions`, which it serves.

@@ -30,20 +30,20 @@ struct StackTallies::Suspect {
   Index tile, offset, cell;
 };
 
-StackTallies::StackTallies(const Registration& stack, std::vector<Channel> channels, const Gaps& gaps,
-                           const Context& context, const std::vector<NamedSegment>& segments)
-    : stack_(stack),
+StackTallies::StackTallies(TissueCounter& counter, std::vector<Channel> channels, const Context& context,
+                           const std::vector<NamedSegment>& segments)
+    : stack_(counter.stack()),
       channels_(std::move(channels)),
-      gaps_(gaps),
+      gaps_(counter.gaps()),
       context_(context),
-      sums_(sum_tissue(stack, channels_, gaps, context, add_masks(segments))),
-      voxel_mm3_(stack.specimen_grid().voxel_volume_um3() * 1e-9) {
+      sums_(counter.finish(context, add_masks(segments))),
+      voxel_mm3_(stack_.specimen_grid().voxel_volume_um3() * 1e-9) {
   const auto total = [](const std::vector<Index>& cells) {
     return static_cast<double>(std::reduce(cells.begin(), cells.end()));
   };
   for (std::size_t i = 0; i < channels_.size(); ++i) {
     const double zeros = total(sums_.channels[i].all_zeros);
-    zeros_unimaged_.push_back(zeros > 0 && zeros_are_unimaged(stack, channels_[i]));
+    zeros_unimaged_.push_back(zeros > 0 && zeros_are_unimaged(stack_, channels_[i]));
     if (zeros > 0) tell_of_zeros(channels_[i], zeros / total(sums_.voxels), zeros_unimaged_[i], context.log);
   }
 }

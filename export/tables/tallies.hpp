@@ -10,10 +10,10 @@ namespace pellucid {
 /// volume.
 class StackTallies {
  public:
-  /// Passes over the channels' voxels. It measures those of the segments that lie in them. All but those must
-  /// outlive this. Collective.
-  StackTallies(const Registration& stack, std::vector<Channel> channels, const Gaps& gaps,
-               const Context& context, const std::vector<NamedSegment>& segments = {});
+  /// Finishes the count of these channels. It measures those of the segments that lie in them. The counter
+  /// and the context must outlive this. Collective.
+  StackTallies(TissueCounter& counter, std::vector<Channel> channels, const Context& context,
+               const std::vector<NamedSegment>& segments = {});
 
   bool has(const std::string& channel) const;
   /// The volumes alone.

@@ -4,25 +4,22 @@
 
 #include <fmt/ranges.h>
 #include <mutex>
+#include <numeric>
 #include <utility>
 
+#include "core/geometry/boxes.hpp"
 #include "core/runtime/error.hpp"
 #include "core/runtime/parallel.hpp"
 #include "core/runtime/progress.hpp"
 #include "export/tables/exact_sum.hpp"
+#include "export/tables/run_sums.hpp"
+#include "store/transform/trilinear.hpp"
 
 namespace pellucid {
 namespace {
 
 /// A tile's voxels and runs, at their worst.
 constexpr Index kMemoryPerThread = Index{48} << 20;
-
-struct TileMoments {
-  Index count = 0;
-  Index zeros = 0;
-  double sum = 0;
-  double squares = 0;
-};
 
 /// Nothing but integers, so that ranks can add them.
 struct ExactMoments {
@@ -34,41 +31,6 @@ struct ExactMoments {
   Moments value() const { return {count, sum.value(), squares.value()}; }
 };
 
-template <class T>
-void add_run(const T* values, Index length, TileMoments& moments) {
-  if constexpr (sizeof(T) <= 2) {
-    Index sum = 0;
-    Index squares = 0;
-#pragma omp simd reduction(+ : sum, squares)
-    for (Index i = 0; i < length; ++i) {
-      const auto bits = static_cast<std::uint32_t>(values[i]);  // NOLINT(bugprone-signed-char-misuse)
-      sum += values[i];
-      squares += bits * bits;
-    }
-    moments.count += length;
-    moments.sum += static_cast<double>(sum);
-    moments.squares += static_cast<double>(squares);
-  } else {
-    // Leaves out NaN, infinity and values so large that their squares would overflow.
-    constexpr double kLargest = 1e150;
-    for (Index i = 0; i < length; ++i) {
-      const auto value = static_cast<double>(values[i]);
-      if (!(std::abs(value) < kLargest)) continue;
-      ++moments.count;
-      moments.sum += value;
-      moments.squares += value * value;
-    }
-  }
-}
-
-template <class T>
-Index count_zeros(const T* values, Index length) {
-  std::uint32_t zeros = 0;
-#pragma omp simd reduction(+ : zeros)
-  for (Index i = 0; i < length; ++i) zeros += values[i] == 0 ? 1 : 0;
-  return zeros;
-}
-
 /// What one thread reuses from tile to tile.
 struct Workspace {
   std::vector<BinRun> runs;
@@ -77,17 +39,24 @@ struct Workspace {
   std::vector<Index> bins;           ///< those that the tile has
 };
 
-/// A tile is summed in a fixed order and tiles are added exactly, so the order of tiles does not matter.
-class RegionCounter {
+Tiling tiles_of(const Registration& stack) {
+  const Index3 chunk = stack.specimen.levels().front().chunk_shape;
+  return {Box::of(stack.specimen_grid().shape), {chunk[0], 2 * chunk[1], 2 * chunk[2]}};
+}
+
+}  // namespace
+
+class TissueCounter::State {
  public:
-  RegionCounter(const Registration& stack, const std::vector<Channel>& channels, const Gaps& gaps,
-                std::span<MaskCounter* const> masks, const Tiling& tiles)
+  State(const Registration& stack, const std::vector<Channel>& channels, std::shared_ptr<const Gaps> gaps,
+        const OpenChannel& open)
       : stack_(stack),
-        gaps_(gaps),
-        masks_(masks),
-        sums_{tiles, std::vector<Index>(cell_count(stack.atlas.ontology())), {}} {
+        gaps_(std::move(gaps)),
+        sums_{tiles_of(stack), std::vector<Index>(cell_count(stack.atlas.ontology())), {}},
+        added_(sums_.tiles.count()) {
     for (const Channel& channel : channels) {
-      const Index3& shape = readers_.emplace_back(channel.file).info().shape;
+      const Index3& shape =
+          readers_.emplace_back(open ? open(channel.file) : VolumeReader(channel.file)).info().shape;
       if (shape != stack.specimen_grid().shape) {
         throw InputError(
             "The channel '{}' has {} voxels, but the specimen has {}. Give channels of one size.",
@@ -95,22 +64,88 @@ class RegionCounter {
       }
       totals_.emplace_back(2 * sums_.voxels.size());
       TissueSums::OfChannel& sums = sums_.channels.emplace_back();
-      sums.tile_zeros = sums.tile_not_finite = std::vector<Index>(tiles.count());
+      sums.tile_zeros = sums.tile_not_finite = std::vector<Index>(added_.size());
     }
   }
 
-  void add_tile(Index number, Workspace& work) {
-    find_runs(sums_.tiles.tile(number), work);
+  const Registration& stack() const { return stack_; }
+  const Gaps& gaps() const { return *gaps_; }
+
+  void add_within(const Box& raw, const std::function<bool(const Box&)>& is_own) {
+    const Tiling& tiles = sums_.tiles;
+    std::unique_ptr<Workspace> work = borrow_workspace();
+    for_each_voxel(tiles_over(raw, tiles.tile_shape), [&](const Index3& at) {
+      const Index number = Box::of(tiles.tiles()).offset(at);
+      const Box tile = tiles.tile(number);
+      Index3 middle{};
+      for (int axis = 0; axis < 3; ++axis) middle[axis] = std::midpoint(tile.begin[axis], tile.end[axis]);
+      if (!raw.contains(middle) || !is_own(tile) || !claim(number)) return;
+      find_runs(number, *work);
+      add_channels(number, *work);
+    });
+    const std::lock_guard lock(mutex_);
+    idle_.push_back(std::move(work));
+  }
+
+  TissueSums finish(const Context& context, std::span<MaskCounter* const> masks) {
+    idle_.clear();
+    const std::vector<Index> tiles = tiles_left(context.ranks, !masks.empty());
+    const auto threads =
+        static_cast<int>(std::clamp<Index>(context.memory_bytes / 2 / kMemoryPerThread, 1, context.threads));
+    std::vector<Workspace> workspaces(threads);
+    Progress progress(context.log, "Measuring regions", static_cast<double>(tiles.size()));
+    parallel_for(std::ssize(tiles), threads, [&](Index turn, int thread) {
+      if (context.stop_requested()) throw Interrupted("Stopped while measuring regions.");
+      Workspace& work = workspaces[thread];
+      const Index number = tiles[turn];
+      find_runs(number, work);
+      if (claim(number)) add_channels(number, work);
+      for (MaskCounter* mask : masks) {
+        if (!work.runs.empty()) mask->add_tile(sums_.tiles.tile(number), work.runs);
+      }
+      progress.advance();
+    });
+    for (MaskCounter* mask : masks) mask->finish(context.ranks);
+    readers_.clear();
+    return joined(context.ranks);
+  }
+
+ private:
+  std::unique_ptr<Workspace> borrow_workspace() {
+    const std::lock_guard lock(mutex_);
+    if (idle_.empty()) return std::make_unique<Workspace>();
+    std::unique_ptr<Workspace> work = std::move(idle_.back());
+    idle_.pop_back();
+    return work;
+  }
+
+  bool claim(Index number) {
+    const std::lock_guard lock(mutex_);
+    return std::exchange(added_[number], 1) == 0;
+  }
+
+  /// This rank's share of those that none has added. `again` takes in those that it has added itself.
+  std::vector<Index> tiles_left(const Ranks& ranks, bool again) const {
+    std::vector<Index> by_any = added_, left;
+    ranks.sum(by_any);
+    // Ranks take turns, so that each gets its share of the brain and of the empty margins.
+    for (Index number = 0, turn = 0; number < std::ssize(by_any); ++number) {
+      if (by_any[number] == 0 ? turn++ % ranks.size() == ranks.rank() : again && added_[number] != 0)
+        left.push_back(number);
+    }
+    return left;
+  }
+
+  void add_channels(Index number, Workspace& work) {
     if (work.runs.empty()) return;
+    for (const VolumeReader& reader : readers_) reader.read_ahead(0, sums_.tiles.tile(number));
     for (std::size_t channel = 0; channel < readers_.size(); ++channel) add_channel(channel, number, work);
-    for (MaskCounter* mask : masks_) mask->add_tile(sums_.tiles.tile(number), work.runs);
     const std::lock_guard lock(mutex_);
     for (const BinRun& run : work.runs) sums_.voxels[run.bin / 2] += run.length;
   }
 
-  TissueSums finish(const Ranks& ranks) {
+  TissueSums joined(const Ranks& ranks) {
     ranks.sum(sums_.voxels);
-    for (MaskCounter* mask : masks_) mask->finish(ranks);
     for (std::size_t channel = 0; channel < totals_.size(); ++channel) {
       std::vector<ExactMoments>& totals = totals_[channel];
       TissueSums::OfChannel& sums = sums_.channels[channel];
@@ -129,16 +164,22 @@ class RegionCounter {
     return std::move(sums_);
   }
 
- private:
-  void find_runs(const Box& tile, Workspace& work) const {
+  void find_runs(Index number, Workspace& work) const {
     work.runs.clear();
-    const std::vector<SiteRun> sites = stack_.labels.site_runs(stack_.specimen_grid(), tile);
+    const std::vector<SiteRun> sites = stack_.labels.tile_sites(sums_.tiles, number);
     if (sites.size() == 1 && sites[0].site.label == 0) return;
-    Runs gaps = gaps_.runs(stack_, tile);
+    Runs gaps = gaps_->runs(stack_, sums_.tiles.tile(number));
     auto gap = gaps.begin();
     Index offset = 0;
+    // Few sites take turns, and the ontology's own look-up would take longer than the sums.
+    std::array<std::pair<Site, Index>, 251> recent;
+    recent.fill({{}, -1});
     for (const SiteRun& run : sites) {
-      const Index cell = run.site.label == 0 ? -1 : cell_of(stack_.atlas.ontology(), run.site);
+      auto& [site, cell] = recent[(run.site.label + static_cast<Label>(run.site.side) * 100) % recent.size()];
+      if (site != run.site) {
+        site = run.site;
+        cell = site.label == 0 ? -1 : cell_of(stack_.atlas.ontology(), site);
+      }
       for (const Index end = offset + run.length; offset < end;) {
         const Index length = std::min(end - offset, gap->length);
         if (cell >= 0) work.runs.push_back({offset, length, 2 * cell + gap->value});
@@ -159,19 +200,11 @@ class RegionCounter {
   void add_channel(std::size_t channel, Index number, Workspace& work) {
     const VolumeReader& reader = readers_[channel];
     const Box tile = sums_.tiles.tile(number);
-    work.values.resize(tile.count() * voxel_bytes(reader.info().type));
+    work.values.resize(tile.count() * voxel_bytes(reader.info().type) + kRunSpillBytes);
     reader.read(0, tile, std::span(work.values));
     TissueSums::OfChannel& sums = sums_.channels[channel];
-    visit_voxel_type(reader.info().type, [&]<class T>(T /*zero*/) {
-      const T* values = reinterpret_cast<const T*>(work.values.data());
-      // Most tiles have none, which one long loop shows sooner than many short ones.
-      const bool has_zeros = count_zeros(values, tile.count()) > 0;
-      for (const BinRun& run : work.runs) {
-        add_run(values + run.offset, run.length, work.moments[run.bin]);
-        if (has_zeros) work.moments[run.bin].zeros += count_zeros(values + run.offset, run.length);
-        if (run.bin % 2 == 0) sums.tile_not_finite[number] += run.length;
-      }
-    });
+    add_runs(reader.info().type, work.values.data(), work.runs, work.moments);
+    for (const BinRun& run : work.runs) sums.tile_not_finite[number] += run.bin % 2 == 0 ? run.length : 0;
 
     const std::lock_guard lock(mutex_);
     for (const Index bin : work.bins) {
@@ -187,41 +220,36 @@ class RegionCounter {
     }
   }
 
-  const Registration& stack_;
-  const Gaps& gaps_;
-  std::span<MaskCounter* const> masks_;
+  Registration stack_;
+  std::shared_ptr<const Gaps> gaps_;
   std::vector<VolumeReader> readers_;
   std::mutex mutex_;
   TissueSums sums_;
+  std::vector<Index> added_;                       ///< by tile: 1 if this rank has
   std::vector<std::vector<ExactMoments>> totals_;  ///< by channel and bin
+  std::vector<std::unique_ptr<Workspace>> idle_;
 };
 
-}  // namespace
+TissueCounter::TissueCounter(const Registration& stack, const std::vector<Channel>& channels,
+                             std::shared_ptr<const Gaps> gaps, const OpenChannel& open)
+    : state_(std::make_unique<State>(stack, channels, std::move(gaps), open)) {}
 
-TissueSums sum_tissue(const Registration& stack, const std::vector<Channel>& channels, const Gaps& gaps,
-                      const Context& context, std::span<MaskCounter* const> masks) {
-  const Index3 chunk = stack.specimen.levels().front().chunk_shape;
-  const Tiling tiling{Box::of(stack.specimen_grid().shape), {chunk[0], 2 * chunk[1], 2 * chunk[2]}};
-  // Ranks take turns, so that each gets its share of the brain and of the empty margins.
-  const Ranks& ranks = context.ranks;
-  const Index own_tiles = ceil_div(tiling.count() - ranks.rank(), ranks.size());
-  const auto threads =
-      static_cast<int>(std::clamp<Index>(context.memory_bytes / 2 / kMemoryPerThread, 1, context.threads));
+TissueCounter::~TissueCounter() = default;
 
-  RegionCounter counter(stack, channels, gaps, masks, tiling);
-  std::vector<Workspace> workspaces(threads);
-  Progress progress(context.log, "Measuring regions", static_cast<double>(own_tiles));
-  parallel_for(own_tiles, threads, [&](Index turn, int thread) {
-    if (context.stop_requested()) throw Interrupted("Stopped while measuring regions.");
-    counter.add_tile(turn * ranks.size() + ranks.rank(), workspaces[thread]);
-    progress.advance();
-  });
-  return counter.finish(ranks);
+const Registration& TissueCounter::stack() const { return state_->stack(); }
+const Gaps& TissueCounter::gaps() const { return state_->gaps(); }
+
+void TissueCounter::add_within(const Box& raw, const std::function<bool(const Box&)>& is_own) {
+  state_->add_within(raw, is_own);
+}
+
+TissueSums TissueCounter::finish(const Context& context, std::span<MaskCounter* const> masks) {
+  return state_->finish(context, masks);
 }
 
 RegionSums sum_regions(const Registration& registration, const std::vector<Channel>& channels,
                        const Context& context) {
-  TissueSums all = sum_tissue(registration, channels, Gaps(), context);
+  TissueSums all = TissueCounter(registration, channels, std::make_shared<Gaps>()).finish(context);
   RegionSums sums{std::move(all.voxels), {}};
   for (TissueSums::OfChannel& channel : all.channels) sums.channels.push_back(std::move(channel.labelled));
   return sums;

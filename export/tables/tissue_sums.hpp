@@ -22,8 +22,29 @@ struct TissueSums {
   std::vector<OfChannel> channels;
 };
 
-/// As `sum_regions`, which it serves. The same pass fills and finishes `masks`.
-TissueSums sum_tissue(const Registration& stack, const std::vector<Channel>& channels, const Gaps& gaps,
-                      const Context& context, std::span<MaskCounter* const> masks = {});
+/// Gives the reader of a channel's file.
+using OpenChannel = std::function<VolumeReader(const std::filesystem::path&)>;
+
+/// Adds up the channels of one stack. A tile is summed in a fixed order and tiles are added exactly, so
+/// neither their order matters, nor who adds which.
+class TissueCounter {
+ public:
+  TissueCounter(const Registration& stack, const std::vector<Channel>& channels,
+                std::shared_ptr<const Gaps> gaps, const OpenChannel& open = {});
+  ~TissueCounter();
+
+  const Registration& stack() const;
+  const Gaps& gaps() const;
+
+  /// Adds the tiles whose middle lies in a box that has just been read, if they are still missing and this
+  /// rank's. No tile may be two ranks'. Any thread may call.
+  void add_within(const Box& raw, const std::function<bool(const Box& tile)>& is_own);
+  /// Adds the other tiles, and fills and finishes `masks`. Collective.
+  TissueSums finish(const Context& context, std::span<MaskCounter* const> masks = {});
+
+ private:
+  class State;
+  std::unique_ptr<State> state_;
+};
 
 }  // namespace pellucid

@@ -1,5 +1,6 @@
 #include "export/tissue/gaps.hpp"
 
+#include "core/geometry/boxes.hpp"
 #include "export/report/pictures.hpp"
 #include "export/tables/region_sums.hpp"
 #include "export/tissue/brain_voxels.hpp"
@@ -70,16 +71,6 @@ std::vector<float> absent_by_region(const Registration& registration, const Brai
     }
   }
   return carried_outward(absent, brain);
-}
-
-Index3 divided(const Index3& voxel, const Index3& by) {
-  return {voxel[0] / by[0], voxel[1] / by[1], voxel[2] / by[2]};
-}
-
-/// The blocks that a box of voxels touches.
-Box blocks_of(const Box& box, const Index3& block) {
-  return {divided(box.begin, block),
-          {ceil_div(box.end[0], block[0]), ceil_div(box.end[1], block[1]), ceil_div(box.end[2], block[2])}};
 }
 
 }  // namespace
@@ -155,7 +146,7 @@ Window<std::uint8_t> Gaps::judge_blocks(const Registration& stack, const Grid& b
                           1, kGroupBlocks);
   }
   const Grid groups = coarsened(blocks, group_shape);
-  const Box touched = blocks_of(box, group_shape);
+  const Box touched = tiles_over(box, group_shape);
   std::vector<Real3> centres = positions_in(groups, touched);
   stack.transform.to_atlas(centres);
 
@@ -186,7 +177,7 @@ Runs Gaps::runs(const Registration& stack, const Box& box) const {
   if (absent_.values.empty()) return {{box.count(), 0}};
   const Index3 block = block_shape(stack);
   const Window<std::uint8_t> gap =
-      judge_blocks(stack, coarsened(stack.specimen_grid(), block), blocks_of(box, block));
+      judge_blocks(stack, coarsened(stack.specimen_grid(), block), tiles_over(box, block));
   if (std::ranges::max(gap.values) == 0) return {{box.count(), 0}};
   Runs runs;
   for (Index z = box.begin[0]; z < box.end[0]; ++z) {
@@ -213,7 +204,7 @@ std::vector<bool> Gaps::hold(const Registration& stack, std::span<const Real3> v
   std::vector<Real3> centres(voxels.size(), {NAN, NAN, NAN});
   for (std::size_t i = 0; i < voxels.size(); ++i) {
     if (within_stack(voxels[i], raw.shape))
-      centres[i] = um_from_block(to_real(divided(nearest_voxel(voxels[i], raw.shape), block)));
+      centres[i] = um_from_block(to_real(tile_holding(nearest_voxel(voxels[i], raw.shape), block)));
   }
   return at_each(stack, centres);
 }

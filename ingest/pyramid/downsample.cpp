@@ -41,7 +41,8 @@ void leave_out_nan(const std::array<const T*, 4>& rows, Index length, T* result)
 
 /// The means over `kRows` rows and `kColumns` columns.
 template <class T, int kRows, int kColumns>
-[[gnu::always_inline]] inline void average_rows(const std::array<const T*, 4>& rows, Index length, T* result) {
+[[gnu::always_inline]] inline void average_rows(const std::array<const T*, 4>& rows, Index length,
+                                                T* result) {
   const auto column = [a = rows[0], b = rows[1], c = rows[2], d = rows[3]](Index x) {
     const Sum<T> two = static_cast<Sum<T>>(a[x]) + b[x];
     return kRows == 2 ? two : two + c[x] + d[x];
@@ -56,8 +57,8 @@ template <class T, int kRows, int kColumns>
 }
 
 template <class T>
-[[gnu::always_inline]] inline void downsample_as(const T* block, const Index3& shape, const Index3& ratios, T* result, Index plane_step,
-                   Index row_step) {
+[[gnu::always_inline]] inline void downsample_as(const T* block, const Index3& shape, const Index3& ratios,
+                                                 T* result, Index plane_step, Index row_step) {
   const auto row = [&](Index z, Index y) { return block + (z * shape[1] + y) * shape[2]; };
   for (Index z = 0; z < shape[0]; z += ratios[0]) {
     // Where there is no second plane or row, the first counts twice.
@@ -67,9 +68,11 @@ template <class T>
       const Index last_y = std::min(y + ratios[1], shape[1]) - 1;
       const std::array rows{row(z, y), row(z, last_y), row(last_z, y), row(last_z, last_y)};
       if (ratios[0] == 2) {
-        ratios[2] == 2 ? average_rows<T, 4, 2>(rows, shape[2], target) : average_rows<T, 4, 1>(rows, shape[2], target);
+        ratios[2] == 2 ? average_rows<T, 4, 2>(rows, shape[2], target)
+                       : average_rows<T, 4, 1>(rows, shape[2], target);
       } else {
-        ratios[2] == 2 ? average_rows<T, 2, 2>(rows, shape[2], target) : average_rows<T, 2, 1>(rows, shape[2], target);
+        ratios[2] == 2 ? average_rows<T, 2, 2>(rows, shape[2], target)
+                       : average_rows<T, 2, 1>(rows, shape[2], target);
       }
     }
   }

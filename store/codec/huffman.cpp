@@ -58,7 +58,9 @@ Codes canonical_codes(const std::array<int, kSymbols>& lengths) {
 
 }  // namespace
 
-Codes codes_for(const SymbolCounts& counts, int longest) { return canonical_codes(code_lengths(counts, longest)); }
+Codes codes_for(const SymbolCounts& counts, int longest) {
+  return canonical_codes(code_lengths(counts, longest));
+}
 
 void put_block_header(BitWriter& out, const Codes& codes, int distance, bool is_last) {
   constexpr int kLengthCodes = 19;

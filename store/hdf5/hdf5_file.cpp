@@ -71,14 +71,15 @@ void File::close() {
   check(handle_.close());
 }
 
-void File::start_saving() const {
-  auto guard = lock();
-  void* descriptor = nullptr;
-  check(H5Fget_vfd_handle(handle_, H5P_DEFAULT, &descriptor));
-  guard.unlock();
-  // Only a hint: a failure to save shows again when the file is flushed.
-  sync_file_range(*static_cast<int*>(descriptor), 0, 0, SYNC_FILE_RANGE_WRITE);
+int File::descriptor() const {
+  const auto guard = lock();
+  void* number = nullptr;
+  check(H5Fget_vfd_handle(handle_, H5P_DEFAULT, &number));
+  return *static_cast<int*>(number);
 }
+
+// Only a hint: a failure to save shows again when the file is flushed.
+void File::start_saving() const { sync_file_range(descriptor(), 0, 0, SYNC_FILE_RANGE_WRITE); }
 
 Handle File::access_list() const {
   Handle access = own(H5Pcreate(H5P_FILE_ACCESS));

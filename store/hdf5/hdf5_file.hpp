@@ -70,6 +70,8 @@ class File {
   void close();
   /// Asks the system to start saving what has been written, so that publishing waits less. For one rank.
   void start_saving() const;
+  /// The system's, of a file of one rank.
+  int descriptor() const;
 
   hid_t id() const { return handle_; }
   const std::filesystem::path& path() const { return path_; }

@@ -57,7 +57,8 @@ std::span<const std::byte> ChunkPacker::pack_constant(std::span<const std::byte>
   return packed;
 }
 
-std::span<const std::byte> ChunkPacker::shuffle_and_compress(std::span<const std::byte> values, const Index3& shape) {
+std::span<const std::byte> ChunkPacker::shuffle_and_compress(std::span<const std::byte> values,
+                                                             const Index3& shape) {
   if (!shuffle_) return compressor_.compress(values);
   shuffled_.resize(std::max(shuffled_.size(), values.size()));
   shuffle_bytes(values, item_bytes_, shuffled_);

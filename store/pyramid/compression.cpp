@@ -46,7 +46,8 @@ template <int kBytes>
 PELLUCID_FOR_EACH_VECTOR_WIDTH void shuffle_pairs(const std::byte* items, Index count, std::byte* shuffled) {
   shuffle<2>(items, count, shuffled);
 }
-PELLUCID_FOR_EACH_VECTOR_WIDTH void unshuffle_pairs(const std::byte* shuffled, Index count, std::byte* items) {
+PELLUCID_FOR_EACH_VECTOR_WIDTH void unshuffle_pairs(const std::byte* shuffled, Index count,
+                                                    std::byte* items) {
   unshuffle<2>(shuffled, count, items);
 }
 
@@ -103,7 +104,9 @@ bool decompress(std::span<const std::byte> packed, std::span<std::byte> values, 
   if (std::max(packed.size(), values.size()) > kLargestBuffer) return false;
   const auto state = std::make_unique_for_overwrite<inflate_state>();
   isal_inflate_init(state.get());
-  state->crc_flag = framing == Framing::kZlib ? ISAL_ZLIB : framing == Framing::kBare ? ISAL_DEFLATE : ISAL_GZIP;
+  state->crc_flag = framing == Framing::kZlib   ? ISAL_ZLIB
+                    : framing == Framing::kBare ? ISAL_DEFLATE
+                                                : ISAL_GZIP;
   state->next_in = as_octets(packed.data());
   state->avail_in = packed.size();
   state->next_out = as_octets(values.data());

@@ -1,5 +1,8 @@
 #include "store/pyramid/pyramid_file.hpp"
 
+#include <fcntl.h>
+#include <unistd.h>
+
 #include "core/files/atomic_file.hpp"
 #include "core/runtime/error.hpp"
 #include "store/hdf5/hdf5_file.hpp"
@@ -15,6 +18,8 @@ namespace fs = std::filesystem;
 constexpr std::array kKindNames{"volume", "shard", "atlas", "segment"};
 constexpr Index kLargestChunkVoxels = Index{1} << 27;
 constexpr std::size_t kMostUnsavedBytes = std::size_t{16} << 20;
+/// HDF5 finds a chunk's address by walking through all before it. A shard has fewer than this.
+constexpr std::size_t kMostChunksLocated = 4096;
 
 std::string setup_path(int setup) { return fmt::format("s{:02}", setup); }
 std::string cells_path(int setup, int level) { return fmt::format("t00000/s{:02}/{}/cells", setup, level); }
@@ -26,9 +31,16 @@ hid_t cell_type(VoxelType type) {
   return hdf5::native_type(type == VoxelType::kUint16 ? VoxelType::kInt16 : type);
 }
 
+/// Where a chunk's bytes lie in its file.
+struct ChunkPlace {
+  haddr_t address = 0;
+  hsize_t bytes = 0;  ///< zero until it is looked up
+};
+
 struct StoredLevel {
   hdf5::Handle cells;
   std::vector<std::uint32_t> checksums;
+  std::vector<ChunkPlace> places;  ///< of a level that is being read, and has few chunks
 };
 
 hdf5::Handle create_cells(const hdf5::File& file, const std::string& name, VoxelType type,
@@ -280,13 +292,49 @@ struct PyramidFileReader::State {
         stored(levels.size()) {}
 
   /// Opens the level on its first use. The caller holds the lock.
-  const StoredLevel& level(int number) {
+  StoredLevel& level(int number) {
     StoredLevel& found = stored.at(number);
     if (found.cells.is_open()) return found;
     found.checksums = file.read_array<std::uint32_t>(checksums_path(setup, number), VoxelType::kUint32);
     if (std::ssize(found.checksums) != levels[number].chunks().count()) file.damaged("checksums are missing");
+    if (found.checksums.size() <= kMostChunksLocated) found.places.resize(found.checksums.size());
     found.cells = file.open_dataset(cells_path(setup, number));
     return found;
+  }
+
+  hdf5::Extent first_voxel(int number, Index chunk) const {
+    return hdf5::to_extent(levels[number].chunks().tile(chunk).begin);
+  }
+
+  /// No bytes for a chunk of zeros, or in a level of too many chunks.
+  ChunkPlace place(int number, Index chunk) {
+    const auto guard = hdf5::lock();
+    StoredLevel& found = level(number);
+    if (found.places.empty() || found.checksums.at(chunk) == 0) return {};
+    ChunkPlace& known = found.places[chunk];
+    unsigned skipped_filters = 0;
+    if (known.bytes == 0) {
+      file.check(H5Dget_chunk_info_by_coord(found.cells, first_voxel(number, chunk).data(), &skipped_filters,
+                                            &known.address, &known.bytes));
+    }
+    return known;
+  }
+
+  /// This holds up every other thread's use of HDF5 while it waits for the disk.
+  void read_through_hdf5(int number, Index chunk, std::vector<std::byte>& packed) {
+    const auto guard = hdf5::lock();
+    const hdf5::Handle& cells = level(number).cells;
+    const hdf5::Extent begin = first_voxel(number, chunk);
+    hsize_t size = 0;
+    file.check(H5Dget_chunk_storage_size(cells, begin.data(), &size));
+    packed.resize(size);
+    std::uint32_t skipped_filters = 0;
+#if H5_VERSION_GE(2, 0, 0)
+    std::size_t room = packed.size();
+    file.check(H5Dread_chunk2(cells, H5P_DEFAULT, begin.data(), &skipped_filters, packed.data(), &room));
+#else
+    file.check(H5Dread_chunk(cells, H5P_DEFAULT, begin.data(), &skipped_filters, packed.data()));
+#endif
   }
 
   hdf5::File file;
@@ -310,24 +358,23 @@ const hdf5::File& PyramidFileReader::file() const { return state_->file; }
 void PyramidFileReader::read(int level, Index chunk, std::vector<std::byte>& packed) const {
   const hdf5::File& file = state_->file;
   auto guard = hdf5::lock();
-  const StoredLevel& stored = state_->level(level);
-  const std::uint32_t expected = stored.checksums.at(chunk);
-  if (expected == 0) return packed.clear();
-  const hdf5::Extent begin = hdf5::to_extent(levels()[level].chunks().tile(chunk).begin);
-  hsize_t size = 0;
-  file.check(H5Dget_chunk_storage_size(stored.cells, begin.data(), &size));
-  packed.resize(size);
-  std::uint32_t skipped_filters = 0;
-#if H5_VERSION_GE(2, 0, 0)
-  std::size_t room = packed.size();
-  file.check(H5Dread_chunk2(stored.cells, H5P_DEFAULT, begin.data(), &skipped_filters, packed.data(), &room));
-#else
-  file.check(H5Dread_chunk(stored.cells, H5P_DEFAULT, begin.data(), &skipped_filters, packed.data()));
-#endif
+  const std::uint32_t expected = state_->level(level).checksums.at(chunk);
   guard.unlock();
+  if (expected == 0) return packed.clear();
+  const auto [address, bytes] = state_->place(level, chunk);
+  packed.resize(bytes);
+  if (bytes == 0 ||
+      pread(file.descriptor(), packed.data(), bytes, static_cast<off_t>(address)) != std::ssize(packed))
+    state_->read_through_hdf5(level, chunk, packed);
   if (checksum(packed) != expected) {
     file.damaged(fmt::format("chunk {} of level {} fails its checksum", chunk, level));
   }
+}
+
+void PyramidFileReader::read_ahead(int level, Index chunk) const {
+  if (const auto [address, bytes] = state_->place(level, chunk); bytes > 0)
+    posix_fadvise(file().descriptor(), static_cast<off_t>(address), static_cast<off_t>(bytes),
+                  POSIX_FADV_WILLNEED);
 }
 
 }  // namespace pellucid

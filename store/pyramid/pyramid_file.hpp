@@ -61,6 +61,8 @@ class PyramidFileReader {
 
   /// Reads a chunk of a level that is in this file, and tests it against its checksum. Zeros give no bytes.
   void read(int level, Index chunk, std::vector<std::byte>& packed) const;
+  /// Asks the system to fetch it meanwhile.
+  void read_ahead(int level, Index chunk) const;
 
  private:
   struct State;

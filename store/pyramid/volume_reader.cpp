@@ -1,14 +1,18 @@
 #include "store/pyramid/volume_reader.hpp"
 
+#include <atomic>
 #include <cmath>
+#include <cstring>
 #include <deque>
 #include <map>
 
+#include "core/geometry/boxes.hpp"
 #include "core/runtime/error.hpp"
 #include "core/runtime/parallel.hpp"
 #include "store/hdf5/hdf5_file.hpp"
 #include "store/pyramid/compression.hpp"
 #include "store/pyramid/shards.hpp"
+#include "store/transform/trilinear.hpp"
 
 namespace pellucid {
 namespace {
@@ -27,19 +31,26 @@ class RecentValues {
     const auto found = values_.find(key);
     return found == values_.end() ? nullptr : found->second;
   }
-  void add(const Key& key, std::shared_ptr<const Value> value, Index cost) {
+  /// Returns a value that has made room for it, if any.
+  std::shared_ptr<const Value> add(const Key& key, std::shared_ptr<const Value> value, Index cost) {
     const std::scoped_lock guard(mutex_);
-    if (!values_.emplace(key, std::move(value)).second) return;
+    std::shared_ptr<const Value> dropped;
+    if (!values_.emplace(key, std::move(value)).second) return dropped;
     order_.emplace_back(key, cost);
-    for (budget_ -= cost; budget_ < 0; order_.pop_front()) {
-      values_.erase(order_.front().first);
-      budget_ += order_.front().second;
+    for (held_ += cost; held_ > budget_; order_.pop_front()) {
+      dropped = std::move(values_.extract(order_.front().first).mapped());
+      held_ -= order_.front().second;
     }
+    return dropped;
+  }
+  void raise_budget(Index budget) {
+    const std::scoped_lock guard(mutex_);
+    budget_ = std::max(budget_, budget);
   }
 
  private:
   std::mutex mutex_;
-  Index budget_;
+  Index budget_, held_ = 0;
   std::map<Key, std::shared_ptr<const Value>> values_;
   std::deque<std::pair<Key, Index>> order_;
 };
@@ -63,7 +74,9 @@ void copy_block(const Index3& shape, const From* from, const Index3& from_steps,
       for (Index y = 0; y < shape[1]; ++y) {
         const From* source = from + z * from_steps[0] + y * from_steps[1];
         To* row = to + z * to_steps[0] + y * to_steps[1];
-        if (to_steps[2] == 1) {
+        if (std::is_same_v<From, To> && to_steps[2] == 1) {
+          std::memcpy(row, source, shape[2] * sizeof(To));
+        } else if (to_steps[2] == 1) {
 #pragma omp simd
           for (Index x = 0; x < shape[2]; ++x) row[x] = convert<To>(source[x]);
         } else {
@@ -134,36 +147,70 @@ struct VolumeReader::State {
     if (file.sharding().levels > 0) shards = std::make_unique<ShardSet>(file);
   }
 
-  void read_packed(int level, Index chunk, Bytes& packed) {
-    if (level >= file.sharding().levels) return file.read(level, chunk, packed);
+  /// The file that has a chunk, and the chunk's number in that.
+  std::pair<PyramidFileReader, Index> locate(int level, Index chunk) {
+    if (level >= file.sharding().levels) return {file, chunk};
     const ShardGrid::Place place = shards->grid().locate(level, chunk);
     auto shard = open_shards.find(place.shard);
     if (!shard) {
       shard = std::make_shared<PyramidFileReader>(shards->open(place.shard));
       open_shards.add(place.shard, shard, 1);
     }
-    shard->read(level, place.chunk, packed);
+    return {*shard, place.chunk};
   }
 
-  /// A whole chunk's values, or null for zeros. `keep` it if a later read is likely to want the rest.
-  std::shared_ptr<const Bytes> decode(int level, Index chunk, bool keep, Buffers& buffers) {
-    if (auto cached = chunks.find({level, chunk})) return cached;
-    read_packed(level, chunk, buffers.packed);
-    if (buffers.packed.empty()) return nullptr;
+  /// Fresh buffers would have to be cleared, which takes as long as decoding into them.
+  Buffers borrow_buffers() {
+    const std::scoped_lock guard(mutex);
+    if (idle_buffers.empty()) return {};
+    Buffers buffers = std::move(idle_buffers.back());
+    idle_buffers.pop_back();
+    return buffers;
+  }
+  void give_back(Buffers buffers) {
+    const std::scoped_lock guard(mutex);
+    idle_buffers.push_back(std::move(buffers));
+  }
+
+  /// Calls `use` with a whole chunk's values, or null for zeros. `keep` them if a later read is likely to
+  /// want them.
+  void with_chunk(int level, Index chunk, bool keep, const auto& use) {
+    if (const auto cached = chunks.find({level, chunk})) return use(cached->data());
+    Buffers buffers = borrow_buffers();
+    const auto [holder, number] = locate(level, chunk);
+    holder.read(level, number, buffers.packed);
+    if (buffers.packed.empty()) {
+      use(nullptr);
+    } else {
+      decode(level, chunk, buffers);
+      use(buffers.values->data());
+      if (keep) buffers.values = exchange_in_cache(level, chunk, std::move(buffers.values));
+    }
+    give_back(std::move(buffers));
+  }
+
+  /// Returns a buffer that has left the cache and that no thread still reads, if there is one.
+  std::shared_ptr<Bytes> exchange_in_cache(int level, Index chunk, std::shared_ptr<Bytes> values) {
+    const Index bytes = std::ssize(*values);
+    const std::shared_ptr<const Bytes> dropped = chunks.add({level, chunk}, std::move(values), bytes);
+    if (dropped.use_count() != 1) return nullptr;
+    std::atomic_thread_fence(std::memory_order_acquire);
+    return std::const_pointer_cast<Bytes>(dropped);
+  }
+
+  void decode(int level, Index chunk, Buffers& buffers) const {
     const Index item_bytes = voxel_bytes(file.info().type);
     const Index bytes = voxel_count(file.levels()[level].chunk_shape) * item_bytes;
     const bool shuffled = file.levels()[level].shuffled;
     if (shuffled) buffers.shuffled.resize(bytes);
-    if (!buffers.values) buffers.values = std::make_shared<Bytes>(bytes);
+    if (!buffers.values) buffers.values = std::make_shared<Bytes>();
+    buffers.values->resize(bytes);
     // Our own checksum has vouched for the stream, so zlib's is passed over, with its header.
     const auto bare = std::span(buffers.packed).subspan(std::min<std::size_t>(2, buffers.packed.size()));
     if (!decompress(bare, shuffled ? buffers.shuffled : *buffers.values, Framing::kBare)) {
       file.file().damaged(fmt::format("chunk {} of level {} does not decompress", chunk, level));
     }
     if (shuffled) unshuffle_bytes(buffers.shuffled, item_bytes, *buffers.values);
-    if (!keep) return buffers.values;
-    chunks.add({level, chunk}, buffers.values, bytes);
-    return std::move(buffers.values);
   }
 
   /// Copies the part of one chunk that a box wants: shape, source and its steps, offset in the target.
@@ -177,24 +224,20 @@ struct VolumeReader::State {
                   file.file().path().string());
     }
     const Index3& shape = tiling.tile_shape;
-    Tiling touched{{}, {1, 1, 1}};
-    for (int axis = 0; axis < 3; ++axis) {
-      touched.whole.begin[axis] = box.stored.begin[axis] / shape[axis];
-      touched.whole.end[axis] = ceil_div(box.stored.end[axis], shape[axis]);
-    }
+    const Tiling touched{tiles_over(box.stored, shape), {1, 1, 1}};
     const Index item_bytes = voxel_bytes(file.info().type);
-    const Bytes zero_row(shape[2] * item_bytes);
-    std::vector<Buffers> buffers(threads);
-    parallel_for(touched.count(), threads, [&](Index item, int thread) {
+    parallel_for(touched.count(), threads, [&](Index item, int /*thread*/) {
       const Index chunk = Box::of(tiling.tiles()).offset(touched.tile(item).begin);
       const Box tile = tiling.tile(chunk);
       const Box part = intersect(tile, box.stored);
-      const auto values = decode(level, chunk, part != tile, buffers[thread]);
-      if (!values) return copy(part.shape(), zero_row.data(), {0, 0, 1}, box.offset(part.begin));
-      const Index3 steps{shape[1] * shape[2], shape[2], 1};
-      Index first = 0;
-      for (int axis = 0; axis < 3; ++axis) first += (part.begin[axis] - tile.begin[axis]) * steps[axis];
-      copy(part.shape(), values->data() + first * item_bytes, steps, box.offset(part.begin));
+      with_chunk(level, chunk, keeps_all || part != tile, [&](const std::byte* values) {
+        if (values == nullptr)
+          return copy(part.shape(), Bytes(shape[2] * item_bytes).data(), {0, 0, 1}, box.offset(part.begin));
+        const Index3 steps{shape[1] * shape[2], shape[2], 1};
+        Index first = 0;
+        for (int axis = 0; axis < 3; ++axis) first += (part.begin[axis] - tile.begin[axis]) * steps[axis];
+        copy(part.shape(), values + first * item_bytes, steps, box.offset(part.begin));
+      });
     });
   }
 
@@ -219,6 +262,9 @@ struct VolumeReader::State {
   std::unique_ptr<ShardSet> shards;
   RecentValues<Index, PyramidFileReader> open_shards{kMostOpenShards};
   RecentValues<std::pair<int, Index>, Bytes> chunks{kCachedChunkBytes};
+  std::atomic<bool> keeps_all = false;
+  std::mutex mutex;
+  std::vector<Buffers> idle_buffers;
 };
 
 VolumeReader::VolumeReader(const std::filesystem::path& file, int threads, int setup)
@@ -243,6 +289,21 @@ int VolumeReader::level_for(double spacing_um) const {
     if (fine_enough) return level;
   }
   return 0;
+}
+
+void VolumeReader::read_ahead(int level, const Box& box) const {
+  const Tiling chunks = levels().at(level).chunks();
+  const Box within = intersect(box, chunks.whole);
+  if (within.empty()) return;
+  for_each_voxel(tiles_over(within, chunks.tile_shape), [&](const Index3& tile) {
+    const auto [holder, number] = state_->locate(level, Box::of(chunks.tiles()).offset(tile));
+    holder.read_ahead(level, number);
+  });
+}
+
+void VolumeReader::keep(Index bytes) const {
+  state_->chunks.raise_budget(bytes);
+  state_->keeps_all = true;
 }
 
 void VolumeReader::read(int level, const Box& box, std::span<std::byte> values) const {

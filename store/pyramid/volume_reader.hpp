@@ -32,6 +32,12 @@ class VolumeReader {
   void read(int level, const Box& box, std::span<float> values) const;
   void read(int level, const Box& box, std::span<std::uint32_t> values) const;
 
+  /// Asks the system to fetch a box from the disk meanwhile. What lies outside the level is ignored.
+  void read_ahead(int level, const Box& box) const;
+  /// From now on, this reader and its copies keep so many bytes of what they have read last. Otherwise they
+  /// keep a little, and only of chunks that were read in part.
+  void keep(Index bytes) const;
+
   /// Reads a box of the level as it would be if it were turned from `orientation` to "asl".
   void read_turned(int level, const Orientation& orientation, const Box& box, std::span<float> values) const;
   void read_turned(int level, const Orientation& orientation, const Box& box,

@@ -325,7 +325,8 @@ TEST_CASE("A stopped search keeps its sound blocks, and ends as if it had not st
     read(box, bytes);
   };
   if (context.ranks.is_root()) {
-    CHECK_THROWS_AS(detect::write_cells(search, file, provenance, true, alone), Interrupted);
+    CHECK_THROWS_AS(detect::write_by_blocks(detect::cell_work(search, file, provenance, true, alone), alone),
+                    Interrupted);
     write_file(detect::block_folder(file) / "1.h5", "cut short");
   }
   context.ranks.barrier();
@@ -334,7 +335,7 @@ TEST_CASE("A stopped search keeps its sound blocks, and ends as if it had not st
       throw Error("A finished block was redone.");
     read(box, bytes);
   };
-  detect::write_cells(search, file, provenance, true, context);
+  detect::write_by_blocks(detect::cell_work(search, file, provenance, true, context), context);
   context.ranks.barrier();
   read_cell_file(file, [&](auto peaks) { std::ranges::copy(peaks, std::back_inserter(written)); });
   CHECK(std::ranges::equal(std::as_bytes(std::span(written)), std::as_bytes(std::span(expected))));

@@ -12,7 +12,7 @@ namespace {
 
 namespace fs = std::filesystem;
 
-class Detect final : public StepJob {
+class Detect final : public SearchJob {
  public:
   Detect(Intake& intake, const std::string& name)
       : key_("detect." + name),
@@ -58,15 +58,14 @@ class Detect final : public StepJob {
     return {detect::least_search_bytes(raw, sight.headers.channel(signal_name_).type, size_.diameter_um),
             static_cast<Index>(kBytesPerCellVolume * cell_volumes)};
   }
-  void run(const Attempt& attempt) const override {
+  void lead(Pass& pass, const Attempt& attempt) const override {
     const Context& context = attempt.context;
     const Channel signal = signal_();
-    const VolumeReader image(signal.file);
     context.log.info("Looking for cells of {:g} µm in '{}'.", size_.diameter_um, signal_name_);
-    const detect::Search search{detect::source_in_store(image, size_.diameter_um), size_,
+    const detect::Search search{pass.searched(signal.file, size_.diameter_um), size_,
                                 brain_in({registration_(), signal, context}),
-                                autofluorescence(signal, image.grid(0), context.log)};
-    detect::write_cells(search, file_, attempt.provenance, attempt.resume, context);
+                                autofluorescence(pass, signal, context.log)};
+    pass.lead(detect::cell_work(search, file_, attempt.provenance, attempt.resume, context));
   }
   void verify() const override { read_cell_file(file_, {}); }
   std::string correction() const override {
@@ -74,18 +73,18 @@ class Detect final : public StepJob {
   }
 
  private:
-  std::optional<detect::Autofluorescence> autofluorescence(const Channel& signal, const Grid& raw,
+  std::optional<detect::Autofluorescence> autofluorescence(Pass& pass, const Channel& signal,
                                                            const Log& log) const {
     if (!background_) return std::nullopt;
     const Channel background = background_();
-    const VolumeReader image(background.file);
-    if (!detect::Autofluorescence::resolves(image.grid(0), size_.diameter_um)) {
+    if (!detect::Autofluorescence::resolves(pass.reader(background.file).grid(0), size_.diameter_um)) {
       log.info("The voxels of '{}' are too coarse to tell debris from cells, so only shapes do.",
                background_name_);
       return std::nullopt;
     }
-    return detect::Autofluorescence(detect::source_in_store(image, size_.diameter_um),
-                                    um_of_other_channel(background, signal, raw), size_.diameter_um);
+    return detect::Autofluorescence(pass.consulted(background.file, size_.diameter_um),
+                                    um_of_other_channel(background, signal, pass.reader(signal.file).grid(0)),
+                                    size_.diameter_um);
   }
 
   std::string key_;

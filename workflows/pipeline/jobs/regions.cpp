@@ -2,6 +2,8 @@
 
 #include <fmt/ranges.h>
 
+#include <utility>
+
 #include "export/tables/region_table.hpp"
 #include "workflows/pipeline/jobs/export_job.hpp"
 #include "workflows/pipeline/running/failure.hpp"
@@ -11,7 +13,7 @@ namespace {
 
 namespace fs = std::filesystem;
 
-class RegionTableJob final : public ExportJob {
+class RegionTableJob final : public ExportJob, public PassFollower {
  public:
   /// `parcellation` is empty for the atlas's own labels.
   RegionTableJob(Intake& intake, const fs::path& output, const std::string& parcellation)
@@ -31,12 +33,18 @@ class RegionTableJob final : public ExportJob {
     }
   }
 
+  void follow(Pass& pass, const Context& context) const override {
+    do_on_root(context, [&] { fitted_(); });
+    begun_ = std::make_shared<StackCounts>(registration(), opened(channels_), parcels(), context,
+                                           std::bind_front(&Pass::reader, &pass));
+    pass.follow(std::bind_front(&StackCounts::add_within, begun_));
+  }
   void run(const Attempt& attempt) const override {
     // A channel that is off is told of before the pass over all its voxels.
     do_on_root(attempt.context, [&] { fitted_(); });
     write_region_table(registration(),
-                       {opened(channels_), points_, own_regions_,
-                        parcels_.empty() ? std::nullopt : std::optional(Atlas(parcels_)), opened(segments_)},
+                       {opened(channels_), points_, own_regions_, parcels(), opened(segments_),
+                        std::exchange(begun_, nullptr)},
                        output(attempt), attempt.context);
   }
   std::string correction() const override {
@@ -44,6 +52,10 @@ class RegionTableJob final : public ExportJob {
   }
 
  private:
+  std::optional<Atlas> parcels() const {
+    return parcels_.empty() ? std::nullopt : std::optional(Atlas(parcels_));
+  }
+
   Index disk_bytes(const Foresight& sight, const ExportSizes& sizes) const override {
     for (std::size_t i = 0; i < points_.size(); ++i) foresee_points(points_[i], detected_[i], sight.headers);
     // The annotation may hold ids that the ontology lacks, and its header does not list them.
@@ -65,6 +77,7 @@ class RegionTableJob final : public ExportJob {
   std::vector<Later<NamedSegment>> segments_;
   std::vector<bool> detected_;
   OwnRegions own_regions_;
+  mutable std::shared_ptr<StackCounts> begun_;
 };
 
 }  // namespace

@@ -22,7 +22,7 @@ namespace fs = std::filesystem;
 /// A mask takes under this share of a byte for each voxel, unless it is mostly noise.
 constexpr Index kVoxelsPerMaskByte = 20;
 
-class Segment final : public StepJob {
+class Segment final : public SearchJob {
  public:
   Segment(Intake& intake, const std::string& name)
       : key_("segment." + name),
@@ -64,16 +64,14 @@ class Segment final : public StepJob {
     return {detect::least_segment_bytes(raw, settings_), voxel_count(raw.shape) / kVoxelsPerMaskByte};
   }
 
-  void run(const Attempt& attempt) const override {
+  void lead(Pass& pass, const Attempt& attempt) const override {
     const Context& context = attempt.context;
     const Channel signal = signal_();
-    const VolumeReader image(signal.file);
-    const Grid raw = image.grid(0);
+    const Grid raw = pass.reader(signal.file).grid(0);
     context.log.info("Segmenting '{}' by its {}.", signal.name, entry_.way());
-    detect::Segmentation segmentation{fmt::format("{}.mask ('{}')", key_, signal.name),
-                                      detect::source_in_store(image, settings_.cell_um(raw)), settings_,
-                                      brain_in({registration_(), signal, context}),
-                                      background(signal, raw, context.log)};
+    detect::Segmentation segmentation{
+        fmt::format("{}.mask ('{}')", key_, signal.name), pass.searched(signal.file, settings_.cell_um(raw)),
+        settings_, brain_in({registration_(), signal, context}), background(pass, signal, raw, context.log)};
     if (painted_) {
       context.log.info("Its scribbles are taken to be painted on '{}'.", entry_.painted_on);
       segmentation.painted_on = painted_source(raw);
@@ -83,7 +81,7 @@ class Segment final : public StepJob {
           read_scribbles({{entry_.scribbles}},
                          segmentation.painted_on.value_or(segmentation.signal).raw.shape, Log::silent());
     }
-    detect::write_segment(segmentation, file_, attempt.provenance, attempt.resume, context);
+    pass.lead(detect::segment_work(segmentation, file_, attempt.provenance, attempt.resume, context));
   }
 
   void verify() const override { const SegmentReader opens(file_); }
@@ -110,18 +108,17 @@ class Segment final : public StepJob {
     return source;
   }
 
-  std::optional<detect::BackgroundChannel> background(const Channel& signal, const Grid& raw,
+  std::optional<detect::BackgroundChannel> background(Pass& pass, const Channel& signal, const Grid& raw,
                                                       const Log& log) const {
     if (!background_) return std::nullopt;
     const Channel channel = background_();
-    const VolumeReader image(channel.file);
-    if (!detect::Autofluorescence::resolves(image.grid(0), entry_.width_um)) {
+    if (!detect::Autofluorescence::resolves(pass.reader(channel.file).grid(0), entry_.width_um)) {
       log.info("The voxels of '{}' are too coarse to show what shines there too, so only shapes count.",
                channel.name);
       return std::nullopt;
     }
     return {
-        {detect::source_in_store(image, settings_.cell_um(raw)), um_of_other_channel(channel, signal, raw)}};
+        {pass.consulted(channel.file, settings_.cell_um(raw)), um_of_other_channel(channel, signal, raw)}};
   }
 
   std::string key_;

@@ -1,5 +1,7 @@
 #include "workflows/pipeline/running/execution.hpp"
 
+#include <fmt/ranges.h>
+
 #include <random>
 
 #include "core/runtime/error.hpp"
@@ -7,6 +9,7 @@
 #include "workflows/pipeline/records/outdated.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/resources.hpp"
+#include "workflows/pipeline/steps/pass.hpp"
 #include "workflows/version.hpp"
 
 namespace pellucid {
@@ -40,33 +43,94 @@ void record(const Step& step, Survey& survey, double seconds, Index peak_bytes, 
     throw Error("'{}' ended, but its result is not sound: {}", step.name, status.why);
 }
 
+/// A step from the note of its start to its record. Collective.
+class Execution {
+ public:
+  Execution(const DueStep& due, Survey& survey, const Context& context)
+      : step_(*due.step), survey_(survey), context_(context) {
+    if (context.ranks.any(context.stop_requested()))
+      throw Interrupted("Stopped before '{}'. Run the same command again to go on.", step_.name);
+    const bool spoilt =
+        on_root(context, [&] { return read_history(step_).is_spoilt() ? "yes" : "no"; }) == "yes";
+    resumes_ = !due.afresh && !spoilt;
+    do_on_root(context, [&] { start(step_, survey, due.why, context.log); });
+    provenance_ = {program_version(), on_root(context, [&] { return survey[step_.name].recipe.text(); }),
+                   on_root(context, [&] { return survey[step_.name].recipe.fingerprint(); })};
+  }
+
+  const Provenance& provenance() const { return provenance_; }
+  bool resumes() const { return resumes_; }
+
+  /// A step that fails on one rank must not be recorded, nor leave the others waiting for the root.
+  void carry_out(const std::function<void()>& work) {
+    const Stopwatch clock;
+    const Outcome outcome = attempt(context_, work, step_.name + ": ");
+    account_for(outcome, clock.seconds());
+    if (outcome.status != kDone) throw_failure(outcome);
+  }
+
+  /// For work that it has shared with others.
+  void account_for(const Outcome& outcome, double seconds) {
+    seconds_ += seconds;
+    do_on_root(context_, [&] {
+      const auto key = survey_.changed_input(step_);
+      if (!key) return;
+      note_spoilt(step_);
+      if (outcome.status == kDone) throw changed_meanwhile(*key);
+    });
+  }
+
+  void finish(const MemoryWatch& memory) {
+    const auto peak_bytes = static_cast<Index>(context_.ranks.max(static_cast<double>(memory.peak_bytes())));
+    do_on_root(context_, [&] { record(step_, survey_, seconds_, peak_bytes, context_.log); });
+  }
+
+ private:
+  const Step& step_;
+  Survey& survey_;
+  const Context& context_;
+  Provenance provenance_;
+  bool resumes_ = true;
+  double seconds_ = 0;
+};
+
 }  // namespace
 
-void execute_step(const Step& step, Survey& survey, bool afresh, const std::string& why,
-                  const Context& context) {
-  if (context.ranks.any(context.stop_requested()))
-    throw Interrupted("Stopped before '{}'. Run the same command again to go on.", step.name);
-  const bool spoilt =
-      on_root(context, [&] { return read_history(step).is_spoilt() ? "yes" : "no"; }) == "yes";
-  do_on_root(context, [&] { start(step, survey, why, context.log); });
-  const Provenance provenance{program_version(),
-                              on_root(context, [&] { return survey[step.name].recipe.text(); }),
-                              on_root(context, [&] { return survey[step.name].recipe.fingerprint(); })};
-  const Stopwatch clock;
+void execute_step(const DueStep& due, Survey& survey, const Context& context) {
+  Execution execution(due, survey, context);
   const MemoryWatch memory;
-  // A step that fails on one rank must not be recorded, nor leave the others waiting for the root.
-  const auto& work = (afresh || spoilt) && step.run_afresh ? step.run_afresh : step.run;
-  const Outcome outcome = attempt(
-      context, [&] { work(provenance); }, step.name + ": ");
-  do_on_root(context, [&] {
-    const auto key = survey.changed_input(step);
-    if (!key) return;
-    note_spoilt(step);
-    if (outcome.status == kDone) throw changed_meanwhile(*key);
-  });
+  const auto& work = !execution.resumes() && due.step->run_afresh ? due.step->run_afresh : due.step->run;
+  execution.carry_out([&] { work(execution.provenance()); });
+  execution.finish(memory);
+}
+
+void execute_pass(std::span<const DueStep> searches, std::span<const Step* const> followers, Survey& survey,
+                  const Context& context) {
+  const MemoryWatch memory;
+  Pass pass(context);
+  std::vector<Execution> executions;
+  std::vector<std::string> names;
+  for (const DueStep& due : searches) {
+    Execution& execution = executions.emplace_back(due, survey, context);
+    execution.carry_out([&] { due.step->lead_pass(pass, execution.provenance(), execution.resumes()); });
+    names.push_back(due.step->name);
+  }
+  const Stopwatch clock;
+  std::vector<double> shares(searches.size());
+  const auto read = [&] {
+    for (const Step* follower : followers) follower->follow_pass(pass);
+    shares = pass.run();
+  };
+  const Outcome outcome = attempt(context, read, fmt::format("{}: ", fmt::join(names, ", ")));
+  for (std::size_t i = 0; i < executions.size(); ++i)
+    executions[i].account_for(outcome, shares[i] * clock.seconds());
   if (outcome.status != kDone) throw_failure(outcome);
-  const auto peak_bytes = static_cast<Index>(context.ranks.max(static_cast<double>(memory.peak_bytes())));
-  do_on_root(context, [&] { record(step, survey, clock.seconds(), peak_bytes, context.log); });
+  for (std::size_t i = 0; i < executions.size(); ++i) {
+    executions[i].carry_out([&] {
+      if (context.ranks.is_root()) pass.finish(i);
+    });
+    executions[i].finish(memory);
+  }
 }
 
 }  // namespace pellucid

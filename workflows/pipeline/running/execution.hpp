@@ -1,13 +1,24 @@
 #pragma once
 
+#include <span>
+
 #include "core/runtime/context.hpp"
 #include "workflows/pipeline/records/survey.hpp"
 
 namespace pellucid {
 
-/// Does one step and records it, whether it is a specimen's or a study's. The caller holds the lock of its
-/// home, and the root's survey has looked at it. `afresh` ignores what earlier tries have left. Collective.
-void execute_step(const Step& step, Survey& survey, bool afresh, const std::string& why,
+/// A step that the root's survey has looked at, and whose home is locked.
+struct DueStep {
+  const Step* step;
+  bool afresh;  ///< ignores what earlier tries have left
+  std::string why;
+};
+
+/// Does one step and records it, whether it is a specimen's or a study's. Collective.
+void execute_step(const DueStep& due, Survey& survey, const Context& context);
+
+/// Does searches in one pass, and records each. The followers only gain a head start. Collective.
+void execute_pass(std::span<const DueStep> searches, std::span<const Step* const> followers, Survey& survey,
                   const Context& context);
 
 }  // namespace pellucid

@@ -111,18 +111,39 @@ class Runner {
     // Other specimens of a study may be making the shared atlas at this moment.
     std::optional<FolderLock> shared;
     if (step.home != graph_.layout.output()) shared.emplace(step.home, FolderLock::IfHeld::kWait, context_);
-    const bool due = root_says([&] {
+    if (done_.contains(&step) || !is_due_now(step)) return;
+    step.lead_pass ? run_pass(step) : execute_step(as_due(step), survey_, context_);
+  }
+
+  bool is_due_now(const Step& step) {
+    return root_says([&] {
       survey_.look_at(step);
       if (&step == &*std::ranges::find(graph_.steps, Stage::kExport, &Step::stage))
         failed_ = verdict_is_failed();
       return is_due(step, failed_);
     });
-    if (!due) return;
+  }
+
+  DueStep as_due(const Step& step) const {
     const bool forced = request_.forces(step);
-    const std::string why = forced                     ? "asked for with --from"
-                            : context_.ranks.is_root() ? survey_[step.name].why
-                                                       : "";
-    execute_step(step, survey_, forced, why, context_);
+    return {&step, forced,
+            forced                     ? "asked for with --from"
+            : context_.ranks.is_root() ? survey_[step.name].why
+                                       : ""};
+  }
+
+  /// With every later step that is due and can share it. No search builds on another.
+  void run_pass(const Step& first) {
+    std::vector<DueStep> searches{as_due(first)};
+    std::vector<const Step*> followers;
+    // Each is looked at, since whether one is due follows from those before it.
+    for (const Step& later : std::span(&first + 1, graph_.steps.data() + graph_.steps.size())) {
+      if (!is_due_now(later)) continue;
+      if (later.lead_pass) searches.push_back(as_due(later));
+      if (later.follow_pass) followers.push_back(&later);
+    }
+    execute_pass(searches, followers, survey_, context_);
+    for (const DueStep& search : searches) done_.insert(search.step);
   }
 
   void finish() const {
@@ -156,6 +177,7 @@ class Runner {
   Graph& graph_;
   const RunRequest& request_;
   const Context& context_;
+  std::set<const Step*> done_;  ///< ahead of their turn
   // Known to the root alone:
   Survey survey_;
   bool failed_ = false;

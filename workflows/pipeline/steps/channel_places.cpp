@@ -1,5 +1,6 @@
 // The graph's answers on where further channels lie.
 
+#include "export/labelling/site_spool.hpp"
 #include "solver/channel/align_channel.hpp"
 #include "workflows/pipeline/steps/graph.hpp"
 
@@ -61,8 +62,13 @@ Channel stored_channel(const Layout& layout, const std::string& name, bool align
 }
 
 Channel Graph::channel(const std::string& name) const {
-  if (!config.channels.contains(name)) return {kSpecimenChannel, layout.specimen()};
-  return stored_channel(layout, name, config.is_placed(name));
+  Channel channel = config.channels.contains(name) ? stored_channel(layout, name, config.is_placed(name))
+                                                   : Channel{kSpecimenChannel, layout.specimen()};
+  if (config.exports.labels.empty() || config.exports.resolution_um != 0) return channel;
+  std::shared_ptr<SiteSpool>& spool = spools_[channel.specimen_from_channel ? name : kSpecimenChannel];
+  if (!spool) spool = std::make_shared<SiteSpool>(layout.store());
+  channel.spool = spool;
+  return channel;
 }
 
 const std::vector<FittedChannel>& Graph::fitted_channels() const {

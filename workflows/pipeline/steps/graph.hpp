@@ -65,6 +65,8 @@ class Graph {
 
  private:
   mutable std::optional<Registration> registration_;
+  /// By the channel whose voxels they are of.
+  mutable std::map<std::string, std::shared_ptr<SiteSpool>> spools_;
   mutable std::optional<std::vector<FittedChannel>> fitted_channels_;
 };
 

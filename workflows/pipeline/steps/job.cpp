@@ -4,6 +4,13 @@
 
 namespace pellucid {
 
+void SearchJob::run(const Attempt& attempt) const {
+  Pass pass(attempt.context);
+  lead(pass, attempt);
+  pass.run();
+  if (attempt.context.ranks.is_root()) pass.finish(0);
+}
+
 void attach(std::shared_ptr<const StepJob> job, Headers& headers, const Context& context, Step& step) {
   const auto run = [job, &context, identity = step](bool resume, const Provenance& provenance) {
     if (!identity.staged) return job->run({context, provenance, resume});
@@ -21,6 +28,13 @@ void attach(std::shared_ptr<const StepJob> job, Headers& headers, const Context&
   step.verify = std::bind_front(&StepJob::verify, job);
   step.resumable_bytes = std::bind_front(&StepJob::resumable_bytes, job);
   step.tidy = std::bind_front(&StepJob::tidy, job);
+  if (const auto search = std::dynamic_pointer_cast<const SearchJob>(job)) {
+    step.lead_pass = [search, &context](Pass& pass, const Provenance& provenance, bool resume) {
+      search->lead(pass, {context, provenance, resume});
+    };
+  }
+  if (const auto follower = std::dynamic_pointer_cast<const PassFollower>(job))
+    step.follow_pass = [follower, &context](Pass& pass) { follower->follow(pass, context); };
   step.correction = std::bind_front(&StepJob::correction, std::move(job));
 }
 

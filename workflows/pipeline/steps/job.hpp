@@ -1,6 +1,7 @@
 #pragma once
 
 #include "workflows/pipeline/steps/intake.hpp"
+#include "workflows/pipeline/steps/pass.hpp"
 
 namespace pellucid {
 
@@ -41,6 +42,23 @@ class StepJob {
   virtual void tidy() const {}
   /// What redoing a finished result of an earlier release would correct. Root only.
   virtual std::string correction() const { return ""; }
+};
+
+/// A job that searches a channel block by block. It shares its reading with the others that are due.
+class SearchJob : public StepJob {
+ public:
+  /// Reads through the pass, and gives it the blocks. Collective.
+  virtual void lead(Pass& pass, const Attempt& attempt) const = 0;
+  /// In a pass of its own.
+  void run(const Attempt& attempt) const final;
+};
+
+/// A job that needs raw voxels in any order, and so can take them from the searches' pass.
+class PassFollower {
+ public:
+  virtual ~PassFollower() = default;
+  /// Its next `run` goes on from what it has gathered.
+  virtual void follow(Pass& pass, const Context& context) const = 0;
 };
 
 /// Lets a step's callbacks stand for the job, which they keep alive. `headers` and `context` must outlive

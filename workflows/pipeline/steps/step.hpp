@@ -40,6 +40,8 @@ struct Input {
   std::function<std::string()> arrangement{};
 };
 
+class Pass;
+
 struct Needs {
   Index memory_bytes = 0;  ///< per rank
   Index disk_bytes = 0;
@@ -91,6 +93,10 @@ struct Step {
   std::function<std::string()> correction{};
   /// Those of `builds_on` that only add columns. A result of release 0.2 is finished without them.
   std::set<std::string> unknown_to_old_results{};
+  /// If it is a search: takes the place of `run`, and leaves its blocks to a pass. Collective.
+  std::function<void(Pass&, const Provenance&, bool resume)> lead_pass{};
+  /// Lets it begin its work during the pass of earlier steps, when all else that it reads there is finished.
+  std::function<void(Pass&)> follow_pass{};
 };
 
 }  // namespace pellucid

@@ -56,7 +56,7 @@ void StudyGraph::execute(bool afresh) {
     remove_leftovers(step.home);
     const StepStatus& status = survey.look_at(step);
     if (afresh || !status.finished())
-      execute_step(step, survey, true, afresh ? "" : std::string(status.why), context);
+      execute_step({&step, true, afresh ? "" : std::string(status.why)}, survey, context);
   }
 }
 

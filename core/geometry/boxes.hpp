@@ -4,7 +4,7 @@
 
 #include "core/geometry/box.hpp"
 
-namespace pellucid::detect {
+namespace pellucid {
 
 inline Index rounded_up(double voxels) { return static_cast<Index>(std::ceil(voxels)); }
 
@@ -50,4 +50,4 @@ inline Box enclosing(Box box, const Box& other) {
   return box;
 }
 
-}  // namespace pellucid::detect
+}  // namespace pellucid
