@@ -20,7 +20,7 @@ pkg_check_modules(STORE_CODECS REQUIRED libisal liblz4)
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 pellucid_library(${sources})
 if(NOT PELLUCID_SANITIZE)
-  set_source_files_properties(codec/noise_deflater.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+  set_source_files_properties(codec/noise_decoder.cpp codec/noise_encoder.cpp PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 endif()
 target_include_directories(pellucid_store SYSTEM PRIVATE ${HDF5_C_INCLUDE_DIRS} ${STORE_CODECS_INCLUDE_DIRS})
 target_link_libraries(pellucid_store

@@ -4,6 +4,9 @@
 /// start. What it calls must be inlined to gain from that. Not for templates, which Clang refuses.
 #ifdef __x86_64__
 #define PELLUCID_FOR_EACH_VECTOR_WIDTH [[gnu::target_clones("avx512f", "avx2", "default")]]
+/// The same for loops that shift single words.
+#define PELLUCID_FOR_BMI2_TOO [[gnu::target_clones("bmi2", "default")]]
 #else
+#define PELLUCID_FOR_BMI2_TOO
 #define PELLUCID_FOR_EACH_VECTOR_WIDTH
 #endif

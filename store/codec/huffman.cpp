@@ -5,6 +5,9 @@
 namespace pellucid::deflating {
 namespace {
 
+/// Of the code in which a header states the lengths of the others.
+constexpr int kLengthCodes = 19, kRepeatCodes = 3;
+
 /// Huffman codes are sent from their most significant bit, unlike everything else.
 Bits huffman_bits(unsigned code, int size) {
   Bits bits{0, size};
@@ -63,8 +66,6 @@ Codes codes_for(const SymbolCounts& counts, int longest) {
 }
 
 void put_block_header(BitWriter& out, const Codes& codes, int distance, bool is_last) {
-  constexpr int kLengthCodes = 19;
-  constexpr int kRepeatCodes = 3;
   out.put(Bits{is_last ? 1U : 0U, 1}.then({2, 2}).then({kSymbols - 257, 5}));
   // Two distances of one bit each, since not every decoder takes an incomplete code.
   const int distances = distance + 1;
@@ -73,6 +74,17 @@ void put_block_header(BitWriter& out, const Codes& codes, int distance, bool is_
   for (int i = 0; i < kLengthCodes; ++i) out.put({i < kRepeatCodes ? 0U : 4U, 3});
   for (const Bits& code : codes) out.put(huffman_bits(code.size, 4));
   for (int each = 1; each <= distances; ++each) out.put(huffman_bits(each >= distance ? 1 : 0, 4));
+}
+
+Codes codes_in_header(const std::byte* header) {
+  constexpr int kFirstLengthBit = 17 + 3 * kLengthCodes;
+  std::array<int, kSymbols> lengths{};
+  for (int symbol = 0; symbol < kSymbols; ++symbol) {
+    const int bit = kFirstLengthBit + 4 * symbol;
+    const unsigned pair = std::to_integer<unsigned>(header[bit / 8]) | std::to_integer<unsigned>(header[bit / 8 + 1]) << 8;
+    lengths[symbol] = static_cast<int>(huffman_bits(pair >> (bit % 8), 4).value);
+  }
+  return canonical_codes(lengths);
 }
 
 }  // namespace pellucid::deflating

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <bit>
+#include <cstddef>
 #include <cstring>
 
 #include "core/geometry/box.hpp"
@@ -40,6 +41,7 @@ class BitWriter {
     next_ += pending_.size >> 3;
     pending_ = {pending_.value >> (pending_.size & ~7), pending_.size & 7};
   }
+  Index bits_since(const std::byte* first) const { return 8 * (next_ - first) + pending_.size; }
   /// Fills up the last byte, and returns the end.
   std::byte* finish_byte() {
     put({0, (8 - pending_.size) % 8});
@@ -59,5 +61,7 @@ Codes codes_for(const SymbolCounts& counts, int longest = kLongestCode);
 
 /// Starts a block in which a match's distance has one bit: 0 reaches back by `distance`, which is up to 4.
 void put_block_header(BitWriter& out, const Codes& codes, int distance, bool is_last);
+/// Reads back such a header, which starts with a whole byte.
+Codes codes_in_header(const std::byte* header);
 
 }  // namespace pellucid::deflating

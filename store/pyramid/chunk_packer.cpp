@@ -2,7 +2,7 @@
 
 #include <cstring>
 
-#include "store/codec/noise_deflater.hpp"
+#include "store/codec/noise_codec.hpp"
 
 namespace pellucid {
 namespace {

@@ -9,6 +9,7 @@
 #include "core/geometry/boxes.hpp"
 #include "core/runtime/error.hpp"
 #include "core/runtime/parallel.hpp"
+#include "store/codec/noise_codec.hpp"
 #include "store/hdf5/hdf5_file.hpp"
 #include "store/pyramid/compression.hpp"
 #include "store/pyramid/shards.hpp"
@@ -205,9 +206,7 @@ struct VolumeReader::State {
     if (shuffled) buffers.shuffled.resize(bytes);
     if (!buffers.values) buffers.values = std::make_shared<Bytes>();
     buffers.values->resize(bytes);
-    // Our own checksum has vouched for the stream, so zlib's is passed over, with its header.
-    const auto bare = std::span(buffers.packed).subspan(std::min<std::size_t>(2, buffers.packed.size()));
-    if (!decompress(bare, shuffled ? buffers.shuffled : *buffers.values, Framing::kBare)) {
+    if (!inflate_chunk(buffers.packed, bytes / item_bytes, shuffled ? buffers.shuffled : *buffers.values)) {
       file.file().damaged(fmt::format("chunk {} of level {} does not decompress", chunk, level));
     }
     if (shuffled) unshuffle_bytes(buffers.shuffled, item_bytes, *buffers.values);
