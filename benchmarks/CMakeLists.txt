@@ -1,5 +1,7 @@
-foreach(name kernels scaling)
+foreach(name fft kernels scaling)
   add_executable(bench_${name} solver/${name}.cpp)
   target_link_libraries(bench_${name} PRIVATE Pellucid::solver)
   pellucid_warnings(bench_${name})
 endforeach()
+pkg_check_modules(BENCH_FFTW REQUIRED IMPORTED_TARGET fftw3f)
+target_link_libraries(bench_fft PRIVATE PkgConfig::BENCH_FFTW)

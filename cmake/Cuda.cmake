@@ -74,9 +74,11 @@ function(pellucid_cuda_sources target)
     if(name STREQUAL launch.cu)
       set(spills -Xptxas=--warn-on-spills)
     endif()
+    set(command ${CUDAToolkit_NVCC_EXECUTABLE} ${flags} ${spills} -I${PROJECT_SOURCE_DIR} -MD -MF ${object}.d
+      -c ${source} -o ${object})
     add_custom_command(OUTPUT ${object} DEPENDS ${source} DEPFILE ${object}.d
-      COMMAND ${CUDAToolkit_NVCC_EXECUTABLE} ${flags} ${spills} -I${PROJECT_SOURCE_DIR} -MD -MF ${object}.d
-        -c ${source} -o ${object}
+      COMMAND ${CMAKE_COMMAND} -DREPORT=${object}.registers "-DCOMMAND=${command}"
+        -P ${PROJECT_SOURCE_DIR}/cmake/Nvcc.cmake
       COMMENT "Building CUDA object ${name}.o" VERBATIM)
     target_sources(${target} PRIVATE ${object})
   endforeach()

@@ -5,6 +5,7 @@
 #include <cstdlib>
 #include <numbers>
 
+#include "core/runtime/progress.hpp"
 #include "solver/operators/field.hpp"
 
 /// What the solver's benchmarks share.
@@ -50,6 +51,18 @@ Field field_of_waves(Engine& engine, const Arguments& cube, const auto& value) {
     field.upload(z, plane);
   }
   return field;
+}
+
+/// The first run also takes memory from the system.
+inline double best_seconds(const std::function<void()>& work) {
+  constexpr int kRuns = 5;
+  double best = HUGE_VAL;
+  for (int run = 0; run < kRuns; ++run) {
+    const Stopwatch clock;
+    work();
+    best = std::min(best, clock.seconds());
+  }
+  return best;
 }
 
 /// The image of the paper's synthetic problem.

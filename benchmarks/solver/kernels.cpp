@@ -11,18 +11,6 @@
 namespace pellucid::benchmarks {
 namespace {
 
-/// The first run also takes memory from the system.
-double best_seconds(const std::function<void()>& work) {
-  constexpr int kRuns = 5;
-  double best = HUGE_VAL;
-  for (int run = 0; run < kRuns; ++run) {
-    const Stopwatch clock;
-    work();
-    best = std::min(best, clock.seconds());
-  }
-  return best;
-}
-
 /// Bytes per second of a = b + s c, on 256 MB for each array, in memory like the fields'.
 double triad_bandwidth(int threads) {
   constexpr Index kCount = Index{1} << 26;

@@ -10,7 +10,7 @@ struct Fill {
   T* out;
   T value;
   PELLUCID_KERNEL void operator()(const auto& row) const {
-    row.each([&](Index i) { out[i] = value; });
+    assign(row, out, [&](Index /*i*/) { return value; });
   }
 };
 
@@ -18,7 +18,7 @@ struct Copy {
   float* out;
   const float* in;
   PELLUCID_KERNEL void operator()(const auto& row) const {
-    row.each([&](Index i) { out[i] = in[i]; });
+    assign(row, out, [&](Index i) { return in[i]; });
   }
 };
 
@@ -31,7 +31,7 @@ struct Combine {
   const float* y;
   float c;
   PELLUCID_KERNEL void operator()(const auto& row) const {
-    row.each([&](Index i) { out[i] = a * x[i] + b * y[i] + c; });
+    assign(row, out, [&](Index i) { return a * x[i] + b * y[i] + c; });
   }
 };
 
@@ -44,9 +44,9 @@ struct Multiply {
   const float* base;
   PELLUCID_KERNEL void operator()(const auto& row) const {
     if (base == nullptr) {
-      row.each([&](Index i) { out[i] = a * x[i] * y[i]; });
+      assign(row, out, [&](Index i) { return a * x[i] * y[i]; });
     } else {
-      row.each([&](Index i) { out[i] = base[i] + a * x[i] * y[i]; });
+      assign(row, out, [&](Index i) { return base[i] + a * x[i] * y[i]; });
     }
   }
 };
@@ -58,7 +58,7 @@ struct Divide {
   const float* y;
   float epsilon;
   PELLUCID_KERNEL void operator()(const auto& row) const {
-    row.each([&](Index i) { out[i] = x[i] / (y[i] + epsilon); });
+    assign(row, out, [&](Index i) { return x[i] / (y[i] + epsilon); });
   }
 };
 
@@ -71,10 +71,11 @@ struct Apply {
   Function function;
   float a, b, low, high;
   PELLUCID_KERNEL void operator()(const auto& row) const {
-    row.each([&](Index i) { out[i] = clamp(a * x[i] + b, low, high); });
-    if (function == Function::kLog) row.each([&](Index i) { out[i] = std::log(out[i]); });
-    if (function == Function::kExp) row.each([&](Index i) { out[i] = std::exp(out[i]); });
-    if (function == Function::kIsPositive) row.each([&](Index i) { out[i] = out[i] > 0 ? 1.0F : 0.0F; });
+    assign(row, out, [&](Index i) { return clamp(a * x[i] + b, low, high); });
+    if (function == Function::kLog) assign(row, out, [&](Index i) { return std::log(out[i]); });
+    if (function == Function::kExp) assign(row, out, [&](Index i) { return std::exp(out[i]); });
+    if (function == Function::kIsPositive)
+      assign(row, out, [&](Index i) { return out[i] > 0 ? 1.0F : 0.0F; });
   }
 };
 
@@ -84,7 +85,7 @@ struct Lookup {
   const float* index;
   const float* table;
   PELLUCID_KERNEL void operator()(const auto& row) const {
-    row.each([&](Index i) { out[i] = table[static_cast<int>(index[i])]; });
+    assign(row, out, [&](Index i) { return table[static_cast<int>(index[i])]; });
   }
 };
 

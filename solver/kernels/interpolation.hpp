@@ -56,33 +56,36 @@ struct Interpolant {
   /// Does nothing for a point whose nodes another rank holds.
   PELLUCID_KERNEL void evaluate(const Point& p, Index i) const {
     Index3 first;
-    float w[3][Degree + 1];
+    Float3 lowest;
     for (int a = 0; a < 3; ++a) {
-      const float node = std::floor(p.displacement[a]) - kBelow;
-      first[a] = p.voxel[a] + static_cast<Index>(node);
-      for (int k = 0; k <= Degree; ++k) w[a][k] = weight(p.displacement[a], node + static_cast<float>(k));
+      lowest[a] = std::floor(p.displacement[a]) - kBelow;
+      first[a] = p.voxel[a] + static_cast<Index>(lowest[a]);
     }
     if (!in[0].holds(first[0], first[0] + Degree + 1)) return;
     Index row_start[Degree + 1], column[Degree + 1];
+    float along_y[Degree + 1];
     for (int k = 0; k <= Degree; ++k) {
+      along_y[k] = weight(p.displacement[1], lowest[1] + static_cast<float>(k));
       row_start[k] = wrap(first[1] + k, in[0].shape[1]) * in[0].shape[2];
       column[k] = wrap(first[2] + k, in[0].shape[2]);
     }
-    for (int field = 0; field < kMostInterpolated; ++field) {
-      if (field >= fields) break;
-      const float* planes[Degree + 1];
-      for (int kz = 0; kz <= Degree; ++kz) planes[kz] = in[field].plane(first[0] + kz);
+    PELLUCID_KEEP_LOOP
+    for (int field = 0; field < fields; ++field) {
       // The CPU's vectorised twins add in this order too, so that the choice among them changes no bit.
-      float value = 0;
-      for (int kx = 0; kx <= Degree; ++kx) {
-        float in_column = 0;
-        for (int kz = 0; kz <= Degree; ++kz) {
+      float in_column[Degree + 1]{};
+      PELLUCID_KEEP_LOOP
+      for (int kz = 0; kz <= Degree; ++kz) {
+        const float* plane = in[field].plane(first[0] + kz);
+        const float along_z = weight(p.displacement[0], lowest[0] + static_cast<float>(kz));
+        for (int kx = 0; kx <= Degree; ++kx) {
           float in_plane = 0;
-          for (int ky = 0; ky <= Degree; ++ky) in_plane += w[1][ky] * planes[kz][row_start[ky] + column[kx]];
-          in_column += w[0][kz] * in_plane;
+          for (int ky = 0; ky <= Degree; ++ky) in_plane += along_y[ky] * plane[row_start[ky] + column[kx]];
+          in_column[kx] += along_z * in_plane;
         }
-        value += w[2][kx] * in_column;
       }
+      float value = 0;
+      for (int kx = 0; kx <= Degree; ++kx)
+        value += weight(p.displacement[2], lowest[2] + static_cast<float>(kx)) * in_column[kx];
       out[field][i] = value;
     }
   }

@@ -12,6 +12,13 @@
 #define PELLUCID_KERNEL
 #endif
 
+/// Before a loop that would cost a GPU many registers if it were unrolled.
+#ifdef __CUDA_ARCH__
+#define PELLUCID_KEEP_LOOP _Pragma("unroll 1")
+#else
+#define PELLUCID_KEEP_LOOP
+#endif
+
 /// A kernel is a plain struct of device pointers and numbers, with one body for every back end:
 ///
 ///     PELLUCID_KERNEL void operator()(const auto& row) const;
@@ -69,6 +76,17 @@ PELLUCID_KERNEL void store(float* to, const Pack& values) {
     *to = values;
   } else {
     std::memcpy(to, &values, sizeof values);
+  }
+}
+
+/// out[i] = f(i) for each offset, where f reads fields at that offset alone. A GPU then has the loads of
+/// several columns under way at once.
+template <class T>
+PELLUCID_KERNEL void assign(const auto& row, T* out, const auto& f) {
+  if constexpr (requires { row.assign(out, f); }) {
+    row.assign(out, f);
+  } else {
+    row.each([&](Index i) { out[i] = f(i); });
   }
 }
 

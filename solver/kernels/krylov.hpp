@@ -36,7 +36,7 @@ struct ConjugateDirection {
   DotProduct rz, last_rz;
   PELLUCID_KERNEL void operator()(const auto& row) const {
     const auto beta = static_cast<float>(last_rz.value() > 0 ? rz.value() / last_rz.value() : 0);
-    row.each([&](Index i) { p[i] = z[i] + beta * p[i]; });
+    assign(row, p, [&](Index i) { return z[i] + beta * p[i]; });
   }
 };
 

@@ -120,9 +120,17 @@ class CellBlend {
       return static_cast<Index>(std::floor(position));
     };
     float tz = 0, ty = 0;
-    const Index z0 = locate(z, tz), y0 = locate(y, ty);
-    rows_ = {cells.row(z0, y0), cells.row(z0, y0 + 1), cells.row(z0 + 1, y0), cells.row(z0 + 1, y0 + 1)};
+    z_ = locate(z, tz);
+    const Index y0 = locate(y, ty);
+    starts_ = {wrap(y0, cells.shape[1]) * cells.shape[2], wrap(y0 + 1, cells.shape[1]) * cells.shape[2]};
+    point_at(cells);
     weights_ = {(1 - tz) * (1 - ty), (1 - tz) * ty, tz * (1 - ty), tz * ty};
+  }
+  /// The same row of another field of that shape.
+  PELLUCID_KERNEL CellBlend of(const Planes& cells) const {
+    CellBlend other = *this;
+    other.point_at(cells);
+    return other;
   }
   PELLUCID_KERNEL float operator[](Index x) const {
     return weights_[0] * rows_[0][x] + weights_[1] * rows_[1][x] + weights_[2] * rows_[2][x] +
@@ -130,6 +138,13 @@ class CellBlend {
   }
 
  private:
+  PELLUCID_KERNEL void point_at(const Planes& cells) {
+    const float *near = cells.plane(z_), *far = cells.plane(z_ + 1);
+    rows_ = {near + starts_[0], near + starts_[1], far + starts_[0], far + starts_[1]};
+  }
+
+  Index z_;
+  std::array<Index, 2> starts_;
   In<4> rows_;
   std::array<float, 4> weights_;
 };
@@ -145,7 +160,7 @@ struct Predict {
     const CellBlend constant(coefficient[0], cell, first_plane + row.z, row.y);
     row.each([&](Index i) { out[i] = constant[i - row.start]; });
     for (int k = 0; k < features; ++k) {
-      const CellBlend c(coefficient[k + 1], cell, first_plane + row.z, row.y);
+      const CellBlend c = constant.of(coefficient[k + 1]);
       const float* values = feature[k];
       row.each([&](Index i) { out[i] += c[i - row.start] * values[i]; });
     }

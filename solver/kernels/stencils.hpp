@@ -15,6 +15,20 @@ PELLUCID_KERNEL void for_wrapped_columns(Index columns, const auto& visit) {
   visit(inner_end, columns, wrapped);
 }
 
+/// Calls visit(begin, end, value) for the parts of a row, where value(x) is the periodic line's, up to Radius
+/// beyond the part.
+template <int Radius>
+PELLUCID_KERNEL void along_periodic_line(const auto& row, const float* line, Index columns,
+                                         const auto& visit) {
+  if constexpr (requires { row.template along_padded<Radius>(line, columns, visit); }) {
+    row.template along_padded<Radius>(line, columns, visit);
+  } else {
+    for_wrapped_columns<Radius>(columns, [&](Index begin, Index end, const auto& column) {
+      visit(begin, end, [&](Index x) { return line[column(x)]; });
+    });
+  }
+}
+
 /// Central differences of order 2 Radius: out[a] = ∂in[a]/∂a + constant[a] for the axes a = z, y, x.
 /// With `summed`, the three are added into out[0].
 template <int Radius>
@@ -66,17 +80,17 @@ struct Differentiate {
       row.each([&](Index i) { out[1][i] = along_y(i); });
     }
 
-    const float* line = in[2].row(z, row.y);
-    for_wrapped_columns<Radius>(columns, [&](Index begin, Index end, const auto& column) {
-      const auto along_x = [&](Index i) {
-        return constant[2] + per_step[2] * difference([&](int k) { return line[column(i - row.start + k)]; });
-      };
-      if (summed) {
-        row.each(begin, end, [&](Index i) { out[0][i] += along_x(i); });
-      } else {
-        row.each(begin, end, [&](Index i) { out[2][i] = along_x(i); });
-      }
-    });
+    along_periodic_line<Radius>(
+        row, in[2].row(z, row.y), columns, [&](Index begin, Index end, const auto& value) {
+          const auto along_x = [&](Index i) {
+            return constant[2] + per_step[2] * difference([&](int k) { return value(i - row.start + k); });
+          };
+          if (summed) {
+            row.each(begin, end, [&](Index i) { out[0][i] += along_x(i); });
+          } else {
+            row.each(begin, end, [&](Index i) { out[2][i] = along_x(i); });
+          }
+        });
   }
 };
 
@@ -95,24 +109,25 @@ struct WithGradient {
       planes[k + Radius] = f.row(z + k, row.y);
       rows[k + Radius] = f.row(z, row.y + k);
     }
-    for_wrapped_columns<Radius>(f.shape[2], [&](Index begin, Index end, const auto& column) {
-      use.with_gradient([&](const auto& body) {
-        row.each(begin, end, [&](Index i) {
-          const Index x = i - row.start;
-          const auto along_z = [&](int k) { return planes[k + Radius][x]; };
-          float far = 0;
-          if constexpr (Stencil::kNear < Radius)
-            far = Stencil::template difference<Stencil::kNear + 1>(along_z);
-          body(i, Float3{constant[0] +
-                             per_step[0] * (Stencil::template difference<1, Stencil::kNear>(along_z) + far),
-                         constant[1] +
-                             per_step[1] * Stencil::difference([&](int k) { return rows[k + Radius][x]; }),
-                         constant[2] + per_step[2] * Stencil::difference([&](int k) {
-                                         return rows[Radius][column(x + k)];
-                                       })});
+    along_periodic_line<Radius>(
+        row, rows[Radius], f.shape[2], [&](Index begin, Index end, const auto& value) {
+          use.with_gradient([&](const auto& body) {
+            row.each(begin, end, [&](Index i) {
+              const Index x = i - row.start;
+              const auto along_z = [&](int k) { return planes[k + Radius][x]; };
+              float far = 0;
+              if constexpr (Stencil::kNear < Radius)
+                far = Stencil::template difference<Stencil::kNear + 1>(along_z);
+              body(i,
+                   Float3{
+                       constant[0] +
+                           per_step[0] * (Stencil::template difference<1, Stencil::kNear>(along_z) + far),
+                       constant[1] +
+                           per_step[1] * Stencil::difference([&](int k) { return rows[k + Radius][x]; }),
+                       constant[2] + per_step[2] * Stencil::difference([&](int k) { return value(x + k); })});
+            });
+          });
         });
-      });
-    });
   }
 };
 

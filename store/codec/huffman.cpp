@@ -81,7 +81,8 @@ Codes codes_in_header(const std::byte* header) {
   std::array<int, kSymbols> lengths{};
   for (int symbol = 0; symbol < kSymbols; ++symbol) {
     const int bit = kFirstLengthBit + 4 * symbol;
-    const unsigned pair = std::to_integer<unsigned>(header[bit / 8]) | std::to_integer<unsigned>(header[bit / 8 + 1]) << 8;
+    const unsigned pair =
+        std::to_integer<unsigned>(header[bit / 8]) | std::to_integer<unsigned>(header[bit / 8 + 1]) << 8;
     lengths[symbol] = static_cast<int>(huffman_bits(pair >> (bit % 8), 4).value);
   }
   return canonical_codes(lengths);

@@ -19,6 +19,7 @@ std::span<const std::byte> deflate_shuffled(std::span<const std::byte> shuffled,
 
 /// Takes any zlib stream, of a chunk of so many voxels. It passes over the checksum, so the caller must have
 /// tested one of its own. False if the stream does not fill `values`.
-[[nodiscard]] bool inflate_chunk(std::span<const std::byte> stream, Index voxels, std::span<std::byte> values);
+[[nodiscard]] bool inflate_chunk(std::span<const std::byte> stream, Index voxels,
+                                 std::span<std::byte> values);
 
 }  // namespace pellucid

@@ -59,8 +59,8 @@ bool copy_plain(std::span<const std::byte> blocks, std::span<std::byte> values) 
 }
 
 /// The lanes do not wait for each other, so the processor follows them all at once.
-PELLUCID_FOR_BMI2_TOO void decode_lanes(const CodeTables& tables, std::span<const std::byte> block, const Part& part,
-                                        std::span<std::byte> values) {
+PELLUCID_FOR_BMI2_TOO void decode_lanes(const CodeTables& tables, std::span<const std::byte> block,
+                                        const Part& part, std::span<std::byte> values) {
   using stream_guide::kLanes;
   constexpr int kLooksPerLoad = deflating::kMostBits / stream_guide::kLongestCode;
   constexpr Index kMostPerLoad = Index{kLooksPerLoad} * CodeTables::kMostAtOnce;
@@ -76,7 +76,8 @@ PELLUCID_FOR_BMI2_TOO void decode_lanes(const CodeTables& tables, std::span<cons
     out[lane] = values.data() + lane * (values.size() / kLanes);
     end[lane] = lane + 1 < kLanes ? out[lane] + values.size() / kLanes : values.data() + values.size();
   }
-  // Some processors let no load pass a store whose address is still unknown. So all lanes look, and then all store.
+  // Some processors let no load pass a store whose address is still unknown. So all lanes look, and then all
+  // store.
   const auto advance = [&](int first, int last) __attribute__((always_inline)) {
     std::array<std::uint64_t, kLanes> bits{};
     std::array<std::uint32_t, kLanes> entry{}, taken{};

@@ -21,7 +21,8 @@ using ByteSpan = std::span<const std::byte>;
 constexpr Index kSamplePieces = 61, kSamplePieceBytes = 128;
 /// Noise has under this share of bytes that equal their neighbour along an axis: it has over a grey level.
 constexpr double kMostRepeats = 0.25;
-/// Noise spills into the higher bytes. Up to this share, their repeats save about half a bit over codes alone.
+/// Noise spills into the higher bytes. Up to this share, their repeats save about half a bit over codes
+/// alone.
 constexpr double kMostHigherRepeats = 0.94;
 /// Bits to a byte. Beyond that, codes save under a tenth, and take ten times as long as a copy.
 constexpr double kMostCodedBits = 7.2;
@@ -78,7 +79,7 @@ std::byte* put_plain(std::byte* next, ByteSpan bytes) {
 
 /// The writer is a copy, so that it stays in registers.
 PELLUCID_FOR_BMI2_TOO BitWriter with_literals(const BitWriter& start, const deflating::Codes& codes,
-                                                       ByteSpan bytes) {
+                                              ByteSpan bytes) {
   BitWriter out = start;
   const auto code = [&](std::size_t i) { return codes[std::to_integer<int>(bytes[i])]; };
   std::size_t i = 0;
@@ -107,7 +108,9 @@ std::byte* put_coded(std::byte* next, ByteSpan bytes, SymbolCounts counts, Part&
   const std::size_t length = bytes.size() / part.lanes.size();
   for (std::size_t lane = 0; lane < part.lanes.size(); ++lane) {
     part.lanes[lane] = static_cast<std::uint32_t>(out.bits_since(next));
-    out = with_literals(out, codes, bytes.subspan(lane * length, lane + 1 < part.lanes.size() ? length : std::dynamic_extent));
+    out = with_literals(
+        out, codes,
+        bytes.subspan(lane * length, lane + 1 < part.lanes.size() ? length : std::dynamic_extent));
   }
   out.put(codes[deflating::kEndOfBlock]);
   return put_plain_block(out, {}, false);
@@ -176,8 +179,9 @@ ByteSpan deflate_shuffled(ByteSpan shuffled, const Index3& shape, Compressor& co
   }
   const std::array adler32{__builtin_bswap32(adler32_of(shuffled))};
   const std::array ending{static_cast<std::uint32_t>(parts.size()), stream_guide::kMark};
-  for (const ByteSpan piece : std::array<ByteSpan, 3>{std::as_bytes(std::span(adler32)), std::as_bytes(std::span(parts)),
-                                                      std::as_bytes(std::span(ending))})
+  for (const ByteSpan piece :
+       std::array<ByteSpan, 3>{std::as_bytes(std::span(adler32)), std::as_bytes(std::span(parts)),
+                               std::as_bytes(std::span(ending))})
     next = std::ranges::copy(piece, next).out;
   return {buffer.data(), next};
 }

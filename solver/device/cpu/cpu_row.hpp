@@ -33,6 +33,23 @@ struct Row {
     for (Index i = start + columns.begin; i < start + columns.end; ++i) f(i);
   }
 
+  /// Columns that wrap could not be vectorised, and the few at a row's ends would take as long as all the
+  /// others. So the line is copied, with its neighbours on both sides.
+  template <int Radius>
+  void along_padded(const float* line, Index length, const auto& visit) const {
+    constexpr Index kMostColumns = 1024;
+    float padded[kMostColumns + Index{2} * Radius];
+    for (Index begin = columns.begin; begin < columns.end; begin += kMostColumns) {
+      const Index end = std::min(begin + kMostColumns, columns.end);
+      for (int k = 0; k < Radius; ++k) {
+        padded[k] = line[kernels::wrap(begin - Radius + k, length)];
+        padded[Radius + end - begin + k] = line[kernels::wrap(end + k, length)];
+      }
+      std::copy(line + begin, line + end, padded + Radius);
+      visit(begin, end, [&padded, shift = Radius - begin](Index x) { return padded[x + shift]; });
+    }
+  }
+
   void add(Index k, double value) const { totals[k] += value; }
   void total(const auto& f, const auto& use) const {
     use(fold(0.0F, f, [](float a, float b) { return a + b; }));

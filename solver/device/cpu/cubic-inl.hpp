@@ -16,18 +16,23 @@
 HWY_BEFORE_NAMESPACE();
 namespace pellucid::cpu::HWY_NAMESPACE {
 
+/// In each block of four lanes, the four columns that start at the block's first offset.
+template <class D>
+HWY_INLINE hn::Vec<D> load_runs(D d, const float* from, const std::int32_t* offsets) {
+  if constexpr (hn::MaxLanes(D()) == 4) {
+    return hn::LoadU(d, from + offsets[0]);
+  } else {
+    const hn::Half<D> half;
+    return hn::Combine(d, load_runs(half, from, offsets + hn::MaxLanes(half)),
+                       load_runs(half, from, offsets));
+  }
+}
+
 /// The four columns of the point in lane `Lane` of each block of four lanes, interpolated along z and y.
-template <int Lane, class D = Tag>
-HWY_INLINE hn::Vec<D> four_columns(const float* field, const std::int32_t* offsets, Index columns, Index area,
-                                   const Vector (&w)[3][4]) {
-  const float *low = field + offsets[Lane], *high = field + offsets[kLanes - 4 + Lane];
-  const auto run = [&](Index at) HWY_ATTR {
-    if constexpr (hn::MaxLanes(D()) == 4) {
-      return hn::LoadU(D(), low + at);
-    } else {
-      return hn::Combine(D(), hn::LoadU(hn::Half<D>(), high + at), hn::LoadU(hn::Half<D>(), low + at));
-    }
-  };
+template <int Lane, class Vector, class D = hn::DFromV<Vector>>
+HWY_INLINE Vector four_columns(const float* field, const std::int32_t* offsets, Index columns, Index area,
+                               const Vector (&w)[3][4]) {
+  const auto run = [&](Index at) HWY_ATTR { return load_runs(D(), field + at, offsets + Lane); };
   Vector sum = hn::Zero(D());
   HWY_UNROLL(4)
   for (int kz = 0; kz < 4; ++kz) {
@@ -40,18 +45,22 @@ HWY_INLINE hn::Vec<D> four_columns(const float* field, const std::int32_t* offse
   return sum;
 }
 
-HWY_INLINE void cubic_row(const kernels::Interpolate<3>& kernel, const Row& row) {
+template <class D>
+HWY_INLINE void cubic_vectors(const kernels::Interpolate<3>& kernel, const Row& row) {
   const kernels::Interpolant<3>& fields = kernel.interpolant;
   const kernels::Planes& in = fields.in[0];
-  if (!suits_vectors(in, row)) return interpolate_row(kernel, row);
-  const Tag d;
+  using Vector = hn::Vec<D>;
+  using WholeTag = hn::RebindToSigned<D>;
+  using Wholes = hn::Vec<WholeTag>;
+  constexpr Index kWidth = hn::MaxLanes(D());
+  const D d;
   const Index columns = in.shape[2], area = in.shape[1] * columns;
-  const Wholes highest[3]{whole(in.owned.size() - 4), whole(in.shape[1] - 4), whole(columns - 4)};
-  for (Index next = row.columns.begin; next < row.columns.end; next += kLanes) {
-    const Index x = std::min(next, row.columns.end - kLanes);  // The last vector overlaps the one before it.
-    Wholes node[3]{whole(kernel.at.first_plane + row.z - in.owned.begin), whole(row.y),
-                   hn::Iota(WholeTag(), 0) + whole(x)};
-    Wholes signs = whole(0);
+  const Wholes highest[3]{whole<D>(in.owned.size() - 4), whole<D>(in.shape[1] - 4), whole<D>(columns - 4)};
+  for (Index next = row.columns.begin; next < row.columns.end; next += kWidth) {
+    const Index x = std::min(next, row.columns.end - kWidth);  // The last vector overlaps the one before it.
+    Wholes node[3]{whole<D>(kernel.at.first_plane + row.z - in.owned.begin), whole<D>(row.y),
+                   hn::Iota(WholeTag(), 0) + whole<D>(x)};
+    Wholes signs = whole<D>(0);
     Vector w[3][4];
     HWY_UNROLL(3)
     for (int a = 0; a < 3; ++a) {
@@ -66,11 +75,11 @@ HWY_INLINE void cubic_row(const kernels::Interpolate<3>& kernel, const Row& row)
             cubic_weight(hn::Abs(shift - (first + hn::Set(d, static_cast<float>(k)))), k == 1 || k == 2);
     }
     if (any_negative(signs)) {
-      interpolate_vector(kernel, row, x, x);
+      for (Index part = x; part < x + kWidth; part += kLanes) interpolate_vector(kernel, row, part, part);
       continue;
     }
-    std::int32_t offsets[kLanes];
-    hn::StoreU(node[0] * whole(area) + node[1] * whole(columns) + node[2], WholeTag(), offsets);
+    std::int32_t offsets[kWidth];
+    hn::StoreU(node[0] * whole<D>(area) + node[1] * whole<D>(columns) + node[2], WholeTag(), offsets);
     for (int field = 0; field < fields.fields; ++field) {
       const float* own = fields.in[field].own;
       hwy::Prefetch(own + offsets[0] + 3 * area + 6 * columns);
@@ -87,6 +96,14 @@ HWY_INLINE void cubic_row(const kernels::Interpolate<3>& kernel, const Row& row)
                  fields.out[field] + row.start + x);
     }
   }
+}
+
+HWY_INLINE void cubic_row(const kernels::Interpolate<3>& kernel, const Row& row) {
+  if (!suits_vectors(kernel.interpolant.in[0], row)) return interpolate_row(kernel, row);
+  if constexpr (hn::MaxLanes(WideTag()) > kLanes) {
+    if (row.columns.size() >= kFewestWideColumns) return cubic_vectors<WideTag>(kernel, row);
+  }
+  cubic_vectors<Tag>(kernel, row);
 }
 
 }  // namespace pellucid::cpu::HWY_NAMESPACE

@@ -16,6 +16,20 @@
 HWY_BEFORE_NAMESPACE();
 namespace pellucid::cpu::HWY_NAMESPACE {
 
+/// No sum here runs across a vector, so its width changes no bit.
+inline constexpr Index kWideSize = HWY_TARGET == HWY_AVX3 ? 2 * kPackSize : kPackSize;
+using Wide = float __attribute__((vector_size(kWideSize * sizeof(float))));
+
+HWY_INLINE void store_first(float* to, const Wide& values, Index count) {
+#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2
+  namespace hn = hwy::HWY_NAMESPACE;
+  const hn::ScalableTag<float> d;
+  hn::BlendedStore(hn::Vec<decltype(d)>{values}, hn::FirstN(d, count), d, to);
+#else
+  for (Index k = 0; k < count; ++k) to[k] = values[k];
+#endif
+}
+
 /// The planes or rows that add up to one output, with their weights.
 class WeightedLines {
  public:
@@ -34,23 +48,31 @@ class WeightedLines {
   HWY_INLINE void add_up(const Range& columns, float* out) const {
     constexpr int kAtOnce = 4;  // so that no addition waits for the last
     Index x = columns.begin;
-    for (; x + kAtOnce * kPackSize <= columns.end; x += kAtOnce * kPackSize) add_up<Pack, kAtOnce>(x, out);
-    if (columns.size() >= kPackSize) {
-      for (; x < columns.end; x += kPackSize) add_up<Pack, 1>(std::min(x, columns.end - kPackSize), out);
-    }
+    for (; x + kAtOnce * kWideSize <= columns.end; x += kAtOnce * kWideSize) add_up<Wide, kAtOnce>(x, out);
+    // The last vector overlaps the one before it.
+    const auto finish = [&]<class Values>(Values /*zero*/) HWY_ATTR {
+      constexpr Index kSize = sizeof(Values) / sizeof(float);
+      if (columns.size() < kSize) return;
+      for (; x + kSize < columns.end && columns.size() >= 2 * kSize; x += 2 * kSize)
+        add_up<Values, 2>(std::min(x, columns.end - 2 * kSize), out);
+      for (; x < columns.end; x += kSize) add_up<Values, 1>(std::min(x, columns.end - kSize), out);
+    };
+    finish(Wide{});
+    if constexpr (kWideSize > kPackSize) finish(Pack{});
     for (; x < columns.end; ++x) add_up<float, 1>(x, out);
   }
 
  private:
   template <class Values, int Count>
   HWY_INLINE void add_up(Index x, float* out) const {
+    constexpr Index kSize = sizeof(Values) / sizeof(float);
     Values sums[Count];
     kernels::unrolled<0, Count>([&](auto k) { sums[k] = Values{}; });
     for (const Term& term : std::span(terms_.data(), count_)) {
       kernels::unrolled<0, Count>(
-          [&](auto k) { sums[k] += term.weight * kernels::load<Values>(term.line + x + k * kPackSize); });
+          [&](auto k) { sums[k] += term.weight * kernels::load<Values>(term.line + x + k * kSize); });
     }
-    kernels::unrolled<0, Count>([&](auto k) { kernels::store(out + x + k * kPackSize, sums[k]); });
+    kernels::unrolled<0, Count>([&](auto k) { kernels::store(out + x + k * kSize, sums[k]); });
   }
 
   struct Term {
@@ -66,8 +88,8 @@ class WeightedLines {
 class Band {
  public:
   Band(const kernels::TapTable& taps, Index inputs) : inputs_(inputs), outputs_(taps.outputs) {
-    for (Index first = 0; first < outputs_ && taps.count > 0; first += kPackSize) {
-      const Index end = std::min(first + kPackSize, outputs_);
+    for (Index first = 0; first < outputs_ && taps.count > 0; first += kWideSize) {
+      const Index end = std::min(first + kWideSize, outputs_);
       const auto [lowest, highest] = std::ranges::minmax(std::span(taps.first + first, taps.first + end));
       const Index start = std::ssize(entries_);
       for (Index input = lowest; input < highest + taps.count; ++input)
@@ -95,28 +117,25 @@ class Band {
     const Index inputs = inputs_;
     Index x = 0;
     for (const Index end : ends_) {
-      Pack sums[Rows];
-      kernels::unrolled<0, Rows>([&](auto y) { sums[y] = Pack{}; });
+      Wide sums[Rows];
+      kernels::unrolled<0, Rows>([&](auto y) { sums[y] = Wide{}; });
       for (; entry < entries_.data() + end; ++entry) {
-        const Pack weights = kernels::load<Pack>(entry->weights);
+        const Wide weights = kernels::load<Wide>(entry->weights);
         const float* column = in + entry->input;
         kernels::unrolled<0, Rows>([&](auto y) { sums[y] += weights * column[y * inputs]; });
       }
-      if (x + kPackSize <= outputs_) {
+      if (x + kWideSize <= outputs_) {
         kernels::unrolled<0, Rows>([&](auto y) { kernels::store(out + y * outputs_ + x, sums[y]); });
       } else {
-        float last[Rows][kPackSize];
-        kernels::unrolled<0, Rows>([&](auto y) { kernels::store(last[y], sums[y]); });
-        for (Index k = 0; k < outputs_ - x; ++k) {
-          for (int y = 0; y < Rows; ++y) out[y * outputs_ + x + k] = last[y][k];
-        }
+        kernels::unrolled<0, Rows>(
+            [&](auto y) HWY_ATTR { store_first(out + y * outputs_ + x, sums[y], outputs_ - x); });
       }
-      x += kPackSize;
+      x += kWideSize;
     }
   }
 
   struct Entry {
-    float weights[kPackSize];
+    float weights[kWideSize];
     Index input;
   };
   Index inputs_, outputs_;

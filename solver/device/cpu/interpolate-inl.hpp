@@ -27,9 +27,10 @@ using Vector = hn::Vec<Tag>;
 constexpr Index kLanes = hn::MaxLanes(Tag());
 
 /// Of a node at the distance s, which is `near` up to 1.
-HWY_INLINE Vector cubic_weight(Vector s, bool near) {
-  const Tag d;
-  const Vector one = hn::Set(d, 1);
+template <class V>
+HWY_INLINE V cubic_weight(V s, bool near) {
+  const hn::DFromV<V> d;
+  const V one = hn::Set(d, 1);
   return (one - s) * (hn::Set(d, 2) - s) *
          (near ? (one + s) * hn::Set(d, 0.5F) : (hn::Set(d, 3) - s) * hn::Set(d, 1.0F / 6));
 }

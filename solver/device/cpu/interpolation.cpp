@@ -27,6 +27,7 @@ HWY_INLINE void interpolate_box(const kernels::Interpolate<Degree>& kernel, cons
     }
 #endif
   });
+  hwy::FlushStream();
 }
 
 void trilinear_box(const kernels::Interpolate<1>& kernel, const Launch& launch, const Box& box) {

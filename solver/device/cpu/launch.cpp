@@ -2,6 +2,8 @@
 
 #include <omp.h>
 
+#include <utility>
+
 #include "solver/device/cpu/cpu_device.hpp"
 #include "solver/device/cpu/cpu_row.hpp"
 #include "solver/device/cpu/interpolation.hpp"
@@ -50,6 +52,21 @@ HWY_INLINE void run_row(const kernels::Apply& kernel, const Row& row) {
   std::copy_n(last, end - next, next);
 }
 #endif
+
+/// Neighbours mostly share a bin, and each addition to a total in memory would wait for the one before.
+HWY_INLINE void run_row(const kernels::Histogram& kernel, const Row& row) {
+  struct RunningRow : Row {
+    mutable Index bin = 0;
+    mutable double pending = 0;
+    void add(Index k, double value) const {
+      if (k != bin) Row::add(std::exchange(bin, k), std::exchange(pending, 0));
+      pending += value;
+    }
+  };
+  const RunningRow running{row};
+  kernel(running);
+  row.add(running.bin, running.pending);
+}
 
 /// These read each row for several planes.
 using AcrossPlanes = kernels::List<kernels::Differentiate<4>, kernels::WithGradient<4, kernels::AddDot>,

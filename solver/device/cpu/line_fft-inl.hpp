@@ -1,4 +1,4 @@
-// Complex transforms of four lines at once, one in each quarter of a vector, by Stockham's algorithm. Highway
+// Complex transforms of as many lines at once as a vector holds numbers, by Stockham's algorithm. Highway
 // includes it once per instruction set.
 
 #if defined(PELLUCID_LINE_FFT_INL) == defined(HWY_TARGET_TOGGLE)
@@ -21,20 +21,20 @@ HWY_BEFORE_NAMESPACE();
 namespace pellucid::cpu::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
-inline constexpr Index kLines = 4, kFloats = 2 * kLines;
+inline constexpr Index kLines = HWY_TARGET == HWY_AVX2 ? 4 : 8, kFloats = 2 * kLines;
 using Floats = hn::FixedTag<float, kFloats>;
-/// Four complex numbers, as pairs.
-using Quad = hn::Vec<Floats>;
+/// A complex number of each line, as a pair.
+using Points = hn::Vec<Floats>;
 
-HWY_INLINE Quad load_quad(const float* from) { return hn::LoadU(Floats(), from); }
-HWY_INLINE void store_quad(float* to, Quad z) { hn::StoreU(z, Floats(), to); }
-HWY_INLINE Quad every(float value) { return hn::Set(Floats(), value); }
-HWY_INLINE Quad pairs_of(float real, float imaginary) { return hn::OddEven(every(imaginary), every(real)); }
-HWY_INLINE Quad conjugate(Quad z) { return hn::Xor(z, pairs_of(0.0F, -0.0F)); }
+HWY_INLINE Points load_points(const float* from) { return hn::LoadU(Floats(), from); }
+HWY_INLINE void store_points(float* to, Points z) { hn::StoreU(z, Floats(), to); }
+HWY_INLINE Points every(float value) { return hn::Set(Floats(), value); }
+HWY_INLINE Points pairs_of(float real, float imaginary) { return hn::OddEven(every(imaginary), every(real)); }
+HWY_INLINE Points conjugate(Points z) { return hn::Xor(z, pairs_of(0.0F, -0.0F)); }
 
 /// Times -i, or i for the inverse transform.
 template <bool Forward>
-HWY_INLINE Quad quarter_turn(Quad z) {
+HWY_INLINE Points quarter_turn(Points z) {
   return hn::Xor(hn::Shuffle2301(z), Forward ? pairs_of(0.0F, -0.0F) : pairs_of(-0.0F, 0.0F));
 }
 
@@ -48,8 +48,8 @@ struct Twiddle {
   }
   /// The inverse transform takes the conjugate.
   template <bool Forward>
-  HWY_INLINE Quad times(Quad z) const {
-    const Quad cross = hn::BitCast(Floats(), hn::Set(hn::Repartition<double, Floats>(), crossed));
+  HWY_INLINE Points times(Points z) const {
+    const Points cross = hn::BitCast(Floats(), hn::Set(hn::Repartition<double, Floats>(), crossed));
     return Forward ? hn::MulAdd(hn::Shuffle2301(z), cross, z * every(real))
                    : hn::NegMulAdd(hn::Shuffle2301(z), cross, z * every(real));
   }
@@ -60,11 +60,11 @@ struct Twiddle {
 
 /// The transform of `Radix` points, in place. An odd one takes cos and sin of 2π k / Radix from `circle`.
 template <int Radix, bool Forward>
-HWY_INLINE void butterfly(Quad (&a)[Radix], const std::array<float, 2>* circle) {
+HWY_INLINE void butterfly(Points (&a)[Radix], const std::array<float, 2>* circle) {
   if constexpr (Radix % 2 == 1) {
     constexpr int kPairs = Radix / 2;
-    Quad sums[kPairs], differences[kPairs];
-    const Quad first = a[0];
+    Points sums[kPairs], differences[kPairs];
+    const Points first = a[0];
     HWY_UNROLL(4)
     for (int k = 0; k < kPairs; ++k) {
       sums[k] = a[k + 1] + a[Radix - 1 - k];
@@ -73,7 +73,8 @@ HWY_INLINE void butterfly(Quad (&a)[Radix], const std::array<float, 2>* circle) 
     }
     HWY_UNROLL(4)
     for (int j = 1; j <= kPairs; ++j) {
-      Quad even = hn::MulAdd(every(circle[j][0]), sums[0], first), odd = every(circle[j][1]) * differences[0];
+      Points even = hn::MulAdd(every(circle[j][0]), sums[0], first),
+             odd = every(circle[j][1]) * differences[0];
       HWY_UNROLL(4)
       for (int k = 1; k < kPairs; ++k) {
         even = hn::MulAdd(every(circle[j * (k + 1) % Radix][0]), sums[k], even);
@@ -84,7 +85,7 @@ HWY_INLINE void butterfly(Quad (&a)[Radix], const std::array<float, 2>* circle) 
     }
   } else {
     constexpr int kHalf = Radix / 2;
-    Quad even[kHalf], odd[kHalf];
+    Points even[kHalf], odd[kHalf];
     HWY_UNROLL(4)
     for (int k = 0; k < kHalf; ++k) {
       even[k] = a[k] + a[k + kHalf];
@@ -92,7 +93,7 @@ HWY_INLINE void butterfly(Quad (&a)[Radix], const std::array<float, 2>* circle) 
     }
     if constexpr (Radix >= 4) odd[kHalf / 2] = quarter_turn<Forward>(odd[kHalf / 2]);
     if constexpr (Radix == 8) {
-      const Quad root_half = every(std::numbers::sqrt2_v<float> / 2);
+      const Points root_half = every(std::numbers::sqrt2_v<float> / 2);
       odd[1] = root_half * (quarter_turn<Forward>(odd[1]) + odd[1]);
       odd[3] = root_half * (quarter_turn<Forward>(odd[3]) - odd[3]);
     }
@@ -177,15 +178,15 @@ class LineFft {
     const Twiddle* twiddles = pass.twiddles.data();
     for (Index p = 0; p < groups; ++p, twiddles += Radix - 1) {
       for (Index q = 0; q < sequences; ++q, from += from_stride) {
-        Quad a[Radix];
+        Points a[Radix];
         HWY_UNROLL(8)
-        for (int k = 0; k < Radix; ++k) a[k] = load_quad(from + k * in_step);
+        for (int k = 0; k < Radix; ++k) a[k] = load_points(from + k * in_step);
         butterfly<Radix, Forward>(a, pass.circle.data());
         float* out = to + Radix * p * out_step + q * to_stride;
-        store_quad(out, a[0]);
+        store_points(out, a[0]);
         HWY_UNROLL(8)
         for (int j = 1; j < Radix; ++j)
-          store_quad(out + j * out_step, Twiddles ? twiddles[j - 1].template times<Forward>(a[j]) : a[j]);
+          store_points(out + j * out_step, Twiddles ? twiddles[j - 1].template times<Forward>(a[j]) : a[j]);
       }
     }
   }

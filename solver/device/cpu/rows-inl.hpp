@@ -48,7 +48,7 @@ PELLUCID_INLINE_KERNELS HWY_NOINLINE void run_rows(const Kernel& shared, const L
 /// The same band by band, for a kernel that reads each row for several planes. A band stays in the cache that
 /// long.
 void run_bands(const auto& kernel, const Launch& launch, const Box& box, const auto& run_row) {
-  constexpr Index kBandVoxels = 16384, kFewestRows = 16;
+  constexpr Index kBandVoxels = 8192, kFewestRows = 16;
   const Index rows = std::max(kBandVoxels / launch.extent[2], kFewestRows);
   for (Box band = box; band.begin[1] < box.end[1]; band.begin[1] += rows) {
     band.end[1] = std::min(band.begin[1] + rows, box.end[1]);

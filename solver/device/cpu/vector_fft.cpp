@@ -17,16 +17,29 @@ namespace pellucid::cpu::HWY_NAMESPACE {
 
 #if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
 
-/// Exchanges the rows and columns of 4 x 4 complex numbers.
+/// Exchanges the rows and columns of kLines x kLines complex numbers: single ones, then pairs, then halves.
 HWY_INLINE void transpose(const float* from, Index from_stride, float* to, Index to_stride) {
   const hn::Repartition<double, Floats> d;
-  const auto row = [&](Index k) HWY_ATTR { return hn::BitCast(d, load_quad(from + k * from_stride)); };
-  const auto a = hn::InterleaveLower(d, row(0), row(1)), b = hn::InterleaveUpper(d, row(0), row(1));
-  const auto c = hn::InterleaveLower(d, row(2), row(3)), e = hn::InterleaveUpper(d, row(2), row(3));
-  store_quad(to, hn::BitCast(Floats(), hn::ConcatLowerLower(d, c, a)));
-  store_quad(to + to_stride, hn::BitCast(Floats(), hn::ConcatLowerLower(d, e, b)));
-  store_quad(to + 2 * to_stride, hn::BitCast(Floats(), hn::ConcatUpperUpper(d, c, a)));
-  store_quad(to + 3 * to_stride, hn::BitCast(Floats(), hn::ConcatUpperUpper(d, e, b)));
+  hn::Vec<decltype(d)> rows[kLines];
+  HWY_UNROLL(8)
+  for (Index k = 0; k < kLines; ++k) rows[k] = hn::BitCast(d, load_points(from + k * from_stride));
+  HWY_UNROLL(3)
+  for (Index apart = 1; apart < kLines; apart *= 2) {
+    HWY_UNROLL(8)
+    for (Index k = 0; k < kLines; ++k) {
+      if ((k & apart) != 0) continue;
+      const auto a = rows[k], b = rows[k + apart];
+      const bool halves = 2 * apart == kLines;
+      rows[k] = apart == 1 ? hn::InterleaveLower(d, a, b)
+                : halves   ? hn::ConcatLowerLower(d, b, a)
+                           : hn::OddEvenBlocks(hn::SwapAdjacentBlocks(b), a);
+      rows[k + apart] = apart == 1 ? hn::InterleaveUpper(d, a, b)
+                        : halves   ? hn::ConcatUpperUpper(d, b, a)
+                                   : hn::OddEvenBlocks(b, hn::SwapAdjacentBlocks(a));
+    }
+  }
+  HWY_UNROLL(8)
+  for (Index k = 0; k < kLines; ++k) store_points(to + k * to_stride, hn::BitCast(Floats(), rows[k]));
 }
 
 /// Calls visit(first) for groups of `size` that cover `count` things. The last overlaps the one before it.
@@ -62,7 +75,7 @@ class VectorPlanes final : public PlaneFft {
         transpose(real + 2 * (y * half_ + x), 2 * half_, line + x * kFloats, kFloats);
       });
       along_x_.run<true>(line, kFloats, plane + scratch_start_);
-      store_quad(line + half_ * kFloats, load_quad(line));
+      store_points(line + half_ * kFloats, load_points(line));
       untangle<true>(line, scale / 2);
       for_groups(half_ + 1, kLines, [&](Index x) HWY_ATTR {
         transpose(line + x * kFloats, kFloats, plane + y * pitch_ + 2 * x, pitch_);
@@ -83,7 +96,7 @@ class VectorPlanes final : public PlaneFft {
       });
       // A real row has no imaginary part at these two frequencies.
       for (float* end : {line, line + half_ * kFloats})
-        store_quad(end, hn::OddEven(every(0), load_quad(end)));
+        store_points(end, hn::OddEven(every(0), load_points(end)));
       untangle<false>(line, 1);
       along_x_.run<false>(line, kFloats, plane + scratch_start_);
       for_groups(half_, kLines, [&](Index x) HWY_ATTR {
@@ -115,7 +128,7 @@ class VectorPlanes final : public PlaneFft {
                             Index to_stride) const {
     const Index width = width_;
     for (Index y = 0; y < rows; ++y, from += from_stride, to += to_stride)
-      for_groups(width, kFloats, [&](Index x) HWY_ATTR { store_quad(to + x, load_quad(from + x)); });
+      for_groups(width, kFloats, [&](Index x) HWY_ATTR { store_points(to + x, load_points(from + x)); });
   }
 
   template <bool Forward>
@@ -130,10 +143,10 @@ class VectorPlanes final : public PlaneFft {
     const Index half = half_;
     for (Index k = 0; k <= half / 2; ++k) {
       float *low = line + k * kFloats, *high = line + (half - k) * kFloats;
-      const Quad a = every(scale) * load_quad(low), b = every(scale) * conjugate(load_quad(high));
-      const Quad odd = twiddles_[k].times<Forward>(quarter_turn<Forward>(a - b));
-      store_quad(low, a + b + odd);
-      store_quad(high, conjugate(a + b - odd));
+      const Points a = every(scale) * load_points(low), b = every(scale) * conjugate(load_points(high));
+      const Points odd = twiddles_[k].times<Forward>(quarter_turn<Forward>(a - b));
+      store_points(low, a + b + odd);
+      store_points(high, conjugate(a + b - odd));
     }
   }
 

@@ -19,12 +19,12 @@ using ReadsTable = kernels::List<kernels::Lookup, kernels::AddSprings>;
 /// registers. The kernels that would spill with so few get twice or four times as many.
 using Heavy =
     kernels::List<Fused, kernels::PackPoints, kernels::RobustWeight, kernels::CellMoments,
-                  kernels::CellForces, kernels::Differentiate<4>, kernels::Interpolate<1>,
-                  kernels::InterpolateList<1>, kernels::WithGradient<1, kernels::AddDot>,
+                  kernels::CellForces, kernels::Differentiate<4>, kernels::Interpolate<3>,
+                  kernels::InterpolateList<3>, kernels::WithGradient<1, kernels::AddDot>,
                   kernels::WithGradient<1, kernels::AdjointStep>, kernels::SolveCells, kernels::Filter,
                   kernels::Differentiate<1>, kernels::CopyLowFrequencies, kernels::Predict>;
 using Heaviest =
-    kernels::List<kernels::Interpolate<3>, kernels::InterpolateList<3>,
+    kernels::List<
                   kernels::WithGradient<4, kernels::AddDot>, kernels::WithGradient<4, kernels::AdjointStep>>;
 template <class Kernel>
 constexpr int kLeastBlocks = Heaviest::kHas<Kernel> ? 2
@@ -85,6 +85,12 @@ __global__ void __launch_bounds__(kWarpsPerBlock* PELLUCID_LANES, kLeastBlocks<F
   for (Index z = blockIdx.z; z < planes; z += gridDim.z) reduction.finish_plane(z, planes, warps, lane);
 }
 
+__global__ void __launch_bounds__(kWarpsPerBlock* PELLUCID_LANES, kLeastBlocks<Light>)
+    run_light_chain(const __grid_constant__ Fused chain, const Launch launch) {
+  const auto lightly = [&](const WarpRow& row) { chain(LightRow{row}); };
+  for (Index z = blockIdx.z; z < launch.extent[0]; z += gridDim.z) run_plane(lightly, launch, z, nullptr, nullptr);
+}
+
 /// A plane's blocks depend on its own shape alone, so its sums are the same on any number of ranks.
 cudaLaunchConfig_t configure(const Launch& rows, Index members) {
   constexpr Index kLongestSide = 65535;  // CUDA's limit for y and z
@@ -128,7 +134,7 @@ struct KernelQueue::State {
 
   void start_chain(const cudaLaunchConfig_t& config, const Reduction& reduction) {
     static_assert(sizeof(Fused) + sizeof(Launch) + sizeof(Reduction) <= 4096, "CUDA's limit on parameters");
-    const cudaError_t status = cudaLaunchKernelEx(&config, run_chain, chain, rows, reduction);
+    const cudaError_t status = chain.is_light() ? cudaLaunchKernelEx(&config, run_light_chain, chain, rows) : cudaLaunchKernelEx(&config, run_chain, chain, rows, reduction);
     chain.clear();
     check(status, "launch a kernel");
   }

@@ -23,9 +23,7 @@ struct WarpRow {
   __device__ void each(Index begin, Index end, const auto& f) const {
     const Index first = std::max(begin, columns.begin), last = start + std::min(end, columns.end);
     // A lane has only a few columns, so unrolling would cost registers and gain nothing.
-#ifdef __CUDA_ARCH__
-#pragma unroll 1
-#endif
+    PELLUCID_KEEP_LOOP
     for (Index i = start + first + ((lane - first) & (PELLUCID_LANES - 1)); i < last; i += PELLUCID_LANES)
       f(i);
   }
@@ -64,6 +62,28 @@ struct WarpRow {
       value = join(value, __shfl_down_sync(0xFFFFFFFF, value, distance));
     }
     return value;
+  }
+};
+
+/// For kernels so simple that they wait for memory alone: a lane loads several columns before it stores any.
+struct LightRow : WarpRow {
+  static constexpr int kColumnsAtOnce = 4;
+
+  template <class T>
+  __device__ void assign(T* out, const auto& f) const {
+    const Index first = start + columns.begin + ((lane - columns.begin) & (PELLUCID_LANES - 1));
+    const auto count = static_cast<int>(start + columns.end - first);
+    PELLUCID_KEEP_LOOP
+    for (int at = 0; at < count; at += kColumnsAtOnce * PELLUCID_LANES) {
+      T values[kColumnsAtOnce]{};
+      const auto for_columns = [&](const auto& action) {
+        kernels::unrolled<0, kColumnsAtOnce>([&](auto k) {
+          if (at + k * PELLUCID_LANES < count) action(values[k], first + at + k * PELLUCID_LANES);
+        });
+      };
+      for_columns([&](T& value, Index i) { value = f(i); });
+      for_columns([&](T& value, Index i) { out[i] = value; });
+    }
   }
 };
 
