@@ -134,14 +134,18 @@ OpenedVolume to_opened_volume(FoundVolume found, const VolumeRequest& request, c
           found.arrangement};
 }
 
+Index file_bytes(const OpenedVolume& volume) {
+  Index bytes = 0;
+  for (const fs::path& file : volume.files) bytes += static_cast<Index>(fs::file_size(file));
+  return bytes;
+}
+
 // The store's codec is quick, and so packs less tightly than the best that a file may use: up to half as
 // much again of a noisy image, and a fortieth of the voxels' bytes of a blank one.
 Index most_stored_bytes(const OpenedVolume& volume) {
-  Index bytes = 0;
-  for (const fs::path& file : volume.files) bytes += static_cast<Index>(fs::file_size(file));
   const VolumeInfo& info = volume.source->info();
   const Index raw_bytes = voxel_count(info.shape) * voxel_bytes(info.type);
-  return (volume.files.empty() ? raw_bytes : bytes) * 3 / 2 + raw_bytes / 40;
+  return (volume.files.empty() ? raw_bytes : file_bytes(volume)) * 3 / 2 + raw_bytes / 40;
 }
 
 OpenedVolume open_volume(const VolumeRequest& request, const Log& log) {

@@ -36,6 +36,8 @@ std::filesystem::path file_of_dataset(const std::filesystem::path& path);
 
 /// The most that the volume will take in the store, from the sizes of its files.
 Index most_stored_bytes(const OpenedVolume& volume);
+/// Of all its files.
+Index file_bytes(const OpenedVolume& volume);
 
 /// Reads and checks headers only; whatever is wrong with them is an InputError. A single plane is a volume
 /// of depth one. Not collective.

@@ -19,6 +19,9 @@ constexpr double kTissueFields = 12, kWidestStack = 2;
 constexpr Index kSearchBytes = 40'000'000;
 /// A slab of a stored level and the tiles that make it take at most this much, or this many of its fields.
 constexpr Index kStoredLevelWriterBytes = 600'000'000, kStoredLevelWriterFields = 4;
+/// Measured on the real brains and on NIREP. A streamed level takes only a few steps.
+constexpr double kSearchSeconds = 0.3, kAlignSecondsPerVoxel = 0.06e-6, kLocalFitSecondsPerVoxel = 0.7e-6,
+                 kStreamedSecondsPerVoxel = 0.15e-6, kSquaredDifferenceSecondsPerVoxel = 2.4e-6;
 /// `auto` doubles the resolution while it is this many times finer than the specimen or than is of use, but
 /// not beyond the last, in µm of a mouse.
 constexpr double kFinerThanSpecimen = 1.7, kFinerThanUseful = 1.6, kCoarsestAutoUm = 210;
@@ -56,13 +59,16 @@ SolverNeeds needs_at(double resolution_um, const Grid& specimen, const Grid& atl
   const double resampled_stack =
       std::min({specimen_fields, specimen_um3 / grid.voxel_volume_um3() / voxels, kWidestStack});
   const double tissue_fields = align.tissue_model ? kTissueFields * resampled_stack : 0;
-  return {.resolution_um = n > 0 ? voxel_um : resolution_um,
-          .align_bytes = bytes(kAlignFields + specimen_fields + tissue_fields) + kSearchBytes,
-          .register_bytes = bytes(local ? image_fields + kVelocityFields * velocity_share
-                                        : squared_difference_fields(settings)),
-          .align_disk_bytes = static_cast<Index>((4 + 3 * share_at(100 * scale)) * field_bytes),
-          .register_disk_bytes = static_cast<Index>(
-              (10 * std::max(velocity_share, share_at(130 * scale)) + 6 * velocity_share) * field_bytes)};
+  return {
+      .resolution_um = n > 0 ? voxel_um : resolution_um,
+      .align_bytes = bytes(kAlignFields + specimen_fields + tissue_fields) + kSearchBytes,
+      .register_bytes = bytes(local ? image_fields + kVelocityFields * velocity_share
+                                    : squared_difference_fields(settings)),
+      .align_disk_bytes = static_cast<Index>((4 + 3 * share_at(100 * scale)) * field_bytes),
+      .register_disk_bytes = static_cast<Index>(
+          (10 * std::max(velocity_share, share_at(130 * scale)) + 6 * velocity_share) * field_bytes),
+      .align_seconds = kSearchSeconds + kAlignSecondsPerVoxel * voxels,
+      .register_seconds = voxels * (local ? kLocalFitSecondsPerVoxel : kSquaredDifferenceSecondsPerVoxel)};
 }
 
 /// The same where the finest `stored_levels` are not held.
@@ -85,6 +91,8 @@ SolverNeeds with_stored_levels(SolverNeeds held, Index stored_levels, const Grid
                          static_cast<Index>(kMostRounding * kVelocityFields * nodes * sizeof(float) / ranks);
   // Three images of 16 bits, and a seventh more for the coarser levels.
   held.align_disk_bytes += voxel_count(finest.shape) * 6 * 8 / 7;
+  held.align_seconds += kAlignSecondsPerVoxel * voxels_of(finest);
+  held.register_seconds += kStreamedSecondsPerVoxel * voxels_of(finest);
   return held;
 }
 

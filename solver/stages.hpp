@@ -46,6 +46,9 @@ struct AlignJob {
   std::vector<Label> missing{};  ///< structures that were removed
   /// Like `ignore_mask`, and what lies under it gets no label.
   std::optional<std::filesystem::path> exclude_mask{};
+  /// Where the atlas on the solver's grid is kept for other jobs with this atlas and these settings, if
+  /// anywhere. A file that cannot be read or written there is no error.
+  std::filesystem::path kept_atlas{};
 };
 
 struct RegisterJob {
@@ -84,6 +87,8 @@ struct SolverNeeds {
   Index align_disk_bytes = 0;
   Index register_disk_bytes = 0;
   Index stored_levels = 0;  ///< how many of the finest are read from disk at each step, and not held
+  /// Of one core of an AMD EPYC (Zen 5).
+  double align_seconds = 0, register_seconds = 0;
 };
 SolverNeeds estimate_solver(const Grid& specimen, const Grid& atlas, const AlignSettings& align_settings,
                             const RegisterSettings& register_settings, int ranks, Index memory_bytes);

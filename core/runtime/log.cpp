@@ -19,6 +19,7 @@ struct Log::Sink {
   std::ofstream file;
   Listener show;
   bool redraws = true;
+  Outlook outlook;
 };
 
 Log Log::to_listener(Listener listener) {
@@ -41,6 +42,24 @@ void Log::copy_to(const std::filesystem::path& file) const {
   if (!sink_) return;
   const std::scoped_lock lock(sink_->mutex);
   sink_->file = std::ofstream(file, std::ios::app);
+}
+
+Log Log::with_warnings_to(std::function<void(const std::string&)> listener) const {
+  Log copy = *this;
+  copy.also_warned_ = std::move(listener);
+  return copy;
+}
+
+void Log::set_outlook(Outlook outlook) const {
+  if (!sink_) return;
+  const std::scoped_lock lock(sink_->mutex);
+  sink_->outlook = std::move(outlook);
+}
+
+double Log::seconds_left_in_run(double left_in_task) const {
+  if (!sink_) return left_in_task;
+  const std::scoped_lock lock(sink_->mutex);
+  return sink_->outlook ? sink_->outlook(left_in_task) : left_in_task;
 }
 
 bool Log::interactive() const { return sink_ && sink_->redraws; }

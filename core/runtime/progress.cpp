@@ -34,8 +34,10 @@ void Progress::advance(double amount) {
   const double interval = log_.interactive() ? 0.1 : std::clamp(now / 4, 2.0, 120.0);
   if (now - shown_at_ < interval || done_ <= 0) return;
   shown_at_ = now;
-  const std::string line = fmt::format("{}: {:.0f}%, about {} remaining", task_, 100 * done_ / total_,
-                                       format_duration(now * (total_ - done_) / done_));
+  const double left = now * (total_ - done_) / done_, left_in_run = log_.seconds_left_in_run(left);
+  const std::string line =
+      fmt::format("{}: {:.0f}%, about {} remaining{}", task_, 100 * done_ / total_, format_duration(left),
+                  left_in_run > left ? fmt::format(", and {} in all", format_duration(left_in_run)) : "");
   if (log_.interactive()) {
     log_.show_status(line);
   } else {

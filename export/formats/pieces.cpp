@@ -105,6 +105,21 @@ Bytes padded(Bytes voxels, const Index3& shape, const Index3& full_shape, Index 
   return full;
 }
 
+/// A chunk goes to the one rank that has it at hand. With the others they take turns, so that each gets its
+/// share of the empty ones. Collective.
+std::vector<Index> own_chunks(const OutputVolume& volume, const Grid& grid, const Tiling& chunks,
+                              const Range& round, const Ranks& ranks) {
+  std::vector<Index> here(round.size()), own;
+  for (Index i = 0; volume.is_at_hand && i < round.size(); ++i)
+    here[i] = volume.is_at_hand(grid, chunks.tile(round.begin + i)) ? 1 : 0;
+  std::vector<Index> holders = here;
+  if (volume.is_at_hand) ranks.sum(holders);
+  for (Index i = 0; i < round.size(); ++i) {
+    if (holders[i] == 1 ? here[i] == 1 : i % ranks.size() == ranks.rank()) own.push_back(round.begin + i);
+  }
+  return own;
+}
+
 }  // namespace
 
 Index slab_budget(Index memory_bytes) {
@@ -219,10 +234,9 @@ void for_each_chunk(const OutputVolume& volume, const std::vector<PyramidLevel>&
     for (Index first = 0; first < chunks.count(); first += round) {
       stop_if_asked(context);
       const Index count = std::min(round, chunks.count() - first);
-      // Ranks take turns, so that each gets its share of the empty chunks.
-      parallel_for(ceil_div(count - ranks.rank(), ranks.size()), context.threads, [&](Index item, int) {
-        const Index chunk = first + item * ranks.size() + ranks.rank();
-        write({number, chunk, grid, chunks.tile(chunk), level.chunk_shape});
+      const std::vector<Index> own = own_chunks(volume, grid, chunks, {first, first + count}, ranks);
+      parallel_for(std::ssize(own), context.threads, [&](Index item, int) {
+        write({number, own[item], grid, chunks.tile(own[item]), level.chunk_shape});
       });
       if (between_rounds) between_rounds();
       progress.advance(cost(level) * static_cast<double>(count) / static_cast<double>(chunks.count()));

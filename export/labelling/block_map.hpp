@@ -18,9 +18,12 @@ inline constexpr Index kCopiesPerVoxel = 4;
 /// Widens every bound, in nodes or atlas voxels, by far more than rounding moves a position.
 inline constexpr double kSlack = 2e-3;
 inline constexpr float kNearlyMidway = kSlack;
+/// A weight is over a half even if all three coordinates are off by the slack.
+inline constexpr float kClearMajority = 0.5 + 3 * kSlack;
 
 /// Four floats in one register.
 using Floats = float __attribute__((vector_size(16)));
+using Wholes = std::int32_t __attribute__((vector_size(16)));
 inline Floats lesser(Floats a, Floats b) { return a < b ? a : b; }
 inline Floats greater(Floats a, Floats b) { return a > b ? a : b; }
 
@@ -174,17 +177,16 @@ class BlockMap {
   Label label_at(const Real3& atlas_position) const { return vote(atlas_position, labels_, smooth()); }
   bool smooth() const { return volume_.smooth; }
 
-  /// Calls visit(x, label) along a row, where the nearest voxel decides. Single precision serves, but for
-  /// positions that lie about midway between two voxels.
-  void nearest_labels(Index z, Index y, const Range& columns, const auto& visit) const {
-    using Wholes = std::int32_t __attribute__((vector_size(16)));
+  /// Calls visit(x, label) along a row. Single precision serves, but for close calls.
+  template <bool kSmooth>
+  void row_labels(Index z, Index y, const Range& columns, const auto& visit) const {
     const Real3 first = to_real({z, y, columns.begin}), among_nodes = field_from_voxel_(first);
     const Real3 undisplaced = volume_.index_from_um(transform_.field_grid().um_from_index()(among_nodes));
-    Floats node_start{}, node_step{}, atlas_start{0, 0, 0, 0.5F}, per_um{};
+    Floats node_start{}, node_step{}, atlas_start{}, per_um{};
     for (int i = 0; i < 3; ++i) {
       node_start[i] = static_cast<float>(among_nodes[i] - static_cast<double>(field_.box.begin[i]));
       node_step[i] = static_cast<float>(field_from_voxel_.linear[i][2]);
-      atlas_start[i] = static_cast<float>(undisplaced[i] - static_cast<double>(labels_.box.begin[i]) + 0.5);
+      atlas_start[i] = static_cast<float>(undisplaced[i] - static_cast<double>(labels_.box.begin[i]));
       per_um[i] = static_cast<float>(voxels_per_um_[i]);
     }
     const Index3 nodes = field_.box.shape(), voxels = labels_.box.shape();
@@ -196,12 +198,8 @@ class BlockMap {
           trilinear(corners_at(&field_.values[(node[0] * nodes[1] + node[1]) * nodes[2] + node[2]], nodes),
                     at - __builtin_convertvector(node, Floats));
       const Floats position = atlas_start + steps * affine_steps_[2] + per_um * std::bit_cast<Floats>(u);
-      const Wholes voxel = __builtin_convertvector(position - kNearlyMidway, Wholes);
-      const auto differ = std::bit_cast<std::array<Index, 2>>(
-          voxel ^ __builtin_convertvector(position + kNearlyMidway, Wholes));
-      visit(x, (differ[0] | differ[1]) == 0
-                   ? labels_.values[(voxel[0] * voxels[1] + voxel[1]) * voxels[2] + voxel[2]]
-                   : label_at(atlas_position(to_real({z, y, x}))));
+      const Label* const clear = kSmooth ? clear_winner(position, voxels) : clearly_nearest(position, voxels);
+      visit(x, clear != nullptr ? *clear : label_at(atlas_position(to_real({z, y, x}))));
     }
   }
 
@@ -249,6 +247,34 @@ class BlockMap {
   }
 
  private:
+  /// These two take a position within the labels at hand, which have that shape. They give null for a close
+  /// call.
+  const Label* clearly_nearest(Floats position, const Index3& shape) const {
+    const Wholes voxel = __builtin_convertvector(position + (0.5F - kNearlyMidway), Wholes);
+    const auto differ = std::bit_cast<std::array<Index, 2>>(
+        voxel ^ __builtin_convertvector(position + (0.5F + kNearlyMidway), Wholes));
+    return (differ[0] | differ[1]) == 0
+               ? &labels_.values[(voxel[0] * shape[1] + voxel[1]) * shape[2] + voxel[2]]
+               : nullptr;
+  }
+  const Label* clear_winner(Floats position, const Index3& shape) const {
+    const Wholes cell = __builtin_convertvector(position, Wholes),
+                 nearest = __builtin_convertvector(position + 0.5F, Wholes);
+    const Floats t = position - __builtin_convertvector(cell, Floats);
+    const auto at = [&](Wholes voxel) {
+      return &labels_.values[(voxel[0] * shape[1] + voxel[1]) * shape[2] + voxel[2]];
+    };
+    const Label *const first = at(cell), *const candidate = at(nearest);
+    const Floats in_plane = Floats{1 - t[1], 1 - t[1], t[1], t[1]} * Floats{1 - t[2], t[2], 1 - t[2], t[2]};
+    const auto weights = [&](const Label* square) {
+      const auto ids =
+          std::bit_cast<Wholes>(std::array{square[0], square[1], square[shape[2]], square[shape[2] + 1]});
+      return ids == static_cast<std::int32_t>(*candidate) ? in_plane : Floats{};
+    };
+    const Floats shares = (1 - t[0]) * weights(first) + t[0] * weights(first + shape[1] * shape[2]);
+    return shares[0] + shares[1] + shares[2] + shares[3] > kClearMajority ? candidate : nullptr;
+  }
+
   /// A trilinear field's derivative lies between the least and the greatest difference of its nodes.
   void bound_speeds() {
     const Index3 shape = field_.box.shape();

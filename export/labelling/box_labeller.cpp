@@ -9,7 +9,7 @@ namespace {
 using labelling::BlockMap;
 
 /// Bounding a box of this many voxels again would cost more than it saves.
-constexpr Index kFewVoxels = 96;
+constexpr Index kFewVoxels = 160;
 /// The same where the nearest voxel decides, which is quicker.
 constexpr Index kFewNearestVoxels = 400;
 
@@ -51,27 +51,18 @@ class BoxLabeller {
       if (labelling::fits_patch(field_nodes))
         return label_patch(box, map_.patch(box, field_nodes, atlas_voxels, patch_labels_));
     }
-    if (!map_.smooth() && box.count() <= kFewNearestVoxels) return label_nearest(box);
-    if (box.count() <= kFewVoxels) return label_each(box);
+    if (!map_.smooth() && box.count() <= kFewNearestVoxels) return label_each<false>(box);
+    if (box.count() <= kFewVoxels) return label_each<true>(box);
     for (const Box& half : halves(box, map_.atlas_speeds())) label_loaded(half);
   }
 
  private:
-  /// In two passes, so that the votes' unpredictable branches do not hold up the mapping.
+  template <bool kSmooth>
   [[gnu::flatten]] void label_each(const Box& box) {
-    std::array<Real3, kFewVoxels> positions;
-    Real3* next = positions.data();
-    for_each_voxel(box, [&](const Index3& i) { *next++ = map_.atlas_position(to_real(i)); });
-    next = positions.data();
-    for_each_voxel(box,
-                   [&](const Index3& i) { rows_.set(rows_.row(i[0], i[1]), i[2], map_.label_at(*next++)); });
-  }
-
-  [[gnu::flatten]] void label_nearest(const Box& box) {
     for (Index z = box.begin[0]; z < box.end[0]; ++z) {
       for (Index y = box.begin[1]; y < box.end[1]; ++y) {
         const Index row = rows_.row(z, y);
-        map_.nearest_labels(z, y, box.along(2), [&](Index x, Label label) { rows_.set(row, x, label); });
+        map_.row_labels<kSmooth>(z, y, box.along(2), [&](Index x, Label label) { rows_.set(row, x, label); });
       }
     }
   }

@@ -193,6 +193,10 @@ std::optional<std::vector<SiteRun>> LabelEngine::kept_sites(const Grid& grid, co
                                                                        : std::nullopt;
 }
 
+bool LabelEngine::has_spooled(const Grid& grid, const Box& box) const {
+  return spool_ && grid == state_->transform.alignment().specimen_grid && spool_->has(box.begin);
+}
+
 std::vector<SiteRun> LabelEngine::tile_sites(const Tiling& raw_tiles, Index tile) const {
   const Grid& raw = state_->transform.alignment().specimen_grid;
   if (auto kept = kept_sites(raw, raw_tiles.tile(tile))) return std::move(*kept);

@@ -71,6 +71,8 @@ class LabelEngine {
 
   /// This copy takes the raw voxels' sites from there, where it has them.
   void use_spool(std::shared_ptr<SiteSpool> spool) { spool_ = std::move(spool); }
+  /// Whether that has the start of a box.
+  bool has_spooled(const Grid& grid, const Box& box) const;
   /// The sites of one tile of the raw voxels, which also go to any spool.
   std::vector<SiteRun> tile_sites(const Tiling& raw_tiles, Index tile) const;
 

@@ -5,6 +5,7 @@
 
 #include "core/files/temporaries.hpp"
 #include "core/geometry/boxes.hpp"
+#include "store/pyramid/pyramid_layout.hpp"
 
 namespace pellucid {
 namespace {
@@ -77,6 +78,11 @@ void SiteSpool::keep(const Tiling& tiles, Index tile, std::span<const SiteRun> r
     return;
   const std::scoped_lock lock(mutex_);
   places_[tile] = *place;
+}
+
+bool SiteSpool::has(const Index3& voxel) const {
+  const std::scoped_lock lock(mutex_);
+  return tiles_ && tiles_->whole.contains(voxel) && places_[tile_at(*tiles_, voxel)].count > 0;
 }
 
 std::optional<SiteSpool::TileRuns> SiteSpool::load(const Index3& tile) const {

@@ -21,6 +21,8 @@ class SiteSpool {
 
   /// Every call has the same tiling.
   void keep(const Tiling& tiles, Index tile, std::span<const SiteRun> runs);
+  /// Whether the tile of this voxel is kept.
+  bool has(const Index3& voxel) const;
   /// Empty unless all tiles that the box touches are kept.
   std::optional<std::vector<SiteRun>> site_runs(const Box& box) const;
 

@@ -56,11 +56,12 @@ double brightness_in(const Window<float>& image, const Real3& centre, const Real
 }  // namespace
 
 CellMeasures::CellMeasures(const Registration& of_specimen, const Channel& own, std::vector<Channel> channels,
-                           double diameter_um)
-    : surface_(of_specimen),
+                           double diameter_um, int threads)
+    : surface_(of_specimen, threads),
       specimen_from_voxel_(specimen_from_voxel(own)),
       channels_(std::move(channels)),
-      diameter_um_(diameter_um) {
+      diameter_um_(diameter_um),
+      threads_(threads) {
   const Grid raw = VolumeReader(own.file).grid(0);
   if (diameter_um_ == 0)
     diameter_um_ =
@@ -79,8 +80,9 @@ std::vector<std::string> CellMeasures::names() const {
   return names_for(channels);
 }
 
-std::vector<double> CellMeasures::of(std::size_t measure, std::span<const Real3> voxels, int threads) const {
-  if (measure > 0) return brightness(channels_.at(measure - 1), voxels, threads);
+std::vector<double> CellMeasures::of(std::size_t measure, std::span<const Real3> voxels,
+                                     const Ranks& ranks) const {
+  if (measure > 0) return brightness(channels_.at(measure - 1), voxels, ranks);
   std::vector<double> distances;
   for (const Real3& voxel : voxels)
     distances.push_back(std::round(surface_.um_at(specimen_from_voxel_(voxel))));
@@ -88,9 +90,9 @@ std::vector<double> CellMeasures::of(std::size_t measure, std::span<const Real3>
 }
 
 std::vector<double> CellMeasures::brightness(const Channel& channel, std::span<const Real3> voxels,
-                                             int threads) const {
+                                             const Ranks& ranks) const {
   const VolumeReader image(channel.file);
-  image.keep(threads * kKeptBytesPerThread);
+  image.keep(threads_ * kKeptBytesPerThread);
   const int level = image.level_for(diameter_um_ / kLevelPixelsAcross);
   const Grid grid = image.grid(level);
   const Affine shown_from_voxel = grid.index_from_um() *
@@ -103,19 +105,24 @@ std::vector<double> CellMeasures::brightness(const Channel& channel, std::span<c
     reach[axis] = std::llround(kRingRadius * diameter[axis]) + 1;
   }
 
+  std::vector<double> values(voxels.size());
   // In the order of the chunks, so that each is decoded once while the reader keeps it.
   std::map<Index3, std::vector<std::pair<Index3, std::size_t>>> by_tile;
   for (std::size_t i = 0; i < voxels.size(); ++i) {
     const Real3 centre = shown_from_voxel(voxels[i]);
-    if (!within_stack(centre, grid.shape)) continue;
+    if (!within_stack(centre, grid.shape)) {
+      values[i] = NAN;
+      continue;
+    }
     const Index3 at = nearest_voxel(centre, grid.shape);
     by_tile[tile_holding(at, kReadTogether)].emplace_back(tile_holding(at, image.levels()[level].chunk_shape),
                                                           i);
   }
   std::vector<std::vector<std::pair<Index3, std::size_t>>> parts;
-  for (auto& [tile, cells] : by_tile) parts.push_back(std::move(cells));
-  std::vector<double> values(voxels.size(), NAN);
-  parallel_for(std::ssize(parts), threads, [&](Index part, int /*thread*/) {
+  for (Index turn = 0; auto& [tile, cells] : by_tile) {
+    if (turn++ % ranks.size() == ranks.rank()) parts.push_back(std::move(cells));
+  }
+  parallel_for(std::ssize(parts), threads_, [&](Index part, int /*thread*/) {
     std::ranges::sort(parts[part]);
     Window<float> window;
     for (const auto& [chunk, i] : parts[part]) {
@@ -126,6 +133,7 @@ std::vector<double> CellMeasures::brightness(const Channel& channel, std::span<c
       values[i] = brightness_in(window, centre, diameter, grid.shape);
     }
   });
+  ranks.sum(values);
   return values;
 }
 

@@ -9,6 +9,7 @@ namespace pellucid {
 struct PointExtras {
   const CellMeasures* measures = nullptr;  ///< a column for each
   std::optional<Real3> bregma_um{};        ///< where the user has given it
+  Ranks measuring{};                       ///< all of these call, and share the measures; their root writes
 };
 
 /// As `map_points`, which it serves.

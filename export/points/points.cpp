@@ -46,10 +46,9 @@ CsvText header_text(const CsvRow& input, Space to, const std::vector<std::string
 /// Writes the output's rows.
 class RowFormat {
  public:
-  RowFormat(const PointSource& source, const Ontology& ontology, Space to, const PointExtras& extras,
-            int threads)
+  RowFormat(const PointSource& source, const Ontology& ontology, Space to, const PointExtras& extras)
       : ontology_(ontology),
-        threads_(threads),
+        measuring_(extras.measuring),
         to_(to),
         measures_(extras.measures),
         bregma_um_(extras.bregma_um),
@@ -66,7 +65,8 @@ class RowFormat {
     const std::vector<Real3>& given = to_ == Space::kAtlas ? batch.voxels : batch.atlas_um;
     const std::vector<Real3>& mapped = to_ == Space::kAtlas ? batch.atlas_um : batch.voxels;
     std::vector<std::vector<double>> measured(measures_ == nullptr ? 0 : measures_->names().size());
-    for (std::size_t i = 0; i < measured.size(); ++i) measured[i] = measures_->of(i, batch.voxels, threads_);
+    for (std::size_t i = 0; i < measured.size(); ++i)
+      measured[i] = measures_->of(i, batch.voxels, measuring_);
     CsvText& csv = batch.text;
     csv.clear();
     for (std::size_t i = 0; i < batch.rows.size(); ++i) {
@@ -104,7 +104,7 @@ class RowFormat {
   }
 
   const Ontology& ontology_;
-  int threads_;
+  Ranks measuring_;
   Space to_;
   const CellMeasures* measures_;
   std::optional<Real3> bregma_um_;
@@ -173,27 +173,30 @@ void map_points_with(const PointExtras& extras, const Registration& registration
   const Space from = to == Space::kAtlas ? Space::kSpecimen : Space::kAtlas;
   const std::unique_ptr<PointSource> source = PointSource::open(input, from, registration.specimen.info());
 
+  const PointExtras used{extras.measures,
+                         to == Space::kAtlas ? bregma_of(registration.atlas, extras.bregma_um) : std::nullopt,
+                         extras.measuring};
+  const RowFormat format(*source, registration.atlas.ontology(), to, used);
+  // Measuring takes far longer than the rest, and shares out the threads more evenly than whole batches do.
+  Context for_batches = context;
+  if (used.measures != nullptr) for_batches.threads = 1;
+  if (!used.measuring.is_root())
+    return for_each_point_batch(registration, *source, from, for_batches, format,
+                                [](const PointBatch& /*batch*/) {});
+
   CsvFile file(output);
-  const PointExtras used{
-      extras.measures, to == Space::kAtlas ? bregma_of(registration.atlas, extras.bregma_um) : std::nullopt};
   CsvReader::Names further = used.measures == nullptr ? CsvReader::Names() : used.measures->names();
   if (used.bregma_um) further.insert(further.end(), kBregmaColumns.begin(), kBregmaColumns.end());
   file.append(header_text(source->header(), to, further));
   LocationCounts counts{};
   UnlabelledPoints unlabelled(registration.atlas);
-  // Measuring takes far longer than the rest, and shares out the threads more evenly than whole batches do.
-  Context for_batches = context;
-  if (used.measures != nullptr) for_batches.threads = 1;
-  for_each_point_batch(registration, *source, from, for_batches,
-                       RowFormat(*source, registration.atlas.ontology(), to, used, context.threads),
-                       [&](const PointBatch& batch) {
-                         file.append(batch.text);
-                         for (std::size_t i = 0; i < batch.locations.size(); ++i) {
-                           ++counts[static_cast<int>(batch.locations[i])];
-                           if (batch.locations[i] == Location::kOutsideBrain)
-                             unlabelled.add(batch.atlas_um[i]);
-                         }
-                       });
+  for_each_point_batch(registration, *source, from, for_batches, format, [&](const PointBatch& batch) {
+    file.append(batch.text);
+    for (std::size_t i = 0; i < batch.locations.size(); ++i) {
+      ++counts[static_cast<int>(batch.locations[i])];
+      if (batch.locations[i] == Location::kOutsideBrain) unlabelled.add(batch.atlas_um[i]);
+    }
+  });
   file.publish();
   source->log_assumptions(context.log);
   log_counts(counts, unlabelled, input, from, registration.specimen_grid().shape, context.log);

@@ -1,5 +1,6 @@
 #include "export/points/surface.hpp"
 
+#include "core/runtime/parallel.hpp"
 #include "store/transform/trilinear.hpp"
 
 namespace pellucid {
@@ -9,15 +10,18 @@ namespace {
 constexpr double kSurfaceVoxels = 256;
 constexpr float kNoSurface = std::numeric_limits<float>::infinity();
 
+struct Parabola {
+  double apex, height, lowest_from;
+};
+
 /// line[i] becomes the least of line[j] + (spacing · (i − j))², by the lower envelope of those parabolas
 /// (Felzenszwalb and Huttenlocher 2012).
-void spread_squares(float* line, Index stride, Index count, double spacing) {
-  struct Parabola {
-    double apex, height, lowest_from;
-  };
-  std::vector<Parabola> envelope;
+void spread_squares(float* line, Index stride, Index count, double spacing, std::vector<Parabola>& envelope) {
+  envelope.clear();
+  const auto is_outside = [&](Index i) { return i < 0 || i >= count || line[i * stride] == 0; };
   for (Index i = 0; i < count; ++i) {
-    if (line[i * stride] == kNoSurface) continue;
+    // Of a run of zeros, only the ends can be nearest to anything else.
+    if (line[i * stride] == kNoSurface || (is_outside(i) && is_outside(i - 1) && is_outside(i + 1))) continue;
     Parabola next{spacing * static_cast<double>(i), line[i * stride], -HUGE_VAL};
     for (; !envelope.empty(); envelope.pop_back()) {
       const Parabola& last = envelope.back();
@@ -28,6 +32,7 @@ void spread_squares(float* line, Index stride, Index count, double spacing) {
   }
   auto lowest = envelope.begin();
   for (Index i = 0; i < count && !envelope.empty(); ++i) {
+    if (is_outside(i)) continue;
     const double x = spacing * static_cast<double>(i);
     while (lowest + 1 != envelope.end() && (lowest + 1)->lowest_from < x) ++lowest;
     line[i * stride] = static_cast<float>(lowest->height + (x - lowest->apex) * (x - lowest->apex));
@@ -41,17 +46,25 @@ Grid grid_for_surface(const Grid& raw) {
 
 }  // namespace
 
-SurfaceDistance::SurfaceDistance(const Registration& of_specimen)
-    : grid_(grid_for_surface(of_specimen.specimen_grid())) {
+SurfaceDistance::SurfaceDistance(const Registration& of_specimen, int threads)
+    : grid_(grid_for_surface(of_specimen.specimen_grid())), squares_(voxel_count(grid_.shape)) {
+  constexpr Index kPlanesLabelledTogether = 16;
   const Box all = Box::of(grid_.shape);
-  for (const auto& run : of_specimen.labels.label_runs(grid_, all))
-    squares_.insert(squares_.end(), run.length, run.value == 0 ? 0 : kNoSurface);
+  const Tiling slabs{all, {kPlanesLabelledTogether, grid_.shape[1], grid_.shape[2]}};
+  parallel_for(slabs.count(), threads, [&](Index slab, int /*thread*/) {
+    float* next = &squares_[all.offset(slabs.tile(slab).begin)];
+    for (const auto& run : of_specimen.labels.label_runs(grid_, slabs.tile(slab)))
+      next = std::fill_n(next, run.length, run.value == 0 ? 0 : kNoSurface);
+  });
   const Index3 strides{grid_.shape[1] * grid_.shape[2], grid_.shape[2], 1};
   for (int axis = 0; axis < 3; ++axis) {
-    Box starts = all;
-    starts.end[axis] = 1;
-    for_each_voxel(starts, [&](const Index3& start) {
-      spread_squares(&squares_[all.offset(start)], strides[axis], grid_.shape[axis], grid_.spacing_um[axis]);
+    const int outer = axis == 0 ? 1 : 0, inner = 3 - axis - outer;
+    parallel_for(grid_.shape[outer], threads, [&](Index layer, int /*thread*/) {
+      std::vector<Parabola> envelope;
+      for (Index line = 0; line < grid_.shape[inner]; ++line) {
+        spread_squares(&squares_[layer * strides[outer] + line * strides[inner]], strides[axis],
+                       grid_.shape[axis], grid_.spacing_um[axis], envelope);
+      }
     });
   }
 }

@@ -10,7 +10,7 @@
 #include "export/report/finding_pictures.hpp"
 #include "export/report/page.hpp"
 #include "export/report/prose.hpp"
-#include "export/report/slices.hpp"
+#include "export/report/report_ahead.hpp"
 #include "export/tables/region_columns.hpp"
 #include "report_assets.hpp"
 
@@ -110,6 +110,18 @@ std::string with_paragraphs(std::string methods, const std::string& paragraphs) 
 
 void write_report(const Registration& registration, const std::filesystem::path& regions, const RunFacts& run,
                   const std::filesystem::path& output, const Context& context) {
+  report::write_report_with(report::cut_report_slices(registration, context), registration, regions, run,
+                            output, context);
+}
+
+std::array<report::Plane, 3> report::cut_report_slices(const Registration& registration,
+                                                       const Context& context, const Ranks& ranks) {
+  return cut_slices(registration, kMostPixels, context, ranks);
+}
+
+void report::write_report_with(const std::array<Plane, 3>& slices, const Registration& registration,
+                               const std::filesystem::path& regions, const RunFacts& run,
+                               const std::filesystem::path& output, const Context& context) {
   const marking::GroupedSummary summary{"", summary_text(registration, run)};
   const std::vector<marking::Warranty> warranties = marking::warranties_in({&summary, 1});
   Json data{{"summary", Json::parse(summary.text)},
@@ -123,7 +135,8 @@ void write_report(const Registration& registration, const std::filesystem::path&
   std::string data_text;
   // Pictures of noise hardly compress. They are cut again, smaller.
   for (Index pixels = kMostPixels; pixels >= kFewestPixels; pixels = pixels * 2 / 3) {
-    data["planes"] = describe_planes(report::cut_slices(registration, pixels, context));
+    data["planes"] =
+        describe_planes(pixels == kMostPixels ? slices : cut_slices(registration, pixels, context));
     data_text = report::script_text(data);
     if (data_text.size() <= kMostDataBytes) break;
   }

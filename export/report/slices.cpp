@@ -164,9 +164,34 @@ void plan_cuts(const View& view, const Grid& level, const Box& brain, double pix
   plane.jacobian_shape = {coarse[view.down], coarse[view.along]};
 }
 
+/// Brings to the root what the other ranks, taking turns, have made of the cuts. Collective.
+void gather_layers(std::vector<Cut>& cuts, const Ranks& ranks) {
+  const auto pass_on = [&]<class Values>(Values& values, int maker) {
+    if (ranks.rank() == maker) ranks.send_to_root(std::as_bytes(std::span(values)));
+    if (!ranks.is_root()) return;
+    std::vector<std::byte> bytes;
+    ranks.receive_from(maker, bytes);
+    values.resize(bytes.size() / sizeof(typename Values::value_type));
+    std::ranges::copy(bytes, reinterpret_cast<std::byte*>(values.data()));
+  };
+  for (std::size_t number = 0; number < cuts.size(); ++number) {
+    const auto maker = static_cast<int>(number % ranks.size());
+    if (maker == 0) continue;
+    for (const auto layer :
+         {&Slice::final_cells, &Slice::affine_cells, &Slice::jacobian, &Slice::uncertainty, &Slice::lesion})
+      pass_on(cuts[number].slice->*layer, maker);
+    pass_on(cuts[number].brain_samples, maker);
+  }
+}
+
 }  // namespace
 
 std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pixels, const Context& context) {
+  return cut_slices(registration, most_pixels, context, Ranks());
+}
+
+std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pixels, const Context& context,
+                                const Ranks& ranks) {
   const Grid& raw = registration.specimen_grid();
   const double finest_um = std::ranges::max(raw.extent_um()) / static_cast<double>(most_pixels);
   const double pixel_um = std::clamp(std::ranges::min(raw.spacing_um), finest_um, 2 * finest_um);
@@ -185,6 +210,7 @@ std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pix
   read_intensities(registration.specimen, level, cuts, threads);
 
   parallel_for(std::ssize(cuts), threads, [&](Index number, int /*thread*/) {
+    if (number % ranks.size() != ranks.rank()) return;
     Cut& cut = cuts[number];
     const int normal = cut.view.normal;
     const auto encode = [&](const std::vector<std::uint32_t>& values, const Grid& grid) {
@@ -196,7 +222,6 @@ std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pix
         cell_codes(ontology, registration.labels.site_runs(cut.drawn, all));
     const Grid coarse = with_pixels(cut.grid, normal, kJacobianCoarsening * pixel_um);
     sample_brain(cells, cut);
-    cut.slice->raw_index = std::llround(cut.grid.origin_um[normal] / raw.spacing_um[normal]);
     cut.slice->final_cells = encode(cells, cut.drawn);
     cut.slice->affine_cells =
         encode(cell_codes(ontology, registration.labels.affine_site_runs(cut.drawn, all)), cut.drawn);
@@ -208,9 +233,14 @@ std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pix
     cut.slice->lesion = layer(&Transform::foreign, lesion_code);
   });
 
+  gather_layers(cuts, ranks);
+  if (!ranks.is_root()) return {};
+
   const std::array<float, 2> window = choose_window(cuts);
   parallel_for(std::ssize(cuts), threads, [&](Index number, int /*thread*/) {
     const Cut& cut = cuts[number];
+    cut.slice->raw_index =
+        std::llround(cut.grid.origin_um[cut.view.normal] / raw.spacing_um[cut.view.normal]);
     cut.slice->image = encode_jpeg(cut.view.upright(to_grey(cut.intensities, window), cut.grid.shape));
   });
   return planes;

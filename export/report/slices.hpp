@@ -33,5 +33,8 @@ struct Plane {
 /// Cuts the stack along its own axes, where the brain is: the planes nearest to coronal (rows dv, columns
 /// ml), horizontal (ap, ml) and sagittal (dv, ap). Pictures are about `most_pixels` long at most.
 std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pixels, const Context& context);
+/// The same, shared among ranks. Only their root gets it.
+std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pixels, const Context& context,
+                                const Ranks& ranks);
 
 }  // namespace pellucid::report

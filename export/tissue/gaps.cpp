@@ -94,10 +94,21 @@ Gaps::Gaps(const Registration& registration)
   }
 }
 
+// A step that runs over a row's end only marks more as near.
 void Gaps::find_surroundings() {
-  Window<float> near = absent_;
-  for (float& value : near.values) value = value > kMostlyAbsent ? 1 : 0;
-  near_ = summed_nearby(std::move(near), kReachVoxels).values;
+  near_.resize(absent_.values.size());
+  std::ranges::transform(absent_.values, near_.begin(), [](float value) { return value > kMostlyAbsent; });
+  const Index count = std::ssize(near_);
+  for (const Index stride : {Index{1}, grid_.shape[2], grid_.shape[1] * grid_.shape[2]}) {
+    const std::vector<std::uint8_t> before = near_;
+    for (Index step = -kReachVoxels * stride; step <= kReachVoxels * stride; step += stride) {
+      const std::uint8_t* const from = before.data();
+      std::uint8_t* const to = near_.data();
+      const Range within = intersect(Range{0, count}, {-step, count - step});
+#pragma omp simd
+      for (Index i = within.begin; i < within.end; ++i) to[i] |= from[i + step];
+    }
+  }
 }
 
 bool Gaps::at(const Real3& atlas_um, const Real3& specimen_um) const {

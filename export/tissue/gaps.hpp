@@ -33,8 +33,8 @@ class Gaps {
 
   Grid grid_, specimen_grid_;
   Affine specimen_from_atlas_;
-  Window<float> absent_;     ///< from 0 to 1; empty if there are no gaps
-  std::vector<float> near_;  ///< not zero within kReachVoxels of one
+  Window<float> absent_;            ///< from 0 to 1; empty if there are no gaps
+  std::vector<std::uint8_t> near_;  ///< not zero within kReachVoxels of one
 };
 
 }  // namespace pellucid

@@ -36,6 +36,8 @@ struct OutputVolume {
   std::function<Runs(const Grid&, const Box&)> runs{};
   /// From the grid's µm, for the formats that can hold it.
   std::optional<Placement> placement{};
+  /// Whether this rank has a box at hand, and so should be the one that is asked for it.
+  std::function<bool(const Grid&, const Box&)> is_at_hand{};
 };
 
 /// Where a volume goes. It appears there whole or not at all.

@@ -13,7 +13,8 @@ OutputVolume label_volume(const Registration& registration, const Grid& grid) {
           [&registration](const Grid& level, const Box& box) {
             return registration.labels.label_runs(level, box);
           },
-          registration.specimen_placement()};
+          registration.specimen_placement(),
+          std::bind_front(&LabelEngine::has_spooled, &registration.labels)};
 }
 
 OutputVolume relabelled_volume(const Registration& registration, const Grid& grid, VoxelType type,

@@ -19,14 +19,6 @@ std::string environment(const char* name) {
   return value == nullptr ? "" : value;
 }
 
-fs::path cache_folder() {
-  if (fs::path own = environment("PELLUCID_CACHE"); !own.empty()) return own;
-  if (const fs::path shared = environment("XDG_CACHE_HOME"); !shared.empty()) return shared / "pellucid";
-  if (const fs::path home = environment("HOME"); !home.empty()) return home / ".cache" / "pellucid";
-  throw InputError(
-      "There is no folder to keep the atlas in, since HOME is not set. Set PELLUCID_CACHE to one.");
-}
-
 AtlasFiles cached_files(int resolution_um) {
   const fs::path folder = cache_folder() / "allen_mouse";
   return {folder / fmt::format("average_template_{}.nrrd", resolution_um),
@@ -68,6 +60,14 @@ void verify_volume(const fs::path& file, int resolution_um) {
 }
 
 }  // namespace
+
+fs::path cache_folder() {
+  if (fs::path own = environment("PELLUCID_CACHE"); !own.empty()) return own;
+  if (const fs::path shared = environment("XDG_CACHE_HOME"); !shared.empty()) return shared / "pellucid";
+  if (const fs::path home = environment("HOME"); !home.empty()) return home / ".cache" / "pellucid";
+  throw InputError(
+      "There is no folder to keep the atlas in, since HOME is not set. Set PELLUCID_CACHE to one.");
+}
 
 int allen_resolution(const std::string& name) {
   for (const int resolution : {10, 25, 50, 100}) {

@@ -6,6 +6,9 @@
 
 namespace pellucid {
 
+/// The user's cache. Throws InputError if there can be none.
+std::filesystem::path cache_folder();
+
 /// The voxel size in a name such as "allen_mouse_25um"; zero for any other name.
 int allen_resolution(const std::string& name);
 /// Whether the user's cache has all the files of that resolution.

@@ -1,5 +1,6 @@
 #include "core/runtime/error.hpp"
 #include "solver/align/atlas_survey.hpp"
+#include "solver/align/kept_images.hpp"
 #include "solver/align/masks.hpp"
 #include "solver/align/stored_levels.hpp"
 #include "solver/device/choose_device.hpp"
@@ -151,7 +152,7 @@ class Aligner {
     while (std::ssize(finer.grids) < needs.stored_levels)
       finer.grids.push_back(std::exchange(grid, halved(grid)));
     engine_.pool().trim();
-    Prepared prepared{atlas_on(grid), {}, {}, {}, {}, finer};
+    Prepared prepared{atlas_on(grid, job_.kept_atlas), {}, {}, {}, {}, finer};
     engine_.pool().trim();
     return prepared;
   }
@@ -222,8 +223,8 @@ class Aligner {
     if (context_.ranks.any(context_.stop_requested())) throw Interrupted("Stopped during align.");
   }
 
-  AtlasImages atlas_on(const Grid& grid) const {
-    AtlasImages images = survey_.images_on(grid);
+  AtlasImages atlas_on(const Grid& grid, const std::filesystem::path& kept = {}) {
+    AtlasImages images = kept_or_made(kept, survey_, grid, engine_);
     images.recipe.absent = absent_regions(images, atlas_.ontology(), job_);
     return images;
   }

@@ -128,8 +128,8 @@ AtlasImages AtlasSurvey::images_on(const Grid& grid) const {
   AffineSamples samples = image.sampled(grid);
   Field brightness = shading_->normalised(std::move(samples.values[0]), grid, {});
   multiply(brightness, samples.inside);
-  return {grid, std::move(brightness), load_region_codes(engine_, atlas_, grid, threads_),
-          std::ssize(atlas_.ontology().structures()), recipe_};
+  return {grid, std::move(brightness), load_region_codes(engine_, atlas_, grid, threads_), structures(),
+          recipe_};
 }
 
 }  // namespace pellucid

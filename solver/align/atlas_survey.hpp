@@ -12,6 +12,7 @@ class AtlasSurvey {
   AtlasSurvey(Engine& engine, const Atlas& atlas, const AlignSettings& settings, const Context& context);
 
   const AtlasRecipe& recipe() const { return recipe_; }
+  Index structures() const { return std::ssize(atlas_.ontology().structures()); }
   const Shading& shading() const { return *shading_; }
   /// The brain with room around it, in voxels of `spacing_um`.
   Grid grid_around_brain(double spacing_um) const;

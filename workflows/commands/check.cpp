@@ -7,6 +7,7 @@
 #include "workflows/pipeline/running/preflight.hpp"
 #include "workflows/pipeline/running/resources.hpp"
 #include "workflows/pipeline/running/runner.hpp"
+#include "workflows/pipeline/steps/pace.hpp"
 
 namespace pellucid {
 namespace {
@@ -33,20 +34,29 @@ void check(Graph& graph, bool within_limits) {
       fmt::format("{}\n  specimen  {}\n  atlas     {}\n  solver    {:.4g} µm\n\n", graph.config.specimen.name,
                   describe(graph.headers.specimen_grid()), describe(graph.headers.atlas_grid()),
                   solver_resolution_um(graph, survey[step_names::kAlign].finished()));
-  const auto add_row = [&](const std::string& name, Index memory, Index disk) {
-    text += fmt::format("  {:<10}{:>15}{:>10}\n", name, format_bytes(memory), format_bytes(disk));
+  const auto add_row = [&](const std::string& name, Index memory, Index disk, const std::string& time) {
+    text += fmt::format("  {:<10}{:>15}{:>10}{}\n", name, format_bytes(memory), format_bytes(disk), time);
   };
-  text += fmt::format("  {:<10}{:>15}{:>10}\n", "stage", "memory per rank", "disk");
+  const auto about = [&, slowness = pace::measure_slowness()](double core_seconds) {
+    return format_duration(slowness * wall_seconds(core_seconds, context));
+  };
+  double core_seconds = 0;
+  text += fmt::format("  {:<10}{:>15}{:>10}{:>14}\n", "stage", "memory per rank", "disk", "time");
   for (const Stage stage : kStages) {
     const auto needs = forecast.stages.find(stage);
     if (needs == forecast.stages.end()) {
       text += fmt::format("  {:<10}{:>15}\n", stage_name(stage), "finished");
     } else {
-      add_row(stage_name(stage), program_bytes + needs->second.memory_bytes, needs->second.disk_bytes);
+      add_row(stage_name(stage), program_bytes + needs->second.memory_bytes, needs->second.disk_bytes,
+              fmt::format("{:>14}", about(needs->second.core_seconds)));
+      core_seconds += needs->second.core_seconds;
     }
   }
-  add_row("available", context.memory_bytes, free_disk_bytes(graph.layout.output()));
+  add_row("available", context.memory_bytes, free_disk_bytes(graph.layout.output()), "");
   text += fmt::format("  on {} × {} (ranks × threads)\n", context.ranks.size(), context.threads);
+  if (!due.empty())
+    text +=
+        fmt::format("  about {} in all on this machine's CPUs, if the disk keeps up\n", about(core_seconds));
   print_result(context, text);
   if (within_limits) forecast.check_fits(graph);
 }
@@ -55,7 +65,7 @@ void check(Graph& graph, bool within_limits) {
 
 Command check_command() {
   return {"check",
-          "Find mistakes from the headers alone, and print the memory and disk that each stage needs",
+          "Find mistakes from the headers alone, and print the memory, disk and time that each stage needs",
           config_parameters({{"--no-limits", Parameter::Kind::kFlag,
                               "Accept needs beyond this machine, for a run on another"}}),
           {"pellucid check brain.yaml", "pellucid check brain.yaml --set resources.memory_gb=16"},

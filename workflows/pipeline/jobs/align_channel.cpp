@@ -28,7 +28,8 @@ class AlignChannel final : public StepJob {
   }
 
   Needs foresee(const Foresight& sight) const override {
-    return {channel_fit_bytes(sight.headers.channel_grid(name_), sight.headers.specimen_grid())};
+    return {channel_fit_bytes(sight.headers.channel_grid(name_), sight.headers.specimen_grid()), 0, "",
+            pace::kChannelFit};
   }
   void run(const Attempt& attempt) const override {
     do_on_root(attempt.context, [&] { fit(attempt.context, attempt.provenance); });

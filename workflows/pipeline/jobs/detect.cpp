@@ -56,7 +56,8 @@ class Detect final : public SearchJob {
     const double cell_volumes =
         static_cast<double>(voxel_count(raw.shape)) * raw.voxel_volume_um3() / std::pow(size_.diameter_um, 3);
     return {detect::least_search_bytes(raw, sight.headers.channel(signal_name_).type, size_.diameter_um),
-            static_cast<Index>(kBytesPerCellVolume * cell_volumes)};
+            static_cast<Index>(kBytesPerCellVolume * cell_volumes), "",
+            pace::detection(raw, size_.diameter_um)};
   }
   void lead(Pass& pass, const Attempt& attempt) const override {
     const Context& context = attempt.context;

@@ -12,7 +12,8 @@ ExportJob::ExportJob(Intake& intake, const std::vector<fs::path>& names, std::st
 Needs ExportJob::foresee(const Foresight& sight) const {
   const ExportSizes sizes{sight.headers.channel_grid(stack_), sight.headers.channel(stack_).type,
                           sight.headers.atlas_grid()};
-  return {sizes.memory_bytes(sight.context.memory_bytes, sight.context.threads), disk_bytes(sight, sizes)};
+  return {sizes.memory_bytes(sight.context.memory_bytes, sight.context.threads), disk_bytes(sight, sizes), "",
+          core_seconds(sight, sizes)};
 }
 
 Index ExportJob::disk_bytes(const Foresight& /*sight*/, const ExportSizes& /*sizes*/) const {

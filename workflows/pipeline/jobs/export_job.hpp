@@ -17,6 +17,8 @@ class ExportJob : public StepJob {
 
   /// Also checks what can be checked beforehand. By default, that of a table or a page.
   virtual Index disk_bytes(const Foresight& sight, const ExportSizes& sizes) const;
+  /// Beyond what any step takes.
+  virtual double core_seconds(const Foresight& /*sight*/, const ExportSizes& /*sizes*/) const { return 0; }
 
   const Registration& registration() const { return registration_(); }
   /// Where the output is to be written.

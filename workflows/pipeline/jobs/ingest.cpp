@@ -5,11 +5,15 @@
 #include "ingest/atlas/parcellation.hpp"
 #include "store/pyramid/shard_folders.hpp"
 #include "workflows/pipeline/jobs/jobs.hpp"
+#include "workflows/pipeline/records/kept_atlas.hpp"
+#include "workflows/pipeline/running/failure.hpp"
 
 namespace pellucid::jobs {
 namespace {
 
 namespace fs = std::filesystem;
+
+Index bytes_of(const VolumeInfo& info) { return voxel_count(info.shape) * voxel_bytes(info.type); }
 
 Needs ingest_needs(const std::function<IngestEstimate(int threads)>& estimate, const Context& context) {
   const IngestEstimate asked = estimate(context.threads);
@@ -29,10 +33,25 @@ class IngestAtlas final : public StepJob {
   Needs foresee(const Foresight& sight) const override {
     const AtlasInput& atlas = sight.headers.atlas().input;
     check_atlas_geometry(atlas);
-    return ingest_needs([&](int threads) { return estimate_ingest(atlas, threads); }, sight.context);
+    Needs needs = ingest_needs([&](int threads) { return estimate_ingest(atlas, threads); }, sight.context);
+    needs.core_seconds = pace::ingest(
+        bytes_of(atlas.template_volume.source->info()) + bytes_of(atlas.annotation.source->info()), 0);
+    return needs;
   }
   void run(const Attempt& attempt) const override {
-    ingest_atlas(open_(attempt.context.log).input, file_, attempt.provenance, attempt.context);
+    const Context& context = attempt.context;
+    const AtlasInput atlas = open_(context.log).input;
+    const KeptAtlas kept(attempt.provenance);
+    const auto restore = [&] {
+      return attempt.resume && kept.restore(file_, atlas.name, context.log) ? "yes" : "no";
+    };
+    if (on_root(context, restore) == "yes") return;
+    // What it has to say of the atlas must be said to the next brain too.
+    std::string said;
+    Context listening = context;
+    listening.log = context.log.with_warnings_to([&](const std::string& line) { said += line + "\n"; });
+    ingest_atlas(atlas, file_, attempt.provenance, listening);
+    if (context.ranks.is_root()) kept.keep(file_, atlas.name, said);
   }
   void verify() const override { const Atlas opens(file_); }
 
@@ -89,6 +108,7 @@ class IngestVolume : public StepJob {
         [&](int threads) { return estimate_ingest(info, volume.source->bytes_per_open_plane(), threads); },
         sight.context);
     needs.disk_bytes = std::min(needs.disk_bytes, most_stored_bytes(volume));
+    needs.core_seconds = pace::ingest(bytes_of(info), file_bytes(volume));
     return needs;
   }
   void run(const Attempt& attempt) const override {

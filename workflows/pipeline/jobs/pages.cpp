@@ -1,9 +1,11 @@
 // report.html and summary.json.
 
+#include <future>
+
 #include "core/text/text.hpp"
 #include "export/marking/checked_tiles.hpp"
 #include "export/marking/warranty_text.hpp"
-#include "export/report/report.hpp"
+#include "export/report/report_ahead.hpp"
 #include "export/tables/findings.hpp"
 #include "ingest/thinned_source.hpp"
 #include "workflows/pipeline/jobs/export_job.hpp"
@@ -111,11 +113,26 @@ class Report final : public Page {
  public:
   Report(Intake& intake, const fs::path& output) : Page(intake, output) {}
 
-  void run(const Attempt& attempt) const override {
-    do_on_root(attempt.context, [&] {
-      write_report(registration(), regions(), facts(attempt.context), output(attempt), attempt.context);
+  void start_ahead(const Context& context) const override {
+    slices_ = std::async(std::launch::async, [opened = registration(), context] {
+      return report::cut_report_slices(opened, context);
     });
   }
+  void run(const Attempt& attempt) const override {
+    const Context& context = attempt.context;
+    const auto slices =
+        slices_.valid() ? slices_.get() : report::cut_report_slices(registration(), context, context.ranks);
+    do_on_root(context, [&] {
+      report::write_report_with(slices, registration(), regions(), facts(context), output(attempt), context);
+    });
+  }
+
+ private:
+  double core_seconds(const Foresight& /*sight*/, const ExportSizes& /*sizes*/) const override {
+    return pace::kReport;
+  }
+
+  mutable std::future<std::array<report::Plane, 3>> slices_;
 };
 
 class Summary final : public Page {

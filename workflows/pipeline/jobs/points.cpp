@@ -20,21 +20,25 @@ class MappedPoints final : public ExportJob {
         points_(intake.points(name)),
         detected_(intake.makes_points(name)),
         channel_(intake.channel(points_.channel)),
-        bregma_um_(intake.bregma_um()) {
+        bregma_um_(intake.bregma_um()),
+        channel_count_(std::ssize(intake.channel_names())) {
     if (detected_) measures_ = intake.cell_measures(name);
     intake.needs_trust();
   }
 
   void run(const Attempt& attempt) const override {
     const Context& context = attempt.context;
+    const auto stack = [&] { return Registration(registration(), channel_(), context); };
+    if (measures_) {
+      const CellMeasures measures = measures_();
+      return map_points_with({&measures, bregma_um_, context.ranks}, stack(), points_.file, Space::kAtlas,
+                             output(attempt), context);
+    }
     do_on_root(context, [&] {
-      const Registration stack(registration(), channel_(), context);
       if (is_swc(points_.file))
-        return map_neurons(stack, points_.file, points_.swc_unit, Space::kAtlas, output(attempt),
+        return map_neurons(stack(), points_.file, points_.swc_unit, Space::kAtlas, output(attempt),
                            context.log);
-      const std::optional<CellMeasures> measures = measures_ ? std::optional(measures_()) : std::nullopt;
-      map_points_with({measures ? &*measures : nullptr, bregma_um_}, stack, points_.file, Space::kAtlas,
-                      output(attempt), context);
+      map_points_with({nullptr, bregma_um_}, stack(), points_.file, Space::kAtlas, output(attempt), context);
     });
   }
 
@@ -42,11 +46,15 @@ class MappedPoints final : public ExportJob {
   Index disk_bytes(const Foresight& sight, const ExportSizes& /*sizes*/) const override {
     return foresee_points(points_, detected_, sight.headers);
   }
+  double core_seconds(const Foresight& sight, const ExportSizes& /*sizes*/) const override {
+    return measures_ ? pace::measuring_cells(sight.headers.channel_grid(points_.channel), channel_count_) : 0;
+  }
 
   NamedPoints points_;
   bool detected_;
   Later<Channel> channel_;
   std::optional<Real3> bregma_um_;
+  Index channel_count_;
   Later<CellMeasures> measures_;
 };
 

@@ -19,8 +19,9 @@ class RegionTableJob final : public ExportJob, public PassFollower {
   RegionTableJob(Intake& intake, const fs::path& output, const std::string& parcellation)
       : ExportJob(intake, {output}),
         stored_(intake.layout().output() / output),
+        channel_names_(intake.channel_names()),
         fitted_(intake.fitted_channels()) {
-    for (const std::string& name : intake.channel_names()) channels_.push_back(intake.measured_channel(name));
+    for (const std::string& name : channel_names_) channels_.push_back(intake.measured_channel(name));
     for (const std::string& name : intake.point_names()) {
       points_.push_back(intake.points(name));
       detected_.push_back(intake.makes_points(name));
@@ -70,7 +71,17 @@ class RegionTableJob final : public ExportJob, public PassFollower {
     return ExportJob::disk_bytes(sight, sizes);
   }
 
+  double core_seconds(const Foresight& sight, const ExportSizes& sizes) const override {
+    double seconds = pace::labelling(sizes.specimen, sizes.atlas);
+    for (const std::string& name : channel_names_) {
+      const Grid raw = sight.headers.channel_grid(name);
+      seconds += pace::summing_channel(raw) + (raw == sizes.specimen ? 0 : pace::labelling(raw, sizes.atlas));
+    }
+    return seconds;
+  }
+
   fs::path stored_, parcels_;
+  std::vector<std::string> channel_names_;
   Later<const std::vector<FittedChannel>&> fitted_;
   std::vector<Later<Channel>> channels_;
   std::vector<NamedPoints> points_;

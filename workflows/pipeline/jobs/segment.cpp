@@ -61,7 +61,8 @@ class Segment final : public SearchJob {
     if (settings_.has_scribbles)
       read_scribbles({{entry_.scribbles}}, painted_ ? painted_source(raw).raw.shape : raw.shape,
                      Log::silent());
-    return {detect::least_segment_bytes(raw, settings_), voxel_count(raw.shape) / kVoxelsPerMaskByte};
+    return {detect::least_segment_bytes(raw, settings_), voxel_count(raw.shape) / kVoxelsPerMaskByte, "",
+            pace::segmentation(raw, settings_.cell_um(raw))};
   }
 
   void lead(Pass& pass, const Attempt& attempt) const override {

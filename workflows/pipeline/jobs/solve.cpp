@@ -1,5 +1,7 @@
 // The solver's two stages.
 
+#include <fmt/ranges.h>
+
 #include <cmath>
 
 #include "export/volumes/exports.hpp"
@@ -11,6 +13,7 @@
 #include "store/transform/template_format.hpp"
 #include "store/transform/transform_format.hpp"
 #include "workflows/pipeline/jobs/jobs.hpp"
+#include "workflows/pipeline/records/kept_atlas.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 
 namespace pellucid {
@@ -25,10 +28,10 @@ SolverNeeds estimate_with(Headers& headers, const Context& context, const AlignS
 }
 
 Needs solver_needs(const Foresight& sight, AlignSettings align, const RegisterSettings& registration,
-                   Index SolverNeeds::*memory, Index SolverNeeds::*disk) {
+                   Index SolverNeeds::*memory, Index SolverNeeds::*disk, double SolverNeeds::*seconds) {
   const Context& context = sight.context;
   const SolverNeeds asked = estimate_with(sight.headers, context, align, registration);
-  Needs needs{asked.*memory, asked.*disk};
+  Needs needs{asked.*memory, asked.*disk, "", asked.*seconds};
   if (needs.memory_bytes <= context.memory_bytes) return needs;
   // More memory may let the solver hold a finer level, which needs more again.
   for (Context more = context; needs.memory_bytes > more.memory_bytes;) {
@@ -132,6 +135,10 @@ class Align final : public StepJob {
     job_.ignore_mask = mask(step_names::kIgnoreMask);
     job_.exclude_mask = mask(step_names::kExcludeMask);
     job_.settings = intake.align_settings();
+    preparation_ = intake.unrecorded([](const Config& config) {
+      return fmt::format("{} {}", fmt::join(settings_of(config, Redoes::kAlign), " "),
+                         static_cast<int>(config.resources.device));
+    });
     job_.device = intake.device();
     job_.registration = intake.planned_registration();
     job_.affine_output = affine_.file();
@@ -144,11 +151,13 @@ class Align final : public StepJob {
     const AlignJob job = completed(sight.headers.specimen(), sight.headers.ontology());
     check_extents(sight.headers.specimen_grid(), sight.headers.atlas_grid(), job.coverage);
     return solver_needs(sight, job.settings, job.registration, &SolverNeeds::align_bytes,
-                        &SolverNeeds::align_disk_bytes);
+                        &SolverNeeds::align_disk_bytes, &SolverNeeds::align_seconds);
   }
   void run(const Attempt& attempt) const override {
     const VolumeInfo header = VolumeReader(job_.specimen).info();
     AlignJob job = completed(header, Atlas(job_.atlas).ontology());
+    if (attempt.resume)
+      job.kept_atlas = KeptAtlas(VolumeReader(job_.atlas).provenance()).images_file(preparation_);
     job.provenance = attempt.provenance;
     if (job.orientation && header.orientation && job.orientation != header.orientation) {
       attempt.context.log.warn("specimen.orientation ({}) overrides the header's ({}).",
@@ -178,6 +187,7 @@ class Align final : public StepJob {
   CheckedFields affine_, prepared_;
   Later<std::vector<Landmark>> landmarks_;
   SpecimenConfig specimen_;
+  std::string preparation_;  ///< the settings on which the prepared atlas depends
   AlignJob job_;
 };
 
@@ -228,7 +238,7 @@ class Register final : public StepJob {
     AlignSettings aligned = align_;
     if (sight.alone) aligned.resolution_um = read_alignment(job_.affine).resolution_um;
     return solver_needs(sight, aligned, job_.settings, &SolverNeeds::register_bytes,
-                        &SolverNeeds::register_disk_bytes);
+                        &SolverNeeds::register_disk_bytes, &SolverNeeds::register_seconds);
   }
   void run(const Attempt& attempt) const override {
     if (!attempt.resume) do_on_root(attempt.context, [&] { tidy(); });

@@ -74,6 +74,12 @@ class VolumeExport final : public ExportJob {
     return sizes.in_atlas_space_bytes(resolution_um_, sizes.specimen_type);
   }
 
+  double core_seconds(const Foresight& /*sight*/, const ExportSizes& sizes) const override {
+    const Grid grid = grid_at_resolution(in_atlas_space() ? sizes.atlas : sizes.specimen, resolution_um_);
+    if (in_atlas_space()) return pace::resampling(grid);
+    return resolution_um_ == 0 ? pace::writing_labels(grid, sizes.atlas) : pace::labelling(grid, sizes.atlas);
+  }
+
   Layout layout_;
   Destination destination_;
   Shown shown_;

@@ -2,6 +2,7 @@
 
 #include <fmt/ranges.h>
 
+#include <future>
 #include <random>
 
 #include "core/runtime/error.hpp"
@@ -58,13 +59,14 @@ class Execution {
                    on_root(context, [&] { return survey[step_.name].recipe.fingerprint(); })};
   }
 
-  const Provenance& provenance() const { return provenance_; }
-  bool resumes() const { return resumes_; }
+  std::string heading() const { return step_.name + ": "; }
+  void run() const { (!resumes_ && step_.run_afresh ? step_.run_afresh : step_.run)(provenance_); }
+  void lead(Pass& pass) const { step_.lead_pass(pass, provenance_, resumes_); }
 
   /// A step that fails on one rank must not be recorded, nor leave the others waiting for the root.
   void carry_out(const std::function<void()>& work) {
     const Stopwatch clock;
-    const Outcome outcome = attempt(context_, work, step_.name + ": ");
+    const Outcome outcome = attempt(context_, work, heading());
     account_for(outcome, clock.seconds());
     if (outcome.status != kDone) throw_failure(outcome);
   }
@@ -99,9 +101,33 @@ class Execution {
 void execute_step(const DueStep& due, Survey& survey, const Context& context) {
   Execution execution(due, survey, context);
   const MemoryWatch memory;
-  const auto& work = !execution.resumes() && due.step->run_afresh ? due.step->run_afresh : due.step->run;
-  execution.carry_out([&] { work(execution.provenance()); });
+  execution.carry_out([&] { execution.run(); });
   execution.finish(memory);
+}
+
+void execute_side_by_side(const DueStep& first, const DueStep& second, Survey& survey,
+                          const Context& context) {
+  std::array executions{Execution(first, survey, context), Execution(second, survey, context)};
+  const MemoryWatch memory;
+  const auto timed = [&](const Execution& execution) {
+    const Stopwatch clock;
+    const Outcome outcome = attempt(
+        context, [&] { execution.run(); }, execution.heading());
+    return std::pair(outcome, clock.seconds());
+  };
+  const Stopwatch clock;
+  auto of_first = std::async(std::launch::async, timed, std::cref(executions[0]));
+  const auto of_second = timed(executions[1]);
+  const std::array ends{of_first.get(), of_second};
+  // So that their times add up to what has passed.
+  const double share = clock.seconds() / (ends[0].second + ends[1].second);
+  for (std::size_t i = 0; i < ends.size(); ++i) {
+    executions[i].account_for(ends[i].first, share * ends[i].second);
+    if (ends[i].first.status == kDone) executions[i].finish(memory);
+  }
+  for (const auto& [outcome, seconds] : ends) {
+    if (outcome.status != kDone) throw_failure(outcome);
+  }
 }
 
 void execute_pass(std::span<const DueStep> searches, std::span<const Step* const> followers, Survey& survey,
@@ -112,7 +138,7 @@ void execute_pass(std::span<const DueStep> searches, std::span<const Step* const
   std::vector<std::string> names;
   for (const DueStep& due : searches) {
     Execution& execution = executions.emplace_back(due, survey, context);
-    execution.carry_out([&] { due.step->lead_pass(pass, execution.provenance(), execution.resumes()); });
+    execution.carry_out([&] { execution.lead(pass); });
     names.push_back(due.step->name);
   }
   const Stopwatch clock;

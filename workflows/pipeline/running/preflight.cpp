@@ -4,6 +4,7 @@
 #include "core/runtime/progress.hpp"
 #include "workflows/pipeline/running/output_guard.hpp"
 #include "workflows/pipeline/running/resources.hpp"
+#include "workflows/pipeline/steps/pace.hpp"
 
 namespace pellucid {
 
@@ -20,9 +21,18 @@ Forecast Forecast::of(const std::vector<const Step*>& steps, const Graph& graph,
     // An earlier result frees no space until its replacement is whole.
     const Index kept = resumed && step->resumable_bytes ? step->resumable_bytes(resumed(*step)) : 0;
     stage.disk_bytes += std::max<Index>(needs.disk_bytes - kept, 0);
-    if (needs.memory_bytes > stage.memory_bytes) stage = {needs.memory_bytes, stage.disk_bytes, needs.to_fit};
+    stage.core_seconds += forecast.core_seconds[step->name] = needs.core_seconds + pace::kAnyStep;
+    if (needs.memory_bytes > stage.memory_bytes)
+      stage = {needs.memory_bytes, stage.disk_bytes, needs.to_fit, stage.core_seconds};
   }
   return forecast;
+}
+
+double wall_seconds(double core_seconds, const Context& context) {
+  // The share of their time in which several threads all have work.
+  constexpr double kBusyShare = 0.88;
+  const int workers = context.threads * context.ranks.size();
+  return workers == 1 ? core_seconds : core_seconds / (kBusyShare * workers);
 }
 
 Index Forecast::disk_bytes() const {

@@ -15,6 +15,11 @@ struct Forecast {
   Index disk_bytes() const;
   /// Throws InputError, with the amount needed and what to change, if memory or disk will not do.
   void check_fits(const Graph& graph) const;
+
+  std::map<std::string, double> core_seconds{};  ///< by step
 };
+
+/// How long all threads of all ranks take over it.
+double wall_seconds(double core_seconds, const Context& context);
 
 }  // namespace pellucid

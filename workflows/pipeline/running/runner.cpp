@@ -4,6 +4,7 @@
 
 #include <fmt/ranges.h>
 #include <fstream>
+#include <utility>
 
 #include "core/files/atomic_file.hpp"
 #include "core/runtime/error.hpp"
@@ -17,6 +18,7 @@
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/folder_lock.hpp"
 #include "workflows/pipeline/running/preflight.hpp"
+#include "workflows/pipeline/running/timetable.hpp"
 #include "workflows/version.hpp"
 
 namespace pellucid {
@@ -48,6 +50,7 @@ class Runner {
       const Stopwatch clock;
       start_log();
       do_on_root(context_, [&] { remove_leftovers(graph_.layout.output()); });
+      timetable_.emplace(forecast_, context_);
       for (const Step& step : graph_.steps) visit(step);
       do_on_root(context_, [&] { finish(); });
       context_.log.info("Finished in {}. The results are in '{}'.", format_duration(clock.seconds()),
@@ -95,7 +98,8 @@ class Runner {
     const auto resumed = [&](const Step& step) {
       return request_.forces(step) ? "" : survey_[step.name].recipe.fingerprint();
     };
-    Forecast::of(due, graph_, resumed).check_fits(graph_);
+    forecast_ = Forecast::of(due, graph_, resumed);
+    forecast_.check_fits(graph_);
     return !due.empty();
   }
 
@@ -112,7 +116,46 @@ class Runner {
     std::optional<FolderLock> shared;
     if (step.home != graph_.layout.output()) shared.emplace(step.home, FolderLock::IfHeld::kWait, context_);
     if (done_.contains(&step) || !is_due_now(step)) return;
-    step.lead_pass ? run_pass(step) : execute_step(as_due(step), survey_, context_);
+    if (step.lead_pass) return run_pass(step);
+    if (step.name == step_names::kAtlas && overlaps() && run_beside_specimen(step)) return;
+    if (step.stage == Stage::kExport && overlaps() && !std::exchange(started_ahead_, true)) {
+      for (const Step* later : due_after(step)) {
+        if (later->start_ahead) later->start_ahead();
+      }
+    }
+    timetable_.value().start({&step});
+    execute_step(as_due(step), survey_, context_);
+  }
+
+  /// Whether steps may run beside each other, which fills the time in which one of them waits or has only one
+  /// thread's work.
+  bool overlaps() const {
+    constexpr Index kLeastMemory = Index{2} << 30;
+    return context_.ranks.size() == 1 && context_.threads > 1 && context_.memory_bytes >= kLeastMemory;
+  }
+
+  /// Not if the specimen takes long: a fault in the atlas must show at once, and there is little to gain.
+  bool run_beside_specimen(const Step& atlas) {
+    constexpr double kMostCoreSeconds = 5;
+    const Step& specimen =
+        *std::ranges::find(graph_.steps, step_names::channel(kSpecimenChannel), &Step::name);
+    const auto forecast = forecast_.core_seconds.find(specimen.name);
+    if (forecast == forecast_.core_seconds.end() || forecast->second > kMostCoreSeconds ||
+        !is_due_now(specimen))
+      return false;
+    timetable_.value().start({&atlas, &specimen});
+    execute_side_by_side(as_due(atlas), as_due(specimen), survey_, context_);
+    done_.insert(&specimen);
+    return true;
+  }
+
+  /// Each is looked at, since whether one is due follows from those before it.
+  std::vector<const Step*> due_after(const Step& step) {
+    std::vector<const Step*> due;
+    for (const Step& later : std::span(&step + 1, graph_.steps.data() + graph_.steps.size())) {
+      if (is_due_now(later)) due.push_back(&later);
+    }
+    return due;
   }
 
   bool is_due_now(const Step& step) {
@@ -135,13 +178,13 @@ class Runner {
   /// With every later step that is due and can share it. No search builds on another.
   void run_pass(const Step& first) {
     std::vector<DueStep> searches{as_due(first)};
-    std::vector<const Step*> followers;
-    // Each is looked at, since whether one is due follows from those before it.
-    for (const Step& later : std::span(&first + 1, graph_.steps.data() + graph_.steps.size())) {
-      if (!is_due_now(later)) continue;
-      if (later.lead_pass) searches.push_back(as_due(later));
-      if (later.follow_pass) followers.push_back(&later);
+    std::vector<const Step*> followers, all{&first};
+    for (const Step* later : due_after(first)) {
+      if (later->lead_pass) searches.push_back(as_due(*later));
+      if (later->follow_pass) followers.push_back(later);
+      if (later->lead_pass || later->follow_pass) all.push_back(later);
     }
+    timetable_.value().start(all);
     execute_pass(searches, followers, survey_, context_);
     for (const DueStep& search : searches) done_.insert(search.step);
   }
@@ -178,8 +221,11 @@ class Runner {
   const RunRequest& request_;
   const Context& context_;
   std::set<const Step*> done_;  ///< ahead of their turn
+  bool started_ahead_ = false;
+  std::optional<Timetable> timetable_;
   // Known to the root alone:
   Survey survey_;
+  Forecast forecast_;
   bool failed_ = false;
 };
 

@@ -264,10 +264,10 @@ Later<CellMeasures> Intake::cell_measures(const std::string& name) {
   // The step that finds the cells vouches for their diameter.
   const auto detected = graph_.config.detect.find(graph_.config.origin_of_points(name));
   const double diameter_um = detected == graph_.config.detect.end() ? 0 : detected->second.size.diameter_um;
-  return [=] {
+  return [=, threads = graph_.context.threads] {
     std::vector<Channel> all(channels.size());
     std::ranges::transform(channels, all.begin(), [](const Later<Channel>& later) { return later(); });
-    return CellMeasures(registered(), own(), all, diameter_um);
+    return CellMeasures(registered(), own(), all, diameter_um, threads);
   };
 }
 

@@ -25,6 +25,7 @@ void attach(std::shared_ptr<const StepJob> job, Headers& headers, const Context&
   step.run_afresh = std::bind_front(run, false);
   step.foresee = std::bind_front(foresee, false);
   step.foresee_alone = std::bind_front(foresee, true);
+  step.start_ahead = std::bind_front(&StepJob::start_ahead, job, std::cref(context));
   step.verify = std::bind_front(&StepJob::verify, job);
   step.resumable_bytes = std::bind_front(&StepJob::resumable_bytes, job);
   step.tidy = std::bind_front(&StepJob::tidy, job);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "workflows/pipeline/steps/intake.hpp"
+#include "workflows/pipeline/steps/pace.hpp"
 #include "workflows/pipeline/steps/pass.hpp"
 
 namespace pellucid {
@@ -34,6 +35,8 @@ class StepJob {
   virtual Needs foresee(const Foresight& sight) const = 0;
   /// Collective.
   virtual void run(const Attempt& attempt) const = 0;
+  /// May begin, on a thread of its own, what needs the registration alone. Only with one rank.
+  virtual void start_ahead(const Context& /*context*/) const {}
   /// Throws if an output that exists is damaged. Root only.
   virtual void verify() const {}
   /// The bytes on disk from which a try with this fingerprint would go on.

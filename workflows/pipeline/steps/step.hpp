@@ -45,7 +45,8 @@ class Pass;
 struct Needs {
   Index memory_bytes = 0;  ///< per rank
   Index disk_bytes = 0;
-  std::string to_fit{};  ///< the setting with which less memory would do, if there is one
+  std::string to_fit{};     ///< the setting with which less memory would do, if there is one
+  double core_seconds = 0;  ///< of all threads of all ranks, at the pace of pace.hpp
 };
 
 /// The unit of work that is either finished or not: one channel's ingest, the affine, one export. The
@@ -97,6 +98,8 @@ struct Step {
   std::function<void(Pass&, const Provenance&, bool resume)> lead_pass{};
   /// Lets it begin its work during the pass of earlier steps, when all else that it reads there is finished.
   std::function<void(Pass&)> follow_pass{};
+  /// Lets it begin what needs the registration alone, beside the steps before it.
+  std::function<void()> start_ahead{};
 };
 
 }  // namespace pellucid
