@@ -10,3 +10,11 @@
 #define PELLUCID_FOR_BMI2_TOO
 #define PELLUCID_FOR_EACH_VECTOR_WIDTH
 #endif
+
+/// Before a loop whose steps do not depend on each other. Unlike OpenMP's simd, it leaves small arrays in
+/// registers.
+#ifdef __clang__
+#define PELLUCID_INDEPENDENT_STEPS _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define PELLUCID_INDEPENDENT_STEPS _Pragma("GCC ivdep")
+#endif

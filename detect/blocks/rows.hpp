@@ -27,6 +27,14 @@ bool has_zero(std::span<const float> row);
 /// The mean of each run of columns, given their sums over so many rows. The last run may be short.
 void average_runs(std::span<const float> sums, Index run, Index rows, float* means);
 
+/// Between each of `count` values and the next, a run of points that lie these shares of the way.
+void blend_runs(const float* values, Index count, std::span<const float> shares, float* out);
+
+/// The median of each square of 5 × 5 values, whose top left corners are the first values of `rows[0]`. The
+/// rows are 4 longer than `medians`, and `scratch` is five times as long as they are.
+void median_of_25(const std::array<const float*, 5>& rows, std::span<float> scratch,
+                  std::span<float> medians);
+
 /// `row` less what lies `share` of the way from `above` to `below`.
 void subtract_blend(const float* row, const float* above, const float* below, float share,
                     std::span<float> out);

@@ -23,13 +23,18 @@ SearchArea::SearchArea(const Grid& raw, const std::function<std::vector<bool>(co
     cell_[axis] = std::max<Index>(std::llround(mark_um / raw.spacing_um[axis]), 1);
   const Grid coarse = coarsened(raw, cell_);
   marked_ = Box::of(coarse.shape);
-  marks_.resize(marked_.count());
-  const std::vector<bool> core = is_marked(coarse);
-  for_each_voxel(marked_, [&](const Index3& mark) {
-    if (!core[marked_.offset(mark)]) return;
-    for_each_voxel(intersect(around(mark, kMargin), marked_),
-                   [&](const Index3& near) { marks_[marked_.offset(near)] = true; });
-  });
+  marks_ = is_marked(coarse);
+  for (int axis = 0; axis < 3; ++axis) {
+    Index3 reach{};
+    reach[axis] = kMargin[axis];
+    const std::vector<bool> narrower = marks_;
+    for_each_voxel(marked_, [&](const Index3& mark) {
+      if (narrower[marked_.offset(mark)]) return;
+      for_each_voxel(intersect(around(mark, reach), marked_), [&](const Index3& near) {
+        if (narrower[marked_.offset(near)]) marks_[marked_.offset(mark)] = true;
+      });
+    });
+  }
 }
 
 bool SearchArea::contains(const Real3& voxel) const {

@@ -11,8 +11,8 @@
 namespace pellucid::detect {
 namespace {
 
-/// Deep, which costs no memory; and wide enough that the halo costs under half as much again.
-constexpr Index3 kBlockShape{512, 512, 512};
+/// Deep, which costs no memory; and wide enough that the halo costs about half as much again.
+constexpr Index3 kBlockShape{512, 512, 384};
 /// Where whole rows are read anyway, blocks are up to this wide, and half as large again.
 constexpr Index kMostColumns = 2048;
 /// The other channel is read for so many planes' cells at once.

@@ -41,8 +41,9 @@ class Foreground {
   BackgroundVisit visit_;
   BinnedImage::PlaneReader reader_;
   PlaneBins bins_;
-  PlaneRing image_, unsmoothed_, smoothed_in_plane_, smoothed_;
-  std::vector<float> scratch_;
+  PlaneRing image_, smoothed_in_plane_, smoothed_;
+  /// The last rows that were smoothed along x, two rows of zeros, a row on its way, and one more of zeros.
+  ZeroedPages rows_;
   Index next_plane_;
 };
 

@@ -1,7 +1,5 @@
 #include "detect/foreground/plane_bins.hpp"
 
-#include <opencv2/imgproc.hpp>
-
 #include "detect/blocks/rows.hpp"
 
 namespace pellucid::detect {
@@ -42,21 +40,45 @@ cv::Mat_<float>& PlaneBins::means(const cv::Mat_<float>& plane) {
 }
 
 cv::Mat_<float>& PlaneBins::medians(const cv::Mat_<float>& plane) {
-  cv::medianBlur(means(plane), medians_, kMedianBins);
+  static_assert(kMedianBins == 5);
+  constexpr int kReach = kMedianBins / 2;
+  cv::copyMakeBorder(means(plane), bordered_, kReach, kReach, kReach, kReach, cv::BORDER_REPLICATE);
+  medians_.create(means_.size());
+  ranks_.resize(std::size_t{kMedianBins} * bordered_.cols);
+  for (int y = 0; y < medians_.rows; ++y) {
+    median_of_25({bordered_[y], bordered_[y + 1], bordered_[y + 2], bordered_[y + 3], bordered_[y + 4]},
+                 ranks_, std::span(medians_[y], medians_.cols));
+  }
   return medians_;
+}
+
+void PlaneBins::widen(const cv::Mat_<float>& bins) {
+  // Between the first bin's centre and the last one's, the same shares come again and again.
+  const Index bin = bin_[2], columns = std::ssize(along_), first = std::min(bin / 2, columns);
+  const Index runs = std::min<Index>((columns - first) / bin, bins.cols - 1);
+  std::vector<float> shares(runs > 0 ? bin : 0);
+  for (Index k = 0; k < std::ssize(shares); ++k) shares[k] = along_[first + k].share;
+  for (int row = 0; row < bins.rows; ++row) {
+    const float* const values = bins[row];
+    blend_runs(values, runs, shares, widened_[row] + first);
+    for (const Range ends : {Range{0, first}, Range{first + runs * bin, columns}}) {
+      for (Index x = ends.begin; x < ends.end; ++x) {
+        const Blend& blend = along_[x];
+        widened_[row][x] = values[blend.first] + blend.share * (values[blend.second] - values[blend.first]);
+      }
+    }
+  }
+}
+
+void PlaneBins::subtract_row(Index y, const float* row, float* difference) const {
+  subtract_blend(row, widened_[down_[y].first], widened_[down_[y].second], down_[y].share,
+                 std::span(difference, along_.size()));
 }
 
 void PlaneBins::subtract(const cv::Mat_<float>& bins, const cv::Mat_<float>& plane,
                          cv::Mat_<float>& difference) {
-  for (int row = 0; row < bins.rows; ++row) {
-    const float* const values = bins[row];
-    std::ranges::transform(along_, widened_[row], [values](const Blend& blend) {
-      return values[blend.first] + blend.share * (values[blend.second] - values[blend.first]);
-    });
-  }
-  for (int y = 0; y < plane.rows; ++y)
-    subtract_blend(plane[y], widened_[down_[y].first], widened_[down_[y].second], down_[y].share,
-                   std::span(difference[y], plane.cols));
+  widen(bins);
+  for (int y = 0; y < plane.rows; ++y) subtract_row(y, plane[y], difference[y]);
 }
 
 }  // namespace pellucid::detect

@@ -18,6 +18,9 @@ class PlaneBins {
   cv::Mat_<float>& medians(const cv::Mat_<float>& plane);
   /// The plane less what lies between the bins' values.
   void subtract(const cv::Mat_<float>& bins, const cv::Mat_<float>& plane, cv::Mat_<float>& difference);
+  /// The same in two parts: for the bins, and then for any row of the plane.
+  void widen(const cv::Mat_<float>& bins);
+  void subtract_row(Index y, const float* row, float* difference) const;
 
  private:
   /// Linear interpolation between two bins.
@@ -29,8 +32,8 @@ class PlaneBins {
 
   Index3 bin_;
   std::vector<Blend> down_, along_;
-  std::vector<float> sums_;
-  cv::Mat_<float> means_, medians_, widened_;
+  std::vector<float> sums_, ranks_;
+  cv::Mat_<float> means_, bordered_, medians_, widened_;
 };
 
 }  // namespace pellucid::detect

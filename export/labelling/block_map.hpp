@@ -15,6 +15,8 @@ namespace pellucid::labelling {
 inline constexpr Index kWindowLimit = Index{1} << 16;
 inline constexpr Index kSmallWindow = 4096;
 inline constexpr Index kCopiesPerVoxel = 4;
+/// Bounding a box of this many voxels again would cost more than it saves.
+inline constexpr Index kMostLabelledSingly = 400;
 /// Widens every bound, in nodes or atlas voxels, by far more than rounding moves a position.
 inline constexpr double kSlack = 2e-3;
 inline constexpr float kNearlyMidway = kSlack;
@@ -177,30 +179,46 @@ class BlockMap {
   Label label_at(const Real3& atlas_position) const { return vote(atlas_position, labels_, smooth()); }
   bool smooth() const { return volume_.smooth; }
 
-  /// Calls visit(x, label) along a row. Single precision serves, but for close calls.
+  /// Calls visit(voxel, label) for a box, in C order. Single precision serves, but for close calls.
   template <bool kSmooth>
-  void row_labels(Index z, Index y, const Range& columns, const auto& visit) const {
-    const Real3 first = to_real({z, y, columns.begin}), among_nodes = field_from_voxel_(first);
+  void each_label(const Box& box, const auto& visit) const {
+    const Real3 among_nodes = field_from_voxel_(to_real(box.begin));
     const Real3 undisplaced = volume_.index_from_um(transform_.field_grid().um_from_index()(among_nodes));
-    Floats node_start{}, node_step{}, atlas_start{}, per_um{};
+    Floats node_start{}, atlas_start{}, per_um{};
+    std::array<Floats, 3> node_steps{};
     for (int i = 0; i < 3; ++i) {
       node_start[i] = static_cast<float>(among_nodes[i] - static_cast<double>(field_.box.begin[i]));
-      node_step[i] = static_cast<float>(field_from_voxel_.linear[i][2]);
       atlas_start[i] = static_cast<float>(undisplaced[i] - static_cast<double>(labels_.box.begin[i]));
       per_um[i] = static_cast<float>(voxels_per_um_[i]);
+      for (int a = 0; a < 3; ++a) node_steps[a][i] = static_cast<float>(field_from_voxel_.linear[i][a]);
     }
     const Index3 nodes = field_.box.shape(), voxels = labels_.box.shape();
-    for (Index x = columns.begin; x < columns.end; ++x) {
-      const auto steps = static_cast<float>(x - columns.begin);
-      const Floats at = node_start + steps * node_step;
-      const Wholes node = __builtin_convertvector(at, Wholes);
-      const FieldNode u =
-          trilinear(corners_at(&field_.values[(node[0] * nodes[1] + node[1]) * nodes[2] + node[2]], nodes),
-                    at - __builtin_convertvector(node, Floats));
-      const Floats position = atlas_start + steps * affine_steps_[2] + per_um * std::bit_cast<Floats>(u);
-      const Label* const clear = kSmooth ? clear_winner(position, voxels) : clearly_nearest(position, voxels);
-      visit(x, clear != nullptr ? *clear : label_at(atlas_position(to_real({z, y, x}))));
-    }
+    // In three passes, each short enough that the processor overlaps many voxels.
+    std::array<Floats, kMostLabelledSingly> positions;
+    Floats* position = positions.data();
+    for_each_voxel(Box::of({box.shape()[0], box.shape()[1], 1}), [&](const Index3& row) {
+      const auto z = static_cast<float>(row[0]), y = static_cast<float>(row[1]);
+      const Floats row_node = node_start + z * node_steps[0] + y * node_steps[1],
+                   row_atlas = atlas_start + z * affine_steps_[0] + y * affine_steps_[1];
+      for (Index x = 0; x < box.shape()[2]; ++x) {
+        const Floats at = row_node + static_cast<float>(x) * node_steps[2];
+        const Wholes node = __builtin_convertvector(at, Wholes);
+        const FieldNode u =
+            trilinear(corners_at(&field_.values[(node[0] * nodes[1] + node[1]) * nodes[2] + node[2]], nodes),
+                      at - __builtin_convertvector(node, Floats));
+        *position++ =
+            row_atlas + static_cast<float>(x) * affine_steps_[2] + per_um * std::bit_cast<Floats>(u);
+      }
+    });
+    std::array<const Label*, kMostLabelledSingly> clear;
+    std::transform(positions.data(), position, clear.begin(), [&](Floats at) {
+      return kSmooth ? clear_winner(at, voxels) : clearly_nearest(at, voxels);
+    });
+    const Label* const* next = clear.data();
+    for_each_voxel(box, [&](const Index3& voxel) {
+      const Label* const label = *next++;
+      visit(voxel, label != nullptr ? *label : label_at(atlas_position(to_real(voxel))));
+    });
   }
 
   /// It refers to `labels`.

@@ -8,10 +8,8 @@ namespace {
 
 using labelling::BlockMap;
 
-/// Bounding a box of this many voxels again would cost more than it saves.
+/// Where neighbours vote, smaller boxes are worth a try, as they may fit a patch.
 constexpr Index kFewVoxels = 160;
-/// The same where the nearest voxel decides, which is quicker.
-constexpr Index kFewNearestVoxels = 400;
 
 /// Halves the axis that moves farthest, with a bias towards long rows, which make fewer runs.
 std::array<Box, 2> halves(const Box& box, const Matrix3& speeds) {
@@ -51,7 +49,7 @@ class BoxLabeller {
       if (labelling::fits_patch(field_nodes))
         return label_patch(box, map_.patch(box, field_nodes, atlas_voxels, patch_labels_));
     }
-    if (!map_.smooth() && box.count() <= kFewNearestVoxels) return label_each<false>(box);
+    if (!map_.smooth() && box.count() <= labelling::kMostLabelledSingly) return label_each<false>(box);
     if (box.count() <= kFewVoxels) return label_each<true>(box);
     for (const Box& half : halves(box, map_.atlas_speeds())) label_loaded(half);
   }
@@ -59,12 +57,8 @@ class BoxLabeller {
  private:
   template <bool kSmooth>
   [[gnu::flatten]] void label_each(const Box& box) {
-    for (Index z = box.begin[0]; z < box.end[0]; ++z) {
-      for (Index y = box.begin[1]; y < box.end[1]; ++y) {
-        const Index row = rows_.row(z, y);
-        map_.row_labels<kSmooth>(z, y, box.along(2), [&](Index x, Label label) { rows_.set(row, x, label); });
-      }
-    }
+    map_.each_label<kSmooth>(
+        box, [&](const Index3& i, Label label) { rows_.set(rows_.row(i[0], i[1]), i[2], label); });
   }
 
   void label_patch(const Box& box, const Patch& patch) {

@@ -13,11 +13,13 @@ constexpr Index kCacheLine = 64;
 /// A thread's copies of a chunk: gathered, padded, shuffled and compressed.
 constexpr Index kChunksPerWorker = 4;
 
-/// Narrow planes get taller bands, so that every thread has a few chunks.
+/// Narrow planes get taller bands, so that threads seldom wait for a band's last chunk.
 Index band_rows(const PyramidLevel& raw, int threads) {
   const Index across = raw.chunks().tiles()[2];
+  constexpr Index kChunksPerThread = 4, kFewestSharedChunks = 24;
+  const Index wanted = std::max(kChunksPerThread * threads, threads > 1 ? kFewestSharedChunks : 0);
   Index chunk_rows = 1;
-  while (chunk_rows * across < 4 * threads) chunk_rows *= 2;
+  while (chunk_rows * across < wanted) chunk_rows *= 2;
   return chunk_rows * raw.chunk_shape[1];
 }
 

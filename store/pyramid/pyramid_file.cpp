@@ -18,6 +18,7 @@ namespace fs = std::filesystem;
 constexpr std::array kKindNames{"volume", "shard", "atlas", "segment"};
 constexpr Index kLargestChunkVoxels = Index{1} << 27;
 constexpr std::size_t kMostUnsavedBytes = std::size_t{16} << 20;
+constexpr std::size_t kMostWaitingChunks = 16;
 /// HDF5 finds a chunk's address by walking through all before it. A shard has fewer than this.
 constexpr std::size_t kMostChunksLocated = 4096;
 
@@ -208,11 +209,46 @@ struct PyramidFileWriter::State {
     std::vector<PyramidLevel> levels;
     std::vector<StoredLevel> stored;
   };
+  struct Waiting {
+    int setup, level;
+    Index chunk;
+    std::vector<std::byte> packed;
+  };
+
+  /// False if too many wait already.
+  bool leave(Waiting chunk) {
+    const std::scoped_lock guard(mutex);
+    if (waiting.size() >= kMostWaitingChunks) return false;
+    waiting.push_back(std::move(chunk));
+    return true;
+  }
+  /// These two are for the thread that holds `writer`.
+  void store_waiting() {
+    std::unique_lock guard(mutex);
+    const std::vector<Waiting> chunks = std::exchange(waiting, {});
+    guard.unlock();
+    for (const Waiting& each : chunks) store(each.setup, each.level, each.chunk, each.packed);
+  }
+  void store(int setup, int level, Index chunk, std::span<const std::byte> packed) {
+    const Volume& volume = volumes[setup];
+    const hdf5::Extent begin = hdf5::to_extent(volume.levels[level].chunks().tile(chunk).begin);
+    auto guard = hdf5::lock();
+    file.check(H5Dwrite_chunk(volume.stored[level].cells, H5P_DEFAULT, 0, begin.data(), packed.size(),
+                              packed.data()));
+    guard.unlock();
+    unsaved_bytes += packed.size();
+    if (unsaved_bytes < kMostUnsavedBytes) return;
+    unsaved_bytes = 0;
+    file.start_saving();
+  }
+
   PyramidKind kind;
   AtomicFile target;
   hdf5::File file;
   std::vector<Volume> volumes;
   std::size_t unsaved_bytes = 0;
+  std::mutex writer, mutex;
+  std::vector<Waiting> waiting;
 };
 
 PyramidFileWriter::PyramidFileWriter(const fs::path& file, PyramidKind kind, const Provenance& provenance) {
@@ -245,18 +281,16 @@ int PyramidFileWriter::add_volume(const VolumeInfo& info, const std::vector<Pyra
 
 void PyramidFileWriter::write(int setup, int level, Index chunk, std::span<const std::byte> packed) {
   if (packed.empty()) return;
-  State::Volume& volume = state_->volumes.at(setup);
-  StoredLevel& stored = volume.stored.at(level);
-  stored.checksums.at(chunk) = checksum(packed);
-  const hdf5::Extent begin = hdf5::to_extent(volume.levels[level].chunks().tile(chunk).begin);
-  auto guard = hdf5::lock();
-  state_->file.check(
-      H5Dwrite_chunk(stored.cells, H5P_DEFAULT, 0, begin.data(), packed.size(), packed.data()));
-  state_->unsaved_bytes += packed.size();
-  if (state_->unsaved_bytes < kMostUnsavedBytes) return;
-  state_->unsaved_bytes = 0;
-  guard.unlock();
-  state_->file.start_saving();
+  State& state = *state_;
+  state.volumes.at(setup).stored.at(level).checksums.at(chunk) = checksum(packed);
+  // One thread writes at a time. Another leaves its chunk for that one, and gets on with the next.
+  std::unique_lock writing(state.writer, std::try_to_lock);
+  if (!writing) {
+    if (state.leave({setup, level, chunk, {packed.begin(), packed.end()}})) return;
+    writing.lock();
+  }
+  state.store(setup, level, chunk, packed);
+  state.store_waiting();
 }
 
 void PyramidFileWriter::write_text(const std::string& name, const std::string& text) {
@@ -264,6 +298,7 @@ void PyramidFileWriter::write_text(const std::string& name, const std::string& t
 }
 
 void PyramidFileWriter::publish(const FileInspection& inspect) {
+  state_->store_waiting();
   hdf5::File& file = state_->file;
   for (int setup = 0; setup < std::ssize(state_->volumes); ++setup) {
     for (int level = 0; level < std::ssize(state_->volumes[setup].stored); ++level) {

@@ -44,6 +44,13 @@ class RecentValues {
     }
     return dropped;
   }
+  void reset(Index budget) {
+    const std::scoped_lock guard(mutex_);
+    values_.clear();
+    order_.clear();
+    budget_ = budget;
+    held_ = 0;
+  }
   void raise_budget(Index budget) {
     const std::scoped_lock guard(mutex_);
     budget_ = std::max(budget_, budget);
@@ -298,6 +305,11 @@ void VolumeReader::read_ahead(int level, const Box& box) const {
     const auto [holder, number] = state_->locate(level, Box::of(chunks.tiles()).offset(tile));
     holder.read_ahead(level, number);
   });
+}
+
+void VolumeReader::forget() const {
+  state_->chunks.reset(kCachedChunkBytes);
+  state_->keeps_all = false;
 }
 
 void VolumeReader::keep(Index bytes) const {

@@ -37,6 +37,8 @@ class VolumeReader {
   /// From now on, this reader and its copies keep so many bytes of what they have read last. Otherwise they
   /// keep a little, and only of chunks that were read in part.
   void keep(Index bytes) const;
+  /// Undoes that, and frees what is kept.
+  void forget() const;
 
   /// Reads a box of the level as it would be if it were turned from `orientation` to "asl".
   void read_turned(int level, const Orientation& orientation, const Box& box, std::span<float> values) const;

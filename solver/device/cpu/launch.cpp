@@ -2,8 +2,6 @@
 
 #include <omp.h>
 
-#include <utility>
-
 #include "solver/device/cpu/cpu_device.hpp"
 #include "solver/device/cpu/cpu_row.hpp"
 #include "solver/device/cpu/interpolation.hpp"
@@ -53,19 +51,15 @@ HWY_INLINE void run_row(const kernels::Apply& kernel, const Row& row) {
 }
 #endif
 
-/// Neighbours mostly share a bin, and each addition to a total in memory would wait for the one before.
-HWY_INLINE void run_row(const kernels::Histogram& kernel, const Row& row) {
-  struct RunningRow : Row {
-    mutable Index bin = 0;
-    mutable double pending = 0;
-    void add(Index k, double value) const {
-      if (k != bin) Row::add(std::exchange(bin, k), std::exchange(pending, 0));
-      pending += value;
-    }
-  };
-  const RunningRow running{row};
-  kernel(running);
-  row.add(running.bin, running.pending);
+/// It reads a short part of a row from each feature in turn, which the processor does not foresee.
+HWY_INLINE void run_row(const kernels::Predict& kernel, const Row& row) {
+  constexpr Index kRowsAhead = 2, kPerCacheLine = 16;
+  const Index ahead = row.start + kRowsAhead * kernel.coefficient[0].shape[2];
+  for (const float* feature : std::span(kernel.feature).first(kernel.features)) {
+    for (Index x = row.columns.begin; x < row.columns.end; x += kPerCacheLine)
+      __builtin_prefetch(feature + ahead + x);
+  }
+  kernel(row);
 }
 
 /// These read each row for several planes.

@@ -173,7 +173,7 @@ class TrilinearRow {
         in_(kernel.interpolant.in[0]),
         columns_(in_.shape[2]),
         area_(in_.shape[1] * columns_),
-        is_large_(in_.owned.size() * area_ > kMostCachedVoxels) {}
+        voxels_(in_.owned.size() * area_) {}
 
   HWY_INLINE void run() {
     for (Index first = row_.columns.begin; first < row_.columns.end; first += kRun * kWidth) {
@@ -186,8 +186,8 @@ class TrilinearRow {
  private:
   using WholeTag = hn::RebindToSigned<D>;
   static constexpr Index kWidth = hn::MaxLanes(D()), kRun = 32;
-  /// A field of more is not in any cache when it is next read.
-  static constexpr Index kMostCachedVoxels = Index{1} << 22;
+  /// A field of more voxels is not in the core's own cache; and of more than the second, not in any.
+  static constexpr Index kMostNearVoxels = Index{1} << 18, kMostCachedVoxels = Index{1} << 22;
   /// So many of a vector's points may be left to the plain kernel. One in each row straddles its end.
   static constexpr int kMostStrays = 2;
 
@@ -248,13 +248,13 @@ class TrilinearRow {
     const Index area = area_, columns = columns_;
     for (const Located& cells : std::span(located_, located_count_)) {
       if (cells.is_at_face()) continue;
-      if (is_large_) prefetch(own, cells);
+      if (voxels_ > kMostNearVoxels) prefetch(own, cells);
       const auto values = cells.along(cells.across_pairs([&](int kz, int ky, int lane) HWY_ATTR {
         return load_pairs(D(), own + kz * area + ky * columns, cells.offset + lane);
       }));
       // A whole line of the cache need not be read before it is written.
       constexpr std::size_t kLineBytes = 64;
-      if (sizeof values == kLineBytes && is_large_ && cells.strays == 0 &&
+      if (sizeof values == kLineBytes && voxels_ > kMostCachedVoxels && cells.strays == 0 &&
           reinterpret_cast<std::uintptr_t>(out + cells.column) % kLineBytes == 0) {
         hn::Stream(values, D(), out + cells.column);
       } else {
@@ -279,8 +279,7 @@ class TrilinearRow {
   const kernels::Interpolate<1>& kernel_;
   const Row& row_;
   const kernels::Planes& in_;
-  Index columns_, area_;
-  bool is_large_;
+  Index columns_, area_, voxels_;
   Located located_[kRun];
   Index located_count_ = 0;
 };

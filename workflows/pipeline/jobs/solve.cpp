@@ -59,6 +59,10 @@ class CheckedFields {
     if (passed_ != changed) FieldReader(file_, kind_).verify();
     passed_ = changed;
   }
+  /// Reading it back at once would only test the system's cache.
+  void note_written(const Context& context) const {
+    if (context.ranks.is_root()) passed_ = fs::last_write_time(file_);
+  }
 
  private:
   fs::path file_;
@@ -164,6 +168,7 @@ class Align final : public StepJob {
                                job.orientation->code(), header.orientation->code());
     }
     align(job, attempt.context);
+    prepared_.note_written(attempt.context);
   }
   void verify() const override {
     affine_.verify();
@@ -245,6 +250,7 @@ class Register final : public StepJob {
     RegisterJob job = job_;
     job.provenance = attempt.provenance;
     register_images(job, attempt.context);
+    transform_.note_written(attempt.context);
   }
   void verify() const override { transform_.verify(); }
   void tidy() const override { fs::remove(job_.checkpoint); }

@@ -145,7 +145,9 @@ void execute_pass(std::span<const DueStep> searches, std::span<const Step* const
   std::vector<double> shares(searches.size());
   const auto read = [&] {
     for (const Step* follower : followers) follower->follow_pass(pass);
+    release_freed_memory();
     shares = pass.run();
+    release_freed_memory();
   };
   const Outcome outcome = attempt(context, read, fmt::format("{}: ", fmt::join(names, ", ")));
   for (std::size_t i = 0; i < executions.size(); ++i)

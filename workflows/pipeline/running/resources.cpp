@@ -1,5 +1,6 @@
 #include "workflows/pipeline/running/resources.hpp"
 
+#include <malloc.h>
 #include <omp.h>
 #include <sched.h>
 #include <sys/resource.h>
@@ -173,6 +174,12 @@ Index resident_bytes() { return status_bytes("VmRSS:"); }
 
 // Resetting the kernel's high-water mark would be exact, but would hide the peak from the scheduler and
 // from `time`. So the mark counts when it has risen, and samples serve when it has not.
+void release_freed_memory() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
 MemoryWatch::MemoryWatch()
     : earlier_peak_(status_bytes("VmHWM:")),
       sampled_peak_(resident_bytes()),

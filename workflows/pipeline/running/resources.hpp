@@ -26,6 +26,9 @@ Index free_disk_bytes(const std::filesystem::path& path);
 /// The memory that this process holds now.
 Index resident_bytes();
 
+/// Gives the system back what a step has freed, which the next may have no use for in pieces of that size.
+void release_freed_memory();
+
 /// Follows this process's resident memory during its lifetime.
 class MemoryWatch {
  public:

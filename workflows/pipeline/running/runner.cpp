@@ -18,6 +18,7 @@
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/folder_lock.hpp"
 #include "workflows/pipeline/running/preflight.hpp"
+#include "workflows/pipeline/running/resources.hpp"
 #include "workflows/pipeline/running/timetable.hpp"
 #include "workflows/version.hpp"
 
@@ -124,6 +125,7 @@ class Runner {
       }
     }
     timetable_.value().start({&step});
+    if (step.stage == Stage::kRegister) release_freed_memory();
     execute_step(as_due(step), survey_, context_);
   }
 

@@ -67,7 +67,7 @@ double resampling(const Grid& onto) {
 double measure_slowness() {
   constexpr Index3 kChunk{32, 64, 128};
   constexpr int kTrials = 40, kLight = 500, kNoiseLevels = 64;
-  constexpr double kReferenceSeconds = 1.0e-4;
+  constexpr double kReferenceSeconds = 2.6e-4;
   std::minstd_rand random;  // NOLINT(cert-msc32-c,cert-msc51-cpp): any noise will do
   std::vector<std::uint16_t> voxels(voxel_count(kChunk));
   std::ranges::generate(voxels, [&] { return kLight + random() % kNoiseLevels; });
@@ -78,7 +78,6 @@ double measure_slowness() {
     packer.pack(std::as_bytes(std::span(voxels)), kChunk, kChunk);
     least = std::min(least, clock.seconds());
   }
-  fmt::print(stderr, "PROBE {}\n", least);
   return least / kReferenceSeconds;
 }
 

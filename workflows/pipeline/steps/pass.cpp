@@ -4,7 +4,7 @@ namespace pellucid {
 namespace {
 
 /// A slab of a usual block and its halo, in whole chunks.
-constexpr Index kSlabVoxels = kSlabPlanes * 640 * 768;
+constexpr Index kSlabVoxels = kSlabPlanes * 576 * 512;
 /// A follower takes a slab at once. A search comes back to the other channel when it has read up to two more,
 /// of which only the part in the brain was read.
 constexpr double kSearchedSlabs = 1, kConsultedSlabs = 2;
@@ -49,7 +49,9 @@ std::vector<double> Pass::run() {
     const auto wanted = static_cast<Index>(shared.slabs_kept * schedule.threads() * slab_bytes);
     if (wanted > 0 && !followers_.empty()) shared.reader.keep(std::min(wanted, most_bytes));
   }
-  return schedule.write_blocks();
+  std::vector<double> shares = schedule.write_blocks();
+  for (const auto& [file, shared] : channels_) shared.reader.forget();
+  return shares;
 }
 
 }  // namespace pellucid
