@@ -61,7 +61,8 @@ Index BinnedImage::reader_bytes(Index plane_voxels) const {
                          bins_[2] * Index{sizeof(float)});
 }
 
-BinnedImage::PlaneReader::PlaneReader(const BinnedImage& image, const Box& box) : image_(image), box_(box) {
+BinnedImage::PlaneReader::PlaneReader(const BinnedImage& image, const Box& box, RowsOfPlanes wanted)
+    : image_(image), box_(box), wanted_(std::move(wanted)) {
   const Index3 shape = coarsened(image.source_.raw, image.source_.factors).shape;
   for (int axis = 0; axis < 3; ++axis) {
     needed_.begin[axis] = box.begin[axis] * image.bins_[axis];
@@ -69,28 +70,45 @@ BinnedImage::PlaneReader::PlaneReader(const BinnedImage& image, const Box& box) 
   }
 }
 
-const std::byte* BinnedImage::PlaneReader::source_plane(Index z) {
+Range BinnedImage::PlaneReader::source_rows(const Range& planes) const {
+  if (!wanted_) return needed_.along(1);
+  const Index3& bins = image_.bins_;
+  const Range rows = wanted_({planes.begin / bins[0], ceil_div(planes.end, bins[0])});
+  return {rows.begin * bins[1], std::min(rows.end * bins[1], needed_.end[1])};
+}
+
+const std::byte* BinnedImage::PlaneReader::source_row(Index z, Index y) {
   const BoxSource& source = image_.source_;
   if (!held_.along(0).contains(z)) {
     held_ = needed_;
     held_.begin[0] = z;
     held_.end[0] = std::min((z / source.slab_planes + 1) * source.slab_planes, needed_.end[0]);
-    slab_.resize(held_.count() * voxel_bytes(source.type));
-    source.read(held_, slab_);
+    const Range rows = source_rows(held_.along(0));
+    held_.begin[1] = rows.begin;
+    held_.end[1] = rows.end;
+    const auto bytes = static_cast<std::size_t>(held_.count() * voxel_bytes(source.type));
+    // Room for all rows, since a vector that grew would hold its old values too for a moment.
+    slab_.reserve(std::min(source.slab_planes, needed_.shape()[0]) * needed_.shape()[1] * needed_.shape()[2] *
+                  voxel_bytes(source.type));
+    slab_.resize(std::max(slab_.size(), bytes));
+    source.read(held_, std::span(slab_).first(bytes));
   }
-  return &slab_[held_.offset({z, held_.begin[1], held_.begin[2]}) * voxel_bytes(source.type)];
+  return &slab_[held_.offset({z, y, held_.begin[2]}) * voxel_bytes(source.type)];
 }
 
 void BinnedImage::PlaneReader::read(Index z, float* first, Index stride) {
   const Index3& bins = image_.bins_;
   const Range planes = intersect({z * bins[0], (z + 1) * bins[0]}, needed_.along(0));
-  const Index height = needed_.shape()[1], width = needed_.shape()[2];
+  const Range wanted = source_rows(planes),
+              rows{wanted.begin - needed_.begin[1], wanted.end - needed_.begin[1]};
+  if (rows.size() == 0) return;
+  const Index width = needed_.shape()[2];
   const bool is_binned = voxel_count(bins) > 1;
   if (is_binned) sums_.assign(box_.shape()[1] * width, 0);
   visit_voxel_type(image_.source_.type, [&]<class T>(T /*zero*/) {
     for (Index plane = planes.begin; plane < planes.end; ++plane) {
-      const T* row = reinterpret_cast<const T*>(source_plane(plane));
-      for (Index y = 0; y < height; ++y, row += width) {
+      const T* row = reinterpret_cast<const T*>(source_row(plane, wanted.begin));
+      for (Index y = rows.begin; y < rows.end; ++y, row += width) {
         if (is_binned) {
           float* const sums = &sums_[y / bins[1] * width];
           for (Index x = 0; x < width; ++x) sums[x] += finite_or_zero(row[x]);
@@ -102,9 +120,9 @@ void BinnedImage::PlaneReader::read(Index z, float* first, Index stride) {
       }
     }
   });
-  for (Index y = 0; is_binned && y < box_.shape()[1]; ++y) {
-    const Index rows = planes.size() * std::min(bins[1], height - y * bins[1]);
-    average_runs(std::span(sums_).subspan(y * width, width), bins[2], rows, first + y * stride);
+  for (Index y = rows.begin / bins[1]; is_binned && y * bins[1] < rows.end; ++y) {
+    const Index summed = planes.size() * std::min(bins[1], rows.end - y * bins[1]);
+    average_runs(std::span(sums_).subspan(y * width, width), bins[2], summed, first + y * stride);
   }
 }
 

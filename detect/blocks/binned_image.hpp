@@ -25,6 +25,9 @@ int level_for_cells(const std::vector<PyramidLevel>& levels, const Grid& raw, do
 /// That level of the store.
 BoxSource source_in_store(const VolumeReader& stored, double diameter_um);
 
+/// Gives the rows of an image that matter in some of its planes. Those of more planes include them.
+using RowsOfPlanes = std::function<Range(const Range& planes)>;
+
 /// A source in voxels that are just fine enough for cells of one size. Finer ones would cost time, and show
 /// no more.
 class BinnedImage {
@@ -41,15 +44,19 @@ class BinnedImage {
   /// Reads a box plane by plane, in ascending order. What is not finite is read as zero.
   class PlaneReader {
    public:
-    PlaneReader(const BinnedImage& image, const Box& box);
+    /// It leaves alone the rows that are not `wanted`, if that is given. Those lie within the box.
+    PlaneReader(const BinnedImage& image, const Box& box, RowsOfPlanes wanted = {});
     /// The box's rows go to `first`, `first + stride` and so on.
     void read(Index z, float* first, Index stride);
 
    private:
-    const std::byte* source_plane(Index z);
+    /// Of the source, in some of its planes.
+    Range source_rows(const Range& planes) const;
+    const std::byte* source_row(Index z, Index y);
 
     const BinnedImage& image_;
     Box box_, needed_, held_;  ///< the last two in the source's voxels
+    RowsOfPlanes wanted_;
     std::vector<std::byte> slab_;
     std::vector<float> sums_;
   };

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "core/geometry/boxes.hpp"
-#include "core/runtime/zeroed_pages.hpp"
+#include "detect/blocks/ring_memory.hpp"
 #include "store/transform/trilinear.hpp"
 
 namespace pellucid::detect {
@@ -10,14 +10,19 @@ namespace pellucid::detect {
 /// zero, as is whatever has not been written.
 class PlaneRing {
  public:
-  PlaneRing(const Box& box, Index planes)
+  /// Any `memory` must outlive it.
+  PlaneRing(const Box& box, Index planes, RingMemory* memory = nullptr)
       : box_(box),
         first_(to_real(box.begin)),
         last_(to_real(grown(box, {-1, -1, -1}).end)),
         width_(box.shape()[2]),
         area_(box.shape()[1] * width_),
         planes_(std::min(planes, box.shape()[0])),
-        values_((planes_ + 1) * area_ * Index{sizeof(float)}) {
+        values_(memory != nullptr ? memory->take((planes_ + 1) * area_) : nullptr) {
+    if (values_ == nullptr) {
+      own_ = ZeroedPages((planes_ + 1) * area_ * Index{sizeof(float)});
+      values_ = own_.as<float>();
+    }
     // A division for each voxel that is looked at would cost more than the look.
     for (Index z = 0; z < box.shape()[0]; ++z) starts_.push_back(z % planes_ * area_);
   }
@@ -26,8 +31,8 @@ class PlaneRing {
   Index width() const { return width_; }
   Index area() const { return area_; }
 
-  float* plane(Index z) { return values_.as<float>() + start_of(z); }
-  const float* plane(Index z) const { return values_.as<float>() + start_of(z); }
+  float* plane(Index z) { return values_ + start_of(z); }
+  const float* plane(Index z) const { return values_ + start_of(z); }
   /// Within a plane.
   Index offset(Index y, Index x) const { return (y - box_.begin[1]) * width_ + x - box_.begin[2]; }
 
@@ -63,7 +68,8 @@ class PlaneRing {
   Box box_;
   Real3 first_, last_;
   Index width_, area_, planes_;
-  ZeroedPages values_;
+  float* values_;
+  ZeroedPages own_;
   std::vector<Index> starts_;
 };
 

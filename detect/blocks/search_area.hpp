@@ -24,10 +24,12 @@ class SearchArea {
   Box part_of(const Box& block, const Index3& factors) const;
 
  private:
+  bool has_mark(const Box& marks) const;
+
   Box bounds_;
   Index3 cell_;  ///< the raw voxels of one mark
   Box marked_;   ///< the box of all marks, set or not
-  std::vector<bool> marks_;
+  std::vector<std::uint8_t> marks_;
 };
 
 }  // namespace pellucid::detect

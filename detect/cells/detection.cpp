@@ -4,6 +4,7 @@
 
 #include "core/runtime/parallel.hpp"
 #include "core/runtime/progress.hpp"
+#include "core/runtime/spares.hpp"
 #include "detect/cells/cell_depth.hpp"
 #include "detect/cells/filtered_block.hpp"
 
@@ -52,7 +53,11 @@ class Blocks {
   const CellSize& size() const { return detector_.size(); }
 
   std::vector<CellCandidate> find(Index number, const Context& context) const {
-    std::vector<CellCandidate> cells = detector_.find(boxes_[number], context, &area_);
+    std::optional<RingMemory> memory = memories_.take();
+    if (!memory) memory.emplace(detector_.bytes(all_.tile_shape));
+    memory->start_over();
+    std::vector<CellCandidate> cells = detector_.find(boxes_[number], context, &area_, &*memory);
+    memories_.give_back(std::move(*memory));
     std::erase_if(cells, [&](const CellCandidate& each) { return !area_.contains(each.cell.voxel()); });
     return cells;
   }
@@ -63,6 +68,7 @@ class Blocks {
   Tiling all_;
   std::vector<Box> boxes_;
   int threads_ = 1;
+  mutable Spares<RingMemory> memories_;
 };
 
 }  // namespace

@@ -13,8 +13,8 @@ namespace {
 
 /// Deep, which costs no memory; and wide enough that the halo costs about half as much again.
 constexpr Index3 kBlockShape{512, 512, 384};
-/// Where whole rows are read anyway, blocks are up to this wide, and half as large again.
-constexpr Index kMostColumns = 2048;
+/// Where whole rows are read anyway, blocks are up to this wide, and have planes of so many voxels.
+constexpr Index kMostColumns = 2048, kWholeRowsArea = 192 * kMostColumns;
 /// The other channel is read for so many planes' cells at once.
 constexpr Index kPlanesPerCheck = 32;
 /// Peaks are sought in bands of so many rows, each cut to the area.
@@ -51,20 +51,26 @@ void for_each_peak(const PlaneRing& response, const Box& block, float least, con
 /// Calls `visit` with each plane's number and finds.
 template <class Visit>
 void for_each_plane(const BinnedImage& image, const Scales& scales, const NoiseLaw& law, const Box& block,
-                    const SearchArea* area, const Context& context, const Visit& visit) {
-  FilteredBlock filtered(image, scales, law, block);
+                    const SearchArea* area, RingMemory* memory, const Context& context, const Visit& visit) {
+  const auto in_area = [&](const Box& box) {
+    return area == nullptr ? box : area->part_of(box, image.factors());
+  };
+  FilteredBlock filtered(
+      image, scales, law, block,
+      [&](const Range& planes) {
+        return in_area(intersect(block, {{planes.begin, 0, 0}, {planes.end, block.end[1], block.end[2]}}))
+            .along(1);
+      },
+      memory);
   std::vector<Find> finds;
   const float least = least_response(scales, law.quietest());
-  // A cell's centre lies within this of its peak.
-  const Index3& slack = scales.body_reach;
   for (Index z = block.begin[0]; z < block.end[0]; ++z) {
     if (context.stop_requested()) throw Interrupted("Stopped while detecting cells. Run again to carry on.");
     filtered.move_to(z);
     finds.clear();
     for (Index y = block.begin[1]; y < block.end[1]; y += kSoughtRows) {
-      Box band = intersect(block, {{z, y, block.begin[2]}, {z + 1, y + kSoughtRows, block.end[2]}});
-      if (area != nullptr)
-        band = intersect(band, grown(area->part_of(grown(band, slack), image.factors()), slack));
+      const Box band =
+          in_area(intersect(block, {{z, y, block.begin[2]}, {z + 1, y + kSoughtRows, block.end[2]}}));
       if (band.empty()) continue;
       for_each_peak(filtered.response(), band, least, [&](const Index3& peak) {
         if (const std::optional<Find> find = judge(filtered, scales, law, peak)) finds.push_back(*find);
@@ -124,7 +130,7 @@ Tiling blocks_over(const BinnedImage& image, const Box& raw) {
   if (image.source().whole_rows) {
     const Index columns = std::clamp(shape[2], most[2], kMostColumns);
     // An even number of them keeps two threads equally busy.
-    const Index rows = 3 * most[1] * most[2] / 2 / columns, pairs = ceil_div(shape[1], 2 * rows);
+    const Index rows = kWholeRowsArea / columns, pairs = ceil_div(shape[1], 2 * rows);
     most = {most[0], 2 * shape[1] <= rows ? rows : ceil_div(shape[1], 2 * pairs), columns};
   }
   for (int axis = 0; axis < 3; ++axis) most[axis] = ceil_div(shape[axis], ceil_div(shape[axis], most[axis]));
@@ -137,21 +143,22 @@ Index Detector::bytes(const Index3& block_shape) const {
          (autofluorescence_ ? autofluorescence_->bytes(checked.extent_um()) : 0);
 }
 
-std::vector<CellCandidate> Detector::find(const Box& block, const Context& context,
-                                          const SearchArea* area) const {
+std::vector<CellCandidate> Detector::find(const Box& block, const Context& context, const SearchArea* area,
+                                          RingMemory* memory) const {
   std::vector<CellCandidate> cells;
   std::size_t checked = 0;
-  for_each_plane(image_, scales_, law_, block, area, context, [&](Index z, const std::vector<Find>& finds) {
-    for (const Find& find : finds) cells.push_back({cell_of(find, image_), find.features});
-    if (!autofluorescence_ || ((z + 1) % kPlanesPerCheck != 0 && z + 1 != block.end[0])) return;
-    autofluorescence_->mark_debris(std::span(cells).subspan(std::exchange(checked, cells.size())));
-  });
+  for_each_plane(
+      image_, scales_, law_, block, area, memory, context, [&](Index z, const std::vector<Find>& finds) {
+        for (const Find& find : finds) cells.push_back({cell_of(find, image_), find.features});
+        if (!autofluorescence_ || ((z + 1) % kPlanesPerCheck != 0 && z + 1 != block.end[0])) return;
+        autofluorescence_->mark_debris(std::span(cells).subspan(std::exchange(checked, cells.size())));
+      });
   return cells;
 }
 
 std::vector<Stretch> Detector::stretches(const Box& block, double least_score, const Context& context) const {
   std::vector<Stretch> ratios;
-  for_each_plane(image_, scales_, law_, block, nullptr, context,
+  for_each_plane(image_, scales_, law_, block, nullptr, nullptr, context,
                  [&](Index /*z*/, const std::vector<Find>& finds) {
                    for (const Find& find : finds) {
                      if (find.score >= least_score)

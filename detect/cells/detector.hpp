@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "core/runtime/context.hpp"
+#include "detect/blocks/ring_memory.hpp"
 #include "detect/blocks/search_area.hpp"
 #include "detect/cells/autofluorescence.hpp"
 #include "detect/cells/scales.hpp"
@@ -40,10 +41,10 @@ class Detector {
   /// What one call of `find` holds.
   Index bytes(const Index3& block_shape) const;
 
-  /// Peaks that lie far from `area`, if there is one, are not looked at. Throws Interrupted when asked to
+  /// What lies outside `area`, if there is one, is mostly skipped. Throws Interrupted when asked to
   /// stop.
-  std::vector<CellCandidate> find(const Box& block, const Context& context,
-                                  const SearchArea* area = nullptr) const;
+  std::vector<CellCandidate> find(const Box& block, const Context& context, const SearchArea* area = nullptr,
+                                  RingMemory* memory = nullptr) const;
   /// Of each cell in the block that has at least this score.
   std::vector<Stretch> stretches(const Box& block, double least_score, const Context& context) const;
 

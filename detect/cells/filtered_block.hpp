@@ -10,7 +10,10 @@ namespace pellucid::detect {
 /// background.
 class FilteredBlock {
  public:
-  FilteredBlock(const BinnedImage& image, const Scales& scales, const NoiseLaw& law, const Box& block);
+  /// Any `sought` gives the rows in which peaks will be judged, in some planes. What those do not depend on
+  /// is skipped.
+  FilteredBlock(const BinnedImage& image, const Scales& scales, const NoiseLaw& law, const Box& block,
+                const RowsOfPlanes& sought = {}, RingMemory* memory = nullptr);
   static Index bytes(const BinnedImage& image, const Scales& scales, const Index3& block_shape);
 
   /// Makes all that follows ready within a peak's reach of this plane. Planes must ascend.

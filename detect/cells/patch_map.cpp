@@ -36,12 +36,13 @@ void PatchMap::add_background(Index z, const cv::Mat_<float>& bins) {
   }
 }
 
-void PatchMap::add_response(Index z, const PlaneRing& response) {
+void PatchMap::add_response(Index z, const PlaneRing& response, const Range& rows) {
   const Index layer = z / scales_.patch[0];
   float* patches = responses_.plane(layer);
   if (z == planes_of(layer).begin) std::fill_n(patches, responses_.area(), 0);
   for (Index top = seen_.begin[1]; top < seen_.end[1];
        top += scales_.patch[1], patches += responses_.width()) {
+    if (intersect(rows, {top, top + scales_.patch[1]}).size() == 0) continue;
     columns_.assign(seen_.shape()[2], 0);
     for (Index y = top; y < std::min(top + scales_.patch[1], seen_.end[1]); ++y)
       keep_highest(response.plane(z) + response.offset(y, seen_.begin[2]), columns_);

@@ -16,7 +16,7 @@ class PatchMap {
 
   /// Both take the planes in order, and the background runs ahead by the filter's reach.
   void add_background(Index z, const cv::Mat_<float>& bins);
-  void add_response(Index z, const PlaneRing& response);
+  void add_response(Index z, const PlaneRing& response, const Range& rows);
 
   float background_at(const Index3& voxel) const;
   /// The darkest background within two patches, and the brightest within one: a step's bumps lie on its

@@ -6,11 +6,13 @@ namespace pellucid::detect {
 
 PlaneBins::PlaneBins(const Index3& bin, Index rows, Index columns)
     : bin_(bin),
+      bin_rows_(0, static_cast<int>(ceil_div(rows, bin[1]))),
       down_(blends_along(rows, bin[1])),
       along_(blends_along(columns, bin[2])),
       sums_(columns),
-      means_(static_cast<int>(ceil_div(rows, bin[1])), static_cast<int>(ceil_div(columns, bin[2]))),
-      widened_(means_.rows, static_cast<int>(columns)) {
+      means_(bin_rows_.end, static_cast<int>(ceil_div(columns, bin[2])), 0.0F),
+      medians_(means_.size(), 0.0F),
+      widened_(means_.rows, static_cast<int>(columns), 0.0F) {
   // Our own threads take a block each. OpenCV's would only compete with them.
   [[maybe_unused]] static const bool serial = (cv::setNumThreads(0), true);
 }
@@ -28,9 +30,13 @@ std::vector<PlaneBins::Blend> PlaneBins::blends_along(Index voxels, Index bin) {
   return blends;
 }
 
+void PlaneBins::confine_to(const Range& rows) {
+  bin_rows_ = {static_cast<int>(rows.begin / bin_[1]), static_cast<int>(ceil_div(rows.end, bin_[1]))};
+}
+
 cv::Mat_<float>& PlaneBins::means(const cv::Mat_<float>& plane) {
   const auto bin_rows = static_cast<int>(bin_[1]);
-  for (int row = 0; row < means_.rows; ++row) {
+  for (int row = bin_rows_.start; row < bin_rows_.end; ++row) {
     const int first = row * bin_rows, end = std::min(first + bin_rows, plane.rows);
     std::ranges::fill(sums_, 0);
     for (int y = first; y < end; ++y) add_row(plane[y], sums_);
@@ -43,9 +49,8 @@ cv::Mat_<float>& PlaneBins::medians(const cv::Mat_<float>& plane) {
   static_assert(kMedianBins == 5);
   constexpr int kReach = kMedianBins / 2;
   cv::copyMakeBorder(means(plane), bordered_, kReach, kReach, kReach, kReach, cv::BORDER_REPLICATE);
-  medians_.create(means_.size());
   ranks_.resize(std::size_t{kMedianBins} * bordered_.cols);
-  for (int y = 0; y < medians_.rows; ++y) {
+  for (int y = bin_rows_.start; y < bin_rows_.end; ++y) {
     median_of_25({bordered_[y], bordered_[y + 1], bordered_[y + 2], bordered_[y + 3], bordered_[y + 4]},
                  ranks_, std::span(medians_[y], medians_.cols));
   }
@@ -58,7 +63,7 @@ void PlaneBins::widen(const cv::Mat_<float>& bins) {
   const Index runs = std::min<Index>((columns - first) / bin, bins.cols - 1);
   std::vector<float> shares(runs > 0 ? bin : 0);
   for (Index k = 0; k < std::ssize(shares); ++k) shares[k] = along_[first + k].share;
-  for (int row = 0; row < bins.rows; ++row) {
+  for (int row = bin_rows_.start; row < bin_rows_.end; ++row) {
     const float* const values = bins[row];
     blend_runs(values, runs, shares, widened_[row] + first);
     for (const Range ends : {Range{0, first}, Range{first + runs * bin, columns}}) {

@@ -12,6 +12,9 @@ class PlaneBins {
   /// For planes of this size, which start at a corner of the image's bins. A bin is one plane deep.
   PlaneBins(const Index3& bin, Index rows, Index columns);
 
+  /// From now on, only the bins of these rows are worked on. The others keep their values.
+  void confine_to(const Range& rows);
+
   cv::Mat_<float>& means(const cv::Mat_<float>& plane);
   /// The background. It follows a seam or the brain's surface as sharply as they come, and each plane's own
   /// brightness.
@@ -31,9 +34,10 @@ class PlaneBins {
   static std::vector<Blend> blends_along(Index voxels, Index bin);
 
   Index3 bin_;
+  cv::Range bin_rows_;
   std::vector<Blend> down_, along_;
   std::vector<float> sums_, ranks_;
-  cv::Mat_<float> means_, bordered_, medians_, widened_;
+  cv::Mat_<float> means_, medians_, widened_, bordered_;
 };
 
 }  // namespace pellucid::detect

@@ -11,6 +11,7 @@
 #include "core/runtime/error.hpp"
 #include "core/runtime/parallel.hpp"
 #include "core/runtime/progress.hpp"
+#include "core/runtime/spares.hpp"
 #include "export/tables/exact_sum.hpp"
 #include "export/tables/run_sums.hpp"
 #include "store/transform/trilinear.hpp"
@@ -73,18 +74,17 @@ class TissueCounter::State {
 
   void add_within(const Box& raw, const std::function<bool(const Box&)>& is_own) {
     const Tiling& tiles = sums_.tiles;
-    std::unique_ptr<Workspace> work = borrow_workspace();
+    Workspace work = idle_.take().value_or(Workspace{});
     for_each_voxel(tiles_over(raw, tiles.tile_shape), [&](const Index3& at) {
       const Index number = Box::of(tiles.tiles()).offset(at);
       const Box tile = tiles.tile(number);
       Index3 middle{};
       for (int axis = 0; axis < 3; ++axis) middle[axis] = std::midpoint(tile.begin[axis], tile.end[axis]);
       if (!raw.contains(middle) || !is_own(tile) || !claim(number)) return;
-      find_runs(number, *work);
-      add_channels(number, *work);
+      find_runs(number, work);
+      add_channels(number, work);
     });
-    const std::lock_guard lock(mutex_);
-    idle_.push_back(std::move(work));
+    idle_.give_back(std::move(work));
   }
 
   TissueSums finish(const Context& context, std::span<MaskCounter* const> masks) {
@@ -111,14 +111,6 @@ class TissueCounter::State {
   }
 
  private:
-  std::unique_ptr<Workspace> borrow_workspace() {
-    const std::lock_guard lock(mutex_);
-    if (idle_.empty()) return std::make_unique<Workspace>();
-    std::unique_ptr<Workspace> work = std::move(idle_.back());
-    idle_.pop_back();
-    return work;
-  }
-
   bool claim(Index number) {
     const std::lock_guard lock(mutex_);
     return std::exchange(added_[number], 1) == 0;
@@ -200,7 +192,8 @@ class TissueCounter::State {
   void add_channel(std::size_t channel, Index number, Workspace& work) {
     const VolumeReader& reader = readers_[channel];
     const Box tile = sums_.tiles.tile(number);
-    work.values.resize(tile.count() * voxel_bytes(reader.info().type) + kRunSpillBytes);
+    work.values.resize(voxel_count(sums_.tiles.tile_shape) * voxel_bytes(reader.info().type) +
+                       kRunSpillBytes);
     reader.read(0, tile, std::span(work.values));
     TissueSums::OfChannel& sums = sums_.channels[channel];
     add_runs(reader.info().type, work.values.data(), work.runs, work.moments);
@@ -227,7 +220,7 @@ class TissueCounter::State {
   TissueSums sums_;
   std::vector<Index> added_;                       ///< by tile: 1 if this rank has
   std::vector<std::vector<ExactMoments>> totals_;  ///< by channel and bin
-  std::vector<std::unique_ptr<Workspace>> idle_;
+  Spares<Workspace> idle_;
 };
 
 TissueCounter::TissueCounter(const Registration& stack, const std::vector<Channel>& channels,

@@ -96,6 +96,8 @@ Handle File::access_list() const {
   if (use_ == Use::kWriting) {
     // This format has checksums on all metadata, and a chunk index of constant cost.
     check(H5Pset_libver_bounds(access, H5F_LIBVER_V110, H5F_LIBVER_V110));
+    // No room is set aside for small data, so that each chunk starts where the file has ended.
+    check(H5Pset_small_data_block_size(access, 0));
   }
   // Our own chunks are read and written whole or directly.
   if (use_ != Use::kForeign) check(H5Pset_cache(access, 0, 1, 0, 1));

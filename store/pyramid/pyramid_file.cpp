@@ -3,6 +3,9 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include <cmath>
+#include <utility>
+
 #include "core/files/atomic_file.hpp"
 #include "core/runtime/error.hpp"
 #include "store/hdf5/hdf5_file.hpp"
@@ -19,8 +22,6 @@ constexpr std::array kKindNames{"volume", "shard", "atlas", "segment"};
 constexpr Index kLargestChunkVoxels = Index{1} << 27;
 constexpr std::size_t kMostUnsavedBytes = std::size_t{16} << 20;
 constexpr std::size_t kMostWaitingChunks = 16;
-/// HDF5 finds a chunk's address by walking through all before it. A shard has fewer than this.
-constexpr std::size_t kMostChunksLocated = 4096;
 
 std::string setup_path(int setup) { return fmt::format("s{:02}", setup); }
 std::string cells_path(int setup, int level) { return fmt::format("t00000/s{:02}/{}/cells", setup, level); }
@@ -32,16 +33,19 @@ hid_t cell_type(VoxelType type) {
   return hdf5::native_type(type == VoxelType::kUint16 ? VoxelType::kInt16 : type);
 }
 
-/// Where a chunk's bytes lie in its file.
+/// Where in a shard each chunk's bytes are likely to start. With that, threads read at once and ahead of
+/// time; HDF5 reads for one at a time, and finds an address only by walking through all before it.
+std::string addresses_path(int level) { return fmt::format("addresses/{}", level); }
+
 struct ChunkPlace {
-  haddr_t address = 0;
-  hsize_t bytes = 0;  ///< zero until it is looked up
+  off_t address = 0;
+  Index bytes = 0;
 };
 
 struct StoredLevel {
   hdf5::Handle cells;
   std::vector<std::uint32_t> checksums;
-  std::vector<ChunkPlace> places;  ///< of a level that is being read, and has few chunks
+  std::vector<double> addresses;  ///< if it has any
 };
 
 hdf5::Handle create_cells(const hdf5::File& file, const std::string& name, VoxelType type,
@@ -230,9 +234,14 @@ struct PyramidFileWriter::State {
     for (const Waiting& each : chunks) store(each.setup, each.level, each.chunk, each.packed);
   }
   void store(int setup, int level, Index chunk, std::span<const std::byte> packed) {
-    const Volume& volume = volumes[setup];
+    Volume& volume = volumes[setup];
     const hdf5::Extent begin = hdf5::to_extent(volume.levels[level].chunks().tile(chunk).begin);
     auto guard = hdf5::lock();
+    if (std::vector<double>& addresses = volume.stored[level].addresses; !addresses.empty()) {
+      haddr_t end_of_file = 0;
+      file.check(H5Fget_eoa(file.id(), &end_of_file));
+      addresses[chunk] = static_cast<double>(end_of_file);
+    }
     file.check(H5Dwrite_chunk(volume.stored[level].cells, H5P_DEFAULT, 0, begin.data(), packed.size(),
                               packed.data()));
     guard.unlock();
@@ -273,6 +282,7 @@ int PyramidFileWriter::add_volume(const VolumeInfo& info, const std::vector<Pyra
     } else {
       stored[level].cells = create_cells(file, cells_path(setup, level), info.type, levels[level]);
       stored[level].checksums.resize(levels[level].chunks().count());
+      if (state_->kind == PyramidKind::kShard) stored[level].addresses.resize(stored[level].checksums.size());
     }
   }
   state_->volumes.push_back({info, levels, std::move(stored)});
@@ -308,6 +318,9 @@ void PyramidFileWriter::publish(const FileInspection& inspect) {
       file.check(stored.cells.close());
       file.write_array(checksums_path(setup, level), H5T_NATIVE_UINT32, {stored.checksums.size()},
                        stored.checksums.data());
+      if (!stored.addresses.empty())
+        file.write_array(addresses_path(level), H5T_NATIVE_DOUBLE, {stored.addresses.size()},
+                         stored.addresses.data());
     }
   }
   file.close();
@@ -327,12 +340,13 @@ struct PyramidFileReader::State {
         stored(levels.size()) {}
 
   /// Opens the level on its first use. The caller holds the lock.
-  StoredLevel& level(int number) {
+  const StoredLevel& level(int number) {
     StoredLevel& found = stored.at(number);
     if (found.cells.is_open()) return found;
     found.checksums = file.read_array<std::uint32_t>(checksums_path(setup, number), VoxelType::kUint32);
     if (std::ssize(found.checksums) != levels[number].chunks().count()) file.damaged("checksums are missing");
-    if (found.checksums.size() <= kMostChunksLocated) found.places.resize(found.checksums.size());
+    if (file.has(addresses_path(number)))
+      found.addresses = file.read_array<double>(addresses_path(number), VoxelType::kFloat64);
     found.cells = file.open_dataset(cells_path(setup, number));
     return found;
   }
@@ -341,18 +355,22 @@ struct PyramidFileReader::State {
     return hdf5::to_extent(levels[number].chunks().tile(chunk).begin);
   }
 
-  /// No bytes for a chunk of zeros, or in a level of too many chunks.
-  ChunkPlace place(int number, Index chunk) {
+  /// The caller holds the lock.
+  Index stored_bytes(int number, Index chunk) {
+    hsize_t bytes = 0;
+    file.check(H5Dget_chunk_storage_size(level(number).cells, first_voxel(number, chunk).data(), &bytes));
+    return static_cast<Index>(bytes);
+  }
+
+  /// No bytes for a chunk of zeros, or where the file does not say.
+  ChunkPlace likely_place(int number, Index chunk) {
     const auto guard = hdf5::lock();
-    StoredLevel& found = level(number);
-    if (found.places.empty() || found.checksums.at(chunk) == 0) return {};
-    ChunkPlace& known = found.places[chunk];
-    unsigned skipped_filters = 0;
-    if (known.bytes == 0) {
-      file.check(H5Dget_chunk_info_by_coord(found.cells, first_voxel(number, chunk).data(), &skipped_filters,
-                                            &known.address, &known.bytes));
-    }
-    return known;
+    const StoredLevel& found = level(number);
+    constexpr double kLargestFile = 1e15;
+    if (chunk >= std::ssize(found.addresses) || found.checksums.at(chunk) == 0 ||
+        !(std::abs(found.addresses[chunk]) < kLargestFile))
+      return {};
+    return {static_cast<off_t>(found.addresses[chunk]), stored_bytes(number, chunk)};
   }
 
   /// This holds up every other thread's use of HDF5 while it waits for the disk.
@@ -360,9 +378,7 @@ struct PyramidFileReader::State {
     const auto guard = hdf5::lock();
     const hdf5::Handle& cells = level(number).cells;
     const hdf5::Extent begin = first_voxel(number, chunk);
-    hsize_t size = 0;
-    file.check(H5Dget_chunk_storage_size(cells, begin.data(), &size));
-    packed.resize(size);
+    packed.resize(stored_bytes(number, chunk));
     std::uint32_t skipped_filters = 0;
 #if H5_VERSION_GE(2, 0, 0)
     std::size_t room = packed.size();
@@ -396,20 +412,20 @@ void PyramidFileReader::read(int level, Index chunk, std::vector<std::byte>& pac
   const std::uint32_t expected = state_->level(level).checksums.at(chunk);
   guard.unlock();
   if (expected == 0) return packed.clear();
-  const auto [address, bytes] = state_->place(level, chunk);
-  packed.resize(bytes);
-  if (bytes == 0 ||
-      pread(file.descriptor(), packed.data(), bytes, static_cast<off_t>(address)) != std::ssize(packed))
-    state_->read_through_hdf5(level, chunk, packed);
+  if (const auto [address, bytes] = state_->likely_place(level, chunk); bytes > 0) {
+    packed.resize(bytes);
+    if (pread(file.descriptor(), packed.data(), bytes, address) == bytes && checksum(packed) == expected)
+      return;
+  }
+  state_->read_through_hdf5(level, chunk, packed);
   if (checksum(packed) != expected) {
     file.damaged(fmt::format("chunk {} of level {} fails its checksum", chunk, level));
   }
 }
 
 void PyramidFileReader::read_ahead(int level, Index chunk) const {
-  if (const auto [address, bytes] = state_->place(level, chunk); bytes > 0)
-    posix_fadvise(file().descriptor(), static_cast<off_t>(address), static_cast<off_t>(bytes),
-                  POSIX_FADV_WILLNEED);
+  if (const auto [address, bytes] = state_->likely_place(level, chunk); bytes > 0)
+    posix_fadvise(file().descriptor(), address, bytes, POSIX_FADV_WILLNEED);
 }
 
 }  // namespace pellucid

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/runtime/error.hpp"
+#include "core/runtime/spares.hpp"
 #include "store/pyramid/chunk_packer.hpp"
 #include "store/pyramid/pyramid_file.hpp"
 
@@ -26,16 +27,15 @@ struct PyramidWriter::State {
   /// Calls `pack` with a packer that no other thread is using, and keeps the result.
   template <class Pack>
   void pack_and_keep(int level, Index chunk, const Pack& pack) {
-    std::unique_lock guard(mutex);
-    if (idle_packers.empty()) idle_packers.emplace_back(type, levels.at(0).shuffled);
-    ChunkPacker packer = std::move(idle_packers.back());
-    idle_packers.pop_back();
-    guard.unlock();
+    ChunkPacker packer = idle_packers.take().value_or(ChunkPacker(type, levels.at(0).shuffled));
     const std::span<const std::byte> packed = pack(packer);
-    if (file) file->write(0, level, chunk, packed);
-    guard.lock();
-    if (!file && !packed.empty()) add_to_parcel({level, chunk, std::ssize(packed)}, packed);
-    idle_packers.push_back(std::move(packer));
+    if (file) {
+      file->write(0, level, chunk, packed);
+    } else if (!packed.empty()) {
+      const std::scoped_lock guard(mutex);
+      add_to_parcel({level, chunk, std::ssize(packed)}, packed);
+    }
+    idle_packers.give_back(std::move(packer));
   }
 
   void add_to_parcel(const ChunkHeader& header, std::span<const std::byte> packed) {
@@ -60,7 +60,7 @@ struct PyramidWriter::State {
   Ranks ranks;
   std::unique_ptr<PyramidFileWriter> file;  ///< on the root
   std::mutex mutex;
-  std::vector<ChunkPacker> idle_packers;
+  Spares<ChunkPacker> idle_packers;
   std::vector<std::vector<std::byte>> parcels;  ///< on the other ranks
 };
 

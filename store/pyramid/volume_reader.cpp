@@ -9,6 +9,7 @@
 #include "core/geometry/boxes.hpp"
 #include "core/runtime/error.hpp"
 #include "core/runtime/parallel.hpp"
+#include "core/runtime/spares.hpp"
 #include "store/codec/noise_codec.hpp"
 #include "store/hdf5/hdf5_file.hpp"
 #include "store/pyramid/compression.hpp"
@@ -167,24 +168,11 @@ struct VolumeReader::State {
     return {*shard, place.chunk};
   }
 
-  /// Fresh buffers would have to be cleared, which takes as long as decoding into them.
-  Buffers borrow_buffers() {
-    const std::scoped_lock guard(mutex);
-    if (idle_buffers.empty()) return {};
-    Buffers buffers = std::move(idle_buffers.back());
-    idle_buffers.pop_back();
-    return buffers;
-  }
-  void give_back(Buffers buffers) {
-    const std::scoped_lock guard(mutex);
-    idle_buffers.push_back(std::move(buffers));
-  }
-
   /// Calls `use` with a whole chunk's values, or null for zeros. `keep` them if a later read is likely to
   /// want them.
   void with_chunk(int level, Index chunk, bool keep, const auto& use) {
     if (const auto cached = chunks.find({level, chunk})) return use(cached->data());
-    Buffers buffers = borrow_buffers();
+    Buffers buffers = spare_buffers.take().value_or(Buffers{});
     const auto [holder, number] = locate(level, chunk);
     holder.read(level, number, buffers.packed);
     if (buffers.packed.empty()) {
@@ -194,7 +182,7 @@ struct VolumeReader::State {
       use(buffers.values->data());
       if (keep) buffers.values = exchange_in_cache(level, chunk, std::move(buffers.values));
     }
-    give_back(std::move(buffers));
+    spare_buffers.give_back(std::move(buffers));
   }
 
   /// Returns a buffer that has left the cache and that no thread still reads, if there is one.
@@ -269,8 +257,8 @@ struct VolumeReader::State {
   RecentValues<Index, PyramidFileReader> open_shards{kMostOpenShards};
   RecentValues<std::pair<int, Index>, Bytes> chunks{kCachedChunkBytes};
   std::atomic<bool> keeps_all = false;
-  std::mutex mutex;
-  std::vector<Buffers> idle_buffers;
+  /// Fresh ones would have to be cleared, which takes as long as decoding into them.
+  Spares<Buffers> spare_buffers;
 };
 
 VolumeReader::VolumeReader(const std::filesystem::path& file, int threads, int setup)

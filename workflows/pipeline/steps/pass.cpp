@@ -4,7 +4,7 @@ namespace pellucid {
 namespace {
 
 /// A slab of a usual block and its halo, in whole chunks.
-constexpr Index kSlabVoxels = kSlabPlanes * 576 * 512;
+constexpr Index kSlabVoxels = kSlabPlanes * 448 * 512;
 /// A follower takes a slab at once. A search comes back to the other channel when it has read up to two more,
 /// of which only the part in the brain was read.
 constexpr double kSearchedSlabs = 1, kConsultedSlabs = 2;
