@@ -14,6 +14,7 @@ import tifffile
 from scipy import spatial
 
 from comparison.costs import Cost, cost_of, print_costs
+from comparison.peers.cellfinder import cost_of_candidates
 from comparison.planting import Planting, f1_score, pair_up, plant, save_stack
 
 REPOSITORY = Path(__file__).resolve().parent.parent
@@ -33,17 +34,6 @@ PLANTINGS = {
     "6000 cells": replace(STANDARD, cells=6000),
     "Dim": replace(STANDARD, contrasts=(0.5, 2)),
 }
-# cellfinder's own time, after a first call has compiled its code. Its voxels are in memory already.
-CELLFINDER = """
-import sys, time, tifffile
-from cellfinder.core.detect.detect import main
-stack = tifffile.imread(sys.argv[1])
-options = dict(voxel_sizes=(5, 2, 2), n_free_cpus=0, torch_device="cpu")
-main(stack[:30, :510, :667].copy(), **options)
-start = time.perf_counter()
-main(stack, **options)
-open(sys.argv[2], "w").write(str(time.perf_counter() - start))
-"""
 
 
 class Bench:
@@ -114,9 +104,7 @@ class Bench:
         costs = {f"163 million voxels, {um} µm": self.run(um) for um in (12, 16)}
         small, ratio = costs["163 million voxels, 12 µm"], None
         if cellfinder_python:
-            seconds = self.work / "cellfinder.txt"
-            costs["cellfinder"] = cost_of(cellfinder_python, "-c", CELLFINDER, self.stack, seconds)
-            costs["cellfinder"]["wall_s"] = round(float(seconds.read_text()), 1)
+            costs["cellfinder"] = cost_of_candidates(cellfinder_python, self.stack)
             ratio = costs["cellfinder"]["wall_s"] / small["wall_s"]
             print(f"{ratio:.0f} times as fast as cellfinder's candidate detection")
         save_stack(self.stack, np.tile(signal, (20, 4, 2)))

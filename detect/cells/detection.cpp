@@ -139,14 +139,16 @@ CellSize find_around(const Search& search, std::span<const Real3> places, const 
 BlockWork cell_work(const Search& search, const fs::path& file, const Provenance& provenance, bool resume,
                     const Context& context) {
   const auto blocks = std::make_shared<const Blocks>(search, context);
+  // Blocks are known by their numbers, and other versions cut the stack otherwise.
+  Provenance of_blocks = provenance;
+  for (const Index length : blocks->all().tile_shape) of_blocks.fingerprint += fmt::format("-{}", length);
   const auto is_finished = [=](const fs::path& block) {
-    // Release 0.2 scored its blocks in another way, and gave them no features.
-    return resume && has_features(block) &&
-           read_cell_file(block, [](auto /*cells*/) {}).provenance.fingerprint == provenance.fingerprint;
+    return resume &&
+           read_cell_file(block, [](auto /*cells*/) {}).provenance.fingerprint == of_blocks.fingerprint;
   };
   const auto write = [=](Index number, const fs::path& path) {
     const std::vector<CellCandidate> cells = blocks->find(number, context);
-    CellFileWriter block(path, blocks->size(), provenance);
+    CellFileWriter block(path, blocks->size(), of_blocks);
     block.append_candidates(cells);
     block.publish();
   };

@@ -102,3 +102,18 @@ def test_a_newer_format_is_refused_by_name(pellucid, demo_copy, name):
     message = pellucid("run", demo_copy / "demo.yaml", "--from", "export", status=2).stderr
     assert name in message and "store format 2" in message
     assert file.read_bytes() == before
+
+
+def test_a_shards_addresses_are_hdf5s_own_and_wrong_ones_do_no_harm(pellucid, planes, tmp_path):
+    store = tmp_path / "store.h5"
+    pellucid(*convert_arguments(planes, store))
+    with h5py.File(next(tmp_path.rglob(SHARDS[2])), "r+") as shard:
+        cells, addresses = shard["t00000/s00/0/cells"].id, shard["addresses/0"]
+        true = {cells.get_chunk_info(n).byte_offset for n in range(cells.get_num_chunks())}
+        assert len(true & set(addresses[()])) > 0.9 * len(true)
+        addresses[...] = np.resize([np.nan, -5, 1e14, 4097], addresses.shape)
+    crop = ["--given", "--label", 9001, "--crop", "64:65,:64,:800"]
+    pellucid("segment", store, tmp_path / "mask.tif", *crop)
+    expected = plane(64)[:64, :800] == 9001
+    assert expected.any()
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "mask.tif").squeeze() > 0, expected)
