@@ -7,7 +7,6 @@ The exit status is 1 if a target is missed.
 import argparse
 import contextlib
 import json
-import re
 import shutil
 import statistics
 import subprocess
@@ -88,7 +87,7 @@ class Job:
         config = self.configure(self.planes)
         shutil.rmtree(self.planes / "results", ignore_errors=True)
         printed = subprocess.check_output([self.program, "check", config], text=True)
-        print(*re.findall(r"^  (?:\w+ .* s|about .*)$", printed, re.MULTILINE), sep="\n")
+        print(*printed.splitlines()[-2:], sep="\n")
         files = [file for name in noisy_planes.CHANNELS for file in planes_in(self.planes / name)]
         for _ in range(2):  # The first fills the system's cache.
             start = time.perf_counter()

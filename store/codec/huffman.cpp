@@ -1,5 +1,6 @@
 #include "store/codec/huffman.hpp"
 
+#include <numeric>
 #include <vector>
 
 namespace pellucid::deflating {
@@ -23,8 +24,10 @@ std::array<int, kSymbols> code_lengths(const SymbolCounts& counts, int longest) 
   std::ranges::stable_sort(used, {}, [&](int symbol) { return counts[symbol]; });
   const int leaves = static_cast<int>(used.size());
   const int root = 2 * leaves - 2;
-  // Raising the rarest counts makes the tree shallower, until it fits.
-  for (Index least = 1;; least *= 4) {
+  // Raising the rarest counts makes the tree shallower, until it fits. What they gain, the common symbols
+  // lose, so they start from the count that the longest code stands for, and grow in small steps.
+  const Index of_longest = std::reduce(counts.begin(), counts.end()) >> longest;
+  for (Index least = 1;; least = std::max(least + least / 4, of_longest) + 1) {
     std::vector<Index> weight(root + 1);
     std::vector<int> parent(root + 1);
     for (int leaf = 0; leaf < leaves; ++leaf) weight[leaf] = std::max(counts[used[leaf]], least);

@@ -86,7 +86,8 @@ def job(server, tmp_path):
 
 
 def cached(tmp_path):
-    files = (tmp_path / "cache").rglob("*")
+    """What the download has left. The ingest that follows keeps its work in prepared/."""
+    files = (file for file in (tmp_path / "cache").rglob("*") if "prepared" not in file.parts)
     return {
         file.name: file.read_bytes() for file in files if file.is_file() and file.name != ".lock"
     }

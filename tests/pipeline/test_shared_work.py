@@ -9,7 +9,7 @@ import tifffile
 from flow_support import assert_same_result, configure, read_rows, steps_run, warnings_of
 
 FROM_THE_CACHE = "as an earlier run ingested it"
-SEARCHES = {"detect": {"cells": {"channel": "gfp", "diameter_um": 240, "threshold": 3}}}
+SEARCHES = {"detect": {"cells": {"channel": "gfp", "diameter_um": 150, "threshold": 4}}}
 
 
 def outputs(results):
@@ -52,7 +52,7 @@ def run_next_brain(pellucid, demo_copy, tmp_path):
     """Runs the demo into a new folder, with a cache of this test's own."""
 
     def run(name, *options, **env):
-        words = ["run", demo_copy / "demo.yaml", "--set", f"output={name}", *options]
+        words = ["run", demo_copy / "demo.yaml", "--set", f"output={demo_copy / name}", *options]
         return pellucid(*words, env={"PELLUCID_CACHE": str(tmp_path / "cache")} | env)
 
     return run
@@ -60,7 +60,7 @@ def run_next_brain(pellucid, demo_copy, tmp_path):
 
 @pytest.mark.slow
 def test_a_kept_atlas_changes_no_result_even_if_it_is_damaged(run_next_brain, demo_copy, tmp_path):
-    assert FROM_THE_CACHE not in run_next_brain("first", "--to", "align").stderr
+    assert FROM_THE_CACHE not in run_next_brain("first", "--until", "align").stderr
     kept = sorted((tmp_path / "cache").rglob("*.h5"))
     assert [file.name[:5] for file in kept] == ["atlas", "image"]
     assert FROM_THE_CACHE in run_next_brain("second").stderr
@@ -77,7 +77,7 @@ def test_a_kept_atlas_changes_no_result_even_if_it_is_damaged(run_next_brain, de
 def test_a_changed_atlas_is_ingested_anew_and_its_warning_is_repeated(
     run_next_brain, demo_copy, tmp_path
 ):
-    ingest = ["--to", "ingest"]
+    ingest = ["--until", "ingest"]
     run_next_brain("off", *ingest, PELLUCID_KEPT_ATLASES="0")
     assert not list((tmp_path / "cache").rglob("*.h5"))
     assert warnings_of(run_next_brain("first", *ingest)) == []
@@ -95,8 +95,8 @@ def test_a_changed_atlas_is_ingested_anew_and_its_warning_is_repeated(
 def test_check_foresees_the_time_of_what_is_due(pellucid, demo_copy):
     config = demo_copy / "demo.yaml"
     assert "in all" not in pellucid("check", config).stdout
-    printed = pellucid("check", config, "--set", "output=new").stdout
-    stages = dict(re.findall(r"^  (\w+) .*B +([\d.]+) s$", printed, re.MULTILINE))
+    printed = pellucid("check", config, "--set", f"output={demo_copy / 'new'}").stdout
+    stages = {stage: time for time, stage in re.findall(r"([\d.]+) s for (\w+)", printed)}
     assert list(stages) == ["ingest", "align", "register", "export"]
-    total = float(re.search(r"about ([\d.]+) s in all", printed)[1])
+    total = float(re.search(r"About ([\d.]+) s in all", printed)[1])
     assert total == pytest.approx(sum(map(float, stages.values())), abs=0.25, rel=0.1)

@@ -18,6 +18,21 @@ std::string describe(const Grid& grid) {
                      fmt::join(grid.spacing_um, " × "), extent[0] / 1000, extent[1] / 1000, extent[2] / 1000);
 }
 
+/// Apart from the table, whose rows scripts read.
+std::string times_of(const Forecast& forecast, const Context& context) {
+  const double slowness = pace::measure_slowness();
+  std::string stages;
+  double total = 0;
+  for (const auto& [stage, needs] : forecast.stages) {
+    const double seconds = slowness * wall_seconds(needs.core_seconds, context);
+    stages +=
+        fmt::format("{}{} for {}", stages.empty() ? "" : ", ", format_duration(seconds), stage_name(stage));
+    total += seconds;
+  }
+  return fmt::format("\n  About {} in all on this machine's CPUs, if the disk keeps up:\n  {}\n",
+                     format_duration(total), stages);
+}
+
 void check(Graph& graph, bool within_limits) {
   const Context& context = graph.context;
   const Index program_bytes = resident_bytes();
@@ -34,29 +49,21 @@ void check(Graph& graph, bool within_limits) {
       fmt::format("{}\n  specimen  {}\n  atlas     {}\n  solver    {:.4g} µm\n\n", graph.config.specimen.name,
                   describe(graph.headers.specimen_grid()), describe(graph.headers.atlas_grid()),
                   solver_resolution_um(graph, survey[step_names::kAlign].finished()));
-  const auto add_row = [&](const std::string& name, Index memory, Index disk, const std::string& time) {
-    text += fmt::format("  {:<10}{:>15}{:>10}{}\n", name, format_bytes(memory), format_bytes(disk), time);
+  const auto add_row = [&](const std::string& name, Index memory, Index disk) {
+    text += fmt::format("  {:<10}{:>15}{:>10}\n", name, format_bytes(memory), format_bytes(disk));
   };
-  const auto about = [&, slowness = pace::measure_slowness()](double core_seconds) {
-    return format_duration(slowness * wall_seconds(core_seconds, context));
-  };
-  double core_seconds = 0;
-  text += fmt::format("  {:<10}{:>15}{:>10}{:>14}\n", "stage", "memory per rank", "disk", "time");
+  text += fmt::format("  {:<10}{:>15}{:>10}\n", "stage", "memory per rank", "disk");
   for (const Stage stage : kStages) {
     const auto needs = forecast.stages.find(stage);
     if (needs == forecast.stages.end()) {
       text += fmt::format("  {:<10}{:>15}\n", stage_name(stage), "finished");
     } else {
-      add_row(stage_name(stage), program_bytes + needs->second.memory_bytes, needs->second.disk_bytes,
-              fmt::format("{:>14}", about(needs->second.core_seconds)));
-      core_seconds += needs->second.core_seconds;
+      add_row(stage_name(stage), program_bytes + needs->second.memory_bytes, needs->second.disk_bytes);
     }
   }
-  add_row("available", context.memory_bytes, free_disk_bytes(graph.layout.output()), "");
+  add_row("available", context.memory_bytes, free_disk_bytes(graph.layout.output()));
   text += fmt::format("  on {} × {} (ranks × threads)\n", context.ranks.size(), context.threads);
-  if (!due.empty())
-    text +=
-        fmt::format("  about {} in all on this machine's CPUs, if the disk keeps up\n", about(core_seconds));
+  if (!due.empty()) text += times_of(forecast, context);
   print_result(context, text);
   if (within_limits) forecast.check_fits(graph);
 }
