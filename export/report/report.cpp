@@ -106,37 +106,14 @@ std::string with_paragraphs(std::string methods, const std::string& paragraphs) 
   return methods.insert(std::min(methods.find("<ol>"), methods.size()), paragraphs);
 }
 
-}  // namespace
-
-void write_report(const Registration& registration, const std::filesystem::path& regions, const RunFacts& run,
-                  const std::filesystem::path& output, const Context& context) {
-  report::write_report_with(report::cut_report_slices(registration, context), registration, regions, run,
-                            output, context);
-}
-
-std::array<report::Plane, 3> report::cut_report_slices(const Registration& registration,
-                                                       const Context& context, const Ranks& ranks) {
-  return cut_slices(registration, kMostPixels, context, ranks);
-}
-
-void report::write_report_with(const std::array<Plane, 3>& slices, const Registration& registration,
-                               const std::filesystem::path& regions, const RunFacts& run,
-                               const std::filesystem::path& output, const Context& context) {
-  const marking::GroupedSummary summary{"", summary_text(registration, run)};
-  const std::vector<marking::Warranty> warranties = marking::warranties_in({&summary, 1});
-  Json data{{"summary", Json::parse(summary.text)},
-            {"regions", describe_regions(registration.atlas.ontology(), regions)},
-            {"channels", describe_channel_pictures(registration, run, context.threads)}};
-  for (const StageCost& cost : run.stages) data["stages"].push_back(cost.stage);
-  for (const Detection& detection : run.detections)
-    data["cells"][detection.name] =
-        describe_cell_review(report::review_cells(registration, detection, context));
-  if (run.findings) data["findings"] = report::picture_findings(registration, *run.findings, context);
+void write_page(Json data, const std::vector<marking::Warranty>& warranties, const report::Slices& slices,
+                const Registration& registration, const RunFacts& run, const std::filesystem::path& output,
+                const Context& context) {
   std::string data_text;
   // Pictures of noise hardly compress. They are cut again, smaller.
   for (Index pixels = kMostPixels; pixels >= kFewestPixels; pixels = pixels * 2 / 3) {
     data["planes"] =
-        describe_planes(pixels == kMostPixels ? slices : cut_slices(registration, pixels, context));
+        describe_planes(pixels == kMostPixels ? slices : report::cut_slices(registration, pixels, context));
     data_text = report::script_text(data);
     if (data_text.size() <= kMostDataBytes) break;
   }
@@ -156,6 +133,36 @@ void report::write_report_with(const std::array<Plane, 3>& slices, const Registr
                                 {"style", std::string(report::kStyle)},
                                 {"script", std::string(report::kScript)},
                                 {"data", std::move(data_text)}}));
+}
+
+}  // namespace
+
+void write_report(const Registration& registration, const std::filesystem::path& regions, const RunFacts& run,
+                  const std::filesystem::path& output, const Context& context) {
+  report::draft_report(registration, regions, run, context)(report::cut_report_slices(registration, context),
+                                                            output);
+}
+
+report::Slices report::cut_report_slices(const Registration& registration, const Context& context,
+                                         const Ranks& ranks, const std::function<void()>& meanwhile) {
+  return cut_slices(registration, kMostPixels, context, ranks, meanwhile);
+}
+
+report::Draft report::draft_report(const Registration& registration, const std::filesystem::path& regions,
+                                   const RunFacts& run, const Context& context) {
+  const marking::GroupedSummary summary{"", summary_text(registration, run)};
+  const std::vector<marking::Warranty> warranties = marking::warranties_in({&summary, 1});
+  Json data{{"summary", Json::parse(summary.text)},
+            {"regions", describe_regions(registration.atlas.ontology(), regions)},
+            {"channels", describe_channel_pictures(registration, run, context.threads)}};
+  for (const StageCost& cost : run.stages) data["stages"].push_back(cost.stage);
+  for (const Detection& detection : run.detections)
+    data["cells"][detection.name] =
+        describe_cell_review(report::review_cells(registration, detection, context));
+  if (run.findings) data["findings"] = report::picture_findings(registration, *run.findings, context);
+  return [=](const Slices& slices, const std::filesystem::path& output) {
+    write_page(data, warranties, slices, registration, run, output, context);
+  };
 }
 
 }  // namespace pellucid

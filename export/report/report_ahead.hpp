@@ -7,13 +7,16 @@
 /// beforehand.
 namespace pellucid::report {
 
-/// Collective among `ranks`, whose root gets them.
-std::array<Plane, 3> cut_report_slices(const Registration& registration, const Context& context,
-                                       const Ranks& ranks = {});
+using Slices = std::array<Plane, 3>;
 
-/// As `write_report`, which it serves.
-void write_report_with(const std::array<Plane, 3>& slices, const Registration& registration,
-                       const std::filesystem::path& regions, const RunFacts& run,
-                       const std::filesystem::path& output, const Context& context);
+/// As `cut_slices`, at the report's size.
+Slices cut_report_slices(
+    const Registration& registration, const Context& context, const Ranks& ranks = {},
+    const std::function<void()>& meanwhile = [] {});
+
+/// All else of a report. Given the slices, it writes the file.
+using Draft = std::function<void(const Slices&, const std::filesystem::path& output)>;
+Draft draft_report(const Registration& registration, const std::filesystem::path& regions,
+                   const RunFacts& run, const Context& context);
 
 }  // namespace pellucid::report

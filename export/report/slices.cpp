@@ -23,8 +23,8 @@ struct Cut {
   Grid grid;   ///< of the box's voxels
   Grid drawn;  ///< of the labels
   Slice* slice = nullptr;
-  std::vector<float> intensities = std::vector<float>(box.count());
-  std::vector<float> brain_samples{};
+  std::vector<float> intensities{};
+  std::vector<Index> in_brain{};  ///< some offsets in `intensities` that lie under labels
 };
 
 std::vector<Real3> positions_of(const Grid& grid, const Affine& map = {}) {
@@ -56,6 +56,7 @@ Box find_brain(const Registration& registration, const Grid& level) {
 
 /// Fills all cuts in one pass over the level, since those of the three planes touch most of its chunks.
 void read_intensities(const VolumeReader& specimen, int level, std::vector<Cut>& cuts, int threads) {
+  for (Cut& cut : cuts) cut.intensities.resize(cut.box.count());
   const PyramidLevel& layout = specimen.levels()[level];
   const Tiling tiling{Box::of(layout.shape), layout.chunk_shape};
   parallel_for(tiling.count(), threads, [&](Index number, int /*thread*/) {
@@ -108,7 +109,6 @@ std::vector<std::uint32_t> field_codes(const Transform& transform, const Grid& g
   return codes;
 }
 
-/// Keeps some of the intensities that lie under labels.
 void sample_brain(const std::vector<std::uint32_t>& cells, Cut& cut) {
   constexpr Index kStride = 37;
   const Affine voxel_from_pixel = cut.grid.index_from_um() * cut.drawn.um_from_index();
@@ -117,7 +117,7 @@ void sample_brain(const std::vector<std::uint32_t>& cells, Cut& cut) {
     if (cells[i] == 0) continue;
     const Real3 at = voxel_from_pixel(to_real(pixels.tile(i).begin));
     const Index3 voxel{std::llround(at[0]), std::llround(at[1]), std::llround(at[2])};
-    cut.brain_samples.push_back(cut.intensities[Box::of(cut.grid.shape).offset(voxel)]);
+    cut.in_brain.push_back(Box::of(cut.grid.shape).offset(voxel));
   }
 }
 
@@ -128,7 +128,7 @@ std::array<float, 2> choose_window(const std::vector<Cut>& cuts) {
   std::vector<float> brain;
   for (const Cut& cut : cuts) {
     for (std::size_t i = 0; i < cut.intensities.size(); i += kStride) all.push_back(cut.intensities[i]);
-    brain.insert(brain.end(), cut.brain_samples.begin(), cut.brain_samples.end());
+    for (const Index offset : cut.in_brain) brain.push_back(cut.intensities[offset]);
   }
   const float black = quantile(all, 0.02);
   const float white = std::min(quantile(brain, 0.998), black + 2.5F * (quantile(brain, 0.75) - black));
@@ -164,7 +164,12 @@ void plan_cuts(const View& view, const Grid& level, const Box& brain, double pix
   plane.jacobian_shape = {coarse[view.down], coarse[view.along]};
 }
 
-/// Brings to the root what the other ranks, taking turns, have made of the cuts. Collective.
+/// The root has the pictures and the rest of the report to make, so any other ranks take turns.
+int maker_of(Index cut, const Ranks& ranks) {
+  return ranks.size() == 1 ? 0 : 1 + static_cast<int>(cut % (ranks.size() - 1));
+}
+
+/// Brings to the root what the other ranks have made of the cuts. Collective.
 void gather_layers(std::vector<Cut>& cuts, const Ranks& ranks) {
   const auto pass_on = [&]<class Values>(Values& values, int maker) {
     if (ranks.rank() == maker) ranks.send_to_root(std::as_bytes(std::span(values)));
@@ -174,24 +179,24 @@ void gather_layers(std::vector<Cut>& cuts, const Ranks& ranks) {
     values.resize(bytes.size() / sizeof(typename Values::value_type));
     std::ranges::copy(bytes, reinterpret_cast<std::byte*>(values.data()));
   };
-  for (std::size_t number = 0; number < cuts.size(); ++number) {
-    const auto maker = static_cast<int>(number % ranks.size());
+  for (Index number = 0; number < std::ssize(cuts); ++number) {
+    const int maker = maker_of(number, ranks);
     if (maker == 0) continue;
     for (const auto layer :
          {&Slice::final_cells, &Slice::affine_cells, &Slice::jacobian, &Slice::uncertainty, &Slice::lesion})
       pass_on(cuts[number].slice->*layer, maker);
-    pass_on(cuts[number].brain_samples, maker);
+    pass_on(cuts[number].in_brain, maker);
   }
 }
 
 }  // namespace
 
 std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pixels, const Context& context) {
-  return cut_slices(registration, most_pixels, context, Ranks());
+  return cut_slices(registration, most_pixels, context, Ranks(), [] {});
 }
 
 std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pixels, const Context& context,
-                                const Ranks& ranks) {
+                                const Ranks& ranks, const std::function<void()>& meanwhile) {
   const Grid& raw = registration.specimen_grid();
   const double finest_um = std::ranges::max(raw.extent_um()) / static_cast<double>(most_pixels);
   const double pixel_um = std::clamp(std::ranges::min(raw.spacing_um), finest_um, 2 * finest_um);
@@ -207,10 +212,10 @@ std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pix
   for (int plane = 0; plane < 3; ++plane) {
     plan_cuts(View::of(orientation, plane), level_grid, brain, pixel_um, planes[plane], cuts);
   }
-  read_intensities(registration.specimen, level, cuts, threads);
+  if (ranks.is_root()) read_intensities(registration.specimen, level, cuts, threads);
 
   parallel_for(std::ssize(cuts), threads, [&](Index number, int /*thread*/) {
-    if (number % ranks.size() != ranks.rank()) return;
+    if (maker_of(number, ranks) != ranks.rank()) return;
     Cut& cut = cuts[number];
     const int normal = cut.view.normal;
     const auto encode = [&](const std::vector<std::uint32_t>& values, const Grid& grid) {
@@ -233,6 +238,7 @@ std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pix
     cut.slice->lesion = layer(&Transform::foreign, lesion_code);
   });
 
+  meanwhile();
   gather_layers(cuts, ranks);
   if (!ranks.is_root()) return {};
 

@@ -33,8 +33,9 @@ struct Plane {
 /// Cuts the stack along its own axes, where the brain is: the planes nearest to coronal (rows dv, columns
 /// ml), horizontal (ap, ml) and sagittal (dv, ap). Pictures are about `most_pixels` long at most.
 std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pixels, const Context& context);
-/// The same, shared among ranks. Only their root gets it.
+/// The same, shared among ranks. Only their root gets it. Each calls `meanwhile` before its share is
+/// gathered, and the root, whose share is small, does so first.
 std::array<Plane, 3> cut_slices(const Registration& registration, Index most_pixels, const Context& context,
-                                const Ranks& ranks);
+                                const Ranks& ranks, const std::function<void()>& meanwhile);
 
 }  // namespace pellucid::report

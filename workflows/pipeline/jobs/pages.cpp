@@ -120,11 +120,16 @@ class Report final : public Page {
   }
   void run(const Attempt& attempt) const override {
     const Context& context = attempt.context;
-    const auto slices =
-        slices_.valid() ? slices_.get() : report::cut_report_slices(registration(), context, context.ranks);
-    do_on_root(context, [&] {
-      report::write_report_with(slices, registration(), regions(), facts(context), output(attempt), context);
-    });
+    report::Draft draft;
+    const auto make_draft = [&] {
+      do_on_root(context,
+                 [&] { draft = report::draft_report(registration(), regions(), facts(context), context); });
+    };
+    if (slices_.valid()) make_draft();
+    const report::Slices slices =
+        slices_.valid() ? slices_.get()
+                        : report::cut_report_slices(registration(), context, context.ranks, make_draft);
+    do_on_root(context, [&] { draft(slices, output(attempt)); });
   }
 
  private:
@@ -132,7 +137,7 @@ class Report final : public Page {
     return pace::kReport;
   }
 
-  mutable std::future<std::array<report::Plane, 3>> slices_;
+  mutable std::future<report::Slices> slices_;
 };
 
 class Summary final : public Page {
