@@ -105,23 +105,28 @@ class Job:
         print(f"{old['wall_s'] / new['wall_s']:.2f} times as fast as the release")
         return old["wall_s"] >= LEAST_GAIN * new["wall_s"] and new["peak_mb"] <= old["peak_mb"]
 
+    def run_on_two_ranks(self, config: Path) -> Cost:
+        return self.run(config, "mpirun", "-n", 2, "--bind-to", "none", self.program, threads=1)
+
     def on_ranks(self) -> bool:
-        config, mpirun = self.configure(self.planes), ["mpirun", "-n", 2, "--bind-to", "none"]
+        config = self.configure(self.planes)
         threads, ranks = self.in_turn(
             {
                 "Two threads": lambda: self.run(config),
-                "Two ranks": lambda: self.run(config, *mpirun, self.program, threads=1),
+                "Two ranks": lambda: self.run_on_two_ranks(config),
             }
         )
         print(f"Two ranks take {ranks['wall_s'] / threads['wall_s']:.2f} times as long")
         return ranks["wall_s"] <= MOST_FOR_RANKS * threads["wall_s"]
 
-    def tenfold(self) -> bool:
+    def tenfold(self, on_ranks_too: bool) -> bool:
         with tempfile.TemporaryDirectory(dir=self.planes.parent) as deeper:
             noisy_planes.link_deeper(self.planes, 10, Path(deeper))
             once = self.run(self.configure(self.planes))
-            tenfold = self.run(self.configure(Path(deeper), 10))
-        print_costs({"The planes": once, "Ten times the planes": tenfold})
+            config = self.configure(Path(deeper), 10)
+            tenfold = self.run(config)
+            ranks = {"On two ranks": self.run_on_two_ranks(config)} if on_ranks_too else {}
+        print_costs({"The planes": once, "Ten times the planes": tenfold} | ranks)
         print(f"Ten times the planes take {tenfold['wall_s'] / once['wall_s']:.1f} times as long")
         return tenfold["wall_s"] <= MOST_FOR_TENFOLD * once["wall_s"]
 
@@ -183,7 +188,7 @@ def main() -> int:
         missed.append("the gain over the release")
     if options.ranks and not job.on_ranks():
         missed.append("two ranks")
-    if options.tenfold and not job.tenfold():
+    if options.tenfold and not job.tenfold(options.ranks):
         missed.append("ten times the planes")
     if options.peers:
         job.beside_peers(options.peers)

@@ -1,5 +1,6 @@
 #include "detect/blocks/block_files.hpp"
 
+#include <map>
 #include <numeric>
 
 #include "core/files/temporaries.hpp"
@@ -36,6 +37,20 @@ void remove_blocks(const fs::path& folder) {
   fs::remove(folder, not_empty);
 }
 
+/// This rank's zones. From the largest down, each goes to the rank that has the fewest voxels so far.
+std::set<Index3> fair_share(const std::map<Index3, Index>& voxels, const Ranks& ranks) {
+  std::vector<std::pair<Index3, Index>> zones(voxels.begin(), voxels.end());
+  std::ranges::stable_sort(zones, std::greater(), [](const auto& zone) { return zone.second; });
+  std::vector<Index> loads(ranks.size());
+  std::set<Index3> own;
+  for (const auto& [zone, count] : zones) {
+    const auto least = std::ranges::min_element(loads);
+    *least += count;
+    if (least - loads.begin() == ranks.rank()) own.insert(zone);
+  }
+  return own;
+}
+
 }  // namespace
 
 int threads_within_memory(std::string_view task, Index block_bytes, const Context& context) {
@@ -64,14 +79,11 @@ BlockSchedule::BlockSchedule(std::span<const BlockWork> works, const Context& co
     for (Index block = 0; block < std::ssize(works[work].blocks); ++block)
       items.insert({zone_of(works[work].blocks[block], works[work].shape), work, block});
   }
-  // Ranks take turns among the zones that have any.
-  std::set<Index3> zones;
-  for (const Item& item : items) {
-    zones.insert(item.zone);
-    if ((std::ssize(zones) - 1) % context.ranks.size() != context.ranks.rank()) continue;
-    own_zones_.insert(item.zone);
-    own_blocks_.push_back(item);
-  }
+  std::map<Index3, Index> voxels;
+  for (const Item& item : items) voxels[item.zone] += works[item.work].blocks[item.block].count();
+  own_zones_ = fair_share(voxels, context.ranks);
+  std::ranges::copy_if(items, std::back_inserter(own_blocks_),
+                       [&](const Item& item) { return own_zones_.contains(item.zone); });
 }
 
 Index3 BlockSchedule::zone_of(const Box& box, const Index3& shape) const {

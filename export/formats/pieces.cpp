@@ -115,7 +115,11 @@ std::vector<Index> own_chunks(const OutputVolume& volume, const Grid& grid, cons
   std::vector<Index> holders = here;
   if (volume.is_at_hand) ranks.sum(holders);
   for (Index i = 0; i < round.size(); ++i) {
-    if (holders[i] == 1 ? here[i] == 1 : i % ranks.size() == ranks.rank()) own.push_back(round.begin + i);
+    // Each row and plane starts with another rank. Else one could get all the slivers at an edge.
+    const Index3 at = voxel_at(round.begin + i, chunks.tiles());
+    const Index turn =
+        at[0] * (chunks.tiles()[1] * chunks.tiles()[2] | 1) + at[1] * (chunks.tiles()[2] | 1) + at[2];
+    if (holders[i] == 1 ? here[i] == 1 : turn % ranks.size() == ranks.rank()) own.push_back(round.begin + i);
   }
   return own;
 }

@@ -164,9 +164,12 @@ void plan_cuts(const View& view, const Grid& level, const Box& brain, double pix
   plane.jacobian_shape = {coarse[view.down], coarse[view.along]};
 }
 
-/// The root has the pictures and the rest of the report to make, so any other ranks take turns.
+/// Ranks take turns. The root sits most rounds out, since it has the pictures and the rest of the report to
+/// make.
 int maker_of(Index cut, const Ranks& ranks) {
-  return ranks.size() == 1 ? 0 : 1 + static_cast<int>(cut % (ranks.size() - 1));
+  constexpr Index kRoundsForOneOfRoot = 4;
+  const Index others = ranks.size() - 1, turn = cut % (kRoundsForOneOfRoot * others + 1);
+  return turn == kRoundsForOneOfRoot * others ? 0 : 1 + static_cast<int>(turn % others);
 }
 
 /// Brings to the root what the other ranks have made of the cuts. Collective.
