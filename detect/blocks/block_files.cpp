@@ -1,5 +1,6 @@
 #include "detect/blocks/block_files.hpp"
 
+#include <cmath>
 #include <map>
 #include <numeric>
 
@@ -68,22 +69,43 @@ BlockSchedule::BlockSchedule(std::span<const BlockWork> works, const Context& co
     : works_(works), context_(context) {
   const BlockWork& largest = *std::ranges::max_element(works, {}, &BlockWork::block_bytes);
   threads_ = threads_within_memory(largest.task, largest.block_bytes, context);
-  spare_bytes_ = context.memory_bytes - threads_ * largest.block_bytes;
-  for (const BlockWork& work : works) {
-    for (int axis = 0; axis < 3; ++axis)
-      zone_share_[axis] =
-          std::max(zone_share_[axis], to_real(work.all.tile_shape)[axis] / to_real(work.shape)[axis]);
-  }
-  std::set<Item> items;
-  for (std::size_t work = 0; work < works.size(); ++work) {
-    for (Index block = 0; block < std::ssize(works[work].blocks); ++block)
-      items.insert({zone_of(works[work].blocks[block], works[work].shape), work, block});
-  }
+  Index of_all = 0;
+  for (const BlockWork& work : works) of_all += work.block_bytes;
+  releases_ = threads_ * of_all > context.memory_bytes;
+  spare_bytes_ = context.memory_bytes - threads_ * (releases_ ? largest.block_bytes : of_all);
+  const std::set<Item> items = cut_into_zones();
   std::map<Index3, Index> voxels;
   for (const Item& item : items) voxels[item.zone] += works[item.work].blocks[item.block].count();
   own_zones_ = fair_share(voxels, context.ranks);
   std::ranges::copy_if(items, std::back_inserter(own_blocks_),
                        [&](const Item& item) { return own_zones_.contains(item.zone); });
+}
+
+std::set<BlockSchedule::Item> BlockSchedule::cut_into_zones() {
+  constexpr Index kZonesToEvenOutRank = 4;
+  Real3 least_share{HUGE_VAL, HUGE_VAL, HUGE_VAL};
+  for (const BlockWork& work : works_) {
+    for (int axis = 0; axis < 3; ++axis) {
+      const double share = to_real(work.all.tile_shape)[axis] / to_real(work.shape)[axis];
+      zone_share_[axis] = std::max(zone_share_[axis], share);
+      least_share[axis] = std::min(least_share[axis], share);
+    }
+  }
+  for (;;) {
+    std::set<Item> items;
+    std::set<Index3> zones;
+    for (std::size_t work = 0; work < works_.size(); ++work) {
+      for (Index block = 0; block < std::ssize(works_[work].blocks); ++block) {
+        const Index3 zone = zone_of(works_[work].blocks[block], works_[work].shape);
+        items.insert({zone, work, block});
+        zones.insert(zone);
+      }
+    }
+    if (std::ssize(zones) >= kZonesToEvenOutRank * (context_.ranks.size() - 1) || zone_share_ == least_share)
+      return items;
+    for (int axis = 0; axis < 3; ++axis)
+      zone_share_[axis] = std::max(zone_share_[axis] / 2, least_share[axis]);
+  }
 }
 
 Index3 BlockSchedule::zone_of(const Box& box, const Index3& shape) const {
@@ -127,6 +149,7 @@ std::vector<double> BlockSchedule::write_blocks() const {
     const Stopwatch clock;
     const BlockWork& work = works_[missing[i].work];
     work.write(missing[i].block, block_file(work, missing[i].block));
+    if (releases_ && work.release) work.release();
     seconds[i] = clock.seconds();
     progress.advance();
   });

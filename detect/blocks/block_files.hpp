@@ -26,13 +26,16 @@ struct BlockWork {
   std::function<void(Index number, const std::filesystem::path&)> write;
   /// Makes the whole file from all the blocks' files. Called on the root.
   std::function<void(std::span<const std::filesystem::path>)> join;
+  /// Frees the memory that it keeps from one block for the next. May be empty.
+  std::function<void()> release{};
 };
 
 /// The folder in which finished blocks are kept until the file is whole.
 std::filesystem::path block_folder(const std::filesystem::path& file);
 
 /// Takes the blocks of several searches together, zone by zone, so that a part of the stack comes from the
-/// disk once for them all. A zone is as large as the largest block, and belongs to one rank.
+/// disk once for them all. A zone belongs to one rank. It is as large as the largest block, unless that
+/// would leave ranks idle.
 class BlockSchedule {
  public:
   /// `works` must outlive it.
@@ -55,6 +58,7 @@ class BlockSchedule {
     auto operator<=>(const Item&) const = default;
   };
   Index3 zone_of(const Box& box, const Index3& shape) const;
+  std::set<Item> cut_into_zones();
   std::vector<Item> missing_blocks() const;
 
   std::span<const BlockWork> works_;
@@ -63,6 +67,7 @@ class BlockSchedule {
   std::set<Index3> own_zones_;
   std::vector<Item> own_blocks_;
   int threads_ = 1;
+  bool releases_ = false;  ///< whether a thread has room for only one search at a time
   Index spare_bytes_ = 0;
 };
 

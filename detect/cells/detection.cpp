@@ -61,6 +61,7 @@ class Blocks {
     std::erase_if(cells, [&](const CellCandidate& each) { return !area_.contains(each.cell.voxel()); });
     return cells;
   }
+  void release_memory() const { memories_.clear(); }
 
  private:
   SearchArea area_;
@@ -168,7 +169,8 @@ BlockWork cell_work(const Search& search, const fs::path& file, const Provenance
           detector.bytes(blocks->all().tile_shape),
           is_finished,
           write,
-          join};
+          join,
+          [=] { blocks->release_memory(); }};
 }
 
 }  // namespace pellucid::detect

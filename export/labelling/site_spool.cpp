@@ -10,7 +10,7 @@
 namespace pellucid {
 namespace {
 
-/// It takes at most this share of the free disk, so that it never costs an output its room. A brain's runs
+/// All spools take at most this share of the free disk, so that outputs keep their room. A brain's runs
 /// take a few hundredths of its voxels' bytes.
 constexpr Index kDiskPerSpooledByte = 10;
 
@@ -57,7 +57,7 @@ std::optional<SiteSpool::Place> SiteSpool::reserve(const Tiling& tiles, Index co
     std::error_code failure;
     const std::uintmax_t free_bytes = std::filesystem::space(folder_, failure).available;
     if (descriptor_ >= 0 && unlink(name.c_str()) == 0 && !failure)
-      capacity_ = static_cast<Index>(free_bytes / kDiskPerSpooledByte / sizeof(KeptRun));
+      capacity_ = static_cast<Index>(free_bytes / kDiskPerSpooledByte / sharers_ / sizeof(KeptRun));
   }
   if (used_ + count > capacity_) return std::nullopt;
   used_ += count;

@@ -14,7 +14,8 @@ namespace pellucid {
 /// again. Any thread may call.
 class SiteSpool {
  public:
-  explicit SiteSpool(std::filesystem::path folder) : folder_(std::move(folder)) {}
+  /// So many spools, on all ranks, share the folder's disk.
+  SiteSpool(std::filesystem::path folder, Index sharers) : folder_(std::move(folder)), sharers_(sharers) {}
   ~SiteSpool();
   SiteSpool(const SiteSpool&) = delete;
   SiteSpool& operator=(const SiteSpool&) = delete;
@@ -41,6 +42,7 @@ class SiteSpool {
   std::optional<TileRuns> load(const Index3& tile) const;
 
   std::filesystem::path folder_;
+  Index sharers_;
   mutable std::mutex mutex_;
   std::optional<Tiling> tiles_;
   int descriptor_ = -1;

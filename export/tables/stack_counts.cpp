@@ -16,6 +16,11 @@ StackCounts::StackCounts(const Registration& registration, const std::vector<Cha
   for (const Channel& channel : channels) {
     if (channel.specimen_from_channel) add({channel});
   }
+  // A tile's voxels, and its runs in a real brain.
+  constexpr Index kWorkspaceBytes = Index{8} << 20;
+  const Index stacks = std::ssize(stacks_), own_labellers = parcels ? stacks : stacks - 1;
+  bytes_ = stacks * context.threads * kWorkspaceBytes +
+           own_labellers * Registration::cache_bytes(context.memory_bytes) / 4;
 }
 
 void StackCounts::add_within(const std::filesystem::path& file, const Box& raw,

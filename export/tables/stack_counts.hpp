@@ -27,10 +27,13 @@ class StackCounts {
   void add_within(const std::filesystem::path& file, const Box& raw,
                   const std::function<bool(const Box&)>& is_own);
 
+  /// The most that `add_within` takes on all threads, beyond the caches of the specimen's registration.
+  Index bytes() const { return bytes_; }
   std::deque<Stack>& stacks() { return stacks_; }
 
  private:
   std::deque<Stack> stacks_;
+  Index bytes_ = 0;
 };
 
 }  // namespace pellucid

@@ -57,7 +57,7 @@ TEST_CASE("The spool gives the sites of any box whose tiles it has, and leaves n
   const ScratchFolder folder;
   const Tiling tiles{Box::of({11, 21, 37}), {4, 8, 16}};
   const Index missing = tiles.count() - 1;
-  SiteSpool spool(folder.path());
+  SiteSpool spool(folder.path(), 1);
   for (Index tile = missing - 1; tile >= 0; --tile)
     spool.keep(tiles, tile, runs_in_stripes(tiles.tile(tile)));
   CHECK(std::filesystem::is_empty(folder.path()));
@@ -79,12 +79,14 @@ TEST_CASE("The spool gives the sites of any box whose tiles it has, and leaves n
   }
 }
 
-TEST_CASE("A spool that cannot write keeps nothing, and does not fail") {
+TEST_CASE("A spool without a folder or without room keeps nothing, and does not fail") {
   const ScratchFolder folder;
   const Tiling tiles{Box::of({4, 8, 16}), {4, 8, 16}};
-  SiteSpool spool(folder / "missing");
-  spool.keep(tiles, 0, runs_in_stripes(tiles.whole));
-  CHECK_FALSE(spool.site_runs(tiles.whole).has_value());
+  SiteSpool homeless(folder / "missing", 1), crowded(folder.path(), Index{1} << 60);
+  for (SiteSpool* spool : {&homeless, &crowded}) {
+    spool->keep(tiles, 0, runs_in_stripes(tiles.whole));
+    CHECK_FALSE(spool->site_runs(tiles.whole).has_value());
+  }
 }
 
 }  // namespace

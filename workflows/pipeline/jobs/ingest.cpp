@@ -6,6 +6,7 @@
 #include "store/pyramid/shard_folders.hpp"
 #include "workflows/pipeline/jobs/jobs.hpp"
 #include "workflows/pipeline/records/kept_atlas.hpp"
+#include "workflows/pipeline/records/record.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 
 namespace pellucid::jobs {
@@ -40,10 +41,13 @@ class IngestAtlas final : public StepJob {
   }
   void run(const Attempt& attempt) const override {
     const Context& context = attempt.context;
-    const AtlasInput atlas = open_(context.log).input;
+    const OpenedAtlas opened = open_(context.log);
+    const AtlasInput& atlas = opened.input;
+    const std::string name = KeptAtlas::name_for(atlas.name, opened.files),
+                      glance = glance_at_files(opened.files);
     const KeptAtlas kept(attempt.provenance);
     const auto restore = [&] {
-      return attempt.resume && kept.restore(file_, atlas.name, context.log) ? "yes" : "no";
+      return attempt.resume && kept.restore(file_, name, context.log) ? "yes" : "no";
     };
     if (on_root(context, restore) == "yes") return;
     // What it has to say of the atlas must be said to the next brain too.
@@ -51,7 +55,7 @@ class IngestAtlas final : public StepJob {
     Context listening = context;
     listening.log = context.log.with_warnings_to([&](const std::string& line) { said += line + "\n"; });
     ingest_atlas(atlas, file_, attempt.provenance, listening);
-    if (context.ranks.is_root()) kept.keep(file_, atlas.name, said);
+    if (context.ranks.is_root() && glance == glance_at_files(opened.files)) kept.keep(file_, name, said);
   }
   void verify() const override { const Atlas opens(file_); }
 

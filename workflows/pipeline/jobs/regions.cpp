@@ -38,7 +38,7 @@ class RegionTableJob final : public ExportJob, public PassFollower {
     do_on_root(context, [&] { fitted_(); });
     begun_ = std::make_shared<StackCounts>(registration(), opened(channels_), parcels(), context,
                                            std::bind_front(&Pass::reader, &pass));
-    pass.follow(std::bind_front(&StackCounts::add_within, begun_));
+    pass.follow(std::bind_front(&StackCounts::add_within, begun_), begun_->bytes());
   }
   void run(const Attempt& attempt) const override {
     // A channel that is off is told of before the pass over all its voxels.

@@ -160,8 +160,13 @@ class Align final : public StepJob {
   void run(const Attempt& attempt) const override {
     const VolumeInfo header = VolumeReader(job_.specimen).info();
     AlignJob job = completed(header, Atlas(job_.atlas).ontology());
-    if (attempt.resume)
-      job.kept_atlas = KeptAtlas(VolumeReader(job_.atlas).provenance()).images_file(preparation_);
+    if (attempt.resume) {
+      job.kept_atlas = on_root(attempt.context, [&] {
+        return KeptAtlas(VolumeReader(job_.atlas).provenance())
+            .images_file(job_.atlas, preparation_)
+            .string();
+      });
+    }
     job.provenance = attempt.provenance;
     if (job.orientation && header.orientation && job.orientation != header.orientation) {
       attempt.context.log.warn("specimen.orientation ({}) overrides the header's ({}).",

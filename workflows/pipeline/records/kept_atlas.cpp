@@ -96,6 +96,7 @@ bool KeptAtlas::restore(const fs::path& file, const std::string& name, const Log
 void KeptAtlas::keep(const fs::path& file, const std::string& name, const std::string& warnings) const {
   if (folder_.empty()) return;
   try {
+    if (fs::exists(folder_)) remove_entry(folder_);
     AtomicFile copy(folder_ / kKeptCopy);
     fs::copy_file(file, copy.path());
     // It need not reach the disk, as it is tested before each use.
@@ -107,10 +108,20 @@ void KeptAtlas::keep(const fs::path& file, const std::string& name, const std::s
   }
 }
 
-fs::path KeptAtlas::images_file(const std::string& settings) const {
+fs::path KeptAtlas::images_file(const fs::path& file, const std::string& settings) const {
   std::error_code failure;
   if (folder_.empty() || !fs::exists(folder_ / kKeptNote, failure)) return {};
-  return folder_ / (std::string(kImagesPrefix) + short_name(settings) + ".h5");
+  return folder_ / (std::string(kImagesPrefix) + short_name(heading_for(file, settings)) + ".h5");
+}
+
+std::string KeptAtlas::name_for(const std::string& atlas, const std::vector<fs::path>& files) {
+  std::string places;
+  std::uintmax_t bytes = 0;
+  for (const fs::path& file : files) {
+    places += " " + fs::absolute(file).string();
+    if (fs::is_regular_file(file)) bytes += fs::file_size(file);
+  }
+  return bytes > kMostBytesToRead ? atlas + places + glance_at_files(files) : atlas;
 }
 
 }  // namespace pellucid

@@ -21,7 +21,6 @@ namespace fs = std::filesystem;
 using Json = nlohmann::json;
 
 constexpr int kRecordFormat = 1;
-constexpr Index kMostBytesToRead = 256'000'000;
 /// In a note, in the place of a fingerprint.
 constexpr std::string_view kSpoilt = "spoilt";
 

@@ -62,6 +62,8 @@ std::filesystem::path record_file(const std::filesystem::path& home, std::string
 std::vector<Record> read_records(const std::filesystem::path& home);
 void remove_record(const std::filesystem::path& home, const std::string& step);
 
+inline constexpr Index kMostBytesToRead = 256'000'000;
+
 /// Stands for the files' contents. Beyond 256 MB in all, their names, sizes and times stand for those.
 std::string digest_files(const std::vector<std::filesystem::path>& files);
 /// By names, sizes and times, however small they are.

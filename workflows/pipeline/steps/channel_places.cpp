@@ -66,7 +66,9 @@ Channel Graph::channel(const std::string& name) const {
                                                    : Channel{kSpecimenChannel, layout.specimen()};
   if (config.exports.labels.empty() || config.exports.resolution_um != 0) return channel;
   std::shared_ptr<SiteSpool>& spool = spools_[channel.specimen_from_channel ? name : kSpecimenChannel];
-  if (!spool) spool = std::make_shared<SiteSpool>(layout.store());
+  if (!spool)
+    spool =
+        std::make_shared<SiteSpool>(layout.store(), context.ranks.size() * (1 + std::ssize(config.channels)));
   channel.spool = spool;
   return channel;
 }

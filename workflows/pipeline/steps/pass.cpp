@@ -1,5 +1,7 @@
 #include "workflows/pipeline/steps/pass.hpp"
 
+#include "export/registration.hpp"
+
 namespace pellucid {
 namespace {
 
@@ -42,8 +44,10 @@ detect::BoxSource Pass::consulted(const std::filesystem::path& file, double cell
 
 std::vector<double> Pass::run() {
   const detect::BlockSchedule& schedule = schedule_.emplace(searches_, context_);
-  // The registration's caches may take the other half.
-  const Index most_bytes = schedule.spare_bytes() / 2 / std::max<Index>(std::ssize(channels_), 1);
+  const Index spare_bytes =
+      schedule.spare_bytes() - Registration::cache_bytes(context_.memory_bytes) - followers_bytes_;
+  if (spare_bytes <= 0) followers_.clear();
+  const Index most_bytes = spare_bytes / std::max<Index>(std::ssize(channels_), 1);
   for (const auto& [file, shared] : channels_) {
     const auto slab_bytes = static_cast<double>(kSlabVoxels * voxel_bytes(shared.reader.info().type));
     const auto wanted = static_cast<Index>(shared.slabs_kept * schedule.threads() * slab_bytes);

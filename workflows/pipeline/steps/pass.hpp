@@ -29,7 +29,12 @@ class Pass {
   detect::BoxSource consulted(const std::filesystem::path& file, double cell_um);
 
   void lead(detect::BlockWork search) { searches_.push_back(std::move(search)); }
-  void follow(Follower follower) { followers_.push_back(std::move(follower)); }
+  /// `bytes` come on top of the registration's caches. Followers are passed over if the searches leave no
+  /// room.
+  void follow(Follower follower, Index bytes) {
+    followers_.push_back(std::move(follower));
+    followers_bytes_ += bytes;
+  }
 
   /// Writes the blocks of all searches, and returns the share of the time that each took. Collective.
   std::vector<double> run();
@@ -46,6 +51,7 @@ class Pass {
   std::map<std::filesystem::path, Shared> channels_;
   std::vector<detect::BlockWork> searches_;
   std::vector<Follower> followers_;
+  Index followers_bytes_ = 0;
   std::optional<detect::BlockSchedule> schedule_;  ///< from the start of `run`
 };
 
