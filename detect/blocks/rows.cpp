@@ -67,15 +67,26 @@ template <Index kLength>
   return {a, b, c, d, e};
 }
 
+// Clang refuses to clone a function that an earlier file of the joined build has called.
+PELLUCID_FOR_EACH_VECTOR_WIDTH void cloned_to_floats(const std::uint16_t* values, std::span<float> out) {
+  for (std::size_t i = 0; i < out.size(); ++i) out[i] = values[i];
+}
+
+PELLUCID_FOR_EACH_VECTOR_WIDTH void cloned_average_runs(std::span<const float> sums, Index run, Index rows,
+                                                        float* means) {
+  const Index whole = std::ssize(sums) / run;
+  sum_runs<8>(sums.data(), run, 1 / static_cast<float>(rows * run), std::span(means, whole));
+  if (const Index rest = std::ssize(sums) % run; rest > 0)
+    sum_runs<0>(&sums[whole * run], rest, 1 / static_cast<float>(rows * rest), std::span(means + whole, 1));
+}
+
 }  // namespace
 
 PELLUCID_FOR_EACH_VECTOR_WIDTH void sum_taps(std::span<const Tap> taps, std::span<float> out) {
   sum_so_many<kMostTaps>(taps, out);
 }
 
-PELLUCID_FOR_EACH_VECTOR_WIDTH void to_floats(const std::uint16_t* values, std::span<float> out) {
-  for (std::size_t i = 0; i < out.size(); ++i) out[i] = values[i];
-}
+void to_floats(const std::uint16_t* values, std::span<float> out) { cloned_to_floats(values, out); }
 
 PELLUCID_FOR_EACH_VECTOR_WIDTH void add_row(const float* values, std::span<float> sums) {
   for (std::size_t i = 0; i < sums.size(); ++i) sums[i] += values[i];
@@ -91,12 +102,8 @@ PELLUCID_FOR_EACH_VECTOR_WIDTH bool has_zero(std::span<const float> row) {
   return found != 0;
 }
 
-PELLUCID_FOR_EACH_VECTOR_WIDTH void average_runs(std::span<const float> sums, Index run, Index rows,
-                                                 float* means) {
-  const Index whole = std::ssize(sums) / run;
-  sum_runs<8>(sums.data(), run, 1 / static_cast<float>(rows * run), std::span(means, whole));
-  if (const Index rest = std::ssize(sums) % run; rest > 0)
-    sum_runs<0>(&sums[whole * run], rest, 1 / static_cast<float>(rows * rest), std::span(means + whole, 1));
+void average_runs(std::span<const float> sums, Index run, Index rows, float* means) {
+  cloned_average_runs(sums, run, rows, means);
 }
 
 PELLUCID_FOR_EACH_VECTOR_WIDTH void blend_runs(const float* values, Index count,

@@ -65,12 +65,16 @@ class WeightedLines {
  private:
   template <class Values, int Count>
   HWY_INLINE void add_up(Index x, float* out) const {
-    constexpr Index kSize = sizeof(Values) / sizeof(float);
+    constexpr Index kSize = sizeof(Values) / sizeof(float);  // NOLINT(bugprone-sizeof-expression): may be 1
     Values sums[Count];
     kernels::unrolled<0, Count>([&](auto k) { sums[k] = Values{}; });
     for (const Term& term : std::span(terms_.data(), count_)) {
-      kernels::unrolled<0, Count>(
-          [&](auto k) { sums[k] += term.weight * kernels::load<Values>(term.line + x + k * kSize); });
+      kernels::unrolled<0, Count>([&](auto k) {
+        // Clang lets no function without AVX-512 return a wide vector, so `load` will not do.
+        Values values;
+        std::memcpy(&values, term.line + x + k * kSize, sizeof values);
+        sums[k] += term.weight * values;
+      });
     }
     kernels::unrolled<0, Count>([&](auto k) { kernels::store(out + x + k * kSize, sums[k]); });
   }
@@ -120,7 +124,8 @@ class Band {
       Wide sums[Rows];
       kernels::unrolled<0, Rows>([&](auto y) { sums[y] = Wide{}; });
       for (; entry < entries_.data() + end; ++entry) {
-        const Wide weights = kernels::load<Wide>(entry->weights);
+        Wide weights;
+        std::memcpy(&weights, entry->weights, sizeof weights);
         const float* column = in + entry->input;
         kernels::unrolled<0, Rows>([&](auto y) { sums[y] += weights * column[y * inputs]; });
       }

@@ -11,8 +11,8 @@ namespace pellucid::cuda {
 inline constexpr std::size_t kParameterBytes = 3900;
 
 /// Most chains have these alone. They need few registers, so that many warps can wait for memory at once.
-using Light = kernels::List<kernels::Fill<float>, kernels::Copy, kernels::Combine, kernels::Multiply, kernels::Divide,
-                            kernels::Apply, kernels::Lookup, kernels::ConjugateDirection>;
+using Light = kernels::List<kernels::Fill<float>, kernels::Copy, kernels::Combine, kernels::Multiply,
+                            kernels::Divide, kernels::Apply, kernels::Lookup, kernels::ConjugateDirection>;
 
 /// Kernels of any of the kinds in a list, which run one after another on each row.
 template <class List>
@@ -40,9 +40,9 @@ class Chain<kernels::List<Kind...>> {
     is_light_ &= Light::kHas<Kernel>;
   }
   void clear() {
- size_ = 0;
- is_light_ = true;
-}
+    size_ = 0;
+    is_light_ = true;
+  }
 
   /// A LightRow is for a light chain alone.
   template <class Row>
@@ -66,7 +66,7 @@ class Chain<kernels::List<Kind...>> {
   template <class Kernel, class Row>
   __device__ bool run(const Row& row, std::size_t& at) const {
     if constexpr (Light::kHas<Kernel> || !std::is_same_v<Row, LightRow>)
-    (*reinterpret_cast<const Kernel*>(bytes_ + at))(row);
+      (*reinterpret_cast<const Kernel*>(bytes_ + at))(row);
     at += sizeof(Kernel);
     return true;
   }

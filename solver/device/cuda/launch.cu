@@ -24,8 +24,7 @@ using Heavy =
                   kernels::WithGradient<1, kernels::AdjointStep>, kernels::SolveCells, kernels::Filter,
                   kernels::Differentiate<1>, kernels::CopyLowFrequencies, kernels::Predict>;
 using Heaviest =
-    kernels::List<
-                  kernels::WithGradient<4, kernels::AddDot>, kernels::WithGradient<4, kernels::AdjointStep>>;
+    kernels::List<kernels::WithGradient<4, kernels::AddDot>, kernels::WithGradient<4, kernels::AdjointStep>>;
 template <class Kernel>
 constexpr int kLeastBlocks = Heaviest::kHas<Kernel> ? 2
                              : Heavy::kHas<Kernel>  ? 4
@@ -88,7 +87,8 @@ __global__ void __launch_bounds__(kWarpsPerBlock* PELLUCID_LANES, kLeastBlocks<F
 __global__ void __launch_bounds__(kWarpsPerBlock* PELLUCID_LANES, kLeastBlocks<Light>)
     run_light_chain(const __grid_constant__ Fused chain, const Launch launch) {
   const auto lightly = [&](const WarpRow& row) { chain(LightRow{row}); };
-  for (Index z = blockIdx.z; z < launch.extent[0]; z += gridDim.z) run_plane(lightly, launch, z, nullptr, nullptr);
+  for (Index z = blockIdx.z; z < launch.extent[0]; z += gridDim.z)
+    run_plane(lightly, launch, z, nullptr, nullptr);
 }
 
 /// A plane's blocks depend on its own shape alone, so its sums are the same on any number of ranks.
@@ -134,7 +134,9 @@ struct KernelQueue::State {
 
   void start_chain(const cudaLaunchConfig_t& config, const Reduction& reduction) {
     static_assert(sizeof(Fused) + sizeof(Launch) + sizeof(Reduction) <= 4096, "CUDA's limit on parameters");
-    const cudaError_t status = chain.is_light() ? cudaLaunchKernelEx(&config, run_light_chain, chain, rows) : cudaLaunchKernelEx(&config, run_chain, chain, rows, reduction);
+    const cudaError_t status = chain.is_light()
+                                   ? cudaLaunchKernelEx(&config, run_light_chain, chain, rows)
+                                   : cudaLaunchKernelEx(&config, run_chain, chain, rows, reduction);
     chain.clear();
     check(status, "launch a kernel");
   }
