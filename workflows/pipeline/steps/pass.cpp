@@ -14,7 +14,7 @@ constexpr double kSearchedSlabs = 1, kConsultedSlabs = 2;
 }  // namespace
 
 const VolumeReader& Pass::reader(const std::filesystem::path& file) {
-  if (!channels_.contains(file)) channels_.emplace(file, VolumeReader(file));
+  if (!channels_.contains(file)) channels_.emplace(file, Shared{VolumeReader(file)});
   return channels_.at(file).reader;
 }
 
