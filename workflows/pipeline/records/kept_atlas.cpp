@@ -8,7 +8,6 @@
 #include "core/files/atomic_file.hpp"
 #include "core/runtime/job.hpp"
 #include "ingest/atlas/allen.hpp"
-#include "store/pyramid/compression.hpp"
 #include "workflows/pipeline/records/record.hpp"
 
 namespace pellucid {
@@ -37,13 +36,7 @@ std::string this_build() {
 
 /// The start of a note: it holds only for this very file, under this name.
 std::string heading_for(const fs::path& file, const std::string& name) {
-  constexpr std::size_t kPieceBytes = 1 << 20;
-  std::ifstream stream(file, std::ios::binary);
-  std::vector<char> piece(kPieceBytes);
-  std::string sums = name;
-  while (stream.read(piece.data(), kPieceBytes).gcount() > 0)
-    sums += fmt::format(" {}", checksum(std::as_bytes(std::span(piece).first(stream.gcount()))));
-  return short_name(sums) + "\n";
+  return short_name(name + digest_whole(file)) + "\n";
 }
 
 /// Whatever is not ours stays, and its folder with it.

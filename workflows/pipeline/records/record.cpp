@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include <fstream>
+#include <limits>
 #include <nlohmann/json.hpp>
 
 #include "core/files/atomic_file.hpp"
@@ -178,6 +179,9 @@ void remove_record(const fs::path& home, const std::string& step) { fs::remove(r
 
 std::string digest_files(const std::vector<fs::path>& files) {
   return digest_reading(files, kMostBytesToRead);
+}
+std::string digest_whole(const fs::path& file) {
+  return digest_reading({file}, std::numeric_limits<Index>::max());
 }
 std::string digest_listing(const std::vector<fs::path>& files) { return digest_reading(files, 0); }
 

@@ -66,6 +66,8 @@ inline constexpr Index kMostBytesToRead = 256'000'000;
 
 /// Stands for the files' contents. Beyond 256 MB in all, their names, sizes and times stand for those.
 std::string digest_files(const std::vector<std::filesystem::path>& files);
+/// By its contents, however large it is.
+std::string digest_whole(const std::filesystem::path& file);
 /// By names, sizes and times, however small they are.
 std::string digest_listing(const std::vector<std::filesystem::path>& files);
 /// By sizes and exact times: it tells whether any has been written to since an earlier call.
