@@ -1,8 +1,3 @@
-# Debian's packages of these two modules have neither a CMake package nor a pkg-config file.
-find_path(OpenCV_INCLUDE opencv2/imgproc.hpp HINTS ${OpenCV_ROOT}/include PATH_SUFFIXES opencv4 opencv5 REQUIRED)
-foreach(module imgproc core)
-  find_library(OpenCV_${module} opencv_${module} HINTS ${OpenCV_ROOT}/lib REQUIRED)
-endforeach()
 find_package(ZLIB REQUIRED)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)

@@ -23,7 +23,6 @@ target_link_libraries(pellucid_export PRIVATE EXPAT::EXPAT JPEG::JPEG PNG::PNG)
 # Studies. Boost's own CMake files are in a package that its headers do not need.
 find_path(BOOST_HEADERS boost/math/distributions/students_t.hpp REQUIRED)
 target_include_directories(pellucid_export SYSTEM PRIVATE ${BOOST_HEADERS})
-find_package(Eigen3 REQUIRED NO_MODULE)
 target_link_libraries(pellucid_export PRIVATE Eigen3::Eigen)
 # Kept apart, so that Boost and Eigen are compiled only when these files change.
 set_source_files_properties(statistics/distributions.cpp statistics/least_squares.cpp PROPERTIES
@@ -48,8 +47,8 @@ embed(page report/web/page.html)
 embed(style report/web/page.css)
 set(shared_scripts report/web/common.js report/web/pictures.js)
 embed(script ${shared_scripts} report/web/structures.js report/web/drawing.js report/web/viewer.js
-  report/web/tree.js report/web/figures.js report/web/channels.js report/web/tiles.js report/web/cells.js
-  report/web/segments.js report/web/tracks.js report/web/main.js)
+  report/web/tree.js report/web/figures.js report/web/channels.js report/web/seams.js report/web/tiles.js
+  report/web/cells.js report/web/segments.js report/web/tracks.js report/web/main.js)
 embed(study_page study/web/page.html)
 embed(study_style study/web/page.css)
 embed(study_script ${shared_scripts} study/web/charts.js study/web/animals.js study/web/regions.js

@@ -9,7 +9,9 @@
 #include "ingest/bytes/input_file.hpp"
 #include "ingest/folder/listing.hpp"
 #include "ingest/folder/png.hpp"
+#include "ingest/folder/siblings.hpp"
 #include "ingest/reader/readers.hpp"
+#include "ingest/tiles/tile_set.hpp"
 
 namespace pellucid {
 namespace {
@@ -32,24 +34,6 @@ class FoundSource final : public VolumeSource {
   PlaneOpener open_plane_;
   Index bytes_per_open_plane_;
 };
-
-FoundVolume read_path(const fs::path& path, const ReadOptions& options) {
-  std::error_code error;
-  if (fs::is_directory(path, error)) {
-    if (is_zarr(path)) return read_ome_zarr(path, options);
-    if (is_n5(path)) return read_n5(path, options);
-    return is_precomputed(path) ? read_precomputed(path, options) : read_folder(path, options);
-  }
-  if (fs::exists(path, error)) return read_file(path, options);
-  if (const fs::path file = file_of_dataset(path); file != path) {
-    const std::string dataset = path.native().substr(file.native().size() + 1);
-    FoundVolume volume = read_hdf5(file, dataset, options);
-    volume.arrangement = "dataset " + (fs::path("/") / dataset).lexically_normal().string();
-    return volume;
-  }
-  if (is_glob(path)) return read_folder(path, options);
-  return read_file(path, options);  // which says why it cannot be opened
-}
 
 void override_geometry(const VolumeRequest& request, const Log& log, VolumeInfo& info) {
   if (request.voxel_size_um) {
@@ -80,6 +64,14 @@ void override_geometry(const VolumeRequest& request, const Log& log, VolumeInfo&
   }
 }
 
+bool looks_like_tiles(const fs::path& path) {
+  try {
+    return tiles::holds_tiles(path);
+  } catch (const InputError&) {
+    return false;  // The first reader's complaint is the one to make.
+  }
+}
+
 }  // namespace
 
 fs::path file_of_dataset(const fs::path& path) {
@@ -90,6 +82,24 @@ fs::path file_of_dataset(const fs::path& path) {
     if (fs::is_regular_file(text.substr(0, colon), error)) return text.substr(0, colon);
   }
   return path;
+}
+
+FoundVolume read_path(const fs::path& path, const ReadOptions& options) {
+  std::error_code error;
+  if (fs::is_directory(path, error)) {
+    if (is_zarr(path)) return read_ome_zarr(path, options);
+    if (is_n5(path)) return read_n5(path, options);
+    return is_precomputed(path) ? read_precomputed(path, options) : read_folder(path, options);
+  }
+  if (fs::exists(path, error)) return read_file(path, options);
+  if (const fs::path file = file_of_dataset(path); file != path) {
+    const std::string dataset = path.native().substr(file.native().size() + 1);
+    FoundVolume volume = read_hdf5(file, dataset, options);
+    volume.arrangement = "dataset " + (fs::path("/") / dataset).lexically_normal().string();
+    return volume;
+  }
+  if (is_glob(path)) return read_folder(path, options);
+  return read_file(path, options);  // which says why it cannot be opened
 }
 
 FoundVolume read_file(const fs::path& file, const ReadOptions& options) {
@@ -149,9 +159,16 @@ Index most_stored_bytes(const OpenedVolume& volume) {
 }
 
 OpenedVolume open_volume(const VolumeRequest& request, const Log& log) {
-  return blaming_the_path([&] {
-    return to_opened_volume(read_path(request.path, {request.channel, log}), request, log);
-  });
+  try {
+    return blaming_the_path([&] {
+      return to_opened_volume(read_path(request.path, {request.channel, log}), request, log);
+    });
+  } catch (const InputError& error) {
+    const std::string_view message = error.what();
+    if (message.find(kStitchCure) != std::string_view::npos || !looks_like_tiles(request.path)) throw;
+    throw InputError("'{}' holds unstitched tiles. {} Read as one volume, it gives this: {}",
+                     request.path.string(), kStitchCure, message);
+  }
 }
 
 }  // namespace pellucid

@@ -1,5 +1,4 @@
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
-find_package(Eigen3 REQUIRED NO_MODULE)
 
 file(GLOB sources CONFIGURE_DEPENDS
   *.cpp align/*.cpp average/*.cpp channel/*.cpp device/*.cpp device/cpu/*.cpp images/*.cpp levels/*.cpp newton/*.cpp operators/*.cpp

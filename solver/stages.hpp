@@ -65,6 +65,8 @@ struct RegisterJob {
   bool keep_checkpoint = false;
   /// The template.h5 of a study, as a further feature.
   std::optional<std::filesystem::path> study_template{};
+  /// Reasons from before the registration for which the verdict cannot be good, as sentences.
+  std::vector<std::string> doubts{};
 };
 
 /// Corrects shading, finds the tissue and the affine map, and puts both images on the solver's grid.

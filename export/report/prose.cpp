@@ -4,6 +4,7 @@
 #include <fmt/ranges.h>
 
 #include "core/text/text.hpp"
+#include "export/report/seams.hpp"
 #include "export/report/stack_sides.hpp"
 #include "export/tables/findings.hpp"
 #include "store/atlas/allen_credit.hpp"
@@ -112,7 +113,9 @@ std::string methods_html(const Registration& registration, const RunFacts& run) 
   std::string cells;
   for (const Detection& detection : run.detections) cells += detection_sentences(detection);
   if (run.findings) cells += sentences_on(*run.findings);
-  return fmt::format("<p>{}</p>{}", escape_markup(text + cells), list_html("ol", references));
+  return fmt::format("<p>{}</p>{}",
+                     escape_markup((run.tiles ? sentences_on_tiles(*run.tiles) : "") + text + cells),
+                     list_html("ol", references));
 }
 
 }  // namespace pellucid::report

@@ -11,6 +11,7 @@
 #include "export/report/page.hpp"
 #include "export/report/prose.hpp"
 #include "export/report/report_ahead.hpp"
+#include "export/report/seams.hpp"
 #include "export/tables/region_columns.hpp"
 #include "report_assets.hpp"
 
@@ -160,6 +161,7 @@ report::Draft report::draft_report(const Registration& registration, const std::
     data["cells"][detection.name] =
         describe_cell_review(report::review_cells(registration, detection, context));
   if (run.findings) data["findings"] = report::picture_findings(registration, *run.findings, context);
+  if (run.tiles) data["seams"] = report::picture_seams(*run.tiles);
   return [=](const Slices& slices, const std::filesystem::path& output) {
     write_page(data, warranties, slices, registration, run, output, context);
   };

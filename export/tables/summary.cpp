@@ -9,6 +9,7 @@
 #include "export/marking/checked_tiles.hpp"
 #include "export/marking/warranty_text.hpp"
 #include "export/points/detected_cells.hpp"
+#include "export/report/seams.hpp"
 #include "export/report/stack_sides.hpp"
 #include "export/tables/findings.hpp"
 #include "export/tissue/atlas_frame.hpp"
@@ -133,6 +134,7 @@ std::string summary_text(const Registration& registration, const RunFacts& run) 
   if (run.findings) describe_findings(registration, *run.findings, bregma_of(atlas, run.bregma_um), summary);
   if (const auto bregma_um = bregma_of(registration.atlas, run.bregma_um))
     summary["atlas"]["bregma_um"] = *bregma_um;
+  if (run.tiles) summary["tiles"] = report::describe_tiles(*run.tiles);
   if (run.preview) {
     summary["preview"] = {{"raw_shape", run.preview->raw.shape},
                           {"raw_voxel_size_um", run.preview->raw.spacing_um},

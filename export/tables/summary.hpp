@@ -40,6 +40,8 @@ struct PreviewFacts {
 
 /// A run's segments and tracks.
 struct SignalFindings;
+/// The records of a specimen that came as tiles.
+struct TileFacts;
 
 /// What only the workflow knows about a run.
 struct RunFacts {
@@ -51,6 +53,7 @@ struct RunFacts {
   std::vector<Detection> detections{};
   std::optional<Real3> bregma_um{};  ///< if the user has given it
   std::shared_ptr<const SignalFindings> findings{};
+  std::shared_ptr<const TileFacts> tiles{};
 };
 
 /// The contents of summary.json.

@@ -12,9 +12,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// Reading a header mostly waits for the disk or the network, so this many overlap on any machine.
-constexpr int kHeaderThreads = 4;
-
 TiffContents scan_plane_file(const fs::path& file) {
   return is_png(InputFile(file).text({0, 4})) ? TiffContents{{scan_png(file)}, "", {}} : scan_tiff(file);
 }

@@ -4,6 +4,9 @@
 
 namespace pellucid {
 
+/// Reading a header mostly waits for the disk or the network, so this many overlap on any machine.
+inline constexpr int kHeaderThreads = 4;
+
 /// The planes, rows and columns of one TIFF or PNG file.
 Index3 shape_of_image_file(const std::filesystem::path& file);
 

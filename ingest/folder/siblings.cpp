@@ -46,10 +46,8 @@ Index choose_among_siblings(const std::vector<std::string>& names, const std::fi
                             const ReadOptions& options) {
   const bool by_name = !options.channel.empty() && !parse_integer(options.channel);
   if (!by_name && differ_as_tiles(names)) {
-    throw InputError(
-        "'{}' holds unstitched tiles ({}). Stitch them first; or, for one tile alone, give its own path or a "
-        "glob.",
-        path.string(), list_some(names));
+    throw InputError("'{}' holds unstitched tiles ({}). {} For one tile alone, give its own path or a glob.",
+                     path.string(), list_some(names), kStitchCure);
   }
   return options.require_channel(names, path);
 }

@@ -5,6 +5,9 @@
 /// Volumes that lie side by side are not always channels. They may be projections, smaller copies or tiles.
 namespace pellucid {
 
+inline constexpr std::string_view kStitchCure =
+    "Stitch them first with `pellucid stitch`, or set specimen.stitch to true.";
+
 /// Whether a file or folder is named as a projection, a preview or a smaller copy.
 bool is_named_as_derived(const std::string& name);
 

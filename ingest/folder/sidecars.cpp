@@ -15,13 +15,6 @@ namespace fs = std::filesystem;
 
 fs::path mesospim_sidecar(const fs::path& stack) { return stack.string() + "_meta.txt"; }
 
-/// Its lines are "[key] value".
-HeaderFields mesospim_fields(const fs::path& sidecar) {
-  std::string text = read_header_file(sidecar);
-  std::erase(text, '[');
-  return {text, ']'};
-}
-
 void take_voxel_size(const fs::path& sidecar, const Real3& size, const Log& log, FoundVolume& volume) {
   const std::optional<Real3> stated = stated_voxel_size(size);
   if (!stated && std::ranges::max(size) > 0) {
@@ -81,6 +74,12 @@ bool is_smaller_copy(const fs::path& folder) {
 }
 
 }  // namespace
+
+HeaderFields mesospim_fields(const fs::path& sidecar) {
+  std::string text = read_header_file(sidecar);
+  std::erase(text, '[');
+  return {text, ']'};
+}
 
 void apply_mesospim_sidecar(const fs::path& stack, const Log& log, FoundVolume& volume) {
   const fs::path sidecar = mesospim_sidecar(stack);

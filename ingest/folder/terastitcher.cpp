@@ -21,9 +21,9 @@ using BlockPages = std::vector<ImagePlane>;
 
 /// The blocks' files on their grid. A terabyte has millions of pages, so a file's are listed when it is
 /// reached.
-class Mosaic {
+class AbuttingBlocks {
  public:
-  Mosaic(const fs::path& folder, const std::vector<std::vector<fs::path>>& stacks) {
+  AbuttingBlocks(const fs::path& folder, const std::vector<std::vector<fs::path>>& stacks) {
     std::map<Index3, fs::path> by_position;
     std::array<std::set<Index>, 3> positions;
     const std::regex name(R"((-?\d{1,15})_(-?\d{1,15})_(-?\d{1,15})\.[a-zA-Z]+)");
@@ -98,7 +98,7 @@ class Mosaic {
 
 class MosaicPlane final : public PlaneStream {
  public:
-  MosaicPlane(std::shared_ptr<Mosaic> mosaic, Index z, Index sample)
+  MosaicPlane(std::shared_ptr<AbuttingBlocks> mosaic, Index z, Index sample)
       : mosaic_(std::move(mosaic)), z_(z), sample_(sample) {}
 
   void read(Range rows, std::span<std::byte> values) override {
@@ -129,7 +129,7 @@ class MosaicPlane final : public PlaneStream {
       streams_.push_back(mosaic_->open(z_, row, column, sample_));
   }
 
-  std::shared_ptr<Mosaic> mosaic_;
+  std::shared_ptr<AbuttingBlocks> mosaic_;
   Index z_, sample_;
   Index row_ = -1;
   std::vector<std::unique_ptr<PlaneStream>> streams_;
@@ -148,7 +148,7 @@ std::optional<Index3> terastitcher_shape(const fs::path& folder) {
 
 FoundVolume read_terastitcher(const fs::path& folder, const std::vector<std::vector<fs::path>>& stacks,
                               const ReadOptions& options) {
-  const auto mosaic = std::make_shared<Mosaic>(folder, stacks);
+  const auto mosaic = std::make_shared<AbuttingBlocks>(folder, stacks);
   if (mosaic->shape() != terastitcher_shape(folder)) {
     throw InputError(
         "The blocks in '{}' add up to {} voxels (z, y, x), which is not what its name says. Copy it again "

@@ -1,4 +1,4 @@
-#include <pugixml.hpp>
+#include "ingest/hdf5/bigdataviewer.hpp"
 
 #include <set>
 
@@ -6,6 +6,7 @@
 #include "core/text/text.hpp"
 #include "ingest/bytes/input_file.hpp"
 #include "ingest/folder/listing.hpp"
+#include "ingest/folder/siblings.hpp"
 #include "ingest/hdf5/hdf5_volume.hpp"
 #include "ingest/reader/header_values.hpp"
 #include "ingest/reader/readers.hpp"
@@ -39,14 +40,6 @@ pugi::xml_node view_setup(pugi::xml_node sequence, const std::string& group) {
   return {};
 }
 
-std::optional<Real3> voxel_size_of(pugi::xml_node setup) {
-  const pugi::xml_node voxel = setup.child("voxelSize");
-  const std::vector<double> size = parse_numbers(voxel.child_value("size"));
-  const double unit = micrometres_per(voxel.child_value("unit"));
-  return size.size() == 3 ? stated_voxel_size({unit * size[2], unit * size[1], unit * size[0]})
-                          : std::nullopt;
-}
-
 std::vector<std::string> names_of_setups(pugi::xml_node sequence, std::vector<std::string> groups) {
   for (std::string& group : groups) {
     const std::string_view name = trim(view_setup(sequence, group).child_value("name"));
@@ -62,26 +55,35 @@ Index choose_setup(pugi::xml_node sequence, const std::vector<std::string>& name
     tiles.insert(setup.child("attributes").child_value("tile"));
   if (tiles.size() > 1 && options.channel.empty()) {
     throw InputError(
-        "'{}' holds {} unstitched tiles. Fuse them in BigStitcher first, or set the channel to one setup "
-        "({}).",
-        file.string(), tiles.size(), list_channels(names));
+        "'{}' holds {} unstitched tiles. {} For one tile alone, set the channel to its setup ({}).",
+        file.string(), tiles.size(), kStitchCure, list_channels(names));
   }
   return options.choose_channel(names, file);
 }
 
+/// Picks one of a data set's setups, given its groups' names, such as "s00", and their own.
+using SetupChooser = std::function<Index(const std::vector<std::string>& groups,
+                                         const std::vector<std::string>& names, const fs::path& data)>;
+
+SetupChooser chosen_by(pugi::xml_node sequence, const ReadOptions& options) {
+  return [sequence, options](const auto& /*groups*/, const auto& names, const fs::path& data) {
+    return choose_setup(sequence, names, data, options);
+  };
+}
+
 /// For a data set that keeps each setup in a folder. `read` is given the setup's id.
-FoundVolume read_folder_setups(const fs::path& root, pugi::xml_node sequence, const ReadOptions& options,
+FoundVolume read_folder_setups(const fs::path& root, pugi::xml_node sequence, const SetupChooser& choose,
                                const std::function<FoundVolume(const std::string&)>& read) {
   std::vector<std::string> groups;
   for (const pugi::xml_node setup : sequence.child("ViewSetups").children("ViewSetup"))
     groups.push_back(fmt::format("s{}", trim(setup.child_value("id"))));
   if (groups.empty()) throw_damaged(root, "its XML lists no setups");
   const std::vector<std::string> channels = names_of_setups(sequence, groups);
-  const Index channel = choose_setup(sequence, channels, root, options);
+  const Index channel = choose(groups, channels, root);
   FoundVolume volume = read(groups[channel].substr(1));
   volume.channels = channels;
   volume.channel = channel;
-  volume.info.voxel_size_um = voxel_size_of(view_setup(sequence, groups[channel]));
+  volume.info.voxel_size_um = voxel_size_of_setup(view_setup(sequence, groups[channel]));
   return volume;
 }
 
@@ -117,14 +119,14 @@ FoundVolume read_zarr_setup(const fs::path& root, pugi::xml_node loader, const L
   return volume;
 }
 
-FoundVolume read_setups(const fs::path& file, pugi::xml_node sequence, const ReadOptions& options) {
+FoundVolume read_setups(const fs::path& file, pugi::xml_node sequence, const SetupChooser& choose) {
   const ForeignHdf5 hdf5(file);
   if (!is_bigdataviewer(hdf5)) throw_damaged(file, "it lacks BigDataViewer's groups");
   const std::vector<std::string> times = numbered_groups(hdf5, 't');
   if (times.size() > 1) refuse_time_series(file, std::ssize(times));
   const std::vector<std::string> groups = numbered_groups(hdf5, 's');
   const std::vector<std::string> channels = names_of_setups(sequence, groups);
-  const Index channel = choose_setup(sequence, channels, file, options);
+  const Index channel = choose(groups, channels, file);
   const std::string& group = groups[channel];
 
   FoundVolume volume = open_hdf5_dataset(hdf5, file, fmt::format("{}/{}/0/cells", times[0], group));
@@ -135,7 +137,7 @@ FoundVolume read_setups(const fs::path& file, pugi::xml_node sequence, const Rea
   const std::string stated_type = hdf5.text_attribute(group, "dataType").value_or("uint16");
   if (volume.info.type == VoxelType::kInt16 && stated_type == "uint16") volume.info.type = VoxelType::kUint16;
 
-  volume.info.voxel_size_um = voxel_size_of(view_setup(sequence, group));
+  volume.info.voxel_size_um = voxel_size_of_setup(view_setup(sequence, group));
   // Pellucid's own files carry their geometry.
   const std::vector<double> own_size = hdf5.number_attribute(group, "voxel_size_um");
   if (own_size.size() == 3)
@@ -145,7 +147,32 @@ FoundVolume read_setups(const fs::path& file, pugi::xml_node sequence, const Rea
   return volume;
 }
 
+FoundVolume read_data_set(const fs::path& xml, pugi::xml_node sequence, const SetupChooser& choose,
+                          const Log& log) {
+  const pugi::xml_node loader = sequence.child("ImageLoader");
+  const auto data = [&](const char* format) {
+    const std::string_view name = trim(loader.child_value(format));
+    return name.empty() ? fs::path() : xml.parent_path() / name;
+  };
+  if (const fs::path n5 = data("n5"); !n5.empty())
+    return read_folder_setups(n5, sequence, choose, std::bind_front(read_n5_setup, n5, log));
+  if (const fs::path zarr = data("zarr"); !zarr.empty())
+    return read_folder_setups(zarr, sequence, choose, std::bind_front(read_zarr_setup, zarr, loader, log));
+  if (const fs::path hdf5 = data("hdf5"); !hdf5.empty()) return read_setups(hdf5, sequence, choose);
+  throw InputError(
+      "'{}' is not the XML of a BigDataViewer data set in HDF5, N5 or OME-Zarr. Give the image's own file.",
+      xml.string());
+}
+
 }  // namespace
+
+std::optional<Real3> voxel_size_of_setup(pugi::xml_node setup) {
+  const pugi::xml_node voxel = setup.child("voxelSize");
+  const std::vector<double> size = parse_numbers(voxel.child_value("size"));
+  const double unit = micrometres_per(voxel.child_value("unit"));
+  return size.size() == 3 ? stated_voxel_size({unit * size[2], unit * size[1], unit * size[0]})
+                          : std::nullopt;
+}
 
 bool is_bigdataviewer(const ForeignHdf5& hdf5) {
   const std::vector<std::string> setups = numbered_groups(hdf5, 's');
@@ -154,34 +181,30 @@ bool is_bigdataviewer(const ForeignHdf5& hdf5) {
 
 FoundVolume read_bigdataviewer(const fs::path& file, const ReadOptions& options) {
   const fs::path xml = fs::path(file).replace_extension(".xml");
-  if (!fs::exists(xml)) return read_setups(file, {}, options);
+  if (!fs::exists(xml)) return read_setups(file, {}, chosen_by({}, options));
   pugi::xml_document document;
-  FoundVolume volume = read_setups(file, load_sequence(document, xml), options);
+  const pugi::xml_node sequence = load_sequence(document, xml);
+  FoundVolume volume = read_setups(file, sequence, chosen_by(sequence, options));
   volume.files.push_back(xml);
   return volume;
+}
+
+FoundVolume read_bigdataviewer_setup(const fs::path& file, pugi::xml_node sequence, const std::string& id) {
+  const auto by_id = [&](const std::vector<std::string>& groups, const auto& /*names*/,
+                         const fs::path& data) {
+    const auto found = std::ranges::find(
+        groups, parse_integer(id), [](const std::string& group) { return parse_integer(group.substr(1)); });
+    if (found == groups.end())
+      throw_damaged(data, fmt::format("it is missing the setup {} that its XML lists", id));
+    return found - groups.begin();
+  };
+  return read_data_set(file, sequence, by_id, Log::silent());
 }
 
 FoundVolume read_bigdataviewer_xml(const fs::path& file, const ReadOptions& options) {
   pugi::xml_document document;
   const pugi::xml_node sequence = load_sequence(document, file);
-  const pugi::xml_node loader = sequence.child("ImageLoader");
-  const auto data = [&](const char* format) {
-    const std::string_view name = trim(loader.child_value(format));
-    return name.empty() ? fs::path() : file.parent_path() / name;
-  };
-  FoundVolume volume;
-  if (const fs::path n5 = data("n5"); !n5.empty()) {
-    volume = read_folder_setups(n5, sequence, options, std::bind_front(read_n5_setup, n5, options.log));
-  } else if (const fs::path zarr = data("zarr"); !zarr.empty()) {
-    volume = read_folder_setups(zarr, sequence, options,
-                                std::bind_front(read_zarr_setup, zarr, loader, options.log));
-  } else if (const fs::path hdf5 = data("hdf5"); !hdf5.empty()) {
-    volume = read_setups(hdf5, sequence, options);
-  } else {
-    throw InputError(
-        "'{}' is not the XML of a BigDataViewer data set in HDF5, N5 or OME-Zarr. Give the image's own file.",
-        file.string());
-  }
+  FoundVolume volume = read_data_set(file, sequence, chosen_by(sequence, options), options.log);
   if (volume.info.voxel_size_um == Real3{1, 1, 1}) {
     options.log.warn(
         "'{}' states voxels of 1 µm, which BigStitcher also writes where it does not know their size. "

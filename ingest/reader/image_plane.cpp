@@ -42,7 +42,11 @@ FoundVolume stack_planes(std::vector<ImagePlane> planes, Index sample) {
     volume.bytes_per_open_plane = std::max(volume.bytes_per_open_plane, plane.memory);
     if (volume.files.empty() || volume.files.back() != plane.file) volume.files.push_back(plane.file);
   }
-  volume.open_plane = [planes = std::move(planes), sample](Index z) { return planes[z].open(sample); };
+  // Many tiles' planes are held at once, so only what opens each is kept.
+  std::vector<decltype(ImagePlane::open)> openers;
+  openers.reserve(planes.size());
+  for (ImagePlane& plane : planes) openers.push_back(std::move(plane.open));
+  volume.open_plane = [openers = std::move(openers), sample](Index z) { return openers[z](sample); };
   return volume;
 }
 

@@ -16,5 +16,11 @@ inline constexpr Index kHeaderBytes = Index{256} << 20;
 inline constexpr Index kBlockBytes = Index{2} << 30;
 /// Nesting of JSON, and so of an ontology's tree.
 inline constexpr int kNesting = 256;
+/// Of a layout of tiles: stacks over all channels, sides of illumination, and positions in its own unit.
+inline constexpr Index kTiles = 8192;
+inline constexpr Index kSides = 4;
+inline constexpr double kTilePosition = 1e9;
+/// A regular expression that picks a tile's files.
+inline constexpr Index kPatternLetters = 255, kPatternRepeats = 4;
 
 }  // namespace pellucid::limits

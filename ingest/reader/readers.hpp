@@ -37,6 +37,8 @@ FoundVolume read_folder(const std::filesystem::path& folder_or_glob, const ReadO
 
 /// Any one file, by its first bytes and its name.
 FoundVolume read_file(const std::filesystem::path& file, const ReadOptions& options);
+/// Anything that a VolumeRequest's path may be.
+FoundVolume read_path(const std::filesystem::path& path, const ReadOptions& options);
 
 /// Applies the request's voxel size and orientation to what a reader found.
 OpenedVolume to_opened_volume(FoundVolume found, const VolumeRequest& request, const Log& log);

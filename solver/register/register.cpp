@@ -71,6 +71,8 @@ void register_images(const RegisterJob& job, const Context& context) {
   record.measures["distance_to_go"] = solution.distance_to_go;
   record.measures["folded_share"] = solution.folded_share;
   judge(record);
+  if (!job.doubts.empty() && record.verdict == Verdict::kGood) record.verdict = Verdict::kDoubtful;
+  record.reasons.insert(record.reasons.begin(), job.doubts.begin(), job.doubts.end());
 
   record.measures["beta"] = solution.beta;
   record.measures["inner_krylov_iterations"] = static_cast<double>(solution.inner_iterations);

@@ -38,7 +38,7 @@ std::vector<Command> all_commands() {
   commands.insert(commands.end(),
                   {status_command(), points_command(), warp_command(), detect_command(), segment_command(),
                    mark_command(), train_command(), collect_command(), compare_command(), figure_command(),
-                   convert_command(), info_command(), keys_command(), selftest_command()});
+                   stitch_command(), convert_command(), info_command(), keys_command(), selftest_command()});
   return commands;
 }
 

@@ -59,6 +59,7 @@ Command train_command();
 Command collect_command();
 Command compare_command();
 Command figure_command();
+Command stitch_command();
 Command convert_command();
 Command info_command();
 Command keys_command();

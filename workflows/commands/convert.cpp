@@ -1,3 +1,5 @@
+#include "workflows/commands/convert.hpp"
+
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
@@ -38,18 +40,22 @@ void convert(const Arguments& arguments, const Context& launch) {
   const OpenedVolume volume = open_volume(requested_volume(arguments, "IN"), context.log);
   do_on_root(context, [&] { refuse_overwriting(volume.files, output); });
 
-  // With a fingerprint, a killed conversion goes on from its finished shards.
   Recipe recipe;
-  recipe.settings = {{"channel", std::to_string(volume.channel)},
-                     {"voxel_size_um", fmt::format("{}", fmt::join(arguments.all("--voxel-size"), " "))}};
-  recipe.inputs["volume"] = on_root(context, [&] { return digest_files(volume.files) + volume.arrangement; });
-  do_on_root(context, [&] { require_space(volume, output, recipe.fingerprint()); });
-  ingest_volume(*volume.source, output, {program_version(), recipe.text(), recipe.fingerprint()}, context,
-                {.refuse_constant = false});
+  recipe.settings = {{"voxel_size_um", fmt::format("{}", fmt::join(arguments.all("--voxel-size"), " "))}};
+  convert_to_store(volume, recipe, output, context);
   context.log.info("Wrote '{}'.", output.string());
 }
 
 }  // namespace
+
+void convert_to_store(const OpenedVolume& volume, Recipe recipe, const fs::path& output,
+                      const Context& context) {
+  recipe.settings["channel"] = std::to_string(volume.channel);
+  recipe.inputs["volume"] = on_root(context, [&] { return digest_files(volume.files) + volume.arrangement; });
+  do_on_root(context, [&] { require_space(volume, output, recipe.fingerprint()); });
+  ingest_volume(*volume.source, output, {program_version(), recipe.text(), recipe.fingerprint()}, context,
+                {.refuse_constant = false});
+}
 
 Command convert_command() {
   using enum Parameter::Kind;

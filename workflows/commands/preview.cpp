@@ -44,7 +44,7 @@ Config preview_config(const Config& full, const Context& context) {
   if (config.registration_template.of_study) config.registration_template = {};
   config.exports = {};
   config.exports.labels.clear();
-  if (config.preview->shape != raw.shape) config.align.resolution_um = 0;
+  if (config.preview->thins()) config.align.resolution_um = 0;
   return config;
 }
 

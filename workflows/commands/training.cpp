@@ -113,7 +113,10 @@ Gathered gather_in_specimen(const MarkedStack& stack, const Training& training, 
                      stack.path.string());
   }
   const std::string step = step_names::detection(name), channel = entry.searched_channel();
-  if (!survey_steps(graph, step)[step].finished()) {
+  const Survey survey = survey_steps(graph, step);
+  // Tiles are one image only in the store.
+  if (graph.config.specimen.stitch) require_finished(graph, survey, step);
+  if (!survey[step].finished()) {
     const ChannelConfig& image =
         channel == kSpecimenChannel ? graph.config.specimen.image : graph.config.channels.at(channel);
     return gather_in_image({image.path, image.channel, graph.headers.channel(channel).voxel_size_um},

@@ -158,6 +158,15 @@ void share_painted_images(std::vector<Config>& configs) {
       const ChannelConfig& image =
           channel == kSpecimenChannel ? painted->specimen.image : painted->channels.at(channel);
       entry.painted_on = painted->specimen.name;
+      // Tiles are one image only in their own specimen's store.
+      if (painted->specimen.stitch && &*painted == &config) continue;
+      if (painted->specimen.stitch) {
+        throw InputError(
+            "'{}': segment.{}.scribbles were painted on the tiles of '{}', which '{}' cannot learn from. "
+            "Fuse that one "
+            "with `pellucid stitch` and give it the result, or give each specimen scribbles of its own.",
+            config.file.string(), name, entry.painted_on, config.specimen.name);
+      }
       entry.painted_image = {image.path, image.channel,
                              image.voxel_size_um ? image.voxel_size_um : painted->specimen.voxel_size_um};
     }
@@ -234,8 +243,9 @@ std::vector<fs::path> Config::input_paths() const {
                     atlas.annotation_file,
                     atlas.hemispheres_file,
                     atlas.ontology_file,
-                    registration_template.folder};
-  for (const auto& channel : channels) paths.push_back(channel.second.path);
+                    registration_template.folder,
+                    specimen.image.flat_field};
+  for (const auto& [name, channel] : channels) paths.insert(paths.end(), {channel.path, channel.flat_field});
   for (const auto& table : points) paths.push_back(table.second);
   for (const auto& [name, entry] : detect) paths.insert(paths.end(), {entry.model, entry.checked});
   for (const auto& entry : segment) paths.push_back(entry.second.scribbles);

@@ -28,6 +28,9 @@ struct ChannelConfig {
   ChannelAlignment align = ChannelAlignment::kNone;
   std::string lies_with{};     ///< the channel that `align` names, if it names one
   Zeros zeros = Zeros::kAuto;  ///< also the specimen's
+  /// Of tiles, also the specimen's. With neither, the flat field is fitted.
+  bool no_flat_field = false;
+  std::filesystem::path flat_field{};
 
   /// Whether a step finds where it lies.
   bool is_placed() const { return align != ChannelAlignment::kNone || !lies_with.empty(); }
@@ -114,6 +117,7 @@ struct SpecimenConfig {
   std::filesystem::path exclude_mask{};
   std::map<std::string, std::string> traits{};
   Hemisphere ipsilateral = Hemisphere::kNone;
+  bool stitch = false, tiles_as_stated = false, tile_gaps = false;
 };
 
 /// A resolution of zero is that of the raw voxels, or of the atlas's.
@@ -163,6 +167,8 @@ struct PreviewConfig {
   OpenedVolume whole;  ///< the specimen, whose headers are so much of what is read that they are read once
   Grid raw;
   Index3 shape{};  ///< to which the specimen and its masks are thinned
+
+  bool thins() const { return shape != raw.shape; }
 };
 
 /// Everything that one specimen's run needs to know. keys.cpp says what each member means.

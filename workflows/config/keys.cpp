@@ -67,7 +67,8 @@ Binding channel(ChannelConfig& variable) {
                    {{"channel", text(variable.channel)},
                     {"voxel_size_um", voxel_size(variable.voxel_size_um)},
                     {"align", alignment(variable)},
-                    {"zeros", quiet_by_default(variable.zeros, enumerator(variable.zeros, kZerosNames))}});
+                    {"zeros", quiet_by_default(variable.zeros, enumerator(variable.zeros, kZerosNames))},
+                    {"flat_field", flat_field_binding(variable)}});
 }
 
 Binding parcellation(ParcellationConfig& entry) {
@@ -344,10 +345,11 @@ std::string_view last_part(std::string_view name) { return name.substr(name.rfin
 std::vector<Key> keys_of(Config& config) {
   const std::vector<std::vector<Key>> sections{
       specimen_keys(config.specimen),
+      tile_keys(config.specimen),
       {{"channels", named(config.channels, channel),
         "Further images of the specimen. Each gets its intensities in `regions.csv`. One may have its own "
         "voxel size and field of view. `align` fits it to the specimen, or names the channel with which it "
-        "lies. `zeros` is as for the specimen."},
+        "lies. `zeros` and `flat_field` are as for the specimen."},
        {"points", all_points(config),
         "Tables of points, such as detected cells, with `z,y,x` in the voxels of the specimen or of "
         "`channel`; or neurons in SWC files. Each is mapped to the atlas, and counted or measured in "

@@ -26,6 +26,11 @@ std::vector<Key> keys_of(Config& config);
 /// The keys of the solver. They follow `registration.preset`, which gives them their defaults.
 std::vector<Key> registration_keys(AlignSettings& align, RegisterSettings& registration);
 
+/// The specimen's, from `specimen.stitch` on.
+std::vector<Key> tile_keys(SpecimenConfig& specimen);
+/// A channel's, which shows nothing for `auto`.
+Binding flat_field_binding(ChannelConfig& image);
+
 /// `segment` and `tracks`.
 std::vector<Key> segment_keys(Config& config);
 

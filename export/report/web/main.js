@@ -1,6 +1,7 @@
 showKeyFigures(data.summary);
 showCosts(data.stages ?? [], data.summary);
 showConvergence(data.summary.newton_steps);
+showSeams(data.summary.tiles, data.seams);
 showChannels(data.summary.channels, data.channels);
 showDetections(data.summary.detect ?? {}, data.cells);
 showSegments(data.summary.segment ?? {}, data.findings);

@@ -5,6 +5,7 @@
 #include "ingest/atlas/parcellation.hpp"
 #include "store/pyramid/shard_folders.hpp"
 #include "workflows/pipeline/jobs/jobs.hpp"
+#include "workflows/pipeline/jobs/tiles.hpp"
 #include "workflows/pipeline/records/kept_atlas.hpp"
 #include "workflows/pipeline/records/record.hpp"
 #include "workflows/pipeline/running/failure.hpp"
@@ -112,17 +113,22 @@ class IngestVolume : public StepJob {
         [&](int threads) { return estimate_ingest(info, volume.source->bytes_per_open_plane(), threads); },
         sight.context);
     needs.disk_bytes = std::min(needs.disk_bytes, most_stored_bytes(volume));
-    needs.core_seconds = pace::ingest(bytes_of(info), file_bytes(volume));
+    needs.core_seconds =
+        pace::ingest(bytes_of(info), file_bytes(volume)) + (fusion_ ? fusion_->foresee(sight) : 0);
     return needs;
   }
   void run(const Attempt& attempt) const override {
-    const OpenedVolume volume = open_(attempt.context.log);
+    OpenedVolume volume = open_(attempt.context.log);
+    if (const auto fused = fusion_ ? fusion_->fuse(attempt) : nullptr) volume.source = fused;
     IngestOptions options = options_;
     options.voxel_size_um = stored_info(volume).voxel_size_um;
     options.resume = attempt.resume;
     ingest_volume(*volume.source, file_, attempt.provenance, attempt.context, options);
   }
-  void verify() const override { const VolumeReader opens(file_); }
+  void verify() const override {
+    const VolumeReader opens(file_);
+    if (fusion_) fusion_->verify();
+  }
   Index resumable_bytes(const std::string& fingerprint) const override {
     return resumable_shard_bytes(file_, fingerprint);
   }
@@ -139,6 +145,10 @@ class IngestVolume : public StepJob {
     intake.resumes_from(fs::path(file).replace_extension(".shards"));
   }
 
+  void may_be_tiles(Intake& intake, const std::string& channel, const std::string& key) {
+    if (intake.has(step_names::kPlaceTiles)) fusion_.emplace(intake, channel, key, request_);
+  }
+
  private:
   VolumeInfo stored_info(const OpenedVolume& volume) const {
     return header_ ? header_() : volume.source->info();
@@ -149,14 +159,16 @@ class IngestVolume : public StepJob {
   Later<VolumeInfo> header_;
   fs::path file_;
   IngestOptions options_;
+  std::optional<TileFusion> fusion_;
 };
 
 /// The orientation stays out of the store, so that correcting it costs no new ingest.
 class IngestSpecimen final : public IngestVolume {
  public:
   explicit IngestSpecimen(Intake& intake)
-      : IngestVolume(intake, "specimen.path", request(intake), intake.layout().specimen(),
+      : IngestVolume(intake, "specimen.path", specimen_request(intake), intake.layout().specimen(),
                      {.name = "the specimen"}, intake.header_of(kSpecimenChannel)) {
+    may_be_tiles(intake, kSpecimenChannel, "specimen.path");
     intake.setting(
         "preview's shape",
         [](const Config& config) { return config.preview ? config.preview->shape : Index3{}; },
@@ -164,20 +176,15 @@ class IngestSpecimen final : public IngestVolume {
           return spelling::unless_empty(shape == Index3{} ? "" : fmt::format("{}", fmt::join(shape, " × ")));
         });
   }
-
- private:
-  static VolumeRequest request(Intake& intake) {
-    const ChannelConfig image = intake.setting("specimen.channel", &SpecimenConfig::image);
-    return {image.path, image.channel,
-            intake.setting("specimen.voxel_size_um", &SpecimenConfig::voxel_size_um)};
-  }
 };
 
 class IngestChannel final : public IngestVolume {
  public:
   IngestChannel(Intake& intake, const std::string& name)
       : IngestVolume(intake, "channels." + name, request(intake, name), intake.layout().channel(name),
-                     {.name = "channel " + name, .refuse_constant = false}, intake.header_of(name)) {}
+                     {.name = "channel " + name, .refuse_constant = false}, intake.header_of(name)) {
+    may_be_tiles(intake, name, "channels." + name);
+  }
 
  private:
   static VolumeRequest request(Intake& intake, const std::string& name) {
@@ -204,6 +211,12 @@ class IngestMask final : public IngestVolume {
 };
 
 }  // namespace
+
+VolumeRequest specimen_request(Intake& intake) {
+  const ChannelConfig image = intake.setting("specimen.channel", &SpecimenConfig::image);
+  return {image.path, image.channel,
+          intake.setting("specimen.voxel_size_um", &SpecimenConfig::voxel_size_um)};
+}
 
 void plan_atlas(Graph& graph) { plan<IngestAtlas>(graph, step_names::kAtlas, Stage::kIngest); }
 

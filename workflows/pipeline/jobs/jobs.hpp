@@ -8,6 +8,7 @@ namespace pellucid::jobs {
 
 void plan_atlas(Graph& graph);
 void plan_parcellations(Graph& graph);
+void plan_tile_placing(Graph& graph);
 void plan_volume_ingests(Graph& graph);
 void plan_channel_alignments(Graph& graph);
 void plan_align(Graph& graph);
@@ -24,5 +25,8 @@ void plan_tracks(Graph& graph);
 void plan_volumes(Graph& graph);
 void plan_folders(Graph& graph);
 void plan_pages(Graph& graph);
+
+/// The specimen's path, channel and voxel size, as the jobs that read its files take them.
+VolumeRequest specimen_request(Intake& intake);
 
 }  // namespace pellucid::jobs

@@ -8,6 +8,7 @@ void add_ingest_steps(Graph& graph) {
   // The atlas is quick, and may have faults that only its voxels show.
   jobs::plan_atlas(graph);
   jobs::plan_parcellations(graph);
+  jobs::plan_tile_placing(graph);
   jobs::plan_volume_ingests(graph);
 }
 

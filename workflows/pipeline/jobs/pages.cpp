@@ -6,8 +6,10 @@
 #include "export/marking/checked_tiles.hpp"
 #include "export/marking/warranty_text.hpp"
 #include "export/report/report_ahead.hpp"
+#include "export/report/seams.hpp"
 #include "export/tables/findings.hpp"
 #include "ingest/thinned_source.hpp"
+#include "store/mosaic/mosaic.hpp"
 #include "workflows/pipeline/jobs/export_job.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/version.hpp"
@@ -51,6 +53,11 @@ class Page : public ExportJob {
     fitted_ = intake.fitted_channels();
     if (const std::optional<PreviewConfig> preview = intake.preview())
       known_.preview = {preview->raw, share_read_to_thin(preview->raw.shape, preview->shape)};
+    if (intake.has(step_names::kPlaceTiles)) {
+      tiles_ = {intake.output_of(step_names::kPlaceTiles)};
+      for (const std::string& name : intake.channel_names())
+        tiles_->lights.emplace_back(name, intake.output_of(step_names::channel(name), 1));
+    }
     for (const std::string& name : intake.point_names()) {
       if (!intake.has(step_names::detection(name))) continue;
       const fs::path checked = intake.file("detect." + name + ".checked", [&](const Config& config) {
@@ -76,6 +83,12 @@ class Page : public ExportJob {
     facts.channels = fitted_();
     for (std::size_t i = 0; i < searched_.size(); ++i) facts.detections[i].channel = searched_[i]();
     if (!segments_.empty() || !tracks_.empty()) facts.findings = findings(context);
+    if (tiles_) {
+      const auto tiles = std::make_shared<TileFacts>(*tiles_);
+      std::erase_if(tiles->lights, [](const auto& light) { return !fs::exists(light.second); });
+      facts.tiles = tiles;
+      if (facts.preview) facts.preview->raw.shape = read_mosaic(tiles->mosaic).shape;
+    }
     return facts;
   }
 
@@ -102,6 +115,7 @@ class Page : public ExportJob {
 
   Later<std::vector<StageCost>> costs_;
   RunFacts known_;
+  std::optional<TileFacts> tiles_;
   Later<const std::vector<FittedChannel>&> fitted_;
   std::vector<Later<Channel>> searched_;
   fs::path regions_;

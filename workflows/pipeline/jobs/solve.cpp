@@ -10,6 +10,7 @@
 #include "solver/levels/choose_stepper.hpp"
 #include "solver/prepared.hpp"
 #include "store/hdf5/field_file.hpp"
+#include "store/mosaic/mosaic.hpp"
 #include "store/transform/template_format.hpp"
 #include "store/transform/transform_format.hpp"
 #include "workflows/pipeline/jobs/jobs.hpp"
@@ -237,6 +238,7 @@ class Register final : public StepJob {
       if (!file.empty()) job_.study_template = file;
       saved_template_ = !file.empty() && !intake.template_is_made_here();
     }
+    if (intake.has(step_names::kPlaceTiles)) tiles_ = intake.output_of(step_names::kPlaceTiles);
     intake.resumes_from(job_.checkpoint);
     intake.is_not_repeatable();
   }
@@ -254,6 +256,7 @@ class Register final : public StepJob {
     if (!attempt.resume) do_on_root(attempt.context, [&] { tidy(); });
     RegisterJob job = job_;
     job.provenance = attempt.provenance;
+    if (!tiles_.empty()) job.doubts = read_mosaic(tiles_).doubts();
     register_images(job, attempt.context);
     transform_.note_written(attempt.context);
   }
@@ -264,6 +267,7 @@ class Register final : public StepJob {
   CheckedFields transform_;
   AlignSettings align_;
   RegisterJob job_;
+  fs::path tiles_;
   bool saved_template_ = false;  // by an earlier study, so that it can be checked beforehand
 };
 

@@ -92,6 +92,13 @@ std::vector<Source> recorded_sources(const Survey& survey, const std::vector<Cha
     source.method["the voxel type of " + channel.name] =
         voxel_type_name(VolumeReader(channel.file).info().type);
     source.method[key_of(channel, "zeros")] = kZerosNames[static_cast<std::size_t>(channel.zeros)];
+    const std::string flat = key_of(channel, "flat_field");
+    const Record& ingested = record_of(survey, step_names::channel(channel.name));
+    if (ingested.recipe.builds_on.contains(step_names::kPlaceTiles)) {
+      source.method[flat] = ingested.recipe.settings.contains(flat) ? "none"
+                            : spelt_file(ingested, flat)            ? "a file"
+                                                                    : "auto";
+    }
     source.sampling[key_of(channel, "voxel_size_um")] = spelt_voxel_size(channel);
   }
   const Record& table = record_of(survey, step_names::kRegions);

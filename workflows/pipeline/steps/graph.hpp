@@ -10,6 +10,7 @@ namespace step_names {
 inline constexpr const char* kAtlas = "ingest atlas";
 inline constexpr const char* kIgnoreMask = "ingest the ignore mask";
 inline constexpr const char* kExcludeMask = "ingest the exclude mask";
+inline constexpr const char* kPlaceTiles = "place the tiles";
 inline constexpr const char* kAlign = "align";
 inline constexpr const char* kFirstFit = "register to the atlas alone";
 inline constexpr const char* kRegister = "register";

@@ -42,6 +42,10 @@ bool Headers::has(const fs::path& volume) const {
   return config_.arrays.contains(volume) || is_present(volume);
 }
 
+bool Headers::is_specimen(const VolumeRequest& request) const {
+  return request.path == config_.specimen.image.path && request.channel == config_.specimen.image.channel;
+}
+
 const OpenedVolume& Headers::volume(const VolumeRequest& request) {
   const std::pair key(request.path, request.channel);
   if (volumes_.contains(key)) return volumes_.at(key);
@@ -50,9 +54,12 @@ const OpenedVolume& Headers::volume(const VolumeRequest& request) {
                open_array(config_.arrays.at(request.path), request, context_.memory_bytes, remarks_);
   }
   const std::optional<PreviewConfig>& preview = config_.preview;
-  const bool is_specimen = key == std::pair(config_.specimen.image.path, config_.specimen.image.channel);
-  OpenedVolume opened = preview && is_specimen ? preview->whole : open_volume(request, remarks_);
-  if (preview) opened.source = thinned(opened.source, preview->shape);
+  const tiles::TileSet* set = tiles(request);
+  OpenedVolume opened = set != nullptr                    ? fused(*set)
+                        : preview && is_specimen(request) ? preview->whole
+                                                          : open_volume(request, remarks_);
+  // Placed tiles may reach beyond the shape that their layout promised.
+  if (preview && (set == nullptr || preview->thins())) opened.source = thinned(opened.source, preview->shape);
   return volumes_[key] = std::move(opened);
 }
 
@@ -158,6 +165,7 @@ Grid Headers::channel_grid(const std::string& name) {
 
 void Headers::forget() {
   volumes_.clear();
+  tiles_.clear();
   atlas_.reset();
   stored_atlas_.reset();
 }
@@ -199,8 +207,7 @@ std::vector<std::string> Headers::names_of(const std::vector<fs::path>& paths) c
 
 Input Headers::volume_input(const std::string& key, const VolumeRequest& request) {
   Input input{key, names_of({request.path}), [this, request] { return has(request.path); },
-              [this, request] { return volume(request).files; },
-              config_.preview && config_.preview->shape != config_.preview->raw.shape};
+              [this, request] { return volume(request).files; }, config_.preview && config_.preview->thins()};
   input.arrangement = [this, request] { return volume(request).arrangement; };
   if (config_.arrays.contains(request.path))
     input.digest = [this, path = request.path] {

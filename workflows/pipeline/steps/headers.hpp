@@ -7,6 +7,11 @@
 
 namespace pellucid {
 
+struct Mosaic;
+namespace tiles {
+struct TileSet;
+}
+
 /// Whether a file, folder or glob has anything behind it. An unmounted disk leaves an empty folder.
 bool is_present(const std::filesystem::path& path);
 
@@ -22,11 +27,18 @@ class Headers {
   /// In a preview, it is thinned.
   const OpenedVolume& volume(const VolumeRequest& request);
   const OpenedAtlas& atlas();
+  /// Null unless `specimen.stitch` makes these tiles. `volume` then fuses them, with their light as it is.
+  /// What their reader has had to say goes once to `log`.
+  const tiles::TileSet* tiles(const VolumeRequest& request, const Log* log = nullptr);
+  /// From now on, shapes are those of the tiles' new record.
+  void note_tiles_placed();
 
   VolumeRequest specimen_request() const;
   /// Throws InputError unless the specimen is a volume with a voxel size.
   const VolumeInfo& specimen();
   Grid specimen_grid();
+  /// The specimen's own, also in a preview.
+  Index3 unthinned_shape();
   /// Of a further channel, or of the specimen, with the voxel size that holds for it. Throws InputError if
   /// that is unknown or cannot be right.
   VolumeInfo channel(const std::string& name);
@@ -44,6 +56,12 @@ class Headers {
   void forget();
 
  private:
+  struct OpenedTiles;
+
+  bool is_specimen(const VolumeRequest& request) const;
+  bool names_tiles(const VolumeRequest& request) const;
+  const Mosaic& mosaic();
+  OpenedVolume fused(const tiles::TileSet& set);
   bool has(const std::filesystem::path& volume) const;
   std::vector<std::filesystem::path> atlas_paths() const;
   bool atlas_is_present() const;
@@ -57,6 +75,8 @@ class Headers {
   std::optional<VolumeInfo> specimen_;
   std::optional<OpenedAtlas> atlas_;
   std::optional<Atlas> stored_atlas_;
+  std::map<std::pair<std::filesystem::path, std::string>, std::shared_ptr<OpenedTiles>> tiles_;
+  std::shared_ptr<const Mosaic> mosaic_;
 };
 
 }  // namespace pellucid

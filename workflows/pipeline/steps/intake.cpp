@@ -108,11 +108,22 @@ std::function<OpenedVolume(const Log&)> Intake::volume(const std::string& key, c
   enter_input(graph_.headers.volume_input(key, request));
   return [&graph = graph_, key, request](const Log& log) {
     const OpenedVolume& fingerprinted = graph.headers.volume(request);
-    if (graph.config.preview || graph.config.arrays.contains(request.path)) return fingerprinted;
+    if (graph.config.preview || graph.config.arrays.contains(request.path) ||
+        graph.headers.tiles(request) != nullptr)
+      return fingerprinted;
     OpenedVolume volume = open_volume(request, log);
     if (volume.files != fingerprinted.files) throw changed_meanwhile(key);
     return volume;
   };
+}
+
+Intake::TileOpener Intake::tiles(const std::string& key, const VolumeRequest& request) {
+  enter_input(graph_.headers.volume_input(key, request));
+  return [&headers = graph_.headers, request](const Log& log) { return headers.tiles(request, &log); };
+}
+
+std::function<void()> Intake::note_tiles_placed() const {
+  return [&headers = graph_.headers] { headers.note_tiles_placed(); };
 }
 
 std::function<OpenedAtlas(const Log&)> Intake::atlas_files() {

@@ -77,6 +77,11 @@ class Intake {
   }
   /// Opens the very files that were fingerprinted. The reader's remarks go to the log that it is given.
   std::function<OpenedVolume(const Log&)> volume(const std::string& key, const VolumeRequest& request);
+  /// The same for what `specimen.stitch` makes tiles. It gives null for a plain volume.
+  using TileOpener = std::function<const tiles::TileSet*(const Log&)>;
+  TileOpener tiles(const std::string& key, const VolumeRequest& request);
+  /// For the step that places them to call when it has.
+  std::function<void()> note_tiles_placed() const;
   std::function<OpenedAtlas(const Log&)> atlas_files();
   /// Of a channel or of the specimen, with the voxel size that holds for it.
   Later<VolumeInfo> header_of(const std::string& channel);

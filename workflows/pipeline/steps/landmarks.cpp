@@ -17,9 +17,11 @@ std::vector<Landmark> read_landmarks(Graph& graph) {
       mark.specimen_index[axis] = reader.number(row, reader.column(columns[axis]));
       mark.atlas_um[axis] = reader.number(row, reader.column(columns[3 + axis]));
     }
-    if (const auto& preview = graph.config.preview) {
+    if (graph.config.preview) {
+      const Real3 whole = to_real(graph.headers.unthinned_shape()),
+                  thinned = to_real(graph.headers.specimen().shape);
       for (int axis = 0; axis < 3; ++axis) {
-        const double thinning = to_real(preview->raw.shape)[axis] / to_real(preview->shape)[axis];
+        const double thinning = whole[axis] / thinned[axis];
         mark.specimen_index[axis] = (mark.specimen_index[axis] + 0.5) / thinning - 0.5;
       }
     }

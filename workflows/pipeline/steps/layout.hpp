@@ -22,6 +22,8 @@ class Layout {
   Path channel(const std::string& name) const {
     return name == kSpecimenChannel ? specimen() : store() / "channels" / (name + ".h5");
   }
+  Path tiles() const { return store() / "tiles.h5"; }
+  Path tile_light(const std::string& channel) const { return store() / "light" / (channel + ".h5"); }
   Path channel_alignment(const std::string& name) const { return store() / "alignments" / (name + ".h5"); }
   Path parcellation(const std::string& name) const { return store() / "parcellations" / (name + ".h5"); }
   Path peaks(const std::string& name) const { return store() / "cells" / (name + ".h5"); }

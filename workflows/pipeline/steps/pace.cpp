@@ -27,6 +27,13 @@ double ingest(Index voxel_bytes, Index file_bytes) {
          (file_bytes < voxel_bytes ? kPerPackedByte * static_cast<double>(file_bytes) : 0);
 }
 
+double placing_tiles(Index tiles, Index voxels) {
+  constexpr double kPerTile = 0.03, kPerVoxel = 0.3 * kNanosecond;
+  return kPerTile * static_cast<double>(tiles) + kPerVoxel * static_cast<double>(voxels);
+}
+
+double fusing_tiles(Index voxels) { return 0.6 * kNanosecond * static_cast<double>(voxels); }
+
 double detection(const Grid& raw, double diameter_um) {
   constexpr double kPerVoxel = 6 * kNanosecond;
   return kPerVoxel * searched_voxels(raw, diameter_um);

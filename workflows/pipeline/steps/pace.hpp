@@ -12,6 +12,9 @@ inline constexpr double kReport = 0.7, kChannelFit = 0.7;
 
 /// `file_bytes` are fewer where the files are compressed.
 double ingest(Index voxel_bytes, Index file_bytes);
+double placing_tiles(Index tiles, Index voxels);
+/// Beyond `ingest`.
+double fusing_tiles(Index voxels);
 double detection(const Grid& raw, double diameter_um);
 double segmentation(const Grid& raw, double cell_um);
 double labelling(const Grid& grid, const Grid& atlas);
