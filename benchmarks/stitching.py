@@ -9,6 +9,7 @@ cells:     planted cells, counted within the overlaps.
 import json
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,8 @@ import tifffile
 from scipy import ndimage
 
 from comparison.cases import REAL, real_source
-from comparison.planting import pair_up
+from comparison.planting import Planting, pair_up, plant
+from comparison.scoring import score_labels
 from comparison.volumes import read_volume, read_voxels
 from scorers import tiling
 from scorers.program import allen_atlas, argument_parser, call, columns, rows
@@ -26,6 +28,7 @@ VOXEL_UM = (5, 2, 2)
 CELL_UM = 10
 # In the camera's counts.
 CELL_COUNTS = 400
+PLANTING = Planting(cells=4000, diameter_um=CELL_UM, contrasts=(1, 3), touching=0, specks=0)
 HARDSHIPS = {
     "plain": Stage(),
     "wrong signs": Stage(axes="-y -x"),
@@ -42,20 +45,28 @@ HARDSHIPS = {
 }
 
 
-def cells_in(shape: tuple[int, ...], count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """Round cells, and their centres."""
+def print_heading(*titles: str) -> None:
+    print_row(*titles)
+    print_row(*["---"] * len(titles))
+
+
+def print_row(*cells: object) -> None:
+    texts = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print(f"| {' | '.join(texts)} |".replace("nan", ""), flush=True)
+
+
+def cells_in(shape: tuple[int, ...], count: int, seed: int) -> np.ndarray:
+    """Round cells, and nothing else."""
     centres = np.random.default_rng(seed).integers(0, shape, (count, 3))
     image = np.zeros(shape, "f4")
     image[tuple(centres.T)] = 1
     sigmas = CELL_UM / 3.5 / np.array(VOXEL_UM)
-    return CELL_COUNTS * ndimage.gaussian_filter(image, sigmas) * (
-        2 * np.pi
-    ) ** 1.5 * sigmas.prod(), centres
+    return CELL_COUNTS * ndimage.gaussian_filter(image, sigmas) * (2 * np.pi) ** 1.5 * sigmas.prod()
 
 
 def scene_for(hardship: str, tissue: np.ndarray, seed: int) -> np.ndarray:
     if hardship == "sparse cells":
-        return cells_in(tissue.shape, 600, seed)[0]  # about five in an overlap
+        return cells_in(tissue.shape, 600, seed)  # about five in an overlap
     if hardship == "half empty":
         return tissue * (np.arange(tissue.shape[2]) < 0.42 * tissue.shape[2])
     return tissue * (20 / tissue.mean() if hardship == "dim" else 1)
@@ -85,12 +96,12 @@ def score_hardship(
     shading = np.nan
     if name not in ("half blank", "sparse cells"):
         corner = (true - found)[seen].mean(axis=0)
-        shading = tiling.shading_left(scene, tifffile.imread(work / "fused.tif"), corner)
+        shading = tiling.shading_left(scene, tifffile.imread(work / "fused.tif"), corner, stage)
     return [tiling.worst_error(true[seen], found[seen]), shading, "Warning" in said]
 
 
 def hardships(program: Path, data: Path, seeds: list[int], work: Path) -> None:
-    print("| Hardship | Worst error, voxels | Shading left | Runs with doubts |\n|---|---|---|---|")
+    print_heading("Hardship", "Worst error, voxels", "Shading left", "Runs with doubts")
     stacks = [
         read_voxels(data / "cells" / f"{name}.tif").astype("f4")
         for name in ("signal", "background")
@@ -103,13 +114,7 @@ def hardships(program: Path, data: Path, seeds: list[int], work: Path) -> None:
                 for seed in seeds
             ]
         )
-        error, shading, _ = scores.max(axis=0)
-        print(
-            f"| {name} | {error:.2f} | {shading:.3f} | {scores[:, 2].sum():.0f} of {len(scores)} |".replace(
-                "nan", ""
-            ),
-            flush=True,
-        )
+        print_row(name, *scores[:, :2].max(axis=0), f"{scores[:, 2].sum():.0f} of {len(scores)}")
 
 
 def register(
@@ -125,67 +130,74 @@ def register(
     )
 
 
-def label_dice(truth: np.ndarray, found: np.ndarray) -> tuple[float, float]:
-    """Over all labelled voxels, and as the mean over the finest labels."""
-    ids, numbers = np.unique([truth, found], return_inverse=True)
-    a, b = numbers.reshape(2, -1)
-    shared = 2 * np.bincount(a[a == b], minlength=len(ids))[1:]
-    sizes = (np.bincount(a, minlength=len(ids)) + np.bincount(b, minlength=len(ids)))[1:]
-    return shared.sum() / sizes.sum(), (shared / sizes).mean()
-
-
 def brains(program: Path, data: Path, seeds: list[int], work: Path) -> None:
-    print(
-        "| Brain | Layout | Worst error, voxels | Dice | Mean over labels | Verdict |\n|---|---|---|---|---|---|"
-    )
-    stage = Stage(grid=(2, 3), pitch=0.98, jitter=(1, 3, 3), whole_voxels=True)
+    """The registration itself moves by some µm with its stack's borders. So the uncut brain gets
+    the mosaic's ragged ones. The last column is against it as it was, with that floor beside it."""
+    print_heading("Brain", "Layout", "Error", "Verdict", "Union Dice", "Mean Dice", "Other borders")
+    stage = Stage(grid=(2, 3), jitter=(1, 3, 3), whole_voxels=True)
     for name in ("two-photon", "light-sheet"):
         brain = read_volume(real_source(data, name))
         # So that the tiles take in all of it.
         light = np.pad(brain.voxels.astype("f4"), [(2, 2), (6, 12), (6, 16)], mode="edge")
         size = tuple(map(float, brain.voxel_um))
-        geometry: dict[str, object] = {"orientation": REAL[name][2]}
-        tiling.write_stack(
-            work / "uncut.tif", (light + tiling.OFFSET + tiling.MEDIUM).clip(0, 65535).astype("u2")
-        )
-        uncut, _ = register(
-            program,
-            data,
-            {"path": str(work / "uncut.tif"), "voxel_size_um": size, **geometry},
-            work / "uncut",
-        )
+        keys = {"voxel_size_um": size, "orientation": REAL[name][2]}
+
+        def register_uncut(
+            part: np.ndarray, seen: np.ndarray | bool, keys: dict = keys
+        ) -> np.ndarray:
+            counts = (part + tiling.OFFSET + tiling.MEDIUM).clip(0, 65535).astype("u2")
+            tiling.write_stack(work / "uncut.tif", counts * seen)
+            return register(
+                program, data, {"path": str(work / "uncut.tif"), **keys}, work / "uncut"
+            )[0]
+
+        whole = register_uncut(light, True)
         for number, (layout, write) in enumerate(tiling.MICROSCOPES.items()):
             tiles = tiling.cut(light, stage, seeds[number % len(seeds)])
             path, names = write(work / f"{name}-{layout}", tiles, size)
-            labels, summary = register(
-                program,
-                data,
-                {"path": str(path), "stitch": True, **geometry},
-                work / f"{name}-{layout}-run",
-            )
+            specimen = {"path": str(path), "stitch": True, "orientation": keys["orientation"]}
+            labels, summary = register(program, data, specimen, work / f"{name}-{layout}-run")
             placed = {tile["tile"]: tile["position"] for tile in summary["tiles"]["placed"]}
-            found = np.array([placed[tile] for tile in names])
-            corner = np.median(tiles.corners[:, 0] - found, axis=0).round()
-            moved = ndimage.affine_transform(labels, np.ones(3), -corner, uncut.shape, order=0)
-            dice, mean = label_dice(uncut, moved)
-            error = tiling.worst_error(tiles.corners[:, 0], found)
-            print(
-                f"| {name} | {layout} | {error:.2f} | {dice:.3f} | {mean:.3f} | {summary['verdict']} |",
-                flush=True,
+            true, found = tiles.corners[:, 0], np.array([placed[tile] for tile in names])
+            corner = np.median(true - found, axis=0).round().astype(int)
+            box = tuple(map(slice, corner, corner + labels.shape))
+            seen = np.zeros(light.shape, bool)
+            for first in true.astype(int):
+                seen[tuple(map(slice, first, first + tiles.stacks[0].shape))] = True
+            uncut = register_uncut(light[box], seen[box])
+            same, other, floor = (
+                score_labels(a, b, False)
+                for a, b in ((uncut, labels), (whole[box], labels), (whole[box], uncut))
+            )
+            beside = f"{other['mean_dice']:.3f} ({floor['mean_dice']:.3f})"
+            error = tiling.worst_error(true, found)
+            print_row(
+                name,
+                layout,
+                error,
+                summary["verdict"],
+                same["union_dice"],
+                same["mean_dice"],
+                beside,
             )
 
 
 def cells(program: Path, data: Path, seeds: list[int], work: Path) -> None:
-    print(
-        "| Seed | Planted in overlaps | Counted uncut | Counted fused | Of those, planted |\n|---|---|---|---|---|"
-    )
-    tissue = read_voxels(data / "cells" / "background.tif").astype("f4")
+    print_heading("Seed", "Planted in overlaps", "Counted uncut", "Counted fused", "Of those, true")
+    # A cut between planes would blur the cells and smooth the noise, as no microscope does. So they
+    # are planted in smooth tissue with finer planes, of which each tile takes every third.
+    fine, every = np.array([3, 1, 1]), np.s_[::3]
+    tissue = read_voxels(data / "cells" / "background.tif").astype("f4").repeat(3, axis=0)
+    tissue = ndimage.gaussian_filter(tissue, 2)
     for seed in seeds:
-        planted, centres = cells_in(tissue.shape, 5000, seed)
-        scene = ndimage.gaussian_filter(tissue, (1, 6, 6)) + planted
-        tiles = tiling.cut(scene, Stage(), seed)
+        scene, centres = plant(tissue, tuple(VOXEL_UM / fine), PLANTING, seed)
+        tiles = tiling.cut(scene, Stage(jitter=(3, 5, 5)), seed)
+        tiles = replace(
+            tiles, stacks=[s[every] for s in tiles.stacks], corners=tiles.corners / fine
+        )
+        scene, centres = scene[every], centres / fine
         found, _ = stitch(program, tiling.write_fiji(work, tiles, VOXEL_UM), work / "fused.tif")
-        noisy = tiling.OFFSET + np.random.default_rng(seed).poisson(scene + tiling.MEDIUM)
+        noisy = tiling.OFFSET + np.random.default_rng(seed).poisson(scene.clip(0) + tiling.MEDIUM)
         tiling.write_stack(work / "uncut.tif", noisy.astype("u2"))
         corners, shape = tiles.corners[:, 0], np.array(tiles.stacks[0].shape)
         # Away from the faces, where some tiles end.
@@ -211,10 +223,7 @@ def cells(program: Path, data: Path, seeds: list[int], work: Path) -> None:
             counted[name] = in_overlaps(columns(rows(work / f"{name}.csv"), *"zyx") + corner)
         fused_um, true_um = counted["fused"] * VOXEL_UM, centres * VOXEL_UM
         paired = len(pair_up(fused_um, true_um, CELL_UM / 2))
-        print(
-            f"| {seed} | {len(in_overlaps(centres))} | {len(counted['uncut'])} | {len(fused_um)} | {paired} |",
-            flush=True,
-        )
+        print_row(seed, len(in_overlaps(centres)), len(counted["uncut"]), len(fused_um), paired)
 
 
 if __name__ == "__main__":

@@ -185,11 +185,16 @@ def worst_error(true: np.ndarray, found: np.ndarray) -> float:
     return float(np.abs(shifts - shifts.mean(axis=0)).max())
 
 
-def shading_left(volume: np.ndarray, fused: np.ndarray, corner: np.ndarray) -> float:
+def shading_left(volume: np.ndarray, fused: np.ndarray, corner: np.ndarray, stage: Stage) -> float:
     """What a line through the true brightness leaves of the fused one, over its mean. `corner` is
     the fused volume's in the true one."""
     truth = ndimage.affine_transform(volume, np.ones(3), corner, fused.shape, order=1)
-    inner = np.s_[3:-3, 16:-16, 16:-16]
+    inner = tuple(
+        slice(margin, -margin)
+        for margin in np.ceil(
+            2 * np.add(stage.jitter, [0.5, 3 + stage.drift, 3 + stage.drift])
+        ).astype(int)
+    )
     lit, image = (ndimage.gaussian_filter(v[inner].mean(axis=0), 6) for v in (truth, fused))
     residual = image - np.polyval(np.polyfit(lit.ravel(), image.ravel(), 1), lit)
     return float(residual.std() / (image - OFFSET).mean())

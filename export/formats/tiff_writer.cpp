@@ -77,7 +77,8 @@ class TiffFile {
     TIFFSetField(tiff, TIFFTAG_YRESOLUTION, 1 / grid.spacing_um[1]);
     if (pages_written_ > 0) return;
     const std::string description = fmt::format(
-        "ImageJ=1.53t\nimages={0}\nslices={0}\nunit=micron\nspacing={1}\n", pages_, grid.spacing_um[0]);
+        "ImageJ=1.53t\nimages={0}\nslices={0}\n{1}", pages_,
+        volume_.has_voxel_size ? fmt::format("unit=micron\nspacing={}\n", grid.spacing_um[0]) : "");
     TIFFSetField(tiff, TIFFTAG_IMAGEDESCRIPTION, description.c_str());
   }
 

@@ -38,6 +38,8 @@ struct OutputVolume {
   std::optional<Placement> placement{};
   /// Whether this rank has a box at hand, and so should be the one that is asked for it.
   std::function<bool(const Grid&, const Box&)> is_at_hand{};
+  /// If not, a TIFF file leaves the grid's spacing out.
+  bool has_voxel_size = true;
 };
 
 /// Where a volume goes. It appears there whole or not at all.

@@ -52,6 +52,18 @@ Planes read_flat_fields(const std::filesystem::path& file, const ChannelTiles& t
   return planes;
 }
 
+/// The least mean of a part that is not all zeros.
+double darkest_part_of(const cv::Mat1f& plane) {
+  const Index side = ceil_div(std::max(plane.rows, plane.cols), kSpotsAlong);
+  const Tiling parts{Box::of({1, plane.rows, plane.cols}), {1, side, side}};
+  double darkest = INFINITY;
+  for (Index i = 0; i < parts.count(); ++i) {
+    if (const double mean = cv::mean(plane(rect_of(parts.tile(i))))[0]; mean != 0)
+      darkest = std::min(darkest, mean);
+  }
+  return darkest;
+}
+
 /// Measures the overlaps' spots in a few planes of the fused volume.
 class SpotSurvey {
  public:
@@ -77,6 +89,7 @@ class SpotSurvey {
     LightProblem problem{.darkest = INFINITY, .sides = tiles_.sides, .fits_flats = flats.empty()};
     for (Index tile = 0; tile < std::ssize(seams_of_); ++tile) {
       const Real3& position = mosaic_.tiles[tile].position;
+      problem.darkest = std::min(problem.darkest, means[tile].back());
       problem.centres.push_back({2 * position[1] / shape[1], 2 * position[2] / shape[2]});
       for (const Seam* seam : seams_of_[tile]) {
         for (Index spot = 0; seam->tiles[0] == tile && spot < kSpotsPerSeam; ++spot)
@@ -103,10 +116,12 @@ class SpotSurvey {
     return shifted(box, opposite(mosaic_.origin(tile, z)));
   }
 
-  /// By seam, spot and plane. NaN where there is nothing, or only zeros.
+  /// By seam, spot and plane: NaN where there is nothing, or only zeros. Last comes the darkest part of the
+  /// planes.
   std::vector<double> means_in(Index tile) const {
     const std::vector<const Seam*>& seams = seams_of_[tile];
     std::vector<double> means(seams.size() * kSpotsPerSeam * planes_, NAN);
+    double darkest = INFINITY;
     for (Index number = 0; !seams.empty() && number < planes_; ++number) {
       const Index z = plane_at(number), own = z - mosaic_.origin(tile, z)[0];
       if (mosaic_.cover(tile, z).empty()) continue;
@@ -117,7 +132,9 @@ class SpotSurvey {
         const double mean = box.empty() ? 0 : cv::mean(plane(rect_of(box)))[0];
         if (mean != 0) means[i * planes_ + number] = mean;
       }
+      darkest = std::min(darkest, darkest_part_of(plane));
     }
+    means.push_back(darkest);
     return means;
   }
 

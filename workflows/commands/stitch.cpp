@@ -43,9 +43,10 @@ void write_through_store(const OpenedVolume& fused, const Recipe& recipe, const 
   const VolumeReader stored(file);
   const VolumeInfo& info = fused.source->info();
   const Grid grid{info.shape, info.voxel_size_um.value_or(Real3{1, 1, 1})};
-  write_volume(
-      {grid, info.orientation.value_or(Orientation()), info.type, PyramidSampler(stored, grid, nullptr)},
-      output, format_by_ending(output), stored.provenance(), context);
+  OutputVolume volume{grid, info.orientation.value_or(Orientation()), info.type,
+                      PyramidSampler(stored, grid, nullptr)};
+  volume.has_voxel_size = info.voxel_size_um.has_value();
+  write_volume(volume, output, format_by_ending(output), stored.provenance(), context);
 }
 
 void stitch(const Arguments& arguments, const Context& launch) {
@@ -65,6 +66,11 @@ Mosaic stitch_tiles(const StitchRequest& request, const Context& context) {
   tiles::FlatFieldChoice flat_field{.none = request.flat_field == TileLight::kNone};
   if (!flat_field.none && request.flat_field != TileLight::kFitted) flat_field.file = request.flat_field;
   const tiles::TileSet set = tiles::open_tiles(request.tiles, context.log);
+  if (!set.info.voxel_size_um && (format == VolumeFormat::kNifti || format == VolumeFormat::kOmeZarr)) {
+    throw InputError(
+        "'{}' must state the size of its voxels, which the tiles do not. Give --voxel-size Z Y X.",
+        output.string());
+  }
   do_on_root(context, [&] {
     OutputGuard guard(set.files);
     if (!flat_field.file.empty()) guard.protect({flat_field.file});

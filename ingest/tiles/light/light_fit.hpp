@@ -15,7 +15,7 @@ struct SharedSpot {
 
 struct LightProblem {
   std::vector<SharedSpot> spots{};
-  double darkest = 0;  ///< of the spots in any one plane; the camera's offset is no higher
+  double darkest = 0;  ///< of all parts that were looked at; the camera's offset is no higher
   double brightest = 0;
   std::vector<int> sides;        ///< of each tile
   std::vector<Real2> centres{};  ///< of each tile, in half tiles

@@ -1,3 +1,5 @@
+#include <numeric>
+
 #include "solver/device/cuda/chain.cuh"
 #include "solver/device/cuda/launch.hpp"
 #include "solver/device/cuda/reduction.cuh"
@@ -187,7 +189,9 @@ struct KernelQueue::State {
     }
     if (joins || batch.joined == nullptr) return;
     const std::vector<kernels::JoinTotals> rest = batch.joins(all);
-    start_members(rest.data(), batch.count, {{1, 1, each}});
+    // Short rows give each total a lane of its own. In one long row, a few warps would walk them all.
+    const Index columns = std::gcd<Index>(each, PELLUCID_LANES);
+    start_members(rest.data(), batch.count, {{1, each / columns, columns}});
   }
 
   void queue(const Batch& batch, const Launch& all, bool adds) {

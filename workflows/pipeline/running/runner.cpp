@@ -142,8 +142,8 @@ class Runner {
     const Step& specimen =
         *std::ranges::find(graph_.steps, step_names::channel(kSpecimenChannel), &Step::name);
     const auto forecast = forecast_.core_seconds.find(specimen.name);
-    if (forecast == forecast_.core_seconds.end() || forecast->second > kMostCoreSeconds ||
-        !is_due_now(specimen))
+    if (!specimen.builds_on.empty() || forecast == forecast_.core_seconds.end() ||
+        forecast->second > kMostCoreSeconds || !is_due_now(specimen))
       return false;
     timetable_.value().start({&atlas, &specimen});
     execute_side_by_side(as_due(atlas), as_due(specimen), survey_, context_);
