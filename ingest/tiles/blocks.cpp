@@ -25,9 +25,9 @@ Planes read_block(const VolumeSource& stack, const Box& box, Index bin) {
     streams.push_back(stack.open_plane(z));
     planes.emplace_back(binned);
   }
-  const int band_rows = static_cast<int>(bin * ceil_div(64, bin));
+  const int band_rows = static_cast<int>(bin * ceil_div(std::min(band_rows_of(info), box.shape()[1]), bin));
   std::vector<std::byte> band(band_rows * row_bytes);
-  cv::Mat1f unbinned(band_rows, whole.width);
+  cv::Mat1f unbinned(bin > 1 ? band_rows : 0, whole.width);
   for (int top = 0; top < whole.height; top += band_rows) {
     const int rows = std::min(band_rows, whole.height - top);
     for (std::size_t z = 0; z < planes.size(); ++z) {

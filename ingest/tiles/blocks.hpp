@@ -10,6 +10,12 @@ namespace pellucid::tiles {
 
 using Planes = std::vector<cv::Mat1f>;
 
+/// How many rows of a tile to read at once: few enough to stay in the processor's cache until they are used.
+inline Index band_rows_of(const VolumeInfo& tile) {
+  constexpr Index kBandBytes = 256 << 10;
+  return std::min(ceil_div(kBandBytes, tile.shape[2] * voxel_bytes(tile.type)), tile.shape[1]);
+}
+
 void widen(VoxelType type, const std::byte* voxels, std::span<float> values);
 
 /// The box's planes, as means over squares of `bin` pixels. Rows and columns that fill no square are left

@@ -15,7 +15,7 @@ namespace {
 constexpr Index kSpotsAcross = 4, kSpotsAlong = 12, kSpotsPerSeam = kSpotsAcross * kSpotsAlong;
 /// One plane in so many is read, within these bounds; and more of small tiles, up to so many pixels.
 constexpr Index kPlanesPerLightPlane = 32, kFewestLightPlanes = 6, kMostLightPlanes = 32,
-                kCheapPixels = Index{1} << 20;
+                kCheapPixels = Index{1} << 19;
 
 Index side_count(const ChannelTiles& tiles) { return std::ranges::max(tiles.sides) + 1; }
 

@@ -10,10 +10,6 @@
 namespace pellucid::tiles {
 namespace {
 
-/// So many rows of each tile are read at once: few enough to stay in the processor's cache until they are
-/// fused.
-constexpr Index kFusedRows = 64;
-
 /// Zeros were never imaged, and stay so.
 PELLUCID_FOR_EACH_VECTOR_WIDTH void even_row(float* values, const float* brightening, float per_gain,
                                              float dark, Index count) {
@@ -101,15 +97,15 @@ class FusedSource final : public VolumeSource, public std::enable_shared_from_th
     for (std::size_t i = 0; i < mosaic.tiles.size(); ++i) {
       if (tiles.stacks[i]) each = std::max(each, tiles.stacks[i]->bytes_per_open_plane());
       const double top = mosaic.tiles[i].position[1];
-      most_open =
-          std::max<Index>(most_open, std::ranges::count_if(mosaic.tiles, [&](const PlacedTile& other) {
-                            return other.position[1] < top + kFusedRows && other.position[1] + shape[1] > top;
-                          }));
+      most_open = std::max<Index>(
+          most_open, std::ranges::count_if(mosaic.tiles, [&](const PlacedTile& other) {
+            return other.position[1] < top + band_rows_of(tiles.info) && other.position[1] + shape[1] > top;
+          }));
     }
     // The flat fields are shared by a slab's planes.
     const Index flats =
         (std::ranges::max(tiles.sides) + 1) * shape[1] * shape[2] * Index{sizeof(float)} / kSlabPlanes;
-    return most_open * (each + kFusedRows * shape[2] * voxel_bytes(info_.type)) + flats;
+    return most_open * (each + band_rows_of(tiles.info) * shape[2] * voxel_bytes(info_.type)) + flats;
   }
 
   const Mosaic mosaic;
@@ -139,7 +135,7 @@ class FusedPlane final : public PlaneStream {
       line->resize(info.shape[2]);
     for (Index top = rows.begin; top < rows.end;) {
       // A run of rows that the same tiles cover.
-      Range run{top, std::min(top + kFusedRows, rows.end)};
+      Range run{top, std::min(top + band_rows_of(source_->tiles.info), rows.end)};
       for (const Part& part : parts_) {
         for (const Index edge : {part.rows.begin, part.rows.end})
           run.end = edge > top ? std::min(run.end, edge) : run.end;
@@ -177,7 +173,8 @@ class FusedPlane final : public PlaneStream {
     for (Part& part : parts_) {
       if (part.rows.contains(run.begin)) {
         if (!part.stream) part.stream = source_->tiles.stacks[part.tile]->open_plane(z_ - part.origin[0]);
-        if (buffers.bands.size() == read.size()) buffers.bands.emplace_back(kFusedRows * tile_row_bytes());
+        if (buffers.bands.size() == read.size())
+          buffers.bands.emplace_back(band_rows_of(source_->tiles.info) * tile_row_bytes());
         const std::span band = std::span(buffers.bands[read.size()]).first(run.size() * tile_row_bytes());
         part.stream->read({run.begin - part.origin[1], run.end - part.origin[1]}, band);
         part.band = band.data();

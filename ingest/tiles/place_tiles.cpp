@@ -101,11 +101,7 @@ class Placer {
   }
 
  private:
-  static bool is_promising(const Match& match) {
-    return !match.samples.empty() || std::ranges::max(match.structure) > kNoStructure;
-  }
-
-  /// Quickly at each station; and then thoroughly, where a seam shows something but nothing is sure.
+  /// With the least care at each station, and with more where that leaves a seam open.
   void look_at(const std::vector<Neighbours>& pairs,
                const std::function<bool(const Neighbours&)>& is_wanted) {
     const std::size_t first = evidence_.size();
@@ -113,22 +109,25 @@ class Placer {
     std::ranges::copy_if(pairs, std::back_inserter(wanted), is_wanted);
     for (const Neighbours& pair : wanted)
       evidence_.push_back({pair, std::vector<Match>(overlaps_->stations(pair))});
-    for (const bool is_thorough : {false, true}) {
+    for (const Care care : {Care::kBrief, Care::kFull, Care::kThorough}) {
+      if (care < overlaps_->first_care()) continue;
       std::vector<Look> looks;
       std::vector<Match*> places;
       for (SeamEvidence& seam : std::span(evidence_).subspan(first)) {
-        if (std::ranges::any_of(seam.matches, &Match::is_sure)) continue;
+        if (care == Care::kThorough ? seam.is_sure() : seam.is_settled()) continue;
         for (Index station = 0; station < std::ssize(seam.matches); ++station) {
-          if (is_thorough && !is_promising(seam.matches[station])) continue;
-          looks.push_back({seam.pair, station, is_thorough});
+          if (care == Care::kThorough && !seam.matches[station].shows_something()) continue;
+          looks.push_back({seam.pair, station, care});
           places.push_back(&seam.matches[station]);
         }
       }
       const std::vector<Match> matches = overlaps_->measure(looks);
+      const auto worth = [](const Match& match) { return std::pair(match.is_sure, !match.samples.empty()); };
       for (std::size_t i = 0; i < matches.size(); ++i) {
-        const bool is_better =
-            matches[i].is_sure || (places[i]->samples.empty() && !matches[i].samples.empty());
-        if (!is_thorough || is_better) *places[i] = matches[i];
+        // A thorough look is the coarser, so it has to be better.
+        if (care == Care::kThorough ? worth(matches[i]) > worth(*places[i])
+                                    : worth(matches[i]) >= worth(*places[i]))
+          *places[i] = matches[i];
       }
     }
   }
@@ -167,10 +166,7 @@ class Placer {
 
   /// How far the sure links lie from the stage's model.
   Real3 stage_deviation(const GlobalFit& fit, const std::vector<Link>& sure) const {
-    const auto is_sure = [](const SeamEvidence& seam) {
-      return std::ranges::any_of(seam.matches, &Match::is_sure);
-    };
-    if (std::ranges::count_if(evidence_, is_sure) < kSeamsToKnowStage) {
+    if (std::ranges::count_if(evidence_, &SeamEvidence::is_sure) < kSeamsToKnowStage) {
       // Nor is its pitch known, which may be off by a few times this share.
       constexpr double kPitchShare = 0.01;
       return {kUnknownStageDeviation[0], kUnknownStageDeviation[1] + kPitchShare * mosaic_.tile_shape[1],

@@ -26,7 +26,7 @@ constexpr double kGainDeviation = 0.1;
 constexpr double kLeastLightError = 0.01, kLeastOffsetError = 0.005;
 /// A spot that misses by so many deviations has half its weight.
 constexpr double kOutlierDeviations = 3;
-constexpr int kLightSteps = 6;
+constexpr int kLightSteps = 4;
 /// A tilt of the flat field is taken from about this many standard errors on, and else held within this of
 /// zero.
 constexpr double kTiltSignificance = 3, kHeldTilt = 0.001;

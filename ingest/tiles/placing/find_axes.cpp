@@ -8,10 +8,11 @@ namespace {
 /// How much is looked at, until one way is confirmed.
 struct Effort {
   Index seams;  ///< along each axis
-  bool all_stations, is_thorough;
+  bool all_stations;
+  Care care;
 };
-constexpr std::array kEfforts{Effort{2, false, false}, Effort{6, false, false}, Effort{24, true, false},
-                              Effort{6, false, true}};
+constexpr std::array kEfforts{Effort{2, false, Care::kBrief}, Effort{6, false, Care::kFull},
+                              Effort{24, true, Care::kFull}, Effort{6, false, Care::kThorough}};
 /// Along each axis that has as many.
 constexpr Index kConfirmingSeams = 2;
 
@@ -51,7 +52,7 @@ Tally tally_of(const std::vector<Neighbours>& seams, const Effort& effort, Overl
       const Index stations = overlaps.stations(pair);
       for (Index station = 0; station < stations; ++station) {
         if (effort.all_stations || station == stations / 2)
-          looks.push_back({pair, station, effort.is_thorough});
+          looks.push_back({pair, station, std::max(effort.care, overlaps.first_care())});
       }
     }
     const Index sure = std::ranges::count_if(overlaps.measure(looks), &Match::is_sure);

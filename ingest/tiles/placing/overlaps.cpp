@@ -18,8 +18,14 @@ constexpr Index kPlanesPerStation = 128, kFewestStations = 3, kMostStations = 8;
 /// A stage's pitch may be 3% off, and its camera turned by a degree or two. A small tile's jitter is more.
 constexpr double kReachShare = 0.04;
 constexpr Index kLeastReachPixels = 16;
-/// Pixels are binned until the reach is this many, and once more for the search if it is over half as many.
-constexpr Index kMostReachBins = 48;
+/// Pixels are binned until the reach is this many. The search halves them again, if so many are left across.
+constexpr Index kMostReachBins = 48, kLeastSearchedBins = 8;
+/// A look's planes, and its pixels along the seam. A brief one holds a few dozen cells' worth of tissue, and
+/// a full one grows with the tile. From so many voxels on, a tile's full looks take under a fifth of its
+/// ingest.
+constexpr Index kBriefPlanes = 12, kBriefPixels = 80, kThoroughPixels = 1024,
+                kLargeTileVoxels = Index{1} << 27;
+constexpr Range kFullPlanes{16, 32}, kFullPixels{192, 320};
 /// An overlap's middle part of this breadth holds plenty.
 constexpr Index kMostBreadthPixels = 256;
 /// What no count of voxels lessens, in bins: the parabola's own error, and the filters' at a tile's border.
@@ -31,11 +37,16 @@ constexpr double kLeastExplained = 0.5;
 struct Scope {
   Index planes, length, reach, bin;
 
-  Scope(const Index3& tile, bool is_thorough) {
-    const Index side = std::max(tile[1], tile[2]), times = is_thorough ? 2 : 1;
-    planes =
-        is_thorough || tile[0] <= kMostSlabPlanes ? kMostSlabPlanes : std::clamp<Index>(tile[0] / 8, 16, 32);
-    length = is_thorough ? 1024 : std::clamp<Index>(side / 6, 192, 320);
+  Scope(const Index3& tile, Care care) {
+    const Index side = std::max(tile[1], tile[2]), times = care == Care::kThorough ? 2 : 1;
+    const auto by_care = [&](Index brief, Index full, Index thorough) {
+      return std::array{brief, full, thorough}[static_cast<int>(care)];
+    };
+    planes = tile[0] <= kMostSlabPlanes
+                 ? kMostSlabPlanes
+                 : by_care(kBriefPlanes, std::clamp(tile[0] / 8, kFullPlanes.begin, kFullPlanes.end),
+                           kMostSlabPlanes);
+    length = by_care(kBriefPixels, std::clamp(side / 6, kFullPixels.begin, kFullPixels.end), kThoroughPixels);
     const Index usual_reach = std::max(kLeastReachPixels, rounded_up(kReachShare * side));
     reach = times * usual_reach;
     bin = times * ceil_div(usual_reach, kMostReachBins);
@@ -93,6 +104,10 @@ Box Overlaps::shared_by(const Neighbours& pair) const {
   return intersect(used_[pair.tiles[0]], shifted(used_[pair.tiles[1]], pair.shift));
 }
 
+Care Overlaps::first_care() const {
+  return voxel_count(stacks_[0]->info().shape) < kLargeTileVoxels ? Care::kBrief : Care::kFull;
+}
+
 Index Overlaps::stations(const Neighbours& pair) const {
   const Index depth = shared_by(pair).shape()[0];
   return depth <= kMostSlabPlanes ? 1 : std::clamp(depth / kPlanesPerStation, kFewestStations, kMostStations);
@@ -103,8 +118,8 @@ Index Overlaps::bytes_per_look(const VolumeSource& stack) {
   constexpr Index kBytesPerBin = 2 * 20;
   const Index3& tile = stack.info().shape;
   Index most = 0;
-  for (const bool is_thorough : {false, true}) {
-    const Scope scope(tile, is_thorough);
+  for (const Care care : {Care::kFull, Care::kThorough}) {
+    const Scope scope(tile, care);
     const Index planes = std::min(scope.planes, tile[0]), side = std::max(tile[1], tile[2]);
     const Index bins = std::min(scope.length + 2 * scope.reach, side) *
                        std::min(kMostBreadthPixels + 2 * scope.reach, side) / (scope.bin * scope.bin);
@@ -115,7 +130,7 @@ Index Overlaps::bytes_per_look(const VolumeSource& stack) {
 
 Box Overlaps::window_of(const Look& look) const {
   const Neighbours& pair = look.pair;
-  const Scope scope(stacks_[0]->info().shape, look.is_thorough);
+  const Scope scope(stacks_[0]->info().shape, look.care);
   const Box shared = shared_by(pair);
   const int along = 3 - pair.across;
   Box window = shared;
@@ -153,7 +168,7 @@ Box Overlaps::window_of(const Look& look) const {
 
 Match Overlaps::match(const Look& look) const {
   const Neighbours& pair = look.pair;
-  const Scope scope(stacks_[0]->info().shape, look.is_thorough);
+  const Scope scope(stacks_[0]->info().shape, look.care);
   const Box window = window_of(look), searched = grown(window, {0, scope.reach, scope.reach});
   Match found;
   for (int axis = 0; axis < 3; ++axis) found.centre[axis] = middle_of_part(window.along(axis), 1, 0);
@@ -174,7 +189,7 @@ Match Overlaps::match(const Look& look) const {
   }
 
   const Index3 expected = shifted(boxes[1], opposite(boxes[0].begin)).begin;
-  const Index halving = 2 * scope.reach > kMostReachBins * scope.bin ? 2 : 1,
+  const Index halving = window.shape()[pair.across] >= 2 * scope.bin * kLeastSearchedBins ? 2 : 1,
               search_bin = halving * scope.bin;
   const Index planes = window.shape()[0], reach = ceil_div(scope.reach, search_bin) + 1;
   const Box shifts =
@@ -202,7 +217,7 @@ Match Overlaps::match(const Look& look) const {
 
 std::vector<Match> Overlaps::measure(const std::vector<Look>& looks) {
   const auto key_of = [](const Look& look) {
-    return std::tuple(look.pair.tiles, look.pair.shift, look.station, look.is_thorough);
+    return std::tuple(look.pair.tiles, look.pair.shift, look.station, look.care);
   };
   std::vector<Look> due;
   for (const Look& look : looks) {

@@ -7,12 +7,18 @@
 
 namespace pellucid::tiles {
 
+/// How many voxels a look takes in. A thorough one also finds larger shifts, by coarser detail.
+enum class Care { kBrief, kFull, kThorough };
+
 /// One look at a part of an overlap.
 struct Look {
   Neighbours pair;
-  Index station = 0;         ///< which of the depths at which it is looked at
-  bool is_thorough = false;  ///< at more voxels, for larger shifts and coarser detail
+  Index station = 0;  ///< which of the depths at which it is looked at
+  Care care = Care::kFull;
 };
+
+/// Detail with less structure than the first is noise. With more than the second, it would match its like.
+inline constexpr double kNoStructure = 0.1, kPlainStructure = 0.3;
 
 /// What a look has found.
 struct Match {
@@ -21,6 +27,8 @@ struct Match {
   bool is_sure = false;
   std::array<double, 2> structure{};  ///< in each tile's part: see `structure_of`
   Index3 centre{};                    ///< of what was looked at, in the first tile
+
+  bool shows_something() const { return !samples.empty() || std::ranges::max(structure) > kNoStructure; }
 };
 
 /// Measures the overlaps of a set of stacks, and each look only once.
@@ -30,6 +38,8 @@ class Overlaps {
   Overlaps(std::span<const VolumeSource* const> stacks, std::span<const Box> used, const Context& context)
       : stacks_(stacks), used_(used), context_(context) {}
 
+  /// Brief, unless the tiles are so large that a full look costs next to nothing beside reading them.
+  Care first_care() const;
   Index stations(const Neighbours& pair) const;
   /// Collective.
   std::vector<Match> measure(const std::vector<Look>& looks);
@@ -46,7 +56,7 @@ class Overlaps {
   std::span<const VolumeSource* const> stacks_;
   std::span<const Box> used_;
   const Context& context_;
-  std::map<std::tuple<std::array<Index, 2>, Index3, Index, bool>, Match> known_;
+  std::map<std::tuple<std::array<Index, 2>, Index3, Index, Care>, Match> known_;
 };
 
 }  // namespace pellucid::tiles

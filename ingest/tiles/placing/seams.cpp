@@ -65,6 +65,27 @@ std::vector<Link> SeamEvidence::links_of(const Match& match) const {
   return links;
 }
 
+bool SeamEvidence::is_settled() const {
+  // In voxels: a deviation that is precise, and a spread of the samples that may be drift.
+  constexpr double kPrecise = 0.1, kMostSpread = 0.6;
+  if (!is_sure() || std::ranges::any_of(matches, [](const Match& match) {
+        return !match.is_sure && match.shows_something();
+      }))
+    return false;
+  for (int axis = 0; axis < 3; ++axis) {
+    double information = 0, least = INFINITY, most = -least;
+    for (const Match& match : matches) {
+      for (const ShiftSample& sample : match.samples) {
+        information += 1 / sample.variance[axis];
+        least = std::min(least, sample.shift[axis]);
+        most = std::max(most, sample.shift[axis]);
+      }
+    }
+    if (information * kPrecise * kPrecise < 1 || most - least > kMostSpread) return false;
+  }
+  return true;
+}
+
 Seam judge_seam(const SeamEvidence& evidence, const Mosaic& mosaic) {
   std::vector<double> distances, correlations;
   Index matched = 0, unmatched = 0, one_sided = 0;

@@ -12,10 +12,10 @@ struct SeamEvidence {
   std::vector<Match> matches{};  ///< one for each station
 
   std::vector<Link> links_of(const Match& match) const;
+  bool is_sure() const { return std::ranges::any_of(matches, &Match::is_sure); }
+  /// Whether each station that shows something is sure, and all give one precise shift.
+  bool is_settled() const;
 };
-
-/// Detail with less structure than the first is noise. With more than the second, it would match its like.
-inline constexpr double kNoStructure = 0.1, kPlainStructure = 0.3;
 
 /// Of a mosaic whose tiles are placed. Matches that were not believed have lost their samples.
 Seam judge_seam(const SeamEvidence& evidence, const Mosaic& mosaic);
