@@ -3,13 +3,23 @@
 #include <cmath>
 
 namespace pellucid {
+namespace {
+
+/// A map of 512³ nodes outgrows the usual share, and would be read again and again. A smaller one never fills
+/// more.
+Index transform_cache_bytes(Index memory_bytes) {
+  constexpr Index kBudgetPerCache = 8;
+  return std::max(Registration::cache_bytes(memory_bytes) / 2, memory_bytes / kBudgetPerCache);
+}
+
+}  // namespace
 
 Index Registration::cache_bytes(Index memory_bytes) {
   return std::clamp(memory_bytes / 2, Index{48} << 20, Index{900} << 20);
 }
 
 Registration::Registration(const RegistrationFiles& files, const Context& context)
-    : transform(files.transform, cache_bytes(context.memory_bytes) / 2),
+    : transform(files.transform, transform_cache_bytes(context.memory_bytes)),
       atlas(files.atlas),
       specimen(files.specimen),
       labels(transform, atlas, cache_bytes(context.memory_bytes) / 2) {}

@@ -79,6 +79,7 @@ class Placer {
   Mosaic place(const Context& context) {
     const std::vector<Neighbours> pairs = neighbours_of(stated_, used_);
     look_at(pairs, [](const Neighbours& pair) { return !pair.is_corner; });
+    if (!mosaic_.as_stated) look_where_fitted();
     // Corners are small, and serve only where no side joins two tiles that have something in them.
     const std::vector<Index> groups = groups_by(links(true));
     look_at(pairs, [&](const Neighbours& pair) {
@@ -101,19 +102,40 @@ class Placer {
   }
 
  private:
-  /// With the least care at each station, and with more where that leaves a seam open.
   void look_at(const std::vector<Neighbours>& pairs,
                const std::function<bool(const Neighbours&)>& is_wanted) {
-    const std::size_t first = evidence_.size();
-    std::vector<Neighbours> wanted;
-    std::ranges::copy_if(pairs, std::back_inserter(wanted), is_wanted);
-    for (const Neighbours& pair : wanted)
-      evidence_.push_back({pair, std::vector<Match>(overlaps_->stations(pair))});
+    for (const Neighbours& pair : pairs) {
+      if (is_wanted(pair)) evidence_.push_back({pair, std::vector<Match>(overlaps_->stations(pair))});
+    }
+    look();
+  }
+
+  /// Where the stage was too far off for a match, the other seams may have shown where to look.
+  void look_where_fitted() {
+    const GlobalFit fit(stated_, mosaic_.tile_shape[0], 1, links(true));
+    std::erase_if(evidence_, [&](SeamEvidence& seam) {
+      if (seam.is_sure() || std::ranges::none_of(seam.matches, &Match::shows_something)) return false;
+      const auto [a, b] = seam.pair.tiles;
+      const std::vector<Neighbours> fitted =
+          neighbours_of(std::array{fit.corner(a, 0), fit.corner(b, 0)}, std::array{used_[a], used_[b]});
+      if (fitted.empty()) return true;
+      if (distance_between(to_real(fitted[0].shift), to_real(seam.pair.shift)) > kLeastOverlapPixels) {
+        seam.pair.shift = fitted[0].shift;
+        seam.matches.assign(overlaps_->stations(seam.pair), {});
+      }
+      return false;
+    });
+    look();
+  }
+
+  /// With the least care at each station, and with more where that leaves a seam open. No look is taken
+  /// twice.
+  void look() {
     for (const Care care : {Care::kBrief, Care::kFull, Care::kThorough}) {
       if (care < overlaps_->first_care()) continue;
       std::vector<Look> looks;
       std::vector<Match*> places;
-      for (SeamEvidence& seam : std::span(evidence_).subspan(first)) {
+      for (SeamEvidence& seam : evidence_) {
         if (care == Care::kThorough ? seam.is_sure() : seam.is_settled()) continue;
         for (Index station = 0; station < std::ssize(seam.matches); ++station) {
           if (care == Care::kThorough && !seam.matches[station].shows_something()) continue;

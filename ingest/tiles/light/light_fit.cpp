@@ -26,10 +26,12 @@ constexpr double kGainDeviation = 0.1;
 constexpr double kLeastLightError = 0.01, kLeastOffsetError = 0.005;
 /// A spot that misses by so many deviations has half its weight.
 constexpr double kOutlierDeviations = 3;
+/// Views that differ by more than this factor are of different things, as where one tile is blank.
+constexpr double kMostLightRatio = 4;
 constexpr int kLightSteps = 4;
 /// A tilt of the flat field is taken from about this many standard errors on, and else held within this of
 /// zero.
-constexpr double kTiltSignificance = 3, kHeldTilt = 0.001;
+constexpr double kTiltSignificance = 4, kHeldTilt = 0.001;
 
 /// The term of x^(degree - power) y^power.
 constexpr Index flat_term(int degree, int power_of_y) { return degree * (degree + 1) / 2 + power_of_y; }
@@ -87,8 +89,8 @@ class LightModel {
           ++count, sum += centre, sum_of_squares += centre * centre;
         }
         const double spread = count > 0 ? std::max(sum_of_squares - sum * sum / count, 0.0) : 0;
-        const double tilt = unknowns_[unknown_of(side, flat_term(1, 1 - axis))];
-        const double odds = std::pow(tilt * std::sqrt(spread * freedom / squares) / kTiltSignificance, 6);
+        const double tilt = evaluate(tilt_of(side, axis), unknowns_);
+        const double odds = std::pow(tilt * std::sqrt(spread * freedom / squares) / kTiltSignificance, 8);
         tilts[side][axis] = tilt * odds / (1 + odds);
       }
     }
@@ -138,6 +140,22 @@ class LightModel {
   /// A grey value that is large for this image.
   double scale() const { return problem_.brightest - std::min(problem_.darkest, 0.0); }
 
+  /// The slope of a flat field from the middle of one overlap to that of the opposite one. Cubic terms add to
+  /// it.
+  Terms tilt_of(int side, int axis) const {
+    double squares = 0, count = 0;
+    for (const SharedSpot& spot : problem_.spots) {
+      const double half_pitch = std::abs(spot.places[0][axis] - spot.places[1][axis]) / 2;
+      if (half_pitch < std::abs(spot.places[0][1 - axis] - spot.places[1][1 - axis]) / 2) continue;
+      squares += half_pitch * half_pitch;
+      ++count;
+    }
+    const auto term = [&](int along, int across) {
+      return unknown_of(side, flat_term(along + across, axis == 0 ? along : across));
+    };
+    return {{term(1, 0), 1}, {term(3, 0), squares / std::max(count, 1.0)}, {term(1, 2), 1.0 / 3}};
+  }
+
   /// α - β, but for the part that is known.
   Terms log_ratio(const SharedSpot& spot) const {
     Terms terms;
@@ -183,11 +201,11 @@ class LightModel {
     for (int side = 0; side < sides_; ++side) {
       for (int degree = 0; degree <= kFlatDegree; ++degree) {
         for (int n = 0; n <= degree; ++n) {
-          const bool is_held = degree == 1 && !tilts.empty();
-          fit.ask({{unknown_of(side, flat_term(degree, n)), 1}}, is_held ? tilts[side][1 - n] : 0,
-                  is_held ? kHeldTilt : kTermDeviations[degree]);
+          fit.ask({{unknown_of(side, flat_term(degree, n)), 1}}, 0, kTermDeviations[degree]);
         }
       }
+      for (int axis = 0; axis < 2 && !tilts.empty(); ++axis)
+        fit.ask(tilt_of(side, axis), tilts[side][axis], kHeldTilt);
     }
     fit.ask({{std::ssize(unknowns_) - 1, 1}}, problem_.darkest, std::abs(problem_.darkest) + 1e-4 * scale());
   }
@@ -200,7 +218,11 @@ class LightModel {
 
 }  // namespace
 
-TileLight fit_light(const LightProblem& problem) {
+TileLight fit_light(LightProblem problem) {
+  std::erase_if(problem.spots, [&](const SharedSpot& spot) {
+    return std::ranges::max(spot.values) - problem.darkest >
+           kMostLightRatio * (std::ranges::min(spot.values) - problem.darkest);
+  });
   LightModel model(problem);
   if (problem.spots.empty()) return model.record();
   model.fit({});

@@ -23,7 +23,7 @@ struct LightProblem {
 };
 
 /// Fills in all but the record's `flat_field`.
-TileLight fit_light(const LightProblem& problem);
+TileLight fit_light(LightProblem problem);
 
 /// The polynomial of TileLight::log_flats along one row, as the factors of 1, x, x² and so on.
 std::vector<double> log_flat_in_row(const std::vector<double>& log_flat, double y);

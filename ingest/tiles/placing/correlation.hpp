@@ -5,8 +5,10 @@
 /// Finding the shift between two blocks. A shift s says that a's voxel p is b's voxel p - s.
 namespace pellucid::tiles {
 
-/// Keeps what is a few pixels wide, and so drops shading and most noise. Bright specks are tamed.
-void keep_detail(Planes& planes);
+/// Keeps what is a few pixels wide, and so drops shading and most noise. Bright specks are tamed. Near a
+/// tile's border a filter gives other values than in its neighbour, so that rim is cut off: the filter is
+/// sized to leave most of an `overlap` of that shape. Returns the rim's breadth.
+Index3 keep_detail(Planes& planes, const Index3& overlap);
 
 /// The share of a block's detail that neighbouring planes have in common, and distant ones do not: so neither
 /// noise nor the camera's own pattern. `part` is within each plane.

@@ -149,7 +149,7 @@ Box Overlaps::window_of(const Look& look) const {
   for (const int side : {0, 1}) {
     Planes detail = read_block(*stacks_[pair.tiles[side]],
                                side == 0 ? glance : shifted(glance, opposite(pair.shift)), bin);
-    keep_detail(detail);
+    keep_detail(detail, shape_of(detail));
     cv::reduce(detail[0].mul(detail[0]), profiles[side], along == 1 ? 1 : 0, cv::REDUCE_SUM);
   }
   Index best = 0;
@@ -179,16 +179,20 @@ Match Overlaps::match(const Look& look) const {
     return Index3{voxels[0], voxels[1] / bin, voxels[2] / bin};
   };
   std::array<Planes, 2> blocks;
+  std::array<Index3, 2> rims{};
   for (const int side : {0, 1}) {
     blocks[side] = read_block(*stacks_[pair.tiles[side]],
                               side == 0 ? boxes[0] : shifted(boxes[1], opposite(pair.shift)), scope.bin);
-    keep_detail(blocks[side]);
+    const Index3 rim = keep_detail(blocks[side], in_bins(window.shape(), scope.bin));
     const Box part = shifted(window, opposite(boxes[side].begin));
+    const Box inner = shifted({in_bins(part.begin, scope.bin), in_bins(part.end, scope.bin)}, opposite(rim));
     found.structure[side] =
-        structure_of(blocks[side], rect_of({in_bins(part.begin, scope.bin), in_bins(part.end, scope.bin)}));
+        structure_of(blocks[side], rect_of(intersect(inner, Box::of(shape_of(blocks[side])))));
+    rims[side] = {0, rim[1] * scope.bin, rim[2] * scope.bin};
   }
 
-  const Index3 expected = shifted(boxes[1], opposite(boxes[0].begin)).begin;
+  const Index3 expected =
+      shifted(shifted(boxes[1], rims[1]), opposite(shifted(boxes[0], rims[0]).begin)).begin;
   const Index halving = window.shape()[pair.across] >= 2 * scope.bin * kLeastSearchedBins ? 2 : 1,
               search_bin = halving * scope.bin;
   const Index planes = window.shape()[0], reach = ceil_div(scope.reach, search_bin) + 1;

@@ -18,6 +18,8 @@ constexpr Index3 kClimb{2, 6, 6};
 constexpr Index kMostRuns = 5, kLeastRunPlanes = 5;
 /// The smoothing makes so many voxels of noise as good as one.
 constexpr double kVoxelsPerSample = 30;
+/// Two tiles' light may part by this share from one pixel to the next, which moves a broad peak.
+constexpr double kShadingPerPixel = 0.015;
 /// In deviations of a chance correlation.
 constexpr double kLeastRunSignificance = 5;
 
@@ -148,7 +150,8 @@ std::optional<ShiftSample> sample_of_run(const FramedPair& pair, const Range& pl
   for (int axis = 0; axis < 3; ++axis) {
     if (!(breadth[axis][axis] > 0) || std::abs(fraction[axis]) > 1) return std::nullopt;
     sample.shift[axis] = to_real(*top)[axis] + fraction[axis];
-    sample.variance[axis] = breadth[axis][axis] * std::max(1 - r * r, 0.0) / (r * samples);
+    sample.variance[axis] = breadth[axis][axis] * std::max(1 - r * r, 0.0) / (r * samples) +
+                            std::pow(kShadingPerPixel * r * breadth[axis][axis], 2);
   }
   return sample;
 }

@@ -18,8 +18,8 @@ constexpr double kOverRival = 1.4;
 /// Any two cells match each other. So a sure peak owes at most this share to one stretch of so many pixels.
 constexpr double kMostFromOneSpot = 0.7;
 constexpr Index kSpotPixels = 9;
-/// Fewer shared pixels than this, across or along, are all border.
-constexpr Index kLeastSharedPixels = 3;
+/// Across or along. One alone would say nothing of the shift across.
+constexpr Index kLeastSharedPixels = 2;
 
 /// The sum of squares within any box, from a summed table.
 class Energies {
