@@ -64,14 +64,6 @@ void override_geometry(const VolumeRequest& request, const Log& log, VolumeInfo&
   }
 }
 
-bool looks_like_tiles(const fs::path& path) {
-  try {
-    return tiles::holds_tiles(path);
-  } catch (const InputError&) {
-    return false;  // The first reader's complaint is the one to make.
-  }
-}
-
 }  // namespace
 
 fs::path file_of_dataset(const fs::path& path) {
@@ -165,7 +157,7 @@ OpenedVolume open_volume(const VolumeRequest& request, const Log& log) {
     });
   } catch (const InputError& error) {
     const std::string_view message = error.what();
-    if (message.find(kStitchCure) != std::string_view::npos || !looks_like_tiles(request.path)) throw;
+    if (message.find(kStitchCure) != std::string_view::npos || !tiles::looks_like_tiles(request.path)) throw;
     throw InputError("'{}' holds unstitched tiles. {} Read as one volume, it gives this: {}",
                      request.path.string(), kStitchCure, message);
   }

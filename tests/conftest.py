@@ -136,6 +136,11 @@ def demo_tracing(pellucid, made_once):
     return demo_of("tracing", pellucid, made_once)
 
 
+@pytest.fixture(scope="session")
+def demo_tiles(pellucid, made_once):
+    return demo_of("tiles", pellucid, made_once)
+
+
 @pytest.fixture
 def demo_copy(demo, tmp_path):
     """A test's own copy of the finished demo."""

@@ -73,7 +73,7 @@ def plane_at(volume: np.ndarray, corner: np.ndarray, shape: np.ndarray) -> np.nd
         tuple(slice(at, at + size + 1) for at, size in zip(first, (1, *shape[1:]), strict=True))
     ]
     return ndimage.affine_transform(
-        part, np.ones(3), corner - first, (1, *shape[1:]), order=1, mode="nearest"
+        part, np.eye(3), corner - first, (1, *shape[1:]), order=1, mode="nearest"
     )[0]
 
 
@@ -188,7 +188,7 @@ def worst_error(true: np.ndarray, found: np.ndarray) -> float:
 def shading_left(volume: np.ndarray, fused: np.ndarray, corner: np.ndarray, stage: Stage) -> float:
     """What a line through the true brightness leaves of the fused one, over its mean. `corner` is
     the fused volume's in the true one."""
-    truth = ndimage.affine_transform(volume, np.ones(3), corner, fused.shape, order=1)
+    truth = ndimage.affine_transform(volume, np.eye(3), corner, fused.shape, order=1)
     inner = tuple(
         slice(margin, -margin)
         for margin in np.ceil(

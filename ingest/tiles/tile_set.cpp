@@ -262,6 +262,14 @@ bool holds_tiles(const fs::path& path) {
   });
 }
 
+bool looks_like_tiles(const fs::path& path) {
+  try {
+    return holds_tiles(path);
+  } catch (const InputError&) {
+    return false;
+  }
+}
+
 TileSet open_tiles(const TileRequest& request, const Log& log) {
   return blaming_the_path([&] {
     const fs::path& path = request.volume.path;

@@ -43,6 +43,13 @@ inline constexpr const char* kGapsCure =
 
 /// By names alone: whether the path is a layout of several tiles.
 bool holds_tiles(const std::filesystem::path& path);
+/// The same for a guess, to which a layout that cannot be read is none.
+bool looks_like_tiles(const std::filesystem::path& path);
+
+/// A volume that was fused from the set, with the set's files and channels.
+inline OpenedVolume as_opened(const TileSet& set, std::shared_ptr<const VolumeSource> fused) {
+  return {std::move(fused), set.layout + " tiles", set.channels, set.channel, set.files, set.arrangement};
+}
 
 /// Reads and checks headers only. Throws InputError for a missing or short tile, tiles of unequal shape, and
 /// overlaps that are too thin. Not collective.

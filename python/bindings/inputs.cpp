@@ -5,6 +5,8 @@
 #include "ingest/thinned_source.hpp"
 #include "python/bindings/bindings.hpp"
 #include "python/bindings/task.hpp"
+#include "workflows/commands/stitch.hpp"
+#include "workflows/pipeline/running/resources.hpp"
 #include "workflows/pipeline/steps/graph.hpp"
 
 namespace pellucid::python {
@@ -58,6 +60,14 @@ std::vector<std::pair<Real3, Real3>> landmarks_of(const Config& config) {
   return pairs;
 }
 
+void stitch(const std::filesystem::path& path, const std::string& channel,
+            const std::optional<Real3>& voxel_size_um, bool as_stated, bool gaps,
+            const std::string& flat_field, const std::filesystem::path& output,
+            const std::filesystem::path& positions, Task& task) {
+  stitch_tiles({{{path, channel, voxel_size_um}, as_stated, gaps}, output, positions, flat_field},
+               with_resources(task.context(), 0, 0));
+}
+
 }  // namespace
 
 void bind_inputs(nb::module_& module) {
@@ -73,6 +83,7 @@ void bind_inputs(nb::module_& module) {
   module.def("sketch_atlas", sketch_atlas, WithoutGil());
   module.def("read_mask", read_mask, WithoutGil());
   module.def("landmarks", landmarks_of, WithoutGil());
+  module.def("stitch", stitch, WithoutGil());
 }
 
 }  // namespace pellucid::python

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pellucid.results import Results, Stack, Track, open
     from pellucid.running import register, run, run_study
     from pellucid.segmentation import segment
+    from pellucid.stitching import stitch
     from pellucid.studies import collect, compare, figure, warp
     from pellucid.volume import Volume
 
@@ -41,6 +42,7 @@ __all__ = [
     "run",
     "run_study",
     "segment",
+    "stitch",
     "train",
     "warp",
 ]
@@ -62,6 +64,7 @@ _MODULE_OF = {
     "run": "running",
     "run_study": "running",
     "segment": "segmentation",
+    "stitch": "stitching",
     "train": "detection",
     "warp": "studies",
 }

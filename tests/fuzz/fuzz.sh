@@ -9,7 +9,9 @@ mkdir -p $work/corpus
 
 # The parsers are compiled anew with the sanitizers, joined to save time. The store is the ordinary build's,
 # and where its joined objects hold a parser too, the linker takes the first.
-cat ingest/*/*.cpp ingest/*.cpp tests/fuzz/{read_input,entry_points}.cpp > $work/readers.cpp
+mapfile -t readers < <(printf '%s\n' ingest/*/*.cpp | grep -v ^ingest/tiles/)
+cat "${readers[@]}" ingest/*.cpp ingest/tiles/{layouts/*,tile_set,stage}.cpp tests/fuzz/{read_input,entry_points}.cpp \
+  > $work/readers.cpp
 cat core/*.cpp core/*/*.cpp store/hdf5/lz4_filter.cpp > $work/core.cpp
 cat export/points/*.cpp > $work/points.cpp
 read -ra includes < <(pkg-config --cflags mpi-cxx hdf5-mpi)

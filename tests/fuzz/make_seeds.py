@@ -184,6 +184,68 @@ def points_seeds():
         yield {"points": text.encode()}
 
 
+def tile_seeds():
+    plane = np.arange(6 * 12, dtype="uint16").reshape(6, 12)
+    image = tiff(plane, metadata=None)
+    pair = {"tiles/a/0.tif": image, "tiles/b/0.tif": image}
+    layout = b"dim = 3\na/0.tif; ; (0, 0, 0)\nb; 0; (7.5, 1)\n"
+    yield {"tiles/TileConfiguration.txt": layout} | pair
+    sidecar = (
+        "[Laser] 488 nm\n[Shutter] Left\n[Pixelsize in um] 2\n[x_pos] {}\n[y_pos] 0\n[z_start] 5\n"
+        "[z_end] {}\n[z_stepsize] 5\n[z_planes] 1\n[x_pixels] 6\n[y_pixels] 12\n"
+    )
+    yield {
+        f"tiles/{x}.raw{ending}": contents
+        for x in (0, 14)
+        for ending, contents in (
+            ("", plane.tobytes()),
+            ("_meta.txt", sidecar.format(x, x).encode()),
+        )
+    }
+    raw = struct.pack("<2I", 6, 12) + plane.tobytes()
+    folders = {f"tiles/Ex_488/{x}/{x}_0/0.raw": raw for x in (0, 140)}
+    table = b"um/pix\tZ step\n2\t5\nX\tY\tLaser\tSide\tSkip\n0\t0\t488\t0\t1\n280\t0\t488\t1\t0\n"
+    yield folders | {"tiles/metadata.txt": table}
+    session = {"session_config": {"um/pix": 2, "z_step_um": 5}}
+    tile = {"X": "0", "Y": 0, "Laser": "488", "Side": "0", "NumImages": "2"}
+    yield folders | {"tiles/metadata.json": session | {"tile_config": {"0": tile}}}
+    xml = (
+        '<OME><Image><Pixels SizeX="12" SizeY="6" PhysicalSizeX="2" PhysicalSizeY="2" '
+        'PhysicalSizeZ="5"/><T TileConfiguration="2 a[0 x 0].tif;;(0, 1) a[0 x 1].tif;;(14, 1)"/>'
+        "</Image></OME>"
+    )
+    yield {
+        "tiles/a[0 x 0]_C00_Z0.tif": tiff(plane, description=xml, metadata=None),
+        "tiles/a[0 x 1]_C00_Z0.tif": image,
+    }
+    xml = (
+        '<TeraStitcher><stacks_dir value="."/><voxel_dims V="2" H="2" D="5"/>'
+        '<mechanical_displacements V="9" H="14"/><STACKS>{}</STACKS></TeraStitcher>'
+    ).format(
+        "".join(
+            f'<Stack ROW="0" COL="{i}" ABS_V="0" ABS_H="{7 * i}" ABS_D="0" DIR_NAME="{name}" '
+            'Z_RANGES="[0,1)" IMG_REGEX=".*tif"/>'
+            for i, name in enumerate("ab")
+        )
+    )
+    yield {"tiles/t.xml": xml.encode()} | pair
+    parts = [
+        "".join(part.format(i=i, name=name, x=7 * i) for i, name in enumerate("ab"))
+        for part in (
+            '<FileMapping view_setup="{i}" channel="0"><file>{name}/0.tif</file></FileMapping>',
+            "<ViewSetup><id>{i}</id><size>12 6 1</size><attributes><channel>0</channel>"
+            "<illumination>{i}</illumination></attributes></ViewSetup>",
+            '<ViewRegistration setup="{i}"><ViewTransform><affine>1 0 0 {x} 0 1 0 0 0 0 2 0'
+            "</affine></ViewTransform></ViewRegistration>",
+        )
+    ]
+    xml = (
+        "<SpimData><SequenceDescription><ImageLoader><files>{}</files></ImageLoader><ViewSetups>{}"
+        "</ViewSetups></SequenceDescription><ViewRegistrations>{}</ViewRegistrations></SpimData>"
+    ).format(*parts)
+    yield {"tiles/b.xml": xml.encode()} | pair
+
+
 def pack(files):
     packed = b""
     for name, contents in files.items():
@@ -200,6 +262,7 @@ if __name__ == "__main__":
         *ontology_seeds(),
         *chunked_seeds(),
         *points_seeds(),
+        *tile_seeds(),
     ]
     for number, files in enumerate(seeds):
         (Path(sys.argv[1]) / f"seed-{number}").write_bytes(pack(files))

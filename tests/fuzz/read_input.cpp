@@ -7,6 +7,7 @@
 #include "ingest/atlas/ontology_file.hpp"
 #include "ingest/open_atlas.hpp"
 #include "ingest/open_volume.hpp"
+#include "ingest/tiles/tile_set.hpp"
 
 namespace pellucid::testing {
 namespace {
@@ -62,6 +63,10 @@ bool read_input(std::string_view input, const fs::path& folder) {
     } else if (name.starts_with("points")) {
       check_points_file(folder / name, Space::kSpecimen,
                         VolumeInfo{{9, 9, 9}, VoxelType::kUint8, Real3{5, 2, 2}});
+    } else if (name.starts_with("tiles")) {
+      const tiles::TileSet set = tiles::open_tiles({{folder / name, "0"}, true, true}, Log::silent());
+      for (const tiles::Tile& tile : set.tiles) read_planes(*tile.stack);
+      tiles::open_tiles({{folder / name, "0"}}, Log::silent());
     } else if (name.starts_with("atlas")) {
       open_atlas({.path = folder / name}, Log::silent());
     } else {

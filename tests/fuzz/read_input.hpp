@@ -10,7 +10,7 @@ namespace pellucid::testing {
 ///
 /// An input is a series of files, each as "@@name@@contents". The first part of the first name is the path
 /// to open: as an ontology if it starts with "ontology", as a BrainGlobe folder if with "atlas", as cells if
-/// with "points", and otherwise as a volume.
+/// with "points", as a layout of tiles if with "tiles", and otherwise as a volume.
 bool read_input(std::string_view input, const std::filesystem::path& folder);
 
 }  // namespace pellucid::testing

@@ -1,4 +1,4 @@
-"""The twins of `collect`, `compare`, `figure` and `warp` give what the commands do."""
+"""The twins of `collect`, `compare`, `figure`, `warp` and `stitch` match the commands."""
 
 import shutil
 
@@ -61,3 +61,11 @@ def test_warp(demo, labels, tmp_path):
     files = demo / "demo.yaml", demo / "atlas/annotation.tif", tmp_path / "out.tif"
     warped = tifffile.imread(pellucid.warp(*files, "specimen", labels=True))
     assert np.mean(warped == labels) > 0.999
+
+
+def test_stitch(demo_tiles, tmp_path):
+    positions = pellucid.stitch(demo_tiles / "tiles", tmp_path / "fused.tif")
+    true = pd.read_csv(demo_tiles / "true_tiles.csv", index_col="tile")
+    assert np.ptp((positions - true).to_numpy(), axis=0).max() < 0.3
+    image = pellucid.open(demo_tiles / "results-tiles").image[:]
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "fused.tif"), image)

@@ -2,6 +2,7 @@
 #include "workflows/commands/many_specimens.hpp"
 #include "workflows/commands/run_study.hpp"
 #include "workflows/demo/demo_files.hpp"
+#include "workflows/demo/tiled_brain.hpp"
 #include "workflows/demo/tracing.hpp"
 #include "workflows/pipeline/running/failure.hpp"
 #include "workflows/pipeline/running/resources.hpp"
@@ -68,13 +69,30 @@ void demo_tracing(const std::filesystem::path& folder, const Arguments& argument
   });
 }
 
+void demo_tiles(const std::filesystem::path& folder, const Arguments& arguments, const Context& launch,
+                const Context& making) {
+  launch.log.info("Making a phantom brain in a microscope's tiles in '{}'.", folder.string());
+  do_on_root(launch, [&] { write_tiled_files(folder, making); });
+  const Config config = load_configs(folder / "tiles.yaml", arguments.all("--set")).front();
+  Graph graph(config, context_for(config, launch));
+  run_steps(graph, {});
+  do_on_root(launch, [&] {
+    print_result(launch, fmt::format("{}Open '{}' to see the seams.\n",
+                                     compare_tiles(folder, graph.layout.tiles(),
+                                                   graph.layout.tile_light(kSpecimenChannel)),
+                                     graph.layout.report().string()));
+  });
+}
+
 void demo(const Arguments& arguments, const Context& launch) {
   const std::filesystem::path folder = arguments.one("DIR", "pellucid-demo");
   Context quiet = launch;
   quiet.log = Log::silent();
   const Context making = with_resources(quiet, 0, 0);
-  if (arguments.has("--study") && arguments.has("--tracing"))
-    throw InputError("--study and --tracing are two demos. Run one after the other.");
+  const auto is_asked = [&](const char* flag) { return arguments.has(flag); };
+  if (std::ranges::count_if(std::array{"--study", "--tracing", "--tiles"}, is_asked) > 1)
+    throw InputError("--study, --tracing and --tiles are separate demos. Run one after the other.");
+  if (arguments.has("--tiles")) return demo_tiles(folder, arguments, launch, making);
   if (arguments.has("--tracing")) return demo_tracing(folder, arguments, launch, making);
   if (arguments.has("--study")) return demo_study(folder, arguments, launch, making);
   launch.log.info("Making a phantom brain and its atlas in '{}'.", folder.string());
@@ -111,8 +129,10 @@ Command demo_command() {
             "Make two groups of brains with a planted difference, and compare them"},
            {"--tracing", Parameter::Kind::kFlag,
             "Make a brain with an injection, a tract and a probe's track, and measure them"},
+           {"--tiles", Parameter::Kind::kFlag,
+            "Make a brain in a microscope's tiles, and stitch and register it"},
            set_parameter()},
-          {"pellucid demo", "pellucid demo --study", "pellucid demo --tracing",
+          {"pellucid demo", "pellucid demo --study", "pellucid demo --tracing", "pellucid demo --tiles",
            "pellucid demo trial --set 'export.labels=[nifti]'"},
           demo};
 }

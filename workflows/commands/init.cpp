@@ -1,6 +1,8 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "ingest/tiles/fusion.hpp"
+#include "ingest/tiles/place_tiles.hpp"
 #include "workflows/commands/shared.hpp"
 #include "workflows/config/documents.hpp"
 #include "workflows/config/value.hpp"
@@ -17,6 +19,7 @@ std::string short_yaml(const std::map<std::string, std::string>& given) {
     return fmt::format("{}{:<32}  # {}\n", key.find('.') == std::string::npos ? "" : "  ", setting, remark);
   };
   return fmt::format("specimen:\n  path: {}\n", given.at("specimen.path")) +
+         line("specimen.stitch", "the path holds tiles") +
          line("specimen.channel", "the one that shows the tissue best") +
          line("specimen.voxel_size_um", "[z, y, x]: plane, row, column") +
          line("specimen.orientation", "where planes, rows and columns start, as in sal") +
@@ -28,9 +31,26 @@ std::string short_yaml(const std::map<std::string, std::string>& given) {
          "# points:\n#   cells: cells.csv\n";
 }
 
+bool opens(const VolumeRequest& request) {
+  try {
+    open_volume(request, Log::silent());
+    return true;
+  } catch (const InputError&) {
+    return false;
+  }
+}
+
+OpenedVolume open_as_stated(const VolumeRequest& request, const Log& log) {
+  const tiles::TileSet set = tiles::open_tiles({request}, log);
+  const Mosaic mosaic = tiles::stated_mosaic(set);
+  return tiles::as_opened(set, tiles::fuse(mosaic, tiles::tiles_in(mosaic, set)));
+}
+
 std::string configuration_for(VolumeRequest request, bool all_keys, const Log& log) {
+  // A channel that is given may be one tile of BigDataViewer's, which has always been read alone.
+  const bool stitches = tiles::looks_like_tiles(request.path) && (request.channel.empty() || !opens(request));
   if (request.channel.empty()) request.channel = "0";
-  const OpenedVolume volume = open_volume(request, log);
+  const OpenedVolume volume = stitches ? open_as_stated(request, log) : open_volume(request, log);
   const VolumeInfo& info = volume.source->info();
   // The path is absolute because the configuration may be saved anywhere.
   std::map<std::string, std::string> given{
@@ -47,6 +67,7 @@ std::string configuration_for(VolumeRequest request, bool all_keys, const Log& l
   } else {
     log.warn("The headers do not state a voxel size. Fill in specimen.voxel_size_um.");
   }
+  if (stitches) given["specimen.stitch"] = "true";
   if (volume.channels.size() > 1) {
     given["specimen.channel"] = std::to_string(volume.channel);
     log.info("There are {} channels: {}. Set specimen.channel to the one that shows the tissue best.",

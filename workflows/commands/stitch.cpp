@@ -60,7 +60,7 @@ void stitch(const Arguments& arguments, const Context& launch) {
 
 }  // namespace
 
-Mosaic stitch_tiles(const StitchRequest& request, const Context& context) {
+void stitch_tiles(const StitchRequest& request, const Context& context) {
   const std::filesystem::path output = named_volume(request.output);
   const VolumeFormat format = format_by_ending(output);
   tiles::FlatFieldChoice flat_field{.none = request.flat_field == TileLight::kNone};
@@ -81,7 +81,7 @@ Mosaic stitch_tiles(const StitchRequest& request, const Context& context) {
     tiles::check_flat_field(flat_field, tiles::tiles_in(stated, set));
   });
 
-  Mosaic mosaic = tiles::place_tiles(set, request.tiles.as_stated, context);
+  const Mosaic mosaic = tiles::place_tiles(set, request.tiles.as_stated, context);
   tiles::log_placing(mosaic, context.log);
   tiles::ChannelTiles stacks = tiles::tiles_in(mosaic, set);
   tiles::Evening evening = tiles::even_light(mosaic, stacks, flat_field, context);
@@ -95,12 +95,8 @@ Mosaic stitch_tiles(const StitchRequest& request, const Context& context) {
                      {"light", to_text(evening.record)},
                      {"voxel_size_um", spelling::voxel_size(set.info.voxel_size_um).value_or("")}};
   if (!flat_field.file.empty()) recipe.inputs["flat_field"] = digest_files({flat_field.file});
-  const OpenedVolume fused{tiles::fuse(mosaic, std::move(stacks), std::move(evening)),
-                           set.layout,
-                           set.channels,
-                           set.channel,
-                           set.files,
-                           set.arrangement};
+  const OpenedVolume fused =
+      tiles::as_opened(set, tiles::fuse(mosaic, std::move(stacks), std::move(evening)));
   if (format == VolumeFormat::kHdf5) {
     convert_to_store(fused, recipe, output, context);
   } else {
@@ -109,7 +105,6 @@ Mosaic stitch_tiles(const StitchRequest& request, const Context& context) {
   if (!request.positions.empty())
     do_on_root(context, [&] { write_tile_positions(set, mosaic, request.positions); });
   context.log.info("Wrote '{}'.", output.string());
-  return mosaic;
 }
 
 Command stitch_command() {

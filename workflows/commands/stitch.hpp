@@ -13,6 +13,6 @@ struct StitchRequest {
 };
 
 /// What `pellucid stitch` does. Collective.
-Mosaic stitch_tiles(const StitchRequest& request, const Context& context);
+void stitch_tiles(const StitchRequest& request, const Context& context);
 
 }  // namespace pellucid

@@ -49,7 +49,7 @@ void refuse_foreign_files(const fs::path& folder, std::vector<std::string> names
     return fs::is_regular_file(folder / name) && read_text_file(folder / name).starts_with(kFirstLine);
   };
   if (is_ours(names.front())) return;
-  if (!is_ours("demo.yaml") && !is_ours("study.yaml") && !is_ours("tracing.yaml"))
+  if (std::ranges::none_of(std::array{"demo.yaml", "study.yaml", "tracing.yaml", "tiles.yaml"}, is_ours))
     names.emplace_back("atlas");
   for (const std::string& name : names) {
     if (!fs::exists(folder / name)) continue;

@@ -60,12 +60,7 @@ const Mosaic& Headers::mosaic() {
 }
 
 OpenedVolume Headers::fused(const tiles::TileSet& set) {
-  return {tiles::fuse(mosaic(), tiles::tiles_in(mosaic(), set)),
-          set.layout + " tiles",
-          set.channels,
-          set.channel,
-          set.files,
-          set.arrangement};
+  return tiles::as_opened(set, tiles::fuse(mosaic(), tiles::tiles_in(mosaic(), set)));
 }
 
 Index3 Headers::unthinned_shape() {
