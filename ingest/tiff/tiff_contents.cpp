@@ -9,8 +9,10 @@ namespace {
 
 /// Keeps only the directory's offset, since the lists of strips of a whole stack can be large.
 ImagePlane plane_of(const std::filesystem::path& file, const TiffPage& page, Index number, Index shift = 0) {
-  const auto open = [file, shift, directory = page.directory, height = page.height, width = page.width,
-                     type = page.format.voxel_type(), samples = page.samples](Index sample) {
+  // As text, since a path takes several times the memory, and a specimen's tiles have very many planes.
+  const auto open = [file = file.string(), shift, directory = page.directory, height = page.height,
+                     width = page.width, type = page.format.voxel_type(),
+                     samples = page.samples](Index sample) {
     TiffPage now = TiffFile(file, directory).page();
     if (now.height != height || now.width != width || now.format.voxel_type() != type ||
         now.samples != samples) {

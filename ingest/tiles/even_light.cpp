@@ -86,7 +86,7 @@ class SpotSurvey {
     const Index3& shape = mosaic_.tile_shape;
     const auto means = measure_all(std::ssize(seams_of_), shape[1] * shape[2] * Index{sizeof(float)}, context,
                                    [&](Index tile) { return means_in(tile); });
-    LightProblem problem{.darkest = INFINITY, .sides = tiles_.sides, .fits_flats = flats.empty()};
+    LightProblem problem{.darkest = INFINITY, .sides = tiles_.sides, .has_given_flat = !flats.empty()};
     for (Index tile = 0; tile < std::ssize(seams_of_); ++tile) {
       const Real3& position = mosaic_.tiles[tile].position;
       problem.darkest = std::min(problem.darkest, means[tile].back());
@@ -206,15 +206,15 @@ void check_flat_field(const FlatFieldChoice& choice, const ChannelTiles& tiles) 
 Evening even_light(const Mosaic& mosaic, const ChannelTiles& tiles, const FlatFieldChoice& choice,
                    const Context& context) {
   if (choice.none) return {};
-  Planes flats = choice.file.empty() ? Planes{} : read_flat_fields(choice.file, tiles);
+  const Planes flats = choice.file.empty() ? Planes{} : read_flat_fields(choice.file, tiles);
   const LightProblem problem = SpotSurvey(mosaic, tiles).measure(flats, context);
   // Ranks on unlike processors may round differently.
   Evening evening{
       parse_tile_light(context.ranks.broadcast(context.ranks.is_root() ? to_text(fit_light(problem)) : ""))};
   evening.record.flat_field = choice.file.empty() ? TileLight::kFitted : choice.file.filename().string();
-  for (const std::vector<double>& log_flat : evening.record.log_flats)
-    flats.push_back(fitted_flat(log_flat, mosaic.tile_shape));
-  for (const cv::Mat1f& flat : flats) {
+  for (std::size_t side = 0; side < evening.record.log_flats.size(); ++side) {
+    cv::Mat1f flat = fitted_flat(evening.record.log_flats[side], mosaic.tile_shape);
+    if (!flats.empty()) flat = flat.mul(flats[side]);
     std::vector<float>& brightening = evening.brightening.emplace_back(flat.total());
     std::transform(flat[0], flat[0] + flat.total(), brightening.begin(),
                    [](float light) { return 1 / light; });
@@ -225,10 +225,16 @@ Evening even_light(const Mosaic& mosaic, const ChannelTiles& tiles, const FlatFi
 void log_light(const TileLight& light, const Log& log) {
   if (light.gains.empty()) return;
   log.info(
-      "Evened the light above an offset of {:.4g}, with gains from {:.2f} to {:.2f}. Two tiles' views "
+      "Evened the light above a fitted offset of {:.4g}, with gains from {:.2f} to {:.2f}. Two tiles' views "
       "differed by {:.1f}%, and now by {:.1f}%.",
       light.dark, std::ranges::min(light.gains), std::ranges::max(light.gains), 100 * light.step_before,
       100 * light.step_after);
+  // No light sheet's power wanders so far.
+  constexpr double kMostGainRatio = 2.5;
+  if (std::ranges::max(light.gains) > kMostGainRatio * std::ranges::min(light.gains))
+    log.warn(
+        "The tiles' gains differ more than a microscope's do. Check that they were taken alike, and that a "
+        "given flat field is theirs.");
 }
 
 }  // namespace pellucid::tiles

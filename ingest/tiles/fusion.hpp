@@ -9,7 +9,9 @@ namespace pellucid::tiles {
 struct ChannelTiles {
   std::vector<std::shared_ptr<const VolumeSource>> stacks{};
   std::vector<int> sides{};
-  VolumeInfo info;  ///< of one tile
+  VolumeInfo info;                      ///< of one tile
+  std::vector<std::string> left_out{};  ///< since they lie in the specimen's gaps
+  double stated_apart = 0;              ///< the most voxels between its layout's positions and the specimen's
 };
 
 /// Throws InputError unless the set's tiles are like the mosaic's, and were taken at its places.

@@ -23,6 +23,14 @@ constexpr Real3 kJoinedDeviation{0.5, 0.5, 0.5}, kLeastStageDeviation{1, 2, 2},
     kUnknownStageDeviation{1.5, 5, 5};
 constexpr Index kSeamsToKnowStage = 4;
 
+Mosaic empty_mosaic(const TileSet& set, bool as_stated) {
+  return {.layout = set.layout,
+          .tile_shape = set.info.shape,
+          .gaps = set.gaps,
+          .descends = set.descends,
+          .as_stated = as_stated};
+}
+
 /// Moves the tiles together, so that they start at zero and rounding them to whole voxels moves them least.
 void settle(Mosaic& mosaic) {
   const bool any_measured = !std::ranges::all_of(mosaic.tiles, &PlacedTile::by_stage);
@@ -58,8 +66,7 @@ std::vector<StageAxes> possible_axes(const TileSet& set) {
 
 class Placer {
  public:
-  Placer(const TileSet& set, bool as_stated, const Context& context)
-      : mosaic_{.layout = set.layout, .tile_shape = set.info.shape, .as_stated = as_stated} {
+  Placer(const TileSet& set, bool as_stated, const Context& context) : mosaic_(empty_mosaic(set, as_stated)) {
     const std::vector<Range> columns = sharper_columns(set, context);
     for (std::size_t i = 0; i < set.tiles.size(); ++i) {
       if (columns[i].size() == 0) continue;
@@ -286,7 +293,7 @@ class Placer {
 }  // namespace
 
 Mosaic stated_mosaic(const TileSet& set) {
-  Mosaic mosaic{.layout = set.layout, .tile_shape = set.info.shape, .as_stated = true};
+  Mosaic mosaic = empty_mosaic(set, true);
   for (const Tile& tile : set.tiles)
     mosaic.tiles.push_back({tile.name, tile.side, tile.stated, {0, set.info.shape[2]}, tile.stated});
   settle(mosaic);

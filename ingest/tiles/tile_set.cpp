@@ -159,11 +159,6 @@ TileSet open_stacks(const Layout& layout, const TileRequest& request, const Log&
   const bool within_files = set.channels == std::vector<std::string>{""};
   if (!within_files) set.channel = options.require_channel(set.channels, set.path);
   const std::string channel = set.channels[set.channel];
-  std::set<std::string> sides;
-  for (const ListedTile& tile : layout.tiles) sides.insert(tile.side);
-  if (std::ssize(sides) > limits::kSides)
-    throw InputError("'{}' has {} sides of illumination, but the limit is {}. Check the layout.",
-                     set.path.string(), sides.size(), limits::kSides);
 
   std::vector<std::string> missing;
   for (const ListedTile& tile : layout.tiles) {
@@ -180,17 +175,17 @@ TileSet open_stacks(const Layout& layout, const TileRequest& request, const Log&
     // What the readers have to say is the same for all.
     const Log remarks = set.tiles.empty() ? log : Log::silent();
     FoundVolume found = tile.open({within_files ? options.channel : "", remarks});
-    if (layout.voxel_size_um) found.info.voxel_size_um = layout.voxel_size_um;
-    if (tile.reversed)
-      found.open_plane = [open = std::move(found.open_plane), last = found.info.shape[0] - 1](Index z) {
-        return open(last - z);
-      };
+    if (tile.voxel_size_um) found.info.voxel_size_um = tile.voxel_size_um;
+    if (!found.info.voxel_size_um) found.info.voxel_size_um = request.usual_voxel_size_um;
+    if (set.tiles.empty()) set.descends = tile.descends;
+    if (tile.descends != set.descends)
+      log.info("'{}' was scanned against the first tile, and is turned over along z.", tile.name);
     OpenedVolume volume = to_opened_volume(std::move(found), request.volume, remarks);
     if (within_files) std::tie(set.channels, set.channel) = std::pair(volume.channels, volume.channel);
     std::ranges::move(volume.files, std::back_inserter(set.files));
-    set.tiles.push_back({tile.name, tile.stage,
-                         static_cast<int>(std::distance(sides.begin(), sides.find(tile.side))),
-                         volume.source});
+    set.tiles.push_back({tile.name, tile.stage, static_cast<int>(tile.side),
+                         tile.descends == set.descends ? volume.source : turned_over(volume.source)});
+    if (set.descends) set.tiles.back().stated[0] *= -1;
   }
   if (set.tiles.empty())
     throw InputError("None of the tiles of '{}' is there. Check the path.", set.path.string());
@@ -217,6 +212,12 @@ TileSet open_layout(const Layout& layout, const TileRequest& request, const Log&
       Affine::scaling(layout.in_micrometres ? *set.info.voxel_size_um : Real3{1, 1, 1}).inverse();
   for (Tile& tile : set.tiles) tile.stated = to_voxels(tile.stated);
   for (Real3& gap : set.gaps) gap = to_voxels(gap);
+  // The other side has lit those.
+  std::erase_if(set.gaps, [&](const Real3& gap) {
+    return std::ranges::any_of(
+        set.tiles, [&](const Tile& tile) { return is_same_place(gap, tile.stated, set.info.shape); });
+  });
+  for (Real3& gap : set.gaps) gap[0] = set.tiles[0].stated[0];
   require_bounded(set);
   require_distinct_places(set);
 
@@ -245,6 +246,20 @@ TileSet open_layout(const Layout& layout, const TileRequest& request, const Log&
 }
 
 }  // namespace
+
+std::shared_ptr<const VolumeSource> turned_over(std::shared_ptr<const VolumeSource> stack) {
+  struct TurnedOver final : VolumeSource {
+    std::shared_ptr<const VolumeSource> stack;
+    const VolumeInfo& info() const override { return stack->info(); }
+    std::unique_ptr<PlaneStream> open_plane(Index z) const override {
+      return stack->open_plane(info().shape[0] - 1 - z);
+    }
+    Index bytes_per_open_plane() const override { return stack->bytes_per_open_plane(); }
+  };
+  const auto turned = std::make_shared<TurnedOver>();
+  turned->stack = std::move(stack);
+  return turned;
+}
 
 std::vector<Real3> TileSet::places() const {
   std::vector<Real3> places(tiles.size());

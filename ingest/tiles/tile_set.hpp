@@ -17,6 +17,8 @@ struct TileRequest {
   VolumeRequest volume;     ///< its path is a microscope's folder or a layout file
   bool as_stated = false;   ///< the layout's positions are final, so the tiles need not overlap
   bool allow_gaps = false;  ///< a missing tile is taken as not imaged
+  /// For tiles that state none.
+  std::optional<Real3> usual_voxel_size_um{};
 };
 
 /// One channel of an acquisition. Its tiles are alike in shape and type.
@@ -28,6 +30,7 @@ struct TileSet {
   /// The `stated` of those that were not imaged.
   std::vector<Real3> gaps{};
   bool allows_gaps = false;
+  bool descends = false;  ///< its planes run down the stage's z, as its first tile's do
   /// As in OpenedVolume.
   std::vector<std::string> channels;
   Index channel = 0;
@@ -40,6 +43,9 @@ struct TileSet {
 
 inline constexpr const char* kGapsCure =
     "Restore them. If they were never imaged, set specimen.tile_gaps to true, or give `stitch` --gaps.";
+
+/// The same planes from the last to the first.
+std::shared_ptr<const VolumeSource> turned_over(std::shared_ptr<const VolumeSource> stack);
 
 /// By names alone: whether the path is a layout of several tiles.
 bool holds_tiles(const std::filesystem::path& path);

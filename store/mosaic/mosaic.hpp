@@ -53,6 +53,8 @@ struct Mosaic {
   Index3 shape{};  ///< of the fused volume
   std::vector<PlacedTile> tiles{};
   std::vector<Seam> seams{};
+  std::vector<Real3> gaps{};  ///< the `stated` of tiles that were not imaged
+  bool descends = false;      ///< the planes run down the stage's z
   bool as_stated = false;
   std::string axes = "+y +x";  ///< the layout's axes along which rows and columns advance
   Real2 pitch_ratio{1, 1};     ///< of the stage's true steps to its stated ones
@@ -79,8 +81,8 @@ struct TileLight {
   std::string flat_field = kNone;  ///< one of those two, or the name of the user's file
   double dark = 0;
   std::vector<double> gains{};  ///< of each tile
-  /// For each side, the logarithm of a fitted flat field: the factors of 1, x, y, x², xy, y² and so on, with
-  /// x and y from -1 to 1 across a tile.
+  /// For each side, the logarithm of the flat field, or of what multiplies the user's: the factors of 1, x,
+  /// y, x², xy, y² and so on, with x and y from -1 to 1 across a tile.
   std::vector<std::vector<double>> log_flats{};
   /// The usual difference between two tiles' views of one place, as a share of its light.
   double step_before = 0, step_after = 0;

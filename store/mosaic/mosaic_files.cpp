@@ -8,8 +8,8 @@ namespace pellucid {
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Range, begin, end)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(PlacedTile, name, side, stated, columns, position, drift, by_stage)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Seam, tiles, state, residual, correlation, pictures, picture_columns)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Mosaic, layout, tile_shape, shape, tiles, seams, as_stated, axes,
-                                   pitch_ratio, drift)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Mosaic, layout, tile_shape, shape, tiles, seams, gaps, descends, as_stated,
+                                   axes, pitch_ratio, drift)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(TileLight, flat_field, dark, gains, log_flats, step_before, step_after)
 
 namespace {

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -102,7 +103,8 @@ def test_a_link_that_contradicts_the_rest_is_dropped_and_named(stitch):
     stacks[5][:, :25, :34], stacks[5][:, -25:, :34] = 110, 110
     stitched = stitch(replace(tiles, stacks=stacks))
     assert stitched.error(tiles) < 0.3
-    assert "'c488_tile04.tif' and 'c488_tile05.tif' (7.0 voxels)" in stitched.said
+    residual = re.search(r"'c488_tile04.tif' and 'c488_tile05.tif' \((\S+) voxels\)", stitched.said)
+    assert float(residual[1]) == pytest.approx(7, abs=0.15) and "1 of the 12" in stitched.said
 
 
 @pytest.mark.parametrize(
@@ -124,6 +126,28 @@ def test_tilted_light_is_told_from_the_gains(stitch):
     tiles = cut(VOLUME, tilt=0.2, gains=0.02)
     assert stitch(tiles).shading(tiles, VOLUME) < 0.02
     assert stitch(tiles, "--flat-field", "none").shading(tiles, VOLUME) > 0.08
+
+
+@pytest.mark.parametrize(("grid", "given"), [((2, 2), False), ((2, 5), True)])
+def test_a_tilt_does_not_make_one_half_the_brighter(stitch, tmp_path, grid, given):
+    """Neither on a small grid, nor under a flat field that lacks it."""
+    tiles = cut(VOLUME, grid=grid, tilt=0.08, gains=0, vignette=0, whole_voxels=True)
+    tifffile.imwrite(tmp_path / "flat.tif", np.ones(tiles.stacks[0].shape[1:], "f4"))
+    fused = stitch(tiles, "--flat-field", tmp_path / "flat.tif" if given else "auto").voxels
+    true = laid_together(cut(VOLUME, grid=grid, **EXACT))
+    gain = ((fused - 110.0) / (true - 110.0))[3:-3, 10:-10, 10:-10]
+    assert gain[..., :60].mean() == pytest.approx(gain[..., -60:].mean(), rel=0.02)
+
+
+def test_planes_that_lie_far_apart_and_planes_that_are_alike(stitch):
+    unrelated = np.stack([tissue((8, 170, 250), seed)[4] for seed in range(14)])
+    tiles = cut(unrelated, whole_voxels=True)
+    assert stitch(tiles).error(tiles) < 0.25
+    swapped = [tiles.stacks[number] for number in (0, 1, 5, 3, 4, 2)]
+    assert "different things" in stitch(replace(tiles, stacks=swapped)).said
+    tiles = cut(np.repeat(VOLUME[:1], 60, axis=0), jitter=(0, 3, 3))
+    stitched = stitch(tiles)
+    assert stitched.error(tiles) < 0.4 and "Warning" not in stitched.said
 
 
 def test_a_flat_field_of_ones_own(pellucid, stitch, tmp_path):
@@ -159,6 +183,7 @@ def test_each_side_gives_the_columns_in_which_it_is_the_sharper(pellucid, tmp_pa
         names += tiling.write_mesospim(tmp_path / "tiles", tiles, VOXEL_UM, side=side)[1]
     stitched = Stitched(pellucid, (tmp_path / "tiles", names), "--flat-field", "none")
     sharp = laid_together(cut(VOLUME, **EXACT))
+    print(stitched.said, stitched.positions - np.tile(tiles.corners[:, 0], (2, 1)))
     assert stitched.voxels.shape == sharp.shape and "Placed 8 tiles" in stitched.said
     assert np.mean(stitched.voxels == sharp) > 0.93
 

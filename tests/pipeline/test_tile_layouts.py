@@ -54,8 +54,9 @@ def write_bigdataviewer(folder, tiles, voxel_um):
                 chunks=(4, 32, 32),
             )
             setups += (
-                f"<ViewSetup><id>{number}</id><name>{number}</name><voxelSize><unit>um</unit><size>2 2 5"
-                f"</size></voxelSize><attributes><channel>{number // count}</channel>"
+                f"<ViewSetup><id>{number}</id><name>{number}</name><voxelSize><unit>um</unit>"
+                "<size>2 2 5</size></voxelSize>"
+                f"<attributes><channel>{number // count}</channel>"
                 f"<tile>{number % count}</tile></attributes></ViewSetup>"
             )
             maps = (f"1 0 0 {x} 0 1 0 {y} 0 0 1 {2.5 * z}", "1 0 0 0 0 1 0 0 0 0 2.5 0")
@@ -66,7 +67,8 @@ def write_bigdataviewer(folder, tiles, voxel_um):
     )
     (folder / "all.xml").write_text(
         "<SpimData><SequenceDescription><ImageLoader><hdf5>all.h5</hdf5></ImageLoader><ViewSetups>"
-        f'{setups}<Attributes name="channel">{lasers}</Attributes></ViewSetups></SequenceDescription>'
+        f'{setups}<Attributes name="channel">{lasers}</Attributes></ViewSetups>'
+        "</SequenceDescription>"
         f"<ViewRegistrations>{registrations}</ViewRegistrations></SpimData>"
     )
     return folder / "all.xml", [str(number) for number in range(count)]
@@ -238,13 +240,39 @@ def test_smartspims_raw_planes_json_and_skipped_tiles(pellucid, tmp_path, order)
     assert "1 of the tiles" in stitched.said and stitched.voxels[8, -10, -10] == 0
 
 
-def test_a_mesospim_tile_that_was_scanned_backwards(pellucid, tmp_path):
-    path, names = tiling.write_mesospim(tmp_path / "tiles", TILES, VOXEL_UM)
-    TILES.stacks[3][::-1].tofile(path / names[3])
-    sidecar, last = path / f"{names[3]}_meta.txt", -200 + 5 * (len(TILES.stacks[3]) - 1)
+def scan_backwards(file):
+    stack = np.fromfile(file, "u2").reshape(TILES.stacks[0].shape)
+    stack[::-1].tofile(file)
+    sidecar, last = file.with_name(f"{file.name}_meta.txt"), -200 + 5 * (len(stack) - 1)
     text = sidecar.read_text().replace(f"[z_end] {last + 5}", "[z_end] -205")
     sidecar.write_text(text.replace("[z_start] -200", f"[z_start] {last}"))
-    np.testing.assert_array_equal(Stitched(pellucid, (path, names), *UNCHANGED).voxels, WHOLE)
+
+
+def test_mesospim_tiles_that_were_scanned_backwards(pellucid, tmp_path):
+    """A channel lies as its own first tile does, whatever the other channels do."""
+    path, names = tiling.write_mesospim(tmp_path / "tiles", TILES, VOXEL_UM)
+    others = tiling.write_mesospim(path, TILES, VOXEL_UM, 405)[1]
+    for name in (names[3], *others):
+        scan_backwards(path / name)
+    for own, channel, whole in ((names, 488, WHOLE), (others, 405, WHOLE[::-1])):
+        stitched = Stitched(pellucid, (path, own), "--channel", channel, *UNCHANGED)
+        np.testing.assert_array_equal(stitched.voxels, whole)
+
+
+def test_a_mesospim_tile_without_its_sidecar_is_named(pellucid, tmp_path):
+    path, names = tiling.write_mesospim(tmp_path / "tiles", TILES, VOXEL_UM)
+    for name in names[2::3]:
+        (path / f"{name}_meta.txt").unlink()
+    assert f"{names[2]}_meta.txt" in refusal(pellucid, path)
+
+
+def test_the_right_sheet_has_the_second_flat_field(pellucid, tmp_path):
+    written = tiling.write_mesospim(tmp_path / "tiles", TILES, VOXEL_UM, side=1)
+    flats = np.ones((2, *TILES.stacks[0].shape[1:]), "f4")
+    flats[0, 30:50] = 0.5
+    tiling.write_stack(tmp_path / "flats.tif", flats)
+    stitched = Stitched(pellucid, written, "--flat-field", tmp_path / "flats.tif")
+    np.testing.assert_allclose(stitched.voxels, WHOLE, rtol=0.01)
 
 
 def test_an_ultramicroscope_row_that_repeats_anothers_positions(pellucid, tmp_path):

@@ -86,7 +86,7 @@ def test_only_what_a_change_touches_is_redone(pellucid, folder):
 
 @pytest.mark.slow
 def test_channels_share_the_positions_and_a_gap_is_not_imaged(pellucid, folder):
-    """One channel is even, and so shows nothing to place it by. Its mask lies on the fused volume."""
+    """One channel is even, and shows nothing to place it by. A mask lies on the fused volume."""
     add_channel(folder, "even", lambda stack: np.random.default_rng(0).poisson(0 * stack + 500))
     add_channel(folder, "copy", lambda stack: stack)
     (folder / "even" / "tile3.tif").unlink()
@@ -125,6 +125,14 @@ def test_a_channel_of_other_tiles_is_refused_beforehand(pellucid, folder):
         "check", configure(folder, "tiles.yaml", channels={"small": "small"}), status=2
     ).stderr
     assert "Channels share the specimen's positions" in said
+
+
+def test_a_channel_that_was_taken_elsewhere_needs_aligning(pellucid, folder):
+    add_channel(folder, "deeper", lambda stack: stack)
+    layout = folder / "deeper" / "TileConfiguration.txt"
+    layout.write_text(layout.read_text().replace(", 0)", ", 9)"))
+    config = configure(folder, "tiles.yaml", channels={"deeper": "deeper"})
+    assert "channels.deeper.align" in pellucid("ingest", config, status=2).stderr
 
 
 def test_a_bad_seam_makes_a_preview_and_a_run_doubtful(pellucid, folder):

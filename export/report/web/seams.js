@@ -39,7 +39,7 @@ function describeLight(channel, { flat_field: way, dark, gains, step_before: bef
   if (way === "none") return `${channel}: the values are as they were.`;
   const flat = way === "auto" ? "a fitted flat field" : `the flat field ${way}`;
   return (
-    `${channel}: above an offset of ${formatNumber(dark, 3)}, divided by ${flat} and by gains from ${Math.min(...gains).toFixed(2)} to ` +
+    `${channel}: above a fitted offset of ${formatNumber(dark, 3)}, divided by ${flat} and by gains from ${Math.min(...gains).toFixed(2)} to ` +
     `${Math.max(...gains).toFixed(2)}. Two tiles' views differed by ${(100 * before).toFixed(1)}%, and now by ${(100 * after).toFixed(1)}%.`
   );
 }

@@ -86,7 +86,9 @@ FoundVolume kept_closed(const std::function<FoundVolume()>& open) {
 /// of a container.
 void find_voxels(const Xml& xml, const fs::path& file, const std::string& id, ListedTile& tile) {
   const pugi::xml_node sequence = xml->child("SpimData").child("SequenceDescription");
-  if (!sequence.child("MissingViews").find_child_by_attribute("setup", id.c_str()).empty()) return;
+  // As after its choice of the best side.
+  tile.skipped = !sequence.child("MissingViews").find_child_by_attribute("setup", id.c_str()).empty();
+  if (tile.skipped) return;
   const pugi::xml_node mapping = sequence.child("ImageLoader")
                                      .child("files")
                                      .find_child_by_attribute("FileMapping", "view_setup", id.c_str());
@@ -128,7 +130,8 @@ Layout list_bigstitcher(const Xml& xml, const fs::path& file, const Log& log) {
     const std::string id(trim(setup.child_value("id")));
     ListedTile tile{.name = names_differ ? std::string(trim(setup.child_value("name"))) : "setup " + id,
                     .channel = attribute_name(setup, "channel"),
-                    .side = std::string(trim(setup.child("attributes").child_value("illumination")))};
+                    .side = parse_integer(setup.child("attributes").child_value("illumination")).value_or(0),
+                    .voxel_size_um = voxel_size_of_setup(setup)};
     if (angles.size() > 1) tile.channel += "_Rot" + attribute_name(setup, "angle");
     const pugi::xml_node registration =
         root.child("ViewRegistrations").find_child_by_attribute("ViewRegistration", "setup", id.c_str());
@@ -147,7 +150,6 @@ Layout list_bigstitcher(const Xml& xml, const fs::path& file, const Log& log) {
     size.resize(3);
     const Real3 centre{size[0] / 2, size[1] / 2, size[2] / 2}, lies_at = placed(centre);
     for (int axis = 0; axis < 3; ++axis) tile.stage[2 - axis] = lies_at[axis] - centre[axis];
-    if (!layout.voxel_size_um) layout.voxel_size_um = voxel_size_of_setup(setup);
     find_voxels(xml, file, id, tile);
     layout.add(std::move(tile), file);
   }

@@ -29,9 +29,11 @@ std::optional<Layout> read_layout_xml(const fs::path& file, const Log& log) {
 }
 
 std::optional<Layout> read_layout_folder(const fs::path& folder, const Log& log) {
-  // Whoever put this file among a microscope's own means it.
-  for (const char* name : {"TileConfiguration.txt", "TileConfiguration.registered.txt"}) {
-    if (fs::is_regular_file(folder / name)) return list_fiji(folder / name);
+  // Whoever put such a file among a microscope's own means it. Fiji leaves its result beside its input.
+  for (const char* name : {"TileConfiguration.registered.txt", "TileConfiguration.txt"}) {
+    if (!fs::is_regular_file(folder / name)) continue;
+    log.info("The tiles are those of '{}'.", (folder / name).string());
+    return list_fiji(folder / name);
   }
   for (const auto list : {list_mesospim, list_smartspim, list_ultramicroscope}) {
     if (std::optional<Layout> layout = list(folder)) return layout;
@@ -58,6 +60,10 @@ void Layout::add(ListedTile tile, const fs::path& source) {
   if (!std::ranges::all_of(tile.stage, [](double at) { return std::abs(at) <= limits::kTilePosition; })) {
     throw InputError("'{}' gives '{}' no position, or one beyond the limit of {:g}. Correct it.",
                      source.string(), tile.name, limits::kTilePosition);
+  }
+  if (tile.side < 0 || tile.side >= limits::kSides) {
+    throw InputError("'{}' gives '{}' a side of illumination beyond the limit of 0 to {}. Correct it.",
+                     source.string(), tile.name, limits::kSides - 1);
   }
   tiles.push_back(std::move(tile));
 }

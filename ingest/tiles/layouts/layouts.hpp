@@ -11,11 +11,12 @@ struct ListedTile {
   std::string name;
   std::string channel;  ///< empty if the channels lie within its file
   Real3 stage{};        ///< its first voxel, with the signs that the microscope usually has
-  std::string side{};   ///< of the illumination
+  Index side = 0;       ///< of the illumination: the left is 0, and the right 1
   /// Empty if its files are missing, or if it was `skipped` on purpose.
   std::function<FoundVolume(const ReadOptions&)> open{};
   bool skipped = false;
-  bool reversed = false;  ///< its planes run against the others'
+  bool descends = false;                 ///< its planes run down the stage's z, and `stage` has its last one
+  std::optional<Real3> voxel_size_um{};  ///< goes before its own header's
 };
 
 struct Layout {
@@ -24,10 +25,9 @@ struct Layout {
   bool in_micrometres = false;      ///< or else in voxels
   /// Whether something says which tiles were taken. If not, a hole in their grid is a missing tile.
   bool is_complete = true;
-  std::optional<Real3> voxel_size_um{};  ///< goes before the tiles' own
   std::vector<std::filesystem::path> files{};
 
-  /// Refuses more tiles than the limit, and a position that is no number.
+  /// Refuses more tiles or sides than the limits, and a position that is no number.
   void add(ListedTile tile, const std::filesystem::path& source);
 };
 
@@ -52,6 +52,7 @@ std::filesystem::path named_from(const std::filesystem::path& folder, std::strin
 FoundVolume stack_pages(const std::vector<std::filesystem::path>& files);
 /// Of those kinds, by its name.
 bool is_page_file(const std::filesystem::path& file);
+std::vector<std::filesystem::path> page_files_in(const std::filesystem::path& folder);
 /// Opens a folder's files as one stack, and checks their numbering.
 FoundVolume stack_numbered(const std::vector<std::filesystem::path>& files, const Log& log);
 

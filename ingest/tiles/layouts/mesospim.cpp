@@ -1,9 +1,7 @@
 // mesoSPIM writes a stack for each tile, laser and sheet, with the stage's position in "STACK_meta.txt".
 
-#include <map>
-#include <set>
-
 #include "ingest/folder/listing.hpp"
+#include "ingest/folder/siblings.hpp"
 #include "ingest/folder/sidecars.hpp"
 #include "ingest/reader/readers.hpp"
 #include "ingest/tiles/layouts/layouts.hpp"
@@ -28,9 +26,15 @@ struct MesoStack {
       return name.substr(at + 1, name.find_first_of("_.", at + 1) - at - 1);
     return "Ch" + std::string(fields["laser"].substr(0, fields["laser"].find(' ')));
   }
-  std::string side() const {
-    if (!fields["shutter"].empty()) return std::string(fields["shutter"]);
-    return file.filename().string().find("_Sh1") == std::string::npos ? "Left" : "Right";
+  /// Some instruments can also light from both sides at once.
+  Index side() const {
+    const std::string shutter = to_lower(fields["shutter"]);
+    if (shutter.empty()) return file.filename().string().find("_Sh1") == std::string::npos ? 0 : 1;
+    return shutter == "left" ? 0 : shutter == "right" ? 1 : 2;
+  }
+  double lowest_z() const {
+    if (fields["z_start"].empty()) return 0;
+    return number("z_start") - (descends() ? std::abs(number("z_stepsize")) * (number("z_planes") - 1) : 0);
   }
 };
 
@@ -61,20 +65,23 @@ std::optional<Layout> list_mesospim(const fs::path& folder) {
     if (!stack.fields["x_pos"].empty() && stack.fields["z_pos"].empty()) stacks.push_back(std::move(stack));
   }
   if (stacks.empty()) return std::nullopt;
+  for (const fs::path& file : list_folder(folder)) {
+    const std::string name = file.filename();
+    const bool is_tile =
+        is_page_file(file) && name.find("_Tile") != std::string::npos && !is_named_as_derived(name);
+    if (is_tile && std::ranges::count(stacks, file, &MesoStack::file) == 0) {
+      throw InputError("'{}' has no '{}{}' with its position. Restore that file, or move the tile away.",
+                       file.string(), name, kEnding);
+    }
+  }
 
   Layout layout{.format = "mesoSPIM", .in_micrometres = true, .is_complete = false};
-  const bool descends = stacks[0].descends();
   for (const MesoStack& stack : stacks) {
-    const bool reversed = stack.descends() != descends;
-    double z = stack.number("z_start");
-    if (reversed)
-      z += (descends ? 1 : -1) * std::abs(stack.number("z_stepsize")) * (stack.number("z_planes") - 1);
-    if (stack.fields["z_start"].empty()) z = 0;
     ListedTile tile{.name = stack.file.filename(),
                     .channel = meso_channel(stack, stacks),
-                    .stage = {descends ? -z : z, -stack.number("y_pos"), -stack.number("x_pos")},
+                    .stage = {stack.lowest_z(), -stack.number("y_pos"), -stack.number("x_pos")},
                     .side = stack.side(),
-                    .reversed = reversed};
+                    .descends = stack.descends()};
     const fs::path sidecar = stack.file.string() + std::string(kEnding);
     if (fs::exists(stack.file)) {
       tile.open = [file = stack.file, sidecar](const ReadOptions& options) {

@@ -3,6 +3,7 @@
 #include "core/runtime/error.hpp"
 #include "core/runtime/parallel.hpp"
 #include "ingest/bytes/input_file.hpp"
+#include "ingest/folder/listing.hpp"
 #include "ingest/folder/plane_files.hpp"
 #include "ingest/folder/plane_names.hpp"
 #include "ingest/folder/png.hpp"
@@ -49,6 +50,12 @@ bool is_page_file(const fs::path& file) {
   return ending == ".tif" || ending == ".tiff" || ending == ".btf" || ending == ".png" || ending == ".raw";
 }
 
+std::vector<fs::path> page_files_in(const fs::path& folder) {
+  std::vector<fs::path> files = list_folder(folder);
+  std::erase_if(files, std::not_fn(is_page_file));
+  return files;
+}
+
 FoundVolume stack_pages(const std::vector<fs::path>& files) {
   std::vector<std::vector<ImagePlane>> pages(files.size());
   parallel_for(std::ssize(files), kHeaderThreads,
@@ -63,7 +70,7 @@ FoundVolume stack_pages(const std::vector<fs::path>& files) {
 }
 
 FoundVolume stack_numbered(const std::vector<fs::path>& files, const Log& log) {
-  const fs::path folder = files[0].parent_path();
+  const fs::path folder = files.at(0).parent_path();
   std::vector<std::string> names(files.size());
   std::ranges::transform(files, names.begin(), [](const fs::path& file) { return file.filename().string(); });
   const SortedNames sorted = sort_plane_names(names);

@@ -106,14 +106,13 @@ void add_smartspim_channel(const fs::path& folder, const std::vector<TileRow>& t
                                          : path.filename().string(),
                     .channel = channel,
                     .stage = {0, kMicrometresPerStep * place.second, kMicrometresPerStep * place.first},
-                    .side = is_listed ? rows[place]["side"] : ""};
-    std::vector<fs::path> planes = path.empty() ? std::vector<fs::path>{} : list_folder(path);
-    std::erase_if(planes, std::not_fn(is_page_file));
-    tile.skipped = is_listed && rows[place]["taken"].empty() && planes.size() < 2;
-    if (!tile.skipped && !planes.empty()) {
-      tile.open = [planes = std::move(planes)](const ReadOptions& options) {
-        FoundVolume volume = stack_numbered(planes, options.log);
-        apply_smartspim_sidecar(planes[0].parent_path(), options.log, volume);
+                    .side = is_listed ? parse_integer(rows[place]["side"]).value_or(0) : 0};
+    const std::size_t count = path.empty() ? 0 : page_files_in(path).size();
+    tile.skipped = is_listed && rows[place]["taken"].empty() && count < 2;
+    if (!tile.skipped && count > 0) {
+      tile.open = [own = path](const ReadOptions& options) {
+        FoundVolume volume = stack_numbered(page_files_in(own), options.log);
+        apply_smartspim_sidecar(own, options.log, volume);
         return volume;
       };
     }

@@ -4,7 +4,6 @@
 
 #include "core/runtime/error.hpp"
 #include "ingest/bytes/input_file.hpp"
-#include "ingest/folder/listing.hpp"
 #include "ingest/reader/header_values.hpp"
 #include "ingest/reader/limits.hpp"
 #include "ingest/tiles/layouts/layouts.hpp"
@@ -21,8 +20,7 @@ double number_in(pugi::xml_node node, const char* attribute) {
 std::vector<fs::path> files_of_stack(const fs::path& folder, const std::string& pattern,
                                      const fs::path& xml) {
   if (std::error_code ignored; !fs::is_directory(folder, ignored)) return {};
-  std::vector<fs::path> files = list_folder(folder);
-  std::erase_if(files, std::not_fn(is_page_file));
+  std::vector<fs::path> files = page_files_in(folder);
   if (pattern.empty()) return files;
   // Its cost grows steeply with each repeat.
   const auto repeats = std::ranges::count_if(
@@ -49,7 +47,7 @@ Layout list_terastitcher(const Xml& xml, const fs::path& file) {
   const pugi::xml_node root = xml->child("TeraStitcher"), voxel = root.child("voxel_dims");
   const Real3 size{std::abs(number_in(voxel, "D")), std::abs(number_in(voxel, "V")),
                    std::abs(number_in(voxel, "H"))};
-  Layout layout{.format = "TeraStitcher", .voxel_size_um = stated_voxel_size(size), .files = {file}};
+  Layout layout{.format = "TeraStitcher", .files = {file}};
   const auto stacks = root.child("STACKS").children("Stack");
   const auto folder_of = [](const fs::path& base, pugi::xml_node stack) {
     return named_from(base, stack.attribute("DIR_NAME").value());
@@ -78,6 +76,7 @@ Layout list_terastitcher(const Xml& xml, const fs::path& file) {
         is_placed ? Real3{number_in(stack, "ABS_D"), number_in(stack, "ABS_V"), number_in(stack, "ABS_H")}
                   : Real3{0, number_in(stack, "ROW") * std::abs(number_in(pitch, "V")) / size[1],
                           number_in(stack, "COL") * std::abs(number_in(pitch, "H")) / size[2]}};
+    tile.voxel_size_um = stated_voxel_size(size);
     const pugi::xml_attribute planes = stack.attribute("Z_RANGES");
     tile.skipped = !planes.empty() && trim(planes.value()).empty();
     if (!tile.skipped && !files.empty())

@@ -95,6 +95,7 @@ std::optional<Layout> list_ultramicroscope(const fs::path& folder) {
 
   Layout layout{.format = "UltraMicroscope", .in_micrometres = true, .is_complete = false};
   StageByCell stage;
+  std::optional<Real3> voxel_size_um;
   for (auto stack = stacks.begin(); stage.empty() && stack != stacks.end(); ++stack) {
     const fs::path& file = stack->second[0];
     const std::string description = TiffFile(file).description();
@@ -102,7 +103,7 @@ std::optional<Layout> list_ultramicroscope(const fs::path& folder) {
     if (stage.empty()) continue;
     layout.files.push_back(file);
     if (const auto ome = parse_ome(description, file); ome && !ome->images.empty())
-      layout.voxel_size_um = ome->images[0].voxel_size_um;
+      voxel_size_um = ome->images[0].voxel_size_um;
   }
   const GridCell first = stacks.begin()->first.second;
   if (stage.empty() &&
@@ -123,6 +124,7 @@ std::optional<Layout> list_ultramicroscope(const fs::path& folder) {
         files.empty() ? fmt::format("[{:02} x {:02}]", cell[0], cell[1]) : files[0].filename().string(),
         key.first,
         {0, -along(0), along(1)}};
+    tile.voxel_size_um = voxel_size_um;
     if (!files.empty())
       tile.open = [planes = std::move(files)](const ReadOptions& options) {
         return stack_numbered(planes, options.log);

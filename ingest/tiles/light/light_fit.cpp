@@ -58,6 +58,7 @@ class LightModel {
           dark != solution.back()) {
         fit.ask({{std::ssize(unknowns_) - 1, 1}}, dark, 1e-6 * scale());
         solution = fit.solve();
+        solution.back() = dark;
       }
       unknowns_ = std::move(solution);
     }
@@ -66,19 +67,21 @@ class LightModel {
   /// To the overlaps, a tilted flat field is the same as gains that rise across the mosaic. A free fit takes
   /// all for a tilt. That is believed as far as the gains' own scatter could not have made it up.
   std::vector<Real2> believed_tilts() const {
-    // As if two more tiles had shown this scatter, so that a few cannot show none by chance.
-    constexpr double kUsualScatter = 0.05, kUsualTiles = 2;
+    // A light sheet's gains scatter by the first share, which counts as one more tile. Up to about the
+    // second, they are steady, and any trend is a tilt: taken for gains, it would make one hemisphere the
+    // brighter.
+    constexpr double kUsualScatter = 0.02, kSteadyScatter = 0.03;
     std::vector<bool> is_seen(tiles_);
     for (const SharedSpot& spot : problem_.spots) {
       for (const Index tile : spot.tiles)
         is_seen[tile] = is_seen[tile] || light_in(spot) > 3 * deviation_of(spot);
     }
-    double squares = kUsualTiles * kUsualScatter * kUsualScatter;
+    double squares = kUsualScatter * kUsualScatter;
     for (Index tile = 0; tile < tiles_; ++tile)
       squares += is_seen[tile] ? unknowns_[tile] * unknowns_[tile] : 0;
     const double freedom =
-        std::max<double>(static_cast<double>(std::ranges::count(is_seen, true) - 3 * sides_), 0) +
-        kUsualTiles;
+        std::max<double>(static_cast<double>(std::ranges::count(is_seen, true) - 3 * sides_), 0) + 1;
+    const double unsteadiness = std::pow(squares / freedom / (kSteadyScatter * kSteadyScatter), 3);
     std::vector<Real2> tilts(sides_);
     for (int side = 0; side < sides_; ++side) {
       for (const int axis : {0, 1}) {
@@ -91,7 +94,7 @@ class LightModel {
         const double spread = count > 0 ? std::max(sum_of_squares - sum * sum / count, 0.0) : 0;
         const double tilt = evaluate(tilt_of(side, axis), unknowns_);
         const double odds = std::pow(tilt * std::sqrt(spread * freedom / squares) / kTiltSignificance, 8);
-        tilts[side][axis] = tilt * odds / (1 + odds);
+        tilts[side][axis] = tilt * std::max(odds / (1 + odds), 1 / (1 + unsteadiness));
       }
     }
     return tilts;
@@ -121,7 +124,7 @@ class LightModel {
           levels[side] += flat[flat_term(degree, n)] / ((degree - n + 1) * (n + 1));
       }
       flat[0] -= levels[side];
-      if (problem_.fits_flats) light.log_flats.push_back(std::move(flat));
+      light.log_flats.push_back(std::move(flat));
     }
     double mean = 0;
     for (Index tile = 0; tile < tiles_; ++tile)
@@ -162,7 +165,7 @@ class LightModel {
     for (const int view : {0, 1}) {
       const double sign = view == 0 ? 1 : -1, y = spot.places[view][0], x = spot.places[view][1];
       terms.push_back({spot.tiles[view], sign});
-      for (int degree = 0; degree <= (problem_.fits_flats ? kFlatDegree : 0); ++degree) {
+      for (int degree = 0; degree <= (problem_.has_given_flat ? 1 : kFlatDegree); ++degree) {
         for (int n = 0; n <= degree; ++n) {
           double power = sign;
           for (int factor = 0; factor < degree; ++factor) power *= factor < n ? y : x;
@@ -226,7 +229,7 @@ TileLight fit_light(LightProblem problem) {
   LightModel model(problem);
   if (problem.spots.empty()) return model.record();
   model.fit({});
-  if (problem.fits_flats) model.fit(model.believed_tilts());
+  model.fit(model.believed_tilts());
   return model.record();
 }
 

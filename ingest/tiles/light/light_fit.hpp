@@ -19,7 +19,7 @@ struct LightProblem {
   double brightest = 0;
   std::vector<int> sides;        ///< of each tile
   std::vector<Real2> centres{};  ///< of each tile, in half tiles
-  bool fits_flats = true;
+  bool has_given_flat = false;   ///< then only a tilt is fitted on top of it
 };
 
 /// Fills in all but the record's `flat_field`.

@@ -5,14 +5,16 @@
 /// Finding the shift between two blocks. A shift s says that a's voxel p is b's voxel p - s.
 namespace pellucid::tiles {
 
+struct Detail {
+  Index3 rim{};  ///< that was cut off
+  /// The share of the detail in the overlap that is neither noise nor the camera's own pattern.
+  double structure = 0;
+};
+
 /// Keeps what is a few pixels wide, and so drops shading and most noise. Bright specks are tamed. Near a
 /// tile's border a filter gives other values than in its neighbour, so that rim is cut off: the filter is
-/// sized to leave most of an `overlap` of that shape. Returns the rim's breadth.
-Index3 keep_detail(Planes& planes, const Index3& overlap);
-
-/// The share of a block's detail that neighbouring planes have in common, and distant ones do not: so neither
-/// noise nor the camera's own pattern. `part` is within each plane.
-double structure_of(const Planes& detail, const cv::Rect& part);
+/// sized to leave most of the `overlap`, which lies within the planes.
+Detail keep_detail(Planes& planes, const Box& overlap);
 
 struct Peak {
   Index3 shift{};

@@ -1,11 +1,13 @@
 #include "ingest/tiles/placing/global_fit.hpp"
 
+#include <set>
+
 namespace pellucid::tiles {
 namespace {
 
-/// How far a tile lies from the stage's model, in voxels, and how wrong a stage's pitch is. Both are
-/// generous, so that they decide only what no link does.
-constexpr double kStageDeviation = 10, kPitchDeviation = 0.05;
+/// How far a tile lies from the stage's model, in voxels, until the links show it; and how wrong a stage's
+/// pitch is.
+constexpr double kUsualStageScatter = 3, kPitchDeviation = 0.05;
 /// Pixels of drift from one knot to the next, and of its change there.
 constexpr double kDriftDeviation = 3, kBendDeviation = 1;
 /// A link that misses by more than the tolerance, in voxels, soon loses its weight. That starts wide, when
@@ -29,7 +31,9 @@ GlobalFit::GlobalFit(std::span<const Real3> stated, Index depth, Index knots, st
         factor += miss[axis] * miss[axis] / (tolerance * tolerance + 4 * link.sample.variance[axis]);
       return factor;
     });
-    for (int axis = 0; axis < 3; ++axis) solve(axis, links, distrust);
+    for (int axis = 0; axis < 3; ++axis)
+      solve(axis, links, distrust,
+            halvings_left == kHalvings ? kUsualStageScatter : scatter_of_stage(axis, links));
   }
 }
 
@@ -58,20 +62,36 @@ double GlobalFit::stated_miss(int axis, const Link& link) const {
   return link.sample.shift[axis] - (stated_[link.tiles[1]][axis] - stated_[link.tiles[0]][axis]);
 }
 
-void GlobalFit::solve(int axis, std::span<const Link> links, std::span<const double> distrust) {
+GlobalFit::Terms GlobalFit::from_stage(int axis, Index tile) const {
+  const Index knots = knots_of(axis);
+  Terms terms = stage_step(axis, tile, -1);
+  for (Index knot = tile * knots; knot < (tile + 1) * knots; ++knot)
+    terms.push_back({knot, 1.0 / static_cast<double>(knots)});
+  return terms;
+}
+
+double GlobalFit::scatter_of_stage(int axis, std::span<const Link> links) const {
+  std::set<Index> linked;
+  for (const Link& link : links) linked.insert(link.tiles.begin(), link.tiles.end());
+  double squares = kUsualStageScatter * kUsualStageScatter;
+  for (const Index tile : linked) squares += std::pow(evaluate(from_stage(axis, tile), unknowns_[axis]), 2);
+  // The model has three unknowns.
+  return std::sqrt(squares / static_cast<double>(std::max<Index>(std::ssize(linked) - 3, 0) + 1));
+}
+
+void GlobalFit::solve(int axis, std::span<const Link> links, std::span<const double> distrust,
+                      double stage_deviation) {
   const Index count = std::ssize(unknowns_[axis]), knots = knots_of(axis);
   SparseFit fit(count);
   for (std::size_t i = 0; i < links.size(); ++i)
     fit.ask(step_between(axis, links[i]), stated_miss(axis, links[i]),
             distrust[i] * std::sqrt(links[i].sample.variance[axis]));
   for (Index tile = 0; tile < std::ssize(stated_); ++tile) {
-    Terms from_stage = stage_step(axis, tile, -1);
     for (Index knot = tile * knots; knot < (tile + 1) * knots; ++knot) {
-      from_stage.push_back({knot, 1.0 / static_cast<double>(knots)});
       if (knot > tile * knots) fit.ask({{knot, 1}, {knot - 1, -1}}, 0, kDriftDeviation);
       if (knot > tile * knots + 1) fit.ask({{knot, 1}, {knot - 1, -2}, {knot - 2, 1}}, 0, kBendDeviation);
     }
-    fit.ask(from_stage, 0, kStageDeviation);
+    fit.ask(from_stage(axis, tile), 0, stage_deviation);
   }
   for (const Index pitch : {count - 2, count - 1}) fit.ask({{pitch, 1}}, 0, kPitchDeviation);
   unknowns_[axis] = fit.solve();

@@ -37,7 +37,10 @@ class GlobalFit {
   /// The same by the stage's model.
   Terms stage_step(int axis, Index tile, double sign = 1) const;
   double stated_miss(int axis, const Link& link) const;
-  void solve(int axis, std::span<const Link> links, std::span<const double> distrust);
+  /// A tile's mean step, less the stage's.
+  Terms from_stage(int axis, Index tile) const;
+  double scatter_of_stage(int axis, std::span<const Link> links) const;
+  void solve(int axis, std::span<const Link> links, std::span<const double> distrust, double stage_deviation);
 
   std::vector<Real3> stated_;
   Index depth_, knots_;

@@ -149,7 +149,7 @@ Box Overlaps::window_of(const Look& look) const {
   for (const int side : {0, 1}) {
     Planes detail = read_block(*stacks_[pair.tiles[side]],
                                side == 0 ? glance : shifted(glance, opposite(pair.shift)), bin);
-    keep_detail(detail, shape_of(detail));
+    keep_detail(detail, Box::of(shape_of(detail)));
     cv::reduce(detail[0].mul(detail[0]), profiles[side], along == 1 ? 1 : 0, cv::REDUCE_SUM);
   }
   Index best = 0;
@@ -183,12 +183,11 @@ Match Overlaps::match(const Look& look) const {
   for (const int side : {0, 1}) {
     blocks[side] = read_block(*stacks_[pair.tiles[side]],
                               side == 0 ? boxes[0] : shifted(boxes[1], opposite(pair.shift)), scope.bin);
-    const Index3 rim = keep_detail(blocks[side], in_bins(window.shape(), scope.bin));
     const Box part = shifted(window, opposite(boxes[side].begin));
-    const Box inner = shifted({in_bins(part.begin, scope.bin), in_bins(part.end, scope.bin)}, opposite(rim));
-    found.structure[side] =
-        structure_of(blocks[side], rect_of(intersect(inner, Box::of(shape_of(blocks[side])))));
-    rims[side] = {0, rim[1] * scope.bin, rim[2] * scope.bin};
+    const Detail detail =
+        keep_detail(blocks[side], {in_bins(part.begin, scope.bin), in_bins(part.end, scope.bin)});
+    found.structure[side] = detail.structure;
+    rims[side] = {0, detail.rim[1] * scope.bin, detail.rim[2] * scope.bin};
   }
 
   const Index3 expected =

@@ -25,7 +25,7 @@ struct Match {
   /// Their shifts are from the first tile's corner to the second one's, and their planes the first one's.
   std::vector<ShiftSample> samples{};
   bool is_sure = false;
-  std::array<double, 2> structure{};  ///< in each tile's part: see `structure_of`
+  std::array<double, 2> structure{};  ///< in each tile's part: see Detail
   Index3 centre{};                    ///< of what was looked at, in the first tile
 
   bool shows_something() const { return !samples.empty() || std::ranges::max(structure) > kNoStructure; }

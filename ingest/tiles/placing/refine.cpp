@@ -20,6 +20,8 @@ constexpr Index kMostRuns = 5, kLeastRunPlanes = 5;
 constexpr double kVoxelsPerSample = 30;
 /// Two tiles' light may part by this share from one pixel to the next, which moves a broad peak.
 constexpr double kShadingPerPixel = 0.015;
+/// Correlations that differ by less than this share are level.
+constexpr double kLevel = 0.002;
 /// In deviations of a chance correlation.
 constexpr double kLeastRunSignificance = 5;
 
@@ -114,7 +116,7 @@ std::optional<Index3> climb(RunCorrelation& run) {
     for (int axis = 0; axis < 3; ++axis) {
       if (std::abs(step[axis]) == kClimb[axis]) return std::nullopt;
       for (const int sign : {-1, 1}) {
-        if (run.beside(step, axis, sign) <= run.sums(next).correlation()) continue;
+        if (run.beside(step, axis, sign) <= (1 + kLevel) * run.sums(next).correlation()) continue;
         next = step;
         next[axis] += sign;
       }
@@ -143,6 +145,8 @@ std::optional<ShiftSample> sample_of_run(const FramedPair& pair, const Range& pl
                                           4;
     }
   }
+  // Tissue that is alike in all planes fixes y and x all the same.
+  curvature[0][0] = std::max(curvature[0][0], 4 * kLevel * r);
   if (!(determinant(curvature) > 0)) return std::nullopt;
   const Matrix3 breadth = Affine{curvature}.inverse().linear;
   const Real3 fraction = multiply(breadth, slope);

@@ -18,6 +18,8 @@ constexpr double kOverRival = 1.4;
 /// Any two cells match each other. So a sure peak owes at most this share to one stretch of so many pixels.
 constexpr double kMostFromOneSpot = 0.7;
 constexpr Index kSpotPixels = 9;
+/// The share of its correlation that a fixed pattern keeps at the farthest shifts along z.
+constexpr double kAlikeInDepth = 0.7;
 /// Across or along. One alone would say nothing of the shift across.
 constexpr Index kLeastSharedPixels = 2;
 
@@ -151,9 +153,18 @@ std::optional<Peak> search_shift(const Planes& a, const Planes& b, const Box& sh
     if (last > 0 && (peak.shift[axis] == 0 || peak.shift[axis] == last)) return std::nullopt;
     peak.shift[axis] += shifts.begin[axis];
   }
-  peak.correlation = scores[best] / std::sqrt(static_cast<double>(shared_at(a, b, peak.shift).count()));
+  const auto correlation_of = [&](const Index3& shift) {
+    return scores[shifts.offset(shift)] / std::sqrt(static_cast<double>(shared_at(a, b, shift).count()));
+  };
+  peak.correlation = correlation_of(peak.shift);
   peak.is_sure = scores[best] > kOverRival * rival_score(scores, shifts.shape(), best) &&
                  share_from_one_spot(a, b, peak.shift, along) < kMostFromOneSpot;
+  // What matches as well at any depth may be the camera's own rows and hot pixels.
+  const auto correlation_at = [&](Index dz) { return correlation_of({dz, peak.shift[1], peak.shift[2]}); };
+  const bool is_alike_in_depth =
+      shifts.shape()[0] > 1 && std::min(correlation_at(shifts.begin[0]), correlation_at(shifts.end[0] - 1)) >
+                                   kAlikeInDepth * peak.correlation;
+  if (is_alike_in_depth && !peak.is_sure) return std::nullopt;
   return peak;
 }
 

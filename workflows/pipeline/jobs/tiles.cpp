@@ -1,5 +1,6 @@
 #include "workflows/pipeline/jobs/tiles.hpp"
 
+#include "ingest/reader/found_volume.hpp"
 #include "ingest/thinned_source.hpp"
 #include "ingest/tiles/place_tiles.hpp"
 #include "workflows/pipeline/jobs/jobs.hpp"
@@ -51,12 +52,14 @@ class PlaceTiles final : public StepJob {
 
 TileFusion::TileFusion(Intake& intake, const std::string& channel, const std::string& key,
                        const VolumeRequest& request)
-    : flat_key_((channel == kSpecimenChannel ? "" : "channels.") + channel + ".flat_field"),
+    : key_(key),
+      flat_key_((channel == kSpecimenChannel ? "" : "channels.") + channel + ".flat_field"),
       request_(request),
       open_(intake.tiles(key, request)),
       mosaic_(intake.output_of(step_names::kPlaceTiles)),
       light_(intake.writes(intake.layout().tile_light(channel))),
-      preview_(intake.preview()) {
+      preview_(intake.preview()),
+      is_aligned_(intake.unrecorded([&](const Config& config) { return config.is_placed(channel); })) {
   const auto image = [channel](const Config& config) {
     return channel == kSpecimenChannel ? config.specimen.image : config.channels.at(channel);
   };
@@ -85,6 +88,17 @@ std::shared_ptr<const VolumeSource> TileFusion::fuse(const Attempt& attempt) con
   }
   Mosaic mosaic = parse_mosaic(on_root(context, [&] { return to_text(read_mosaic(mosaic_)); }));
   tiles::ChannelTiles stacks = tiles::tiles_in(mosaic, *set);
+  // In voxels. Stacks that were scanned in opposite directions start one plane apart.
+  constexpr double kMostApart = 2;
+  if (stacks.stated_apart > kMostApart && !is_aligned_) {
+    throw InputError(
+        "The layout puts the tiles of {0} up to {1:.0f} voxels from the specimen's, whose positions they "
+        "share. Set {0}.align to true.",
+        key_, stacks.stated_apart);
+  }
+  if (!stacks.left_out.empty())
+    context.log.warn("The specimen has gaps where {} has {}. Nothing places those, so they are left out.",
+                     key_, list_some(stacks.left_out));
   tiles::Evening evening = tiles::even_light(mosaic, stacks, flat_field_, context);
   tiles::log_light(evening.record, context.log);
   do_on_root(context, [&] { write_tile_light(evening.record, light_, attempt.provenance); });

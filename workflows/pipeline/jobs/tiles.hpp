@@ -19,12 +19,13 @@ class TileFusion {
   void verify() const;
 
  private:
-  std::string flat_key_;
+  std::string key_, flat_key_;
   VolumeRequest request_;
   Intake::TileOpener open_;
   std::filesystem::path mosaic_, light_;
   tiles::FlatFieldChoice flat_field_;
   std::optional<PreviewConfig> preview_;
+  bool is_aligned_;
 };
 
 }  // namespace pellucid::jobs

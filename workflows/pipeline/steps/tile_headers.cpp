@@ -26,14 +26,19 @@ const tiles::TileSet* Headers::tiles(const VolumeRequest& request, const Log* lo
     if (names_tiles(request)) {
       opened = std::make_shared<OpenedTiles>();
       const SpecimenConfig& own = config_.specimen;
-      // A stage's µm are the same voxels in every channel.
-      const auto voxel_size_um = is_specimen(request) ? own.voxel_size_um : specimen().voxel_size_um;
+      tiles::TileRequest wanted{
+          {request.path, request.channel, own.voxel_size_um}, own.tiles_as_stated, own.tile_gaps};
+      for (const auto& [name, channel] : config_.channels) {
+        if (is_specimen(request) || channel.path != request.path || channel.channel != request.channel)
+          continue;
+        if (channel.voxel_size_um) wanted.volume.voxel_size_um = channel.voxel_size_um;
+        wanted.usual_voxel_size_um = specimen().voxel_size_um;
+      }
       const Log noting = Log::to_listener([&](const std::string& line, bool /*is_status*/) {
         opened->remarks.push_back(line);
         remarks_.info("{}", line);
       });
-      opened->set = tiles::open_tiles(
-          {{request.path, request.channel, voxel_size_um}, own.tiles_as_stated, own.tile_gaps}, noting);
+      opened->set = tiles::open_tiles(wanted, noting);
     }
     tiles_[key] = opened;
   }
