@@ -183,7 +183,6 @@ def test_each_side_gives_the_columns_in_which_it_is_the_sharper(pellucid, tmp_pa
         names += tiling.write_mesospim(tmp_path / "tiles", tiles, VOXEL_UM, side=side)[1]
     stitched = Stitched(pellucid, (tmp_path / "tiles", names), "--flat-field", "none")
     sharp = laid_together(cut(VOLUME, **EXACT))
-    print(stitched.said, stitched.positions - np.tile(tiles.corners[:, 0], (2, 1)))
     assert stitched.voxels.shape == sharp.shape and "Placed 8 tiles" in stitched.said
     assert np.mean(stitched.voxels == sharp) > 0.93
 

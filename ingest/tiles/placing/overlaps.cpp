@@ -100,8 +100,17 @@ Match match_of(const std::vector<double>& numbers) {
 
 }  // namespace
 
+std::array<Box, 2> Overlaps::compared(const Neighbours& pair) const {
+  const Index3& tile = stacks_[0]->info().shape;
+  // Two sides of one place meet where one grows sharp as the other blurs, which alone would pull them apart.
+  if (is_same_place({}, to_real(pair.shift), tile))
+    return {Box::of(tile), shifted(Box::of(tile), pair.shift)};
+  return {used_[pair.tiles[0]], shifted(used_[pair.tiles[1]], pair.shift)};
+}
+
 Box Overlaps::shared_by(const Neighbours& pair) const {
-  return intersect(used_[pair.tiles[0]], shifted(used_[pair.tiles[1]], pair.shift));
+  const auto [first, second] = compared(pair);
+  return intersect(first, second);
 }
 
 Care Overlaps::first_care() const {
@@ -173,8 +182,7 @@ Match Overlaps::match(const Look& look) const {
   Match found;
   for (int axis = 0; axis < 3; ++axis) found.centre[axis] = middle_of_part(window.along(axis), 1, 0);
   // Both in the first tile's voxels.
-  const std::array boxes{intersect(searched, used_[pair.tiles[0]]),
-                         intersect(searched, shifted(used_[pair.tiles[1]], pair.shift))};
+  const std::array boxes{intersect(searched, compared(pair)[0]), intersect(searched, compared(pair)[1])};
   const auto in_bins = [](const Index3& voxels, Index bin) {
     return Index3{voxels[0], voxels[1] / bin, voxels[2] / bin};
   };

@@ -48,7 +48,8 @@ class Overlaps {
   static Index bytes_per_look(const VolumeSource& stack);
 
  private:
-  /// In the first tile's voxels.
+  /// What counts of each tile, and of both, in the first one's voxels.
+  std::array<Box, 2> compared(const Neighbours& pair) const;
   Box shared_by(const Neighbours& pair) const;
   Box window_of(const Look& look) const;
   Match match(const Look& look) const;
