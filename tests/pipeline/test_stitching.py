@@ -238,3 +238,13 @@ def test_real_tissue(pellucid, shared):
     scores = [json.loads(line) for line in printed.splitlines()]
     assert len(scores) == 2
     assert all(s["worst_error_voxels"] <= 0.5 and s["shading_left"] <= 0.03 for s in scores)
+
+
+@pytest.mark.slow
+def test_a_brains_slanted_surface_is_neither_drift_nor_a_bad_seam(stitch, shared):
+    planes = sorted((shared / "data" / "two-photon").glob("*.tif*"))
+    brain = np.pad(tifffile.imread(planes).astype("f4"), [(2, 2), (6, 12), (6, 16)], mode="edge")
+    tiles = tiling.cut(brain, tiling.Stage(grid=(2, 3), jitter=(1, 3, 3), whole_voxels=True), 12)
+    stitched = stitch(tiles)
+    assert stitched.error(tiles) < 0.25
+    assert "Warning" not in stitched.said and "drift" not in stitched.said

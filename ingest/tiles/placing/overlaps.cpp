@@ -32,6 +32,8 @@ constexpr Index kMostBreadthPixels = 256;
 constexpr double kLeastDeviation = 0.05;
 /// A match that is not sure must explain this share of the structure that both tiles show.
 constexpr double kLeastExplained = 0.5;
+/// A correlation that only two views of the same tissue reach.
+constexpr double kPlainlyAlike = 0.95;
 
 /// The sizes of one look, in a tile's voxels.
 struct Scope {
@@ -209,11 +211,17 @@ Match Overlaps::match(const Look& look) const {
       halving == 1 ? search_shift(blocks[0], blocks[1], shifts, 3 - pair.across)
                    : search_shift(halved(blocks[0]), halved(blocks[1]), shifts, 3 - pair.across);
   const double structure = std::sqrt(std::max(found.structure[0], 0.0) * std::max(found.structure[1], 0.0));
-  if (!peak || (!peak->is_sure && peak->correlation < kLeastExplained * structure)) return found;
-
-  found.samples = refine_shift(blocks[0], blocks[1],
-                               {peak->shift[0], halving * peak->shift[1], halving * peak->shift[2]});
-  found.is_sure = peak->is_sure && !found.samples.empty();
+  if (peak && (peak->is_sure || peak->correlation >= kLeastExplained * structure)) {
+    found.samples = refine_shift(blocks[0], blocks[1],
+                                 {peak->shift[0], halving * peak->shift[1], halving * peak->shift[2]});
+    found.is_sure = peak->is_sure && !found.samples.empty();
+  }
+  // A brain's smooth surface correlates at many shifts, so that none stands out in the search.
+  if (found.samples.empty() && std::ranges::min(found.structure) > kPlainStructure) {
+    found.samples = refine_shift(blocks[0], blocks[1], in_bins(expected, scope.bin));
+    std::erase_if(found.samples,
+                  [](const ShiftSample& sample) { return sample.correlation < kPlainlyAlike; });
+  }
   for (ShiftSample& sample : found.samples) {
     sample.plane += static_cast<double>(window.begin[0]);
     for (int axis = 0; axis < 3; ++axis) {

@@ -13,7 +13,7 @@ namespace pellucid::tiles {
 namespace {
 
 /// How far a run's own peak may lie from the block's, as where tiles drift, and one more for the parabola.
-constexpr Index3 kClimb{2, 6, 6};
+constexpr Index3 kClimb{4, 6, 6};
 /// The runs of a block, each of at least so many planes.
 constexpr Index kMostRuns = 5, kLeastRunPlanes = 5;
 /// The smoothing makes so many voxels of noise as good as one.
@@ -22,6 +22,8 @@ constexpr double kVoxelsPerSample = 30;
 constexpr double kShadingPerPixel = 0.015;
 /// Correlations that differ by less than this share are level.
 constexpr double kLevel = 0.002;
+/// A peak that keeps less than this share one diagonal step away is no ridge.
+constexpr double kRidge = 0.85;
 /// In deviations of a chance correlation.
 constexpr double kLeastRunSignificance = 5;
 
@@ -110,20 +112,36 @@ class RunCorrelation {
   std::map<Index3, ProductSums> known_;
 };
 
+/// The best of the steps that differ from `from` by one voxel along so many axes.
+Index3 best_neighbour(RunCorrelation& run, const Index3& from, int axes) {
+  const Box near = around(from, {1, 1, 1});
+  std::optional<Index3> best;
+  for (Index i = 0; i < near.count(); ++i) {
+    const Index3 step = shifted(around(voxel_at(i, near.shape()), {}), near.begin).begin;
+    if ((step[0] != from[0]) + (step[1] != from[1]) + (step[2] != from[2]) != axes) continue;
+    if (!best || run.sums(step).correlation() > run.sums(*best).correlation()) best = step;
+  }
+  return best.value_or(from);
+}
+
+/// A slanted surface makes a ridge that no step along one axis climbs, so diagonal ones are tried after
+/// those.
 std::optional<Index3> climb(RunCorrelation& run) {
-  for (Index3 step{};;) {
-    Index3 next = step;
+  Index3 step{};
+  for (int axes = 1; axes <= 3;) {
     for (int axis = 0; axis < 3; ++axis) {
       if (std::abs(step[axis]) == kClimb[axis]) return std::nullopt;
-      for (const int sign : {-1, 1}) {
-        if (run.beside(step, axis, sign) <= (1 + kLevel) * run.sums(next).correlation()) continue;
-        next = step;
-        next[axis] += sign;
-      }
     }
-    if (next == step) return step;
-    step = next;
+    const Index3 next = best_neighbour(run, step, axes);
+    const double here = run.sums(step).correlation(), there = run.sums(next).correlation();
+    if (there > here + kLevel * std::abs(here)) {
+      step = next;
+      axes = 1;
+    } else if (++axes == 3 && there < kRidge * here) {
+      break;
+    }
   }
+  return step;
 }
 
 std::optional<ShiftSample> sample_of_run(const FramedPair& pair, const Range& planes) {
