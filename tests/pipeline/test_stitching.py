@@ -242,7 +242,7 @@ def test_real_tissue(pellucid, shared):
 
 @pytest.mark.slow
 def test_a_brains_slanted_surface_is_neither_drift_nor_a_bad_seam(stitch, shared):
-    planes = sorted((shared / "data" / "two-photon").glob("*.tif*"))
+    planes = sorted((shared / "data" / "specimens" / "two-photon").glob("*.tif*"))
     brain = np.pad(tifffile.imread(planes).astype("f4"), [(2, 2), (6, 12), (6, 16)], mode="edge")
     tiles = tiling.cut(brain, tiling.Stage(grid=(2, 3), jitter=(1, 3, 3), whole_voxels=True), 12)
     stitched = stitch(tiles)
