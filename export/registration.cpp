@@ -5,24 +5,28 @@
 namespace pellucid {
 namespace {
 
-/// A map of 512³ nodes outgrows the usual share, and would be read again and again. A smaller one never fills
-/// more.
+Index label_cache_bytes(Index memory_bytes) {
+  return std::clamp(memory_bytes / 4, Index{24} << 20, Index{450} << 20);
+}
+
+/// A map of 512³ nodes outgrows the labels' share, and would be read again and again. A smaller one never
+/// fills more.
 Index transform_cache_bytes(Index memory_bytes) {
   constexpr Index kBudgetPerCache = 8;
-  return std::max(Registration::cache_bytes(memory_bytes) / 2, memory_bytes / kBudgetPerCache);
+  return std::max(label_cache_bytes(memory_bytes), memory_bytes / kBudgetPerCache);
 }
 
 }  // namespace
 
 Index Registration::cache_bytes(Index memory_bytes) {
-  return std::clamp(memory_bytes / 2, Index{48} << 20, Index{900} << 20);
+  return label_cache_bytes(memory_bytes) + transform_cache_bytes(memory_bytes);
 }
 
 Registration::Registration(const RegistrationFiles& files, const Context& context)
     : transform(files.transform, transform_cache_bytes(context.memory_bytes)),
       atlas(files.atlas),
       specimen(files.specimen),
-      labels(transform, atlas, cache_bytes(context.memory_bytes) / 2) {}
+      labels(transform, atlas, label_cache_bytes(context.memory_bytes)) {}
 
 Registration::Registration(const Registration& of_specimen, const Channel& channel, const Context& context)
     : transform(of_specimen.transform),
@@ -32,7 +36,7 @@ Registration::Registration(const Registration& of_specimen, const Channel& chann
   if (channel.specimen_from_channel) {
     specimen = VolumeReader(channel.file);
     transform = transform.for_stack(specimen.grid(0), *channel.specimen_from_channel);
-    labels = LabelEngine(transform, atlas, cache_bytes(context.memory_bytes) / 4);
+    labels = LabelEngine(transform, atlas, label_cache_bytes(context.memory_bytes) / 2);
   }
   if (channel.spool) labels.use_spool(channel.spool);
 }
@@ -41,7 +45,7 @@ Registration::Registration(const Registration& of_atlas, const Atlas& parcels, c
     : transform(of_atlas.transform),
       atlas(parcels),
       specimen(of_atlas.specimen),
-      labels(transform, of_atlas.atlas, parcels, cache_bytes(context.memory_bytes) / 4) {}
+      labels(transform, of_atlas.atlas, parcels, label_cache_bytes(context.memory_bytes) / 2) {}
 
 std::optional<Placement> Registration::specimen_placement() const {
   std::optional<Placement> placement = specimen.info().placement;
