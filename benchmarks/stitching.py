@@ -139,7 +139,8 @@ def brains(program: Path, data: Path, seeds: list[int], work: Path) -> None:
         brain = read_volume(real_source(data, name))
         # So that the tiles take in all of it.
         light = np.pad(brain.voxels.astype("f4"), [(2, 2), (6, 12), (6, 16)], mode="edge")
-        size = tuple(map(float, brain.voxel_um))
+        z_um, y_um, x_um = map(float, brain.voxel_um)
+        size = (z_um, y_um, x_um)
         keys = {"voxel_size_um": size, "orientation": REAL[name][2]}
 
         def register_uncut(

@@ -46,7 +46,7 @@ def cut(volume: np.ndarray, stage: Stage, seed: int, noise_seed: int = 0) -> Til
     steps = (1 - stage.overlap) * np.array([0, stage.grid[0] - 1, stage.grid[1] - 1])
     margin = np.ceil(np.add(stage.jitter, [0, stage.drift, stage.drift])).astype(int)
     shape = ((volume.shape - 2 * margin) / (1 + max(stage.pitch, 1) * steps)).astype(int)
-    y, x = np.ogrid[-1 : 1 : shape[1] * 1j, -1 : 1 : shape[2] * 1j]  # type: ignore[misc]
+    y, x = np.linspace(-1, 1, shape[1])[:, None], np.linspace(-1, 1, shape[2])
     flat = (1 - stage.vignette * (x * x + y * y)) * (1 + stage.tilt * x)
     cells = [(row, column) for row in range(stage.grid[0]) for column in range(stage.grid[1])]
     stated = np.array([(0, *cell) for cell in cells]) * np.round(shape * (1 - stage.overlap))
@@ -62,8 +62,8 @@ def cut(volume: np.ndarray, stage: Stage, seed: int, noise_seed: int = 0) -> Til
         counts = photons.poisson(light.clip(0) + MEDIUM) if stage.noise else light.round() + MEDIUM
         stacks.append((OFFSET + counts).clip(0, 65535).astype("u2"))
     on_stage = np.zeros_like(stated)
-    for along, (sign, axis) in zip(stated.T[1:], stage.axes.split(), strict=True):
-        on_stage[:, "zyx".index(axis)] = along if sign == "+" else -along
+    for along, way in zip(stated.T[1:], stage.axes.split(), strict=True):
+        on_stage[:, "zyx".index(way[1])] = along if way[0] == "+" else -along
     return Tiles(stacks, cells, on_stage, np.array(corners))
 
 
