@@ -15,7 +15,7 @@ cat "${readers[@]}" ingest/*.cpp ingest/tiles/{layouts/*,tile_set,stage}.cpp tes
 cat core/*.cpp core/*/*.cpp store/hdf5/lz4_filter.cpp > $work/core.cpp
 cat export/points/*.cpp > $work/points.cpp
 read -ra includes < <(pkg-config --cflags mpi-cxx hdf5-mpi)
-read -ra libraries < <(pkg-config --libs mpi-c hdf5-mpi fmt libisal libzstd blosc liblz4 liblzma expat libjpeg libhwy libcurl libpng libtiff-4 pugixml)
+read -ra libraries < <(pkg-config --libs mpi-c hdf5-mpi fmt libisal libzstd blosc liblz4 liblzma expat libjpeg libhwy libcurl libpng libtiff-4 pugixml freetype2)
 clang++ -std=c++20 -O1 -gline-tables-only -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=undefined \
   -D_GLIBCXX_ASSERTIONS -DOMPI_SKIP_MPICXX -I. -Itests/fuzz "${includes[@]}" \
   $work/{readers,core,points}.cpp build/export/libpellucid_export.a build/store/libpellucid_store.a \

@@ -59,22 +59,41 @@ def test_h5py_reads_a_sharded_store_after_its_folder_has_moved(pellucid, planes,
     assert xml.findtext(".//voxelSize/size") == "0.585 0.585 5"
 
 
-@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM])
-def test_an_ended_conversion_resumes_on_two_ranks(pellucid, planes, tmp_path, ending):
-    arguments = convert_arguments(planes, tmp_path / "out.h5")
-    first = tmp_path / "out.shards" / SHARDS[0]
+def end_and_resume(pellucid, arguments, folder, ending):
+    first = folder / "out.shards" / SHARDS[0]
     with pellucid.start(*arguments, "--set", "resources.threads=1") as process:
         while not first.exists():
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.001)
         process.send_signal(ending)
         process.communicate()
-    assert process.returncode != 0 and not (tmp_path / "out.h5").exists()
+    assert process.returncode != 0 and not (folder / "out.h5").exists()
     written = first.stat().st_mtime_ns
     assert "of 3 shards are finished" in pellucid(*arguments, ranks=2).stderr
     assert first.stat().st_mtime_ns == written
     assert sorted(os.listdir(first.parent)) == SHARDS
-    assert_holds_planes(tmp_path / "out.h5")
+    assert_holds_planes(folder / "out.h5")
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM])
+def test_an_ended_conversion_resumes_on_two_ranks(pellucid, planes, tmp_path, ending):
+    end_and_resume(pellucid, convert_arguments(planes, tmp_path / "out.h5"), tmp_path, ending)
+
+
+@pytest.mark.slow
+def test_a_killed_fusion_of_tiles_resumes_on_two_ranks(pellucid, tmp_path):
+    for name, rows in (("upper", np.s_[:1600]), ("lower", np.s_[-1600:])):
+        (tmp_path / name).mkdir()
+        for z in range(SHAPE[0]):
+            if z < 7:
+                tifffile.imwrite(tmp_path / name / f"{z}.tif", plane(z)[rows])
+            else:
+                os.link(tmp_path / name / f"{z % 7}.tif", tmp_path / name / f"{z}.tif")
+    layout = tmp_path / "TileConfiguration.txt"
+    layout.write_text(f"dim = 3\nupper; ; (0, 0, 0)\nlower; ; (0, {SHAPE[1] - 1600}, 0)\n")
+    words = convert_arguments(layout, tmp_path / "out.h5")[1:]
+    arguments = ["stitch", *words, "--as-stated", "--flat-field", "none"]
+    end_and_resume(pellucid, arguments, tmp_path, signal.SIGKILL)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", "u4", "i4", "f4", "f8"])
