@@ -1,5 +1,7 @@
 // The part of Headers that knows tiles. Until they are placed, they are taken to lie where their layout says.
 
+#include <utility>
+
 #include "ingest/tiles/fusion.hpp"
 #include "ingest/tiles/place_tiles.hpp"
 #include "workflows/pipeline/steps/headers.hpp"
