@@ -34,11 +34,4 @@ double evaluate(const std::vector<SparseFit::Term>& terms, const std::vector<dou
   return sum;
 }
 
-double quantile_of(std::vector<double> values, double share) {
-  if (values.empty()) return 0;
-  const auto place = values.begin() + std::llround(share * static_cast<double>(values.size() - 1));
-  std::nth_element(values.begin(), place, values.end());
-  return *place;
-}
-
 }  // namespace pellucid::tiles

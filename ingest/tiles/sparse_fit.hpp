@@ -35,7 +35,4 @@ class SparseFit {
 /// The sum of the terms, given the unknowns.
 double evaluate(const std::vector<SparseFit::Term>& terms, const std::vector<double>& unknowns);
 
-/// The value that this share of the others lie under. Zero if there are none.
-double quantile_of(std::vector<double> values, double share);
-
 }  // namespace pellucid::tiles

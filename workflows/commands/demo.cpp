@@ -56,32 +56,34 @@ std::string demo_cells(const Graph& registered, const std::filesystem::path& fol
   });
 }
 
+/// Runs a demo's one specimen. Then it prints what `compare` finds, and that the report shows `what`.
+void run_and_compare(const std::filesystem::path& file, const Arguments& arguments, const Context& launch,
+                     const std::function<std::string(const Graph&)>& compare, std::string_view what) {
+  const Config config = load_configs(file, arguments.all("--set")).front();
+  Graph graph(config, context_for(config, launch));
+  run_steps(graph, {});
+  do_on_root(launch, [&] {
+    print_result(launch, fmt::format("{}Open '{}' to see {}.\n", compare(graph),
+                                     graph.layout.report().string(), what));
+  });
+}
+
 void demo_tracing(const std::filesystem::path& folder, const Arguments& arguments, const Context& launch,
                   const Context& making) {
   launch.log.info("Making a phantom brain with an injection, a tract and a track in '{}'.", folder.string());
   do_on_root(launch, [&] { write_tracing_files(folder, making); });
-  const Config config = load_configs(folder / "tracing.yaml", arguments.all("--set")).front();
-  Graph graph(config, context_for(config, launch));
-  run_steps(graph, {});
-  do_on_root(launch, [&] {
-    print_result(launch, fmt::format("{}Open '{}' to see them.\n", compare_tracing(config.output),
-                                     graph.layout.report().string()));
-  });
+  const auto compare = [](const Graph& graph) { return compare_tracing(graph.config.output); };
+  run_and_compare(folder / "tracing.yaml", arguments, launch, compare, "them");
 }
 
 void demo_tiles(const std::filesystem::path& folder, const Arguments& arguments, const Context& launch,
                 const Context& making) {
   launch.log.info("Making a phantom brain in a microscope's tiles in '{}'.", folder.string());
   do_on_root(launch, [&] { write_tiled_files(folder, making); });
-  const Config config = load_configs(folder / "tiles.yaml", arguments.all("--set")).front();
-  Graph graph(config, context_for(config, launch));
-  run_steps(graph, {});
-  do_on_root(launch, [&] {
-    print_result(launch, fmt::format("{}Open '{}' to see the seams.\n",
-                                     compare_tiles(folder, graph.layout.tiles(),
-                                                   graph.layout.tile_light(kSpecimenChannel)),
-                                     graph.layout.report().string()));
-  });
+  const auto compare = [&](const Graph& graph) {
+    return compare_tiles(folder, graph.layout.tiles(), graph.layout.tile_light(kSpecimenChannel));
+  };
+  run_and_compare(folder / "tiles.yaml", arguments, launch, compare, "the seams");
 }
 
 void demo(const Arguments& arguments, const Context& launch) {

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "core/files/atomic_file.hpp"
+#include "core/quantile.hpp"
 #include "core/text/csv.hpp"
 #include "store/transform/transform.hpp"
 #include "workflows/demo/demo_folder.hpp"
@@ -92,11 +93,6 @@ export:
   write_file(folder / "true_cells.csv", truth.str());
 }
 
-double quantile(std::vector<double> values, double share) {
-  std::ranges::sort(values);
-  return values.at(std::lround(share * static_cast<double>(values.size() - 1)));
-}
-
 }  // namespace
 
 void write_demo_files(const fs::path& folder, Context context) {
@@ -180,7 +176,7 @@ DemoErrors measure_demo_errors(const fs::path& folder, const fs::path& transform
     errors.push_back(distance_between(map.to_atlas(specimen_um), triple(3)));
     affine_errors.push_back(distance_between(map.atlas_from_specimen()(specimen_um), triple(3)));
   }
-  return {quantile(errors, 0.5), quantile(errors, 0.95), quantile(affine_errors, 0.5)};
+  return {quantile_of(errors, 0.5), quantile_of(errors, 0.95), quantile_of(affine_errors, 0.5)};
 }
 
 }  // namespace pellucid

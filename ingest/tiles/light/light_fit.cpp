@@ -10,6 +10,7 @@
 
 #include <cmath>
 
+#include "core/quantile.hpp"
 #include "ingest/tiles/sparse_fit.hpp"
 
 namespace pellucid::tiles {

@@ -1,6 +1,7 @@
 #include "ingest/tiles/placing/seams.hpp"
 
 #include "core/geometry/boxes.hpp"
+#include "core/quantile.hpp"
 
 namespace pellucid::tiles {
 namespace {

@@ -4,8 +4,8 @@
 #include <opencv2/imgproc.hpp>
 
 #include "core/geometry/boxes.hpp"
+#include "core/quantile.hpp"
 #include "ingest/tiles/placing/correlation.hpp"
-#include "ingest/tiles/sparse_fit.hpp"
 #include "ingest/tiles/stage.hpp"
 
 namespace pellucid::tiles {
